@@ -138,7 +138,8 @@ pub struct Outcome<S> {
     pub estimate: Option<f64>,
     pub method: Technique,
     /// Whether each rounding of the run is like the noise of a witness. That fails for an elimination,
-    /// for an approximation of low rank, and for a method that is not backward stable.
+    /// for an approximation of low rank, and for a method that is not backward stable. It also fails
+    /// where a matrix that was formed by several steps is a factor in a product.
     pub is_stable: bool,
 }
 

@@ -288,7 +288,10 @@ fn multiply<S: Element>(
         } else {
             Technique::Stepping
         };
-        return Ok(Outcome::of([formed.into_full()?], estimate, method));
+        return Ok(Outcome {
+            is_stable: !formed.is_joined,
+            ..Outcome::of([formed.into_full()?], estimate, method)
+        });
     }
 
     // The whole periods, by squaring.
@@ -304,7 +307,7 @@ fn multiply<S: Element>(
     let power = base.expand(power, count)?;
     let error = base.error_of(&power, count)?;
     let outcome = |block, estimate| Outcome {
-        is_stable: !base.used_skeleton,
+        is_stable: period == 1 && !base.used_skeleton,
         ..Outcome::of([block], estimate, base.method())
     };
     if rest == 0 {

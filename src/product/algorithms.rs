@@ -10,12 +10,18 @@ use crate::options::Algorithm;
 use std::ops::Range;
 use std::sync::Mutex;
 
+/// A product of chunks that is this much smaller than its terms has lost digits that plain steps keep.
+const MAX_CANCELLATION: f64 = 1e4;
+
 pub struct Formed<S> {
     /// The newest min(steps, r) block rows; the rest is a shifted identity. Unless they are all, the exponent is 0.
     pub top: Block<S>,
     /// Samples of the error in `top` times a random vector, at its exponent.
     pub defect: Option<Matrix<S>>,
     pub algorithm: Algorithm,
+    /// Whether chunks were multiplied. That is not backward stable in the coefficients: each column of
+    /// a chunk has errors of its own, which do not cancel when the columns do.
+    pub is_joined: bool,
     steps: u128,
 }
 
@@ -69,27 +75,44 @@ pub fn form<S: Element>(
 ) -> Attempt<Formed<S>> {
     let (size, count) = (regular.system.state_size(), steps.end - steps.start);
     let probes = probed.then(|| Probes::new(size));
-    let no_probes = Matrix::zeros(size, 0);
-    let mix = probes.as_ref().map_or(&no_probes, |probes| &probes.mix);
-    let plan = Plan::new(&regular.system, count, mix.cols(), algorithm, threads);
+    let probe_count = probes.as_ref().map_or(0, |probes| probes.mix.cols());
+    let plan = Plan::new(&regular.system, count, probe_count, algorithm, threads);
+    match form_by(regular, steps.clone(), &plan, probes.as_ref()) {
+        Err(Setback::Precision) if plan.chunks > 1 => {
+            form_by(regular, steps, &plan.in_one_chunk(), probes.as_ref())
+        }
+        formed => formed,
+    }
+}
+
+fn form_by<S: Element>(
+    regular: &Regular<S>,
+    steps: Range<u128>,
+    plan: &Plan,
+    probes: Option<&Probes<S>>,
+) -> Attempt<Formed<S>> {
+    let count = steps.end - steps.start;
+    let no_probes = Matrix::zeros(regular.system.state_size(), 0);
+    let mix = probes.map_or(&no_probes, |probes| &probes.mix);
     let edge = |chunk: usize| steps.start + count * chunk as u128 / plan.chunks as u128;
+
     let chunks = map_tasks(plan.threads, plan.chunks, &|chunk| -> Attempt<Formed<S>> {
         let steps = edge(chunk)..edge(chunk + 1);
         let (top, stepped) = Task {
             regular,
             steps,
-            plan: &plan,
+            plan,
             mix,
         }
         .assemble()?;
         let defect = probes
-            .as_ref()
             .filter(|_| !has_zero_row(&top.matrix))
             .map(|probes| probes.defect(top.matrix.view(), stepped.view()));
         Ok(Formed {
             top,
             defect,
             algorithm: plan.algorithm,
+            is_joined: false,
             steps: count,
         })
     });
@@ -99,7 +122,14 @@ pub fn form<S: Element>(
     joined.unwrap_or(Err(Setback::Precision))
 }
 
-/// The product of two chunks. The later one's defect is scaled from a random vector to the earlier one's image of it.
+/// The root of the sum of the squares of all terms of the product `left * right`.
+fn norm_of_terms<S: Element>(left: &Matrix<S>, right: &Matrix<S>) -> f64 {
+    let squares = |values: &[S]| values.iter().map(|value| value.size().powi(2)).sum::<f64>();
+    let terms = (0..left.cols()).map(|k| squares(&left.column(k)) * squares(right.row(k)));
+    terms.sum::<f64>().sqrt()
+}
+
+/// The product of two chunks, unless it cancels heavily.
 fn join<S: Element>(
     earlier: Formed<S>,
     later: Formed<S>,
@@ -107,28 +137,33 @@ fn join<S: Element>(
     products: &Products,
 ) -> Attempt<Formed<S>> {
     let top = products.times(&later.top, &earlier.top)?;
+    let (left, right) = (&later.top.matrix, &earlier.top.matrix);
+    let shift = later.top.exponent + earlier.top.exponent - top.exponent;
+    let terms = if S::BOUNDED {
+        norm_of_terms(left, right)
+    } else {
+        0.0
+    };
+    if S::BOUNDED && terms.ldexp(shift) > MAX_CANCELLATION * top.matrix.norm() {
+        return Err(Setback::Precision);
+    }
+
+    // The later chunk's defect is scaled from a random vector to the earlier one's image of it.
     let defect = earlier.defect.zip(later.defect).map(|(first, second)| {
-        let (left, right) = (&later.top.matrix, &earlier.top.matrix);
-        let squares = |values: &[S]| values.iter().map(|value| value.size().powi(2)).sum::<f64>();
-        let met: f64 = (0..left.cols())
-            .map(|k| squares(&left.column(k)) * squares(right.row(k)))
-            .sum();
-        let reach = if met > 0.0 {
-            met.sqrt() / left.norm()
+        let reach = if terms > 0.0 {
+            terms / left.norm()
         } else {
             0.0
         };
         let mut defect = left.times(&right.times(mix).minus(&first));
         defect.add_multiple(&S::from_f64(reach), &second);
-        scale(
-            defect.entries_mut(),
-            later.top.exponent + earlier.top.exponent - top.exponent,
-        );
+        scale(defect.entries_mut(), shift);
         defect.minus(&top.matrix.times(mix))
     });
     Ok(Formed {
         top,
         defect,
+        is_joined: true,
         ..later
     })
 }

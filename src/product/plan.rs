@@ -105,6 +105,16 @@ impl Plan {
         }
     }
 
+    /// The same product by steps from first to last, which threads share by columns alone.
+    pub(crate) fn in_one_chunk(&self) -> Self {
+        let lines = self.columns.div_ceil(self.line);
+        Self {
+            chunks: 1,
+            panels: self.panels.next_multiple_of(self.threads).min(lines),
+            ..self.clone()
+        }
+    }
+
     pub(crate) fn panel(&self, index: usize) -> Range<usize> {
         let lines = self.columns.div_ceil(self.line);
         let edge = |index: usize| (lines * index / self.panels * self.line).min(self.columns);

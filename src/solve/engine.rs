@@ -221,6 +221,9 @@ impl<S: Element> Engine<S> {
             None if route == Route::Fourier => Technique::Fourier,
             None => Technique::Stepping,
         };
+        let has_formed_factors = self.ladder.is_some() && self.regular.system.forced_period() > 1;
+        let is_stable =
+            self.original.leading.is_empty() && initial.is_complete() && !has_formed_factors;
         let distance = cursor.start.distance;
         self.cursor = Some((route, cursor));
         Ok((
@@ -228,7 +231,7 @@ impl<S: Element> Engine<S> {
                 parts,
                 estimate,
                 method,
-                is_stable: self.original.leading.is_empty() && initial.is_complete(),
+                is_stable,
             },
             distance,
         ))

@@ -50,6 +50,15 @@ fn with_pairs(count: usize, mut upper: impl FnMut(usize) -> c64) -> Equation {
     )
 }
 
+/// The feedback of a Butterworth filter, by the bilinear transform.
+fn low_pass(pairs: usize, cutoff: f64) -> Equation {
+    with_pairs(pairs, |k| {
+        let angle = PI / 2.0 + PI * (2 * k + 1) as f64 / (4 * pairs) as f64;
+        let pole = c64::from_polar(cutoff, angle);
+        (1.0 + pole) / (1.0 - pole)
+    })
+}
+
 /// An equation, its initial values, and a number of steps.
 fn problem(family: usize, rng: &mut Rng) -> (Equation, Vec<Mat<c64>>, u64) {
     let mut steps = 10f64.powf(1.0 + 5.0 * rng.f64()) as u64;
@@ -73,13 +82,7 @@ fn problem(family: usize, rng: &mut Rng) -> (Equation, Vec<Mat<c64>>, u64) {
             c64::from([1.0, -1.0, near, 0.5][rng.usize(..4)]);
             count
         ]),
-        2 => with_pairs(count, |k| {
-            let pole = c64::from_polar(
-                0.01 + small / 2.0,
-                PI / 2.0 + PI * (2 * k + 1) as f64 / (4 * count) as f64,
-            );
-            (1.0 + pole) / (1.0 - pole)
-        }),
+        2 => low_pass(count, 0.01 + small / 2.0),
         3 => {
             steps = 10f64.powf(18.0 * rng.f64()) as u64;
             with_pairs(count - 1, |_| {
@@ -299,6 +302,31 @@ fn no_accepted_power_or_value_is_off_by_more_than_the_tolerance() {
     all.print("all");
     assert_eq!((all.wrong, all.understated), (0, 0));
     assert!(all.refused * 100 <= all.problems && all.climbed > all.needless);
+}
+
+/// Powers of a narrow filter swell by 1e11 before they decay. A product of two stretches of steps then cancels
+/// heavily, whether they are the shares of two threads or two periods.
+#[test]
+fn products_of_stretches_that_cancel_stay_within_the_estimate() {
+    let trial = |(seed, mut rng): (u64, Rng)| {
+        let mut equation = low_pass(4, 0.01 + 0.01 * rng.f64());
+        let steps = rng.u64(800..1400);
+        if seed % 2 == 1 {
+            let mut phases = vec![equation.phases[0].clone(); rng.usize(100..400)];
+            phases[0][0][(0, 0)].re = phases[0][0][(0, 0)].re.next_up();
+            equation.phases = phases;
+        }
+        let (system, want) = (equation.build::<f64>(), reference(&equation, steps));
+        Tally::of(seed, &Options::default(), |options| {
+            let found = system.transition(steps, options)?;
+            let error = error(&found.matrix, &want, 8, 8);
+            Ok((error, found.accuracy.error_estimate, found.accuracy.method))
+        })
+    };
+    let trials = Vec::from_iter(seeds(12)).into_par_iter().map(trial);
+    let all = trials.reduce(Tally::default, Tally::join);
+    all.print("narrow filters");
+    assert_eq!((all.wrong, all.refused, all.understated), (0, 0, 0));
 }
 
 #[test]
