@@ -4,7 +4,7 @@ use crate::dense::Polynomial;
 use crate::error::{Attempt, Result, Setback, ensure, error};
 use crate::modular::{common_denominator, integer};
 use crate::number::{Big, ComplexRational, Field, Random, Scaled, convert};
-use dashu::base::BitTest;
+use dashu_base::BitTest;
 use faer::c64;
 use num_complex::Complex;
 

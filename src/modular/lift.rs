@@ -5,8 +5,8 @@ use crate::dense::{Matrix, map_tasks};
 use crate::error::Result;
 use crate::number::{ComplexRational, Field, Magnitude, Prime, Rational, Residue};
 use crate::options::Options;
-use dashu::base::{BitTest, DivRem, Gcd, UnsignedAbs};
-use dashu::integer::{IBig, UBig};
+use dashu_base::{BitTest, DivRem, Gcd, UnsignedAbs};
+use dashu_int::{IBig, UBig};
 
 /// Each prime adds this many bits to the modulus, at least.
 const PRIME_BITS: usize = 61;

@@ -5,8 +5,8 @@
 //! the same small term, while a computation that never rounds stays exact.
 
 use super::{ComplexRational, Field, Float, Magnitude, Rational, Scaled};
-use dashu::base::{BitTest, DivRem, Sign, SquareRoot, UnsignedAbs};
-use dashu::integer::{IBig, UBig, Word};
+use dashu_base::{BitTest, DivRem, Sign, SquareRoot, UnsignedAbs};
+use dashu_int::{IBig, UBig, Word};
 use faer::c64;
 
 /// The precision of operations on constants alone.

@@ -2,9 +2,9 @@
 
 use super::{Big, ComplexRational, Field, Scaled};
 use crate::error::{Error, Result, ensure, error};
-use dashu::base::{BitTest, UnsignedAbs};
-use dashu::integer::{IBig, UBig};
-use dashu::rational::RBig;
+use dashu_base::{BitTest, UnsignedAbs};
+use dashu_int::{IBig, UBig};
+use dashu_ratio::RBig;
 use faer::c64;
 use std::{fmt, ops, str::FromStr};
 

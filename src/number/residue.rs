@@ -5,7 +5,7 @@
 //! divides its numerator, which about one in 10^17 of the primes of this size does for each 62 bits of that numerator.
 
 use super::{ComplexRational, Field, Rational, Scaled};
-use dashu::integer::{IBig, UBig};
+use dashu_int::{IBig, UBig};
 use faer::c64;
 use std::cell::Cell;
 

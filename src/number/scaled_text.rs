@@ -1,7 +1,7 @@
 //! Decimal text for numbers of any size.
 
 use super::{Big, Field, Scaled};
-use dashu::integer::IBig;
+use dashu_int::IBig;
 use faer::c64;
 use std::fmt::{self, Formatter};
 

@@ -3,8 +3,8 @@
 use super::style::{Style, Summand};
 use crate::modular::{common_denominator, integer};
 use crate::number::{Field, Number, Rational, Scaled};
-use dashu::base::{SquareRoot, UnsignedAbs};
-use dashu::integer::UBig;
+use dashu_base::{SquareRoot, UnsignedAbs};
+use dashu_int::UBig;
 
 /// A floating-point value prints as a fraction if one with at most this denominator agrees with it to `AGREEMENT`.
 const MAX_DENOMINATOR_BITS: usize = 10;
