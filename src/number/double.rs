@@ -112,6 +112,7 @@ impl Field for Double {
     fn precision(&self) -> u32 {
         103
     }
+    #[inline]
     fn nudged(self, random: &mut Random) -> Self {
         ordered_sum(self.hi, self.lo + (self.hi * random.off_zero()).ldexp(-101))
     }

@@ -87,6 +87,7 @@ impl Field for f64 {
     fn is_finite(&self) -> bool {
         f64::is_finite(*self)
     }
+    #[inline]
     fn nudged(self, random: &mut Random) -> Self {
         let moved = f64::from_bits(
             self.to_bits()

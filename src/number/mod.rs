@@ -95,8 +95,12 @@ pub trait Field: Clone + Debug + Send + Sync + 'static {
         self.approx().exponent
     }
     fn magnitude(&self) -> Magnitude {
-        let value = self.approx();
-        Scaled::new(value.mantissa.norm(), value.exponent)
+        let Scaled { mantissa, exponent } = self.approx();
+        let modulus = match Self::COMPLEX {
+            true => mantissa.norm(),
+            false => mantissa.re.abs(),
+        };
+        Scaled::new(modulus, exponent)
     }
     /// Orders by modulus, within a factor of sqrt(2) for complex numbers.
     #[inline]
@@ -199,11 +203,24 @@ pub fn same_type<A: Any, B: Any>(value: &A) -> Option<&B> {
     (value as &dyn Any).downcast_ref()
 }
 
+/// The value to 53 bits, if it is f64 or double-double, real or complex.
+#[inline(always)]
+fn rounded_in_range<A: Field>(value: &A) -> Option<c64> {
+    let real = same_type::<A, f64>(value).copied();
+    let real = real.or(same_type::<A, Double>(value).map(|own| own.hi));
+    let high_words = same_type::<A, Complex<Double>>(value).map(|z| c64::new(z.re.hi, z.im.hi));
+    real.map(c64::from)
+        .or(same_type(value).copied())
+        .or(high_words)
+}
+
 /// Changes arithmetic. Exact from f64; otherwise rounded to `bits` for big floats and to 53 bits for the rest.
 #[inline]
 pub fn convert<A: Field, B: Field>(value: &A, bits: u32) -> B {
     if let Some(same) = same_type::<A, B>(value) {
         same.clone().with_bits(bits)
+    } else if let Some(rounded) = rounded_in_range(value).filter(|_| B::BOUNDED) {
+        B::from_c64(rounded)
     } else if A::EXACT {
         B::from_exact(&value.to_exact(), bits)
     } else {

@@ -18,6 +18,7 @@ impl Random {
         mixed ^ (mixed >> 31)
     }
 
+    #[inline]
     pub fn below(&mut self, bound: usize) -> usize {
         (self.bits() % bound as u64) as usize
     }
@@ -26,7 +27,7 @@ impl Random {
     #[inline]
     pub const fn off_zero(&mut self) -> f64 {
         let bits = self.bits();
-        let modulus = 0.5 + (bits >> 11) as f64 / (1u64 << 53) as f64;
+        let modulus = 0.5 + (bits >> 11) as i64 as f64 / (1u64 << 53) as f64;
         f64::from_bits(modulus.to_bits() | bits << 63)
     }
 }

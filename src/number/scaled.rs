@@ -41,6 +41,17 @@ impl<T: Field> Scaled<T> {
         }
     }
 
+    /// An infinity or a NaN stays as it is.
+    fn of_any(value: T) -> Self {
+        if value.is_finite() {
+            return Self::new(value, 0);
+        }
+        Self {
+            mantissa: value,
+            exponent: 0,
+        }
+    }
+
     /// The number without its power of two.
     pub fn mantissa(&self) -> &T {
         &self.mantissa
@@ -91,14 +102,13 @@ impl Scaled<c64> {
 
 impl From<f64> for Scaled<f64> {
     fn from(value: f64) -> Self {
-        if value.is_finite() {
-            Self::new(value, 0)
-        } else {
-            Self {
-                mantissa: value,
-                exponent: 0,
-            }
-        }
+        Self::of_any(value)
+    }
+}
+
+impl From<c64> for Scaled<c64> {
+    fn from(value: c64) -> Self {
+        Self::of_any(value)
     }
 }
 

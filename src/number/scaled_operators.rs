@@ -47,16 +47,3 @@ macro_rules! operators {
 
 operators!(f64);
 operators!(c64);
-
-impl From<c64> for Scaled<c64> {
-    fn from(value: c64) -> Self {
-        if value.is_finite() {
-            Self::new(value, 0)
-        } else {
-            Self {
-                mantissa: value,
-                exponent: 0,
-            }
-        }
-    }
-}
