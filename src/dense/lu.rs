@@ -1,8 +1,9 @@
 //! LU with partial pivoting, recursive so that most of its work is matrix products (Toledo 1997).
 
 use super::{Matrix, equilibrate, map_tasks, multiply};
-use crate::kernel::{Element, Update, View, ViewMut, axpy, vectorized};
+use crate::kernel::{Element, SMALL_ORDER, Update, View, ViewMut, axpy, factor_small, vectorized};
 use crate::number::{Field, Random, Scaled};
+use std::any::Any;
 use std::cmp::Ordering;
 use std::ops::Range;
 
@@ -14,7 +15,6 @@ pub struct Lu<S> {
     factors: Matrix<S>,
     /// The row of the original that each row came from.
     order: Vec<usize>,
-    odd: bool,
     threads: usize,
 }
 
@@ -25,9 +25,16 @@ impl<S: Element> Lu<S> {
         let mut lu = Self {
             factors,
             order: (0..size).collect(),
-            odd: false,
             threads,
         };
+        if let Some(plain) = (&mut lu.factors as &mut dyn Any).downcast_mut::<Matrix<f64>>()
+            && size <= SMALL_ORDER
+        {
+            if factor_small(plain.entries_mut(), &mut lu.order) {
+                return Some(lu);
+            }
+            lu.order = (0..size).collect();
+        }
         lu.factor(0..size).then_some(lu)
     }
 
@@ -74,16 +81,11 @@ impl<S: Element> Lu<S> {
                     if pivot_row != k {
                         self.factors.swap_rows(k, pivot_row);
                         self.order.swap(k, pivot_row);
-                        self.odd = !self.odd;
                     }
-                    best = match columns.len() {
-                        PANEL if S::HARDWARE && !S::COMPLEX => {
-                            Some(self.eliminate_whole::<PANEL>(k, columns.start))
-                        }
-                        SMALL if S::HARDWARE && !S::COMPLEX => {
-                            Some(self.eliminate_whole::<SMALL>(k, columns.start))
-                        }
-                        _ => self.eliminate(k, columns.end),
+                    best = if S::HARDWARE && !S::COMPLEX && columns.len() == PANEL {
+                        Some(self.eliminate_whole::<PANEL>(k, columns.start))
+                    } else {
+                        self.eliminate(k, columns.end)
                     };
                 }
                 true
@@ -235,7 +237,17 @@ impl<S: Element> Lu<S> {
     }
 
     pub fn determinant(&self) -> Scaled<S> {
-        let sign = Scaled::from_f64(if self.odd { -1.0 } else { 1.0 });
+        // Each exchange that sorts the rows changes the sign.
+        let mut order = self.order.clone();
+        let mut sign = 1.0;
+        for i in 0..order.len() {
+            while order[i] != i {
+                let home = order[i];
+                order.swap(i, home);
+                sign = -sign;
+            }
+        }
+        let sign = Scaled::from_f64(sign);
         (0..self.order.len()).fold(sign, |product, i| {
             product.mul(&Scaled::new(self.factors[(i, i)].clone(), 0))
         })

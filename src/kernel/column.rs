@@ -1,5 +1,6 @@
 //! A matrix times one contiguous column, where the lanes must run along the rows.
 
+use super::dither::probe_lanes;
 use super::{Level, Update, View, ViewMut};
 use crate::number::Field;
 use bytemuck::{Pod, cast_slice};
@@ -8,6 +9,8 @@ use pulp::{Simd, WithSimd};
 
 /// Rows that share each load of the column.
 const ROWS: usize = 4;
+/// A column must fill one vector at every level.
+pub const LEAST_LENGTH: usize = 8;
 
 /// For f64 and complex f64.
 pub fn product<S: Field + Pod>(
@@ -55,6 +58,11 @@ impl<S: Field + Pod> WithSimd for ByRows<'_, '_, S> {
     }
 }
 
+#[inline(always)]
+fn exchanged<V: Simd>(simd: V, parts: V::f64s) -> V::f64s {
+    pulp::cast(simd.swap_re_im_c64s(pulp::cast(parts)))
+}
+
 /// The rows and the column hold the parts of their entries.
 #[inline(always)]
 fn sums<V: Simd, S: Field>(simd: V, rows: [&[f64]; ROWS], column: &[f64]) -> [S; ROWS] {
@@ -70,7 +78,7 @@ fn sums<V: Simd, S: Field>(simd: V, rows: [&[f64]; ROWS], column: &[f64]) -> [S;
     let mut at = 0;
     while at + step <= count {
         let other = match S::COMPLEX {
-            true => pulp::cast(simd.swap_re_im_c64s(pulp::cast(terms[at]))),
+            true => exchanged(simd, terms[at]),
             false => terms[at + step - 1],
         };
         for i in 0..ROWS {
@@ -80,22 +88,29 @@ fn sums<V: Simd, S: Field>(simd: V, rows: [&[f64]; ROWS], column: &[f64]) -> [S;
         at += step;
     }
 
-    let done = count * V::F64_LANES;
+    // The last vector ends with the column. Its lanes that were counted already are zero.
+    let mut done = count * V::F64_LANES;
+    while done < column.len() {
+        let first = done.min(column.len() - V::F64_LANES);
+        let vector = |parts: &[f64]| V::as_simd_f64s(&parts[first..][..V::F64_LANES]).0[0];
+        let term = simd.mul_f64s(vector(column), probe_lanes::<V>(first, done));
+        for i in 0..ROWS {
+            sums[i][0] = simd.mul_add_e_f64s(vector(rows[i]), term, sums[i][0]);
+            if S::COMPLEX {
+                sums[i][1] =
+                    simd.mul_add_e_f64s(vector(rows[i]), exchanged(simd, term), sums[i][1]);
+            }
+        }
+        done = first + V::F64_LANES;
+    }
+
     let mut totals = [c64::ZERO; ROWS];
-    for (i, total) in totals.iter_mut().enumerate() {
-        let [plain, other] = sums[i];
-        let (row, column) = (&rows[i][done..], &column[done..]);
+    for (total, [plain, other]) in totals.iter_mut().zip(sums) {
         if S::COMPLEX {
-            let plain = simd.conj_c64s(pulp::cast(plain));
-            total.re = simd.reduce_sum_f64s(pulp::cast(plain));
+            total.re = simd.reduce_sum_f64s(pulp::cast(simd.conj_c64s(pulp::cast(plain))));
             total.im = simd.reduce_sum_f64s(other);
-            let terms = cast_slice::<_, c64>(row)
-                .iter()
-                .zip(cast_slice::<_, c64>(column));
-            terms.for_each(|(a, b)| *total += a * b);
         } else {
             total.re = simd.reduce_sum_f64s(simd.add_f64s(plain, other));
-            row.iter().zip(column).for_each(|(a, b)| total.re += a * b);
         }
     }
     totals.map(S::from_c64)

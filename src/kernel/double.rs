@@ -9,7 +9,7 @@ use pulp::{Simd, WithSimd};
 /// Terms between two normalisations, which keeps the low word's own rounding near 2^-104.
 const DEPTH: usize = 64;
 /// A product with no more terms than this would spend most of its time clearing a deep strip.
-const SHALLOW: usize = 8;
+const SHALLOW: usize = 16;
 
 pub fn real(
     level: Level,
@@ -81,6 +81,9 @@ fn split_words<V: Simd>(simd: V, values: &[Double]) -> [V::f64s; 2] {
     // SAFETY: `Double` is `repr(C)` with two f64.
     let words =
         unsafe { std::slice::from_raw_parts(values.as_ptr().cast::<f64>(), 2 * values.len()) };
+    if let ([first, second], _) = V::as_simd_f64s(words) {
+        return simd.deinterleave_shfl_f64s([*first, *second]);
+    }
     let (first, second) = words.split_at(words.len().min(V::F64_LANES));
     simd.deinterleave_shfl_f64s([
         simd.partial_load_f64s(first),
@@ -94,8 +97,12 @@ fn join_words<V: Simd>(simd: V, values: &mut [Double], split: [V::f64s; 2]) {
     let words = unsafe {
         std::slice::from_raw_parts_mut(values.as_mut_ptr().cast::<f64>(), 2 * values.len())
     };
-    let (first, second) = words.split_at_mut(words.len().min(V::F64_LANES));
     let joined = simd.interleave_shfl_f64s(split);
+    if let ([first, second], _) = V::as_mut_simd_f64s(words) {
+        [*first, *second] = joined;
+        return;
+    }
+    let (first, second) = words.split_at_mut(words.len().min(V::F64_LANES));
     simd.partial_store_f64s(first, joined[0]);
     simd.partial_store_f64s(second, joined[1]);
 }
@@ -111,6 +118,25 @@ fn two_sum<V: Simd>(simd: V, a: V::f64s, b: V::f64s) -> [V::f64s; 2] {
             simd.sub_f64s(b, from_b),
         ),
     ]
+}
+
+/// A two-sum with the rounded product, whose second remainder is taken from the exact one.
+#[inline(always)]
+fn add_product<V: Simd>(
+    simd: V,
+    [high, low]: [V::f64s; 2],
+    coefficient: &Double,
+    [term_high, term_low]: [V::f64s; 2],
+) -> [V::f64s; 2] {
+    let factor = simd.splat_f64s(coefficient.hi);
+    let sum = simd.add_f64s(high, simd.mul_f64s(factor, term_high));
+    let less_added = simd.sub_f64s(high, sum);
+    let lost_of_high = simd.sub_f64s(high, simd.add_f64s(sum, less_added));
+
+    let lost = simd.mul_add_f64s(factor, term_high, less_added);
+    let lost = simd.mul_add_e_f64s(factor, term_low, lost);
+    let lost = simd.mul_add_e_f64s(simd.splat_f64s(coefficient.lo), term_high, lost);
+    [sum, simd.add_f64s(low, simd.add_f64s(lost_of_high, lost))]
 }
 
 impl WithSimd for Product<'_, '_, '_> {
@@ -130,7 +156,7 @@ impl Product<'_, '_, '_> {
     /// Takes `TERMS` rows of the right operand at a time, one vector wide.
     #[inline(always)]
     fn in_strips<V: Simd, const TERMS: usize>(mut self, simd: V) {
-        if self.update == Update::Set {
+        if self.update == Update::Set && self.left.cols == 0 {
             (0..self.left.rows).for_each(|i| self.out.row(i).fill(Double::zero()));
         }
         let sign = simd.splat_f64s(if self.update == Update::Subtract {
@@ -154,19 +180,14 @@ impl Product<'_, '_, '_> {
                 // The rounding errors of each product and each sum gather in the low word.
                 for i in 0..self.left.rows {
                     let out = &mut self.out.row(i)[columns.clone()];
-                    let [mut high, mut low] = split_words(simd, out);
-                    for (coefficient, [term_high, term_low]) in
-                        self.left.row(i)[terms.clone()].iter().zip(&strip)
-                    {
-                        let factor = simd.splat_f64s(coefficient.hi);
-                        let product = simd.mul_f64s(factor, *term_high);
-                        let rest = simd.mul_add_f64s(factor, *term_high, simd.neg_f64s(product));
-                        let rest = simd.mul_add_e_f64s(factor, *term_low, rest);
-                        let rest =
-                            simd.mul_add_e_f64s(simd.splat_f64s(coefficient.lo), *term_high, rest);
-                        let [sum, lost] = two_sum(simd, high, product);
-                        (high, low) = (sum, simd.add_f64s(low, simd.add_f64s(lost, rest)));
+                    let mut sum = match self.update {
+                        Update::Set if first == 0 => [simd.splat_f64s(0.0); 2],
+                        _ => split_words(simd, out),
+                    };
+                    for (coefficient, term) in self.left.row(i)[terms.clone()].iter().zip(&strip) {
+                        sum = add_product(simd, sum, coefficient, *term);
                     }
+                    let [high, low] = sum;
                     join_words(simd, out, two_sum(simd, high, low));
                 }
             }

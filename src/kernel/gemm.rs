@@ -1,7 +1,7 @@
 //! Row-major matrix products.
 
 use super::tile::{Terms, Tile, compiled_for, load, next_width, store, widest};
-use super::{Level, Update, View, ViewMut, column};
+use super::{Level, Update, View, ViewMut, column, row};
 use crate::number::Field;
 use bytemuck::Pod;
 use pulp::{Simd, WithSimd};
@@ -63,8 +63,11 @@ pub fn tiled<S: Field + Pod>(
     if left.cols == 0 || out.data.is_empty() {
         return reference(out, update, left, right);
     }
-    if right.stride == 1 && left.cols >= 16 {
+    if right.stride == 1 && left.cols >= column::LEAST_LENGTH {
         return column::product(level, out, update, left, right.data);
+    }
+    if left.rows == 1 && right.cols >= row::LEAST_WIDTH && left.cols > 2 {
+        return row::product(out.data, update, left.data, right);
     }
     let parts = size_of::<S>() / size_of::<f64>();
     let product = Product {

@@ -6,10 +6,12 @@
 mod column;
 mod dither;
 mod double;
+mod elimination;
 mod gemm;
 mod level;
 mod lookahead;
 mod loops;
+mod row;
 mod short;
 mod split;
 mod steps;
@@ -21,6 +23,7 @@ mod view;
 mod wide;
 
 pub use dither::{DITHER_GAIN, DITHERED_PROBES, Dither};
+pub use elimination::{SMALL_ORDER, factor_small};
 pub use level::Level;
 pub use loops::{
     Extent, Rotation, add_squares, axpy, dot, extent, norm, rotate_columns, rotate_rows, vectorized,

@@ -26,12 +26,16 @@ fn products_agree<S: Field>(kernel: Kernel<S>, tolerance: f64) {
     let mut source = Random::new(1);
     for level in Level::available() {
         for case in 0..90 {
-            let m = source.below(40);
+            let m = if case % 9 == 4 { 1 } else { source.below(40) };
             let k = source.below(if case % 5 == 0 { 300 } else { 24 });
             let (n, spare) = if case % 7 == 0 {
                 (1, 0)
             } else {
-                (source.below(130), if case % 2 == 0 { 2 } else { 300 })
+                let least = if m == 1 { row::LEAST_WIDTH - 30 } else { 0 };
+                (
+                    least + source.below(130),
+                    if case % 2 == 0 { 2 } else { 300 },
+                )
             };
             let update = [Update::Set, Update::Add, Update::Subtract][case % 3];
             let a = random::<S>(m * (k + 1), &mut source);
@@ -57,6 +61,30 @@ fn products_match_the_reference_at_every_level() {
     products_agree::<c64>(gemm::tiled, 1e-14);
     products_agree(double::real, 1e-29);
     products_agree(double::complex, 1e-29);
+}
+
+#[test]
+fn small_factors_multiply_to_the_rows_in_their_order() {
+    let mut source = Random::new(2);
+    for size in 1..=SMALL_ORDER {
+        let matrix = random::<f64>(size * size, &mut source);
+        let mut factors = matrix.clone();
+        let mut order = vec![0; size];
+        assert!(factor_small(&mut factors, &mut order));
+        for (i, j) in (0..size * size).map(|at| (at / size, at % size)) {
+            let lower = |k: usize| if k == i { 1.0 } else { factors[i * size + k] };
+            let product: f64 = (0..=i.min(j))
+                .map(|k| lower(k) * factors[k * size + j])
+                .sum();
+            assert!((product - matrix[order[i] * size + j]).abs() < 1e-13);
+            assert!(j >= i || lower(j).abs() <= 1.0 + 1e-14);
+        }
+
+        // A repeated row leaves a zero pivot.
+        let mut singular = [&matrix[..size * size - size], &matrix[..size]].concat();
+        let given = singular.clone();
+        assert!(size == 1 || !factor_small(&mut singular, &mut order) && singular == given);
+    }
 }
 
 fn sweeps_agree<S: Element + bytemuck::Pod>() {
