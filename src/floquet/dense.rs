@@ -109,7 +109,7 @@ impl<T: Hardware> Search<'_, T> {
         })?;
         found.order_by(|a, b| Number::order(&a.estimated.0, &b.estimated.0));
         let is_first_formed = candidate.route == Route::Formed && precision == Precision::Native;
-        if is_first_formed && wanted >= found.len() {
+        if options.checked && is_first_formed && wanted >= found.len() {
             let threads = threads_for(candidate, options);
             answered(smallest::mend(problem, &mut found, threads, options))?;
         }

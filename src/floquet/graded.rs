@@ -8,10 +8,13 @@
 use super::lifetimes::Lifetimes;
 use crate::dense::{Lu, Matrix, multiply, scale};
 use crate::error::{Attempt, Setback};
-use crate::kernel::{Element, Update, extent};
+use crate::kernel::{Element, Update, vectorized};
+use crate::model::{Recurrence, Rounding};
 use crate::number::Field;
+use crate::options::Options;
 use crate::product::{Regular, Window};
 use crate::sorting::SortOnce;
+use std::ops::Range;
 
 /// Neighbouring rows whose scales differ by this many bits do not interact.
 const DECOUPLING_BITS: i128 = 80;
@@ -21,6 +24,33 @@ const FACTOR_BITS: i128 = 450;
 const OVERSHOOT: f64 = 20.0;
 /// Triangles are multiplied in blocks of this order, leaving out those that are zero.
 const TRIANGLE_BLOCK: usize = 48;
+/// The coefficients that are brought into the run's arithmetic at a time, unless the groups are long.
+const STRETCH_ENTRIES: usize = 1 << 14;
+const STRETCH_GROUPS: usize = 8;
+
+/// Some phases of the equation, ready for the kernel. A copy of all would not stay in cache.
+struct Stretch<S> {
+    phases: Range<usize>,
+    regular: Regular<S>,
+}
+
+impl<S: Element> Stretch<S> {
+    /// One that starts with this `group`.
+    fn new<T: Field>(
+        system: &Recurrence<T>,
+        group: Range<usize>,
+        rounding: Rounding,
+        options: &Options,
+    ) -> Attempt<Self> {
+        let usual = STRETCH_ENTRIES / (system.dimension * system.row_length());
+        let end = group.start + usual.max(STRETCH_GROUPS * group.len());
+        let phases = group.start..end.min(system.period());
+        Ok(Self {
+            regular: Regular::new(system.imported_phases(phases.clone(), rounding), options)?,
+            phases,
+        })
+    }
+}
 
 /// Row i stands for `rows[i]` times 2^`exponents[i]`.
 pub struct Graded<S> {
@@ -30,8 +60,15 @@ pub struct Graded<S> {
 
 impl<S: Element> Graded<S> {
     /// A matrix similar to the live part of B, from groups of steps that aim at this `condition`.
-    pub fn new(regular: &Regular<S>, lifetimes: &Lifetimes, condition: f64) -> Attempt<Self> {
-        let (system, period) = (&regular.system, regular.system.period());
+    pub fn new<T: Field>(
+        system: &Recurrence<T>,
+        rounding: Rounding,
+        lifetimes: &Lifetimes,
+        condition: f64,
+        options: &Options,
+    ) -> Attempt<Self> {
+        let period = system.period();
+        let mut stretch = Stretch::new(system, 0..1, rounding, options)?;
         let mut live = lifetimes.live(0);
         let (size, all_live) = (live.len(), live.len() == system.state_size());
         let mut product = Self {
@@ -46,16 +83,21 @@ impl<S: Element> Graded<S> {
         let mut rate = 0.0;
         while first < period {
             length = length.min(period - first);
+            if first + length > stretch.phases.end {
+                stretch = Stretch::new(system, first..first + length, rounding, options)?;
+            }
 
             // Step the basis through the next group.
             let mut sources = live.iter().enumerate().peekable();
-            window.load_with(0, first as u128, |i, row| {
-                match sources.next_if(|source| *source.1 == i) {
+            window.load_with(
+                0,
+                (first - stretch.phases.start) as u128,
+                |i, row| match sources.next_if(|source| *source.1 == i) {
                     Some((from, _)) => row.clone_from_slice(basis.row(from)),
                     None => row.fill(S::zero()),
-                }
-            })?;
-            window.advance(regular, length as u128)?;
+                },
+            )?;
+            window.advance(&stretch.regular, length as u128)?;
             let state = window.state();
             let reached = (!all_live).then(|| lifetimes.live(first + length));
             let stepped = match &reached {
@@ -77,7 +119,10 @@ impl<S: Element> Graded<S> {
 
             // The lower factor is the next basis, and the upper one joins the product.
             let upper = lu.ok_or(Setback::Precision)?.split_into(&mut basis);
-            product.multiply_by(upper, state.exponent);
+            vectorized::<S, _>(
+                #[inline(always)]
+                || product.multiply_by(upper, state.exponent),
+            );
             live = reached.unwrap_or(live);
 
             // The bits that a step costs, averaged so that one unlucky group does not shorten the next.
@@ -99,24 +144,27 @@ impl<S: Element> Graded<S> {
     }
 
     /// Multiplies the triangular product from the left by `upper` times 2^`exponent`.
+    #[inline(always)]
     fn multiply_by(&mut self, mut upper: Matrix<S>, exponent: i128) {
         let size = upper.rows();
         // Each row's scales relative to the highest that it can meet; those that underflow are beyond its digits.
-        let (mut weights, mut tops) = (vec![S::zero(); size], vec![0; size]);
+        let mut weights = vec![0.0; size];
+        let mut tops = vec![0; size];
         for i in (0..size).rev() {
             let below = tops.get(i + 1).copied().unwrap_or(self.exponents[i]);
             tops[i] = below.max(self.exponents[i]);
-            scale(&mut weights[i + 1..], below - tops[i]);
-            weights
-                .iter_mut()
-                .skip(i + 1)
-                .filter(|weight| weight.size() < 1e-100)
-                .for_each(|tiny| *tiny = S::zero());
-            weights[i] = S::one().ldexp(self.exponents[i] - tops[i]);
-            upper.row_mut(i)[i..]
-                .iter_mut()
-                .zip(&weights[i..])
-                .for_each(|(entry, weight)| *entry = entry.mul(weight));
+            let lowering = 1.0.ldexp(below - tops[i]);
+            for weight in &mut weights[i + 1..] {
+                *weight = if *weight * lowering < 1e-100 {
+                    0.0
+                } else {
+                    *weight * lowering
+                };
+            }
+            weights[i] = 1.0.ldexp(self.exponents[i] - tops[i]);
+            for (entry, &weight) in upper.row_mut(i)[i..].iter_mut().zip(&weights[i..]) {
+                *entry = entry.mul(&S::from_f64(weight));
+            }
         }
 
         // Downwards, a band reads only the rows from its own on, and those are still the old ones.
@@ -141,8 +189,11 @@ impl<S: Element> Graded<S> {
         // Each row gets entries near one again, and the rest goes to its exponent.
         for (i, top) in tops.into_iter().enumerate() {
             let row = &mut self.rows.row_mut(i)[i..];
-            let shift = extent(row).largest.exponent();
-            scale(row, -shift);
+            let sizes = row.iter().map(|entry| entry.size().to_bits());
+            let shift = f64::from_bits(sizes.max().unwrap_or(0)).exponent();
+            for entry in row {
+                *entry = entry.ldexp(-shift);
+            }
             self.exponents[i] = top + shift + exponent;
         }
     }

@@ -1,7 +1,7 @@
 //! Which entries of the state are ever read again. The others give zero multipliers by structure, and are dropped.
 
 use crate::dense::{Matrix, balance_cycle, symmetrize};
-use crate::kernel::axpy;
+use crate::kernel::{View, axpy};
 use crate::model::Recurrence;
 use crate::number::Field;
 
@@ -83,10 +83,16 @@ impl Lifetimes {
 
     /// The live part of the companion matrix only shifts, but for the new live entries against those read for the last
     /// time. That core has its rank defect and, up to sign, its determinant.
-    pub fn core<S: Field>(&self, system: &Recurrence<S>, phase: usize) -> Matrix<S> {
+    /// It is put in `gathered` unless it is a block of the row.
+    pub fn core<'a, S: Field>(
+        &self,
+        system: &'a Recurrence<S>,
+        phase: usize,
+        gathered: &'a mut Matrix<S>,
+    ) -> View<'a, S> {
         let (d, row) = (self.dimension, system.row(phase));
         if self.all_live {
-            return Matrix::from_view(row.col_range(row.cols() - d..row.cols()));
+            return row.col_range(row.cols() - d..row.cols());
         }
         let born: Vec<usize> = (0..d)
             .filter(|&i| self.remaining(phase + 1, i) > 0)
@@ -94,9 +100,10 @@ impl Lifetimes {
         let dying: Vec<usize> = (0..row.cols())
             .filter(|j| self.remaining(phase, (system.lags[j / d] - 1) * d + j % d) == 1)
             .collect();
-        Matrix::from_fn(born.len(), dying.len(), |i, j| {
+        *gathered = Matrix::from_fn(born.len(), dying.len(), |i, j| {
             row.row(born[i])[dying[j]].clone()
-        })
+        });
+        gathered.view()
     }
 }
 
@@ -144,9 +151,20 @@ pub fn in_units<S: Field>(system: &Recurrence<S>, units: &[i128]) -> Recurrence<
     let d = system.dimension;
     let scaled = |values: &[S], length: usize| -> Vec<S> {
         let mut scaled = values.to_vec();
-        for (row, own) in scaled.chunks_exact_mut(length).zip(units.iter().cycle()) {
-            for (value, unit) in row.iter_mut().zip(units.iter().cycle()) {
-                *value = value.ldexp(unit - own);
+        let mut shifts = Vec::with_capacity(length);
+        for (i, own) in units.iter().enumerate() {
+            shifts.clear();
+            shifts.extend(
+                units
+                    .iter()
+                    .cycle()
+                    .take(length)
+                    .map(|unit| (unit - own) as i32),
+            );
+            for phase in scaled.chunks_exact_mut(d * length) {
+                for (value, &shift) in phase[i * length..].iter_mut().zip(&shifts) {
+                    *value = value.ldexp(shift.into());
+                }
             }
         }
         scaled

@@ -5,6 +5,7 @@
 //! the equation itself with its data moved in the last place and its steps grouped differently, and
 //! the product of all must be the determinant. Multipliers that lie close are left to other routes.
 
+use super::cores::determinant_in_double;
 use super::dense::Computed;
 use super::estimate::Evidence;
 use super::factors::Factors;
@@ -12,16 +13,15 @@ use super::graded::Graded;
 use super::modes::{Modes, decomposed, is_infinite};
 use super::order::distance;
 use super::residual;
-use super::routes::{Problem, bits, imported};
+use super::routes::{Problem, bits};
 use super::stepper::Stepper;
-use crate::dense::{Eigenvectors, Lu, Matrix, map_tasks};
+use crate::dense::{Eigenvectors, map_tasks};
 use crate::driver::{Hardware, Precision};
 use crate::error::{Attempt, Setback};
 use crate::kernel::Element;
-use crate::model::Recurrence;
+use crate::model::Rounding;
 use crate::number::{Field, Float, Magnitude, Number, Scaled, UNIT};
 use crate::options::Options;
-use crate::product::Regular;
 use crate::schur::Plan;
 use crate::sorting::SortOnce;
 use faer::c64;
@@ -55,20 +55,12 @@ pub fn graded<T: Hardware>(
     let runs = map_tasks(threads, count, &|twin| {
         let groups = (condition * TWIN_CONDITION.powi(twin as i32), blocked);
         let context = (threads / count, options);
-        match is_native {
-            true => run::<T, T>(
-                problem,
-                imported(&problem.system, precision, twin),
-                groups,
-                context,
-            ),
-            false => run::<T, T::Double>(
-                problem,
-                imported(&problem.system, precision, twin),
-                groups,
-                context,
-            ),
-        }
+        let run = if is_native {
+            run::<T, T>
+        } else {
+            run::<T, T::Double>
+        };
+        run(problem, twin as u64, groups, context)
     });
     let mut runs = runs.into_iter().collect::<Attempt<Vec<_>>>()?;
     let errors_of = |runs: &[Vec<Scaled<c64>>]| {
@@ -82,13 +74,12 @@ pub fn graded<T: Hardware>(
         let product = runs[0]
             .iter()
             .fold(Magnitude::one(), |product, z| product.mul(&z.magnitude()));
-        let determinant = match is_native {
-            true => problem.shape.determinant,
-            false => determinant_in_double(problem, threads).map(|own| own.magnitude()),
-        };
-        let determinant = determinant.ok_or(Setback::Precision)?;
-        let miss = (product.ratio(determinant) - 1.0).abs();
-        let explained = miss <= errors.iter().sum::<f64>().max(options.tolerance);
+        let allowed = errors.iter().sum::<f64>().max(options.tolerance);
+        let explains = |determinant| (product.ratio(determinant) - 1.0).abs() <= allowed;
+        let in_double =
+            || determinant_in_double(&problem.system, &problem.shape.lifetimes, threads);
+        let explained = problem.shape.determinant.is_some_and(explains)
+            || !is_native && in_double().is_some_and(|own| explains(own.magnitude()));
         let close = if errors.len() <= FEW {
             CLOSE_AMONG_FEW
         } else {
@@ -104,7 +95,7 @@ pub fn graded<T: Hardware>(
             .is_some_and(|&error| error > options.tolerance);
         if is_native
             && is_short
-            && let Some(determinant) = determinant_in_double(problem, threads)
+            && let Some(determinant) = in_double()
         {
             runs.iter_mut()
                 .for_each(|run| mend_smallest(run, determinant));
@@ -144,30 +135,6 @@ fn shared_with_neighbours(values: &[Scaled<c64>], errors: &[f64]) -> Vec<f64> {
     (0..values.len()).map(shared).collect()
 }
 
-/// That of the live part of B, up to sign, to well within the rounding of f64.
-fn determinant_in_double<T: Hardware>(problem: &Problem<T>, threads: usize) -> Option<Scaled<c64>> {
-    let (system, period) = (&problem.system, problem.system.period());
-    let of = |matrix: Matrix<T>| Some(Lu::<T::Double>::new(matrix.convert(0), 1)?.determinant());
-    let with_step = |product: Scaled<T::Double>, phase: usize| {
-        let product = product.mul(&of(problem.shape.lifetimes.core(system, phase))?);
-        match system.leading.is_empty() {
-            true => Some(product),
-            false => Some(product.div(&of(system.leading_at(phase))?)),
-        }
-    };
-    let shares = map_tasks(threads, threads, &|share| {
-        let mut phases = period * share / threads..period * (share + 1) / threads;
-        phases.try_fold(Scaled::one(), with_step)
-    });
-    let product = |product: Scaled<T::Double>, share: Option<_>| Some(product.mul(&share?));
-    Some(
-        shares
-            .into_iter()
-            .try_fold(Scaled::one(), product)?
-            .approx(),
-    )
-}
-
 /// Makes the last of the `values` what the others leave of the `determinant`, unless it is one of a pair.
 fn mend_smallest(values: &mut [Scaled<c64>], determinant: Scaled<c64>) {
     let Some((smallest, others)) = values.split_last_mut() else {
@@ -189,12 +156,13 @@ fn mend_smallest(values: &mut [Scaled<c64>], determinant: Scaled<c64>) {
 /// In order of modulus.
 fn run<T: Hardware, S: Float + Element>(
     problem: &Problem<T>,
-    system: Recurrence<S>,
+    twin: u64,
     (condition, blocked): (f64, bool),
     context: (usize, &Options),
 ) -> Attempt<Vec<Scaled<c64>>> {
-    let regular = Regular::new(system, context.1)?;
-    let graded = Graded::new(&regular, &problem.shape.lifetimes, condition)?;
+    let rounding = Rounding { bits: 0, twin };
+    let lifetimes = &problem.shape.lifetimes;
+    let graded = Graded::<S>::new(&problem.system, rounding, lifetimes, condition, context.1)?;
     let mut values = Vec::new();
     for (matrices, exponent) in graded.into_pieces()? {
         let plan = Plan {

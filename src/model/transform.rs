@@ -3,6 +3,7 @@
 use super::Recurrence;
 use crate::kernel::extent;
 use crate::number::{Field, Noise, Random, convert, gcd, same_type};
+use std::ops::Range;
 use std::sync::Arc;
 
 /// How data enter one run of a computation.
@@ -52,6 +53,29 @@ impl<T: Field> Recurrence<T> {
                 self.lags.clone(),
                 import(&self.rows, 1),
             )
+        }
+    }
+
+    /// The unforced equation whose period is these `phases`.
+    pub(crate) fn imported_phases<S: Field>(
+        &self,
+        phases: Range<usize>,
+        rounding: Rounding,
+    ) -> Recurrence<S> {
+        let d = self.dimension;
+        let import = |values: &[T], area: usize, stream: u64| {
+            let mut importer = rounding.importer(stream + ((phases.start as u64) << 8));
+            let mut imported = Vec::with_capacity(phases.len() * area.min(values.len()));
+            for phase in phases.clone().filter(|_| !values.is_empty()) {
+                let own = &values[phase * area % values.len()..][..area];
+                imported.extend(own.iter().map(&mut importer));
+            }
+            imported
+        };
+        let rows = import(&self.rows, d * self.row_length(), 1);
+        Recurrence {
+            leading: Arc::new(import(&self.leading, d * d, 2)),
+            ..Recurrence::from_rows(d, self.order, self.lags.clone(), rows)
         }
     }
 
