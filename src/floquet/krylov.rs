@@ -9,7 +9,7 @@ use crate::kernel::{Element, Update, View, dot, norm, vectorized};
 use crate::model::Recurrence;
 use crate::number::{Field, Random, Scaled};
 use crate::options::Options;
-use crate::schur::{Cycle, Plan};
+use crate::schur::{Cycle, Plan, Side};
 use crate::sorting::SortOnce;
 use faer::c64;
 
@@ -35,6 +35,7 @@ const CROWD_MARGIN: f64 = 1.5;
 /// What to look for.
 #[derive(Clone, Copy)]
 pub struct Search {
+    pub side: Side,
     pub count: usize,
     /// The space is that of this power of B, and the tolerance is for its eigenvalues.
     pub periods: u128,
@@ -316,7 +317,7 @@ pub fn dominant<T: Hardware>(
         1 => Ok(found),
         _ => {
             let mut pairs = found.pairs;
-            let exponent = rayleigh_quotients(system, &mut pairs, options)?;
+            let exponent = rayleigh_quotients(system, search.side, &mut pairs, options)?;
             Ok(Dominant { pairs, exponent })
         }
     }
@@ -342,7 +343,7 @@ fn iterate<T: Hardware, S: Element>(
     reserve(capacity)?;
 
     let (operator, shares) = (
-        Operator::new(system, options)?,
+        Operator::new(system, search.side, options)?,
         vec![Field::zero(); capacity + 1],
     );
     let basis = Matrix::zeros(FIRST_ROOM + 1, length);

@@ -18,6 +18,7 @@ use crate::model::Recurrence;
 use crate::number::{Field, Scaled};
 use crate::options::Options;
 use crate::product::Regular;
+use crate::schur::Side;
 use faer::c64;
 
 /// Periods of the power method before the search for one multiplier, on the right and on the left.
@@ -31,6 +32,9 @@ const LEFT_TOLERANCE: f64 = 1e-4;
 const LEFT_SLACK: f64 = 1e-4;
 /// A search over periods of this modelled time is worth a thread.
 const PARALLEL_PERIOD_SECONDS: f64 = 5e-6;
+/// From this order of the blocks on, the left search reads the coefficients where they lie, and shares
+/// the cache with the right one. Smaller blocks step faster in a transposed copy.
+const SHARED_BLOCKS: usize = 24;
 
 /// Whether so few multipliers of so large a state are worth a Krylov space.
 pub fn suits(size: usize, count: usize) -> bool {
@@ -81,6 +85,7 @@ pub fn largest<T: Hardware>(
 
 pub fn search(count: usize, patience: f64, options: &Options) -> Search {
     Search {
+        side: Side::Right,
         count,
         periods: options.krylov_periods,
         tolerance: options.tolerance * options.krylov_periods as f64,
@@ -118,7 +123,9 @@ pub fn modes<T: Hardware>(
         copies: search.copies && exact_left,
         ..search
     };
+    let is_shared = system.dimension >= SHARED_BLOCKS;
     let left_search = Search {
+        side: if is_shared { Side::Left } else { Side::Right },
         tolerance: if exact_left {
             search.tolerance
         } else {
@@ -134,6 +141,7 @@ pub fn modes<T: Hardware>(
         false => 1,
     };
     let mut sides = map_tasks(threads, 2, &|side| match side {
+        0 if is_shared => dominant(&divided, left_search, options),
         0 => dominant(&transposed(&divided), left_search, options),
         _ => dominant(system, right_search, options),
     });
@@ -171,7 +179,11 @@ pub fn modes<T: Hardware>(
             .min_by(|a, b| away(a).total_cmp(&away(b)))
             .ok_or(Setback::Precision)?;
         taken[nearest] = exact_left;
-        vectors.push(left_vector(&divided, &left.pairs[nearest].1));
+        let vector = &left.pairs[nearest].1;
+        vectors.push(match is_shared {
+            true => vector.iter().map(Field::conj).collect(),
+            false => left_vector(&divided, vector),
+        });
     }
     let found = right
         .pairs

@@ -209,10 +209,14 @@ impl<T: Hardware> Modes<T> {
         // The vector of a real value is real once it is turned to make its largest entry so.
         let packed = |vector_of: &dyn Fn(usize) -> &'a [c64]| {
             let mut vectors = Matrix::zeros(rows.len(), vector_of(0).len());
-            for (row, &(at, _)) in rows.iter().enumerate() {
-                let turn = turn_to_real(vector_of(at));
+            let mut turn = c64::ONE;
+            for (row, &(at, part)) in rows.iter().enumerate() {
+                turn = match part {
+                    Part::Imaginary => -c64::I * turn,
+                    _ => turn_to_real(vector_of(at)),
+                };
                 for (to, from) in vectors.row_mut(row).iter_mut().zip(vector_of(at)) {
-                    *to = part(row, from * turn);
+                    *to = T::from_c64(from * turn);
                 }
             }
             vectors
@@ -240,14 +244,13 @@ impl<T: Hardware> Modes<T> {
 /// The factor of modulus one that makes the largest entry positive: the first, of those that only
 /// rounding tells apart.
 pub fn turn_to_real(vector: &[c64]) -> c64 {
-    let larger = |best: c64, &entry: &c64| {
-        if entry.norm_sqr() > 1.000_002 * best.norm_sqr() {
-            entry
-        } else {
-            best
+    let mut largest = c64::ZERO;
+    let mut bar = 0.0;
+    for &entry in vector {
+        if entry.norm_sqr() > bar {
+            (largest, bar) = (entry, 1.000_002 * entry.norm_sqr());
         }
-    };
-    let largest = vector.iter().fold(c64::ZERO, larger);
+    }
     if largest == c64::ZERO {
         c64::ONE
     } else {

@@ -12,9 +12,8 @@ use std::ops::Range;
 
 /// States are rescaled once they are this many bits from one.
 const DRIFT_BITS: i128 = 64;
-/// Up to so many columns, or so many multiplications, plain loops beat the product kernel.
-const NARROW: usize = 1;
-const TINY_PRODUCT: usize = 32;
+/// Up to so many multiplications in a step, plain loops on the states beat the product kernel.
+const TINY_STEP: usize = 96;
 
 /// A real number of the same arithmetic, within a factor of sqrt(2) of the modulus.
 #[inline(always)]
@@ -62,13 +61,15 @@ impl<S: Field> States<S> {
         &mut self.ring.entries_mut()[place * width..(place + count) * width]
     }
 
-    /// Rescales if the `newest` entries are large, or if `whole` and all are small.
-    #[inline]
-    fn keep_in_range(&mut self, newest: &[S], whole: bool) {
-        let large = |value: &S| value.size() > 1f64.ldexp(DRIFT_BITS);
-        if !S::BOUNDED || !(whole || newest.iter().any(large)) {
-            return;
+    /// Rescales if the `newest` entries are large, or if the ring has come round and all are small.
+    #[inline(always)]
+    fn keep_in_range(&mut self, newest: f64) {
+        if S::BOUNDED && (self.head == 0 || newest > 1f64.ldexp(DRIFT_BITS)) {
+            self.rescale();
         }
+    }
+
+    fn rescale(&mut self) {
         let largest = extent(self.ring.entries()).largest;
         if largest > 0.0 && largest.exponent().abs() >= DRIFT_BITS {
             scale(self.ring.entries_mut(), -largest.exponent());
@@ -106,6 +107,8 @@ impl<S: Field> Terms<S> {
 pub struct Stepper<'a, S> {
     system: &'a Recurrence<S>,
     leading: Vec<Leading<S>>,
+    /// For each column of a block row, the entry of the state that it multiplies.
+    sources: Vec<usize>,
 }
 
 struct Leading<S> {
@@ -131,7 +134,17 @@ impl<'a, S: Element> Stepper<'a, S> {
         let leading = (0..system.leading_count())
             .map(leading)
             .collect::<Attempt<_>>()?;
-        Ok(Self { system, leading })
+        let d = system.dimension;
+        let blocks = system.lags.iter().map(|lag| (lag - 1) * d..lag * d);
+        Ok(Self {
+            system,
+            leading,
+            sources: blocks.flatten().collect(),
+        })
+    }
+
+    fn is_tiny(&self, width: usize) -> bool {
+        S::HARDWARE && self.system.dimension * self.sources.len() * width <= TINY_STEP
     }
 
     pub fn system(&self) -> &Recurrence<S> {
@@ -154,53 +167,98 @@ impl<'a, S: Element> Stepper<'a, S> {
         let d = system.dimension;
         let length = system.row_length();
         let width = states.ring.cols();
-        let mut read = Matrix::zeros(length, width);
-        let mut row_sizes = Matrix::zeros(d, length);
+        let is_tiny = self.is_tiny(width);
+        let mut read = Matrix::zeros(if is_tiny { 0 } else { length }, width);
+        let mut row_sizes = Matrix::zeros(if is_tiny { 0 } else { d }, length);
         let mut value = Matrix::zeros(d, width);
         for (count, phase) in phases.enumerate() {
             visit(Step { phase, states });
 
-            // The new value.
+            // The new value, and the sizes of its terms.
             let row = system.row(phase);
-            for (lag, block) in system
-                .lags
-                .iter()
-                .zip(read.entries_mut().chunks_mut(d * width))
-            {
-                block.clone_from_slice(states.block((lag - 1) * d, d));
-            }
-            set_product(value.view_mut(), row, read.view());
-            let leading = self.leading_at(phase);
-            let sum = leading.map(|leading| {
-                let solved = leading.factors.solve(value.view());
-                std::mem::replace(&mut value, solved)
-            });
-
-            // The sizes of its terms.
-            if let Some(terms) = terms.as_deref_mut() {
-                for i in 0..d {
-                    let entries = row_sizes.row_mut(i).iter_mut().zip(row.row(i));
-                    entries.for_each(|(size, entry)| *size = absolute(entry));
-                }
-                read.entries_mut()
-                    .iter_mut()
-                    .for_each(|entry| *entry = absolute(entry));
-                let mut sizes = terms.sizes.part_mut(count * d..(count + 1) * d, 0..width);
-                set_product(sizes.reborrow(), row_sizes.view(), read.view());
-                if let Some((leading, sum)) = leading.zip(sum) {
-                    let residual = sum.minus(&leading.matrix.times(&value));
-                    let mut more = residual.map(|entry| absolute(entry).ldexp(terms.bits));
-                    more.add_multiple(&S::one(), &leading.sizes.times(&value.map(absolute)));
-                    (0..d).for_each(|i| axpy(sizes.row(i), &S::one(), more.row(i)));
-                }
+            let mut sizes = terms.as_deref_mut().map(|terms| {
                 terms.exponents.push(states.exponent);
+                let sizes = &mut terms.sizes.entries_mut()[count * d * width..][..d * width];
+                (sizes, terms.bits)
+            });
+            let own_sizes = sizes.as_mut().map(|sizes| &mut *sizes.0);
+            if is_tiny {
+                self.sum_in_place(row, states, value.entries_mut(), own_sizes);
+            } else {
+                let blocks = read.entries_mut().chunks_mut(d * width);
+                for (lag, block) in system.lags.iter().zip(blocks) {
+                    block.clone_from_slice(states.block((lag - 1) * d, d));
+                }
+                S::gemm(value.view_mut(), Update::Set, row, read.view());
+                if let Some(sizes) = own_sizes {
+                    let sizes = ViewMut::new(sizes, d, width, width);
+                    product_of_sizes(sizes, row, &mut row_sizes, &mut read);
+                }
+            }
+            if let Some(leading) = self.leading_at(phase) {
+                value = leading.solve(&value, sizes);
             }
 
             // It takes the place of the oldest.
             states.head = states.place(states.ring.rows() - d);
-            states.block(0, d).clone_from_slice(value.entries());
-            states.keep_in_range(value.entries(), states.head == 0);
+            let mut newest = 0.0f64;
+            for (entry, value) in states.block(0, d).iter_mut().zip(value.entries()) {
+                newest = newest.max(bounded_size(value));
+                entry.clone_from(value);
+            }
+            states.keep_in_range(newest);
         }
+    }
+
+    /// `row` times the states, read where they lie.
+    #[inline(always)]
+    fn sum_in_place(
+        &self,
+        row: View<'_, S>,
+        states: &States<S>,
+        values: &mut [S],
+        mut sizes: Option<&mut [S]>,
+    ) {
+        let (ring, width) = (states.ring.entries(), states.ring.cols());
+        for i in 0..row.rows() {
+            for j in 0..width {
+                let mut sum = S::zero();
+                let mut size = 0.0;
+                for (coefficient, &source) in row.row(i).iter().zip(&self.sources) {
+                    let entry = &ring[states.place(source) * width + j];
+                    sum = sum.add(&coefficient.mul(entry));
+                    size += coefficient.size() * entry.size();
+                }
+                values[i * width + j] = sum;
+                if let Some(sizes) = &mut sizes {
+                    sizes[i * width + j] = S::from_f64(size);
+                }
+            }
+        }
+    }
+
+    /// Adds the adjoint of `row` times the `weights` to the states, where they lie. Returns the largest share.
+    #[inline(always)]
+    fn share_in_place(&self, row: View<'_, S>, weights: &[S], states: &mut States<S>) -> f64 {
+        let width = states.ring.cols();
+        let mut largest = 0.0;
+        for (k, &source) in self.sources.iter().enumerate() {
+            let place = states.place(source) * width;
+            for j in 0..width {
+                let mut share = S::zero();
+                for i in 0..row.rows() {
+                    share = share.add(&row.row(i)[k].conj().mul(&weights[i * width + j]));
+                }
+                largest = if share.size() > largest {
+                    share.size()
+                } else {
+                    largest
+                };
+                let entry = &mut states.ring.entries_mut()[place + j];
+                *entry = entry.add(&share);
+            }
+        }
+        largest
     }
 
     /// Takes left vectors back through `phases`, by the adjoints. `visit` sees them after each step.
@@ -219,13 +277,15 @@ impl<'a, S: Element> Stepper<'a, S> {
         let length = system.row_length();
         let width = states.ring.cols();
         let mut weights = Matrix::zeros(d, width);
-        let mut adjoint = Matrix::zeros(length, d);
-        let mut shares = Matrix::zeros(length, width);
+        let is_tiny = self.is_tiny(width);
+        let mut adjoint = Matrix::zeros(if is_tiny || width == 1 { 0 } else { length }, d);
+        let mut shares = Matrix::zeros(if is_tiny { 0 } else { length }, width);
         let mut weighted = Weighted::new(width);
         for (count, phase) in phases.enumerate().rev() {
             // The newest block weights the step's equations, and leaves the state.
-            weights.entries_mut().clone_from_slice(states.block(0, d));
-            states.block(0, d).fill(S::zero());
+            for (weight, entry) in weights.entries_mut().iter_mut().zip(states.block(0, d)) {
+                *weight = std::mem::replace(entry, S::zero());
+            }
             states.head = states.place(d);
             if let Some(leading) = self.leading_at(phase) {
                 weights = leading.inverse_adjoint.times(&weights);
@@ -243,19 +303,27 @@ impl<'a, S: Element> Stepper<'a, S> {
 
             // Each value that the step read gets its share.
             let row = system.row(phase);
-            if width <= NARROW {
-                adjoint_times_columns(&mut shares, row, &weights);
+            let largest = if is_tiny {
+                self.share_in_place(row, weights.entries(), states)
             } else {
-                write_adjoint(&mut adjoint, row);
-                set_product(shares.view_mut(), adjoint.view(), weights.view());
-            }
-            for (lag, share) in system.lags.iter().zip(shares.entries().chunks(d * width)) {
-                let block = states.block((lag - 1) * d, d).iter_mut();
-                block
-                    .zip(share)
-                    .for_each(|(entry, share)| *entry = entry.add(share));
-            }
-            states.keep_in_range(shares.entries(), states.head == 0);
+                if width == 1 {
+                    adjoint_times_column(shares.entries_mut(), row, weights.entries_mut());
+                } else {
+                    write_adjoint(&mut adjoint, row);
+                    S::gemm(
+                        shares.view_mut(),
+                        Update::Set,
+                        adjoint.view(),
+                        weights.view(),
+                    );
+                }
+                for (lag, share) in system.lags.iter().zip(shares.entries().chunks(d * width)) {
+                    let block = states.block((lag - 1) * d, d).iter_mut().zip(share);
+                    block.for_each(|(entry, share)| *entry = entry.add(share));
+                }
+                extent(if S::BOUNDED { shares.entries() } else { &[] }).largest
+            };
+            states.keep_in_range(largest);
             visit(Step { phase, states });
         }
         weighted.settle();
@@ -263,36 +331,52 @@ impl<'a, S: Element> Stepper<'a, S> {
     }
 }
 
-/// A tiny product is over before the kernel would have begun.
-#[inline(always)]
-fn set_product<S: Element>(mut out: ViewMut<'_, S>, left: View<'_, S>, right: View<'_, S>) {
-    let (rows, cols) = out.shape();
-    if !S::BOUNDED || rows * cols * left.cols() > TINY_PRODUCT {
-        return S::gemm(out, Update::Set, left, right);
-    }
-    for (i, j) in (0..rows).flat_map(|i| (0..cols).map(move |j| (i, j))) {
-        let terms = left.row(i).iter().enumerate();
-        out.row(i)[j] = terms.fold(S::zero(), |sum, (k, a)| sum.add(&a.mul(&right.row(k)[j])));
+impl<S: Element> Leading<S> {
+    /// The value for this `sum`. Adds the rounding of the solve to the `sizes` of the sum's terms, which come with
+    /// the bits of the arithmetic.
+    fn solve(&self, sum: &Matrix<S>, sizes: Option<(&mut [S], i128)>) -> Matrix<S> {
+        let value = self.factors.solve(sum.view());
+        if let Some((sizes, bits)) = sizes {
+            let residual = sum.minus(&self.matrix.times(&value));
+            let mut more = residual.map(|entry| absolute(entry).ldexp(bits));
+            more.add_multiple(&S::one(), &self.sizes.times(&value.map(absolute)));
+            axpy(sizes, &S::one(), more.entries());
+        }
+        value
     }
 }
 
-/// Sets `out` to the adjoint of `matrix` times a few `columns`, without forming that adjoint.
+/// Zero in the arithmetics that need no rescaling.
 #[inline(always)]
-fn adjoint_times_columns<S: Element>(
-    out: &mut Matrix<S>,
-    matrix: View<'_, S>,
-    columns: &Matrix<S>,
+fn bounded_size<S: Field>(value: &S) -> f64 {
+    if S::BOUNDED { value.size() } else { 0.0 }
+}
+
+/// Sets `out` to |`row`| |`read`|, and leaves those factors in `row_sizes` and `read`.
+fn product_of_sizes<S: Element>(
+    out: ViewMut<'_, S>,
+    row: View<'_, S>,
+    row_sizes: &mut Matrix<S>,
+    read: &mut Matrix<S>,
 ) {
-    let width = columns.cols();
-    out.entries_mut().fill(S::zero());
-    for i in 0..matrix.rows() {
-        for (j, weight) in columns.row(i).iter().enumerate() {
-            let sums = out.entries_mut().chunks_exact_mut(width);
-            for (sums, entry) in sums.zip(matrix.row(i)) {
-                sums[j] = sums[j].add(&entry.conj().mul(weight));
-            }
-        }
+    for i in 0..row.rows() {
+        let entries = row_sizes.row_mut(i).iter_mut().zip(row.row(i));
+        entries.for_each(|(size, entry)| *size = absolute(entry));
     }
+    for entry in read.entries_mut() {
+        *entry = absolute(entry);
+    }
+    S::gemm(out, Update::Set, row_sizes.view(), read.view());
+}
+
+/// Sets `out` to the adjoint of `matrix` times `column`, which it conjugates on the way.
+fn adjoint_times_column<S: Element>(out: &mut [S], matrix: View<'_, S>, column: &mut [S]) {
+    let conjugate = |values: &mut [S]| values.iter_mut().for_each(|value| *value = value.conj());
+    conjugate(column);
+    let (rows, cols) = (matrix.rows(), matrix.cols());
+    let row = View::new(column, 1, rows, rows);
+    S::gemm(ViewMut::new(out, 1, cols, cols), Update::Set, row, matrix);
+    conjugate(out);
 }
 
 #[inline]
