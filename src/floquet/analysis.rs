@@ -163,7 +163,8 @@ pub fn floquet<T: Hardware>(system: &Recurrence<T>, options: &Options) -> Result
     };
     found.resize(listed.len(), Vectors::default());
     let describe = |(&(value, error), vectors): (&Estimated, Vectors)| {
-        let columns = |rows: Matrix<c64>| rows.transpose().to_faer();
+        let columns =
+            |rows: Matrix<c64>| Mat::from_fn(rows.cols(), rows.rows(), |i, j| rows[(j, i)]);
         let has_vectors = vectors.right.is_some() || vectors.left.is_some();
         Multiplier {
             value,

@@ -8,7 +8,7 @@ use crate::dense::Matrix;
 use crate::error::{Attempt, Setback};
 use crate::kernel::{Element, axpy, dot, norm, vectorized};
 use crate::model::Recurrence;
-use crate::number::{Field, Float, Magnitude, Scaled, same_type};
+use crate::number::{Field, Float, Magnitude, Scaled, convert};
 use crate::schur::Side;
 use faer::c64;
 use num_complex::Complex;
@@ -16,6 +16,8 @@ use num_complex::Complex;
 /// A vector that leaves less than this beside the others is one of them again: rounding has split a
 /// defective multiplier. At the precision where that multiplier meets a tolerance, it leaves less.
 const DEPENDENT: f64 = 1e-6;
+/// The largest exponent of a unit that is applied in f64.
+const MODERATE_UNIT: i128 = 100;
 
 /// The state at phase k is row k, which has unit length, times `lengths[k]`.
 #[derive(Clone)]
@@ -33,6 +35,14 @@ impl Orbit {
         };
         (0..orbit.lengths.len()).for_each(|phase| orbit.normalize(phase));
         orbit
+    }
+
+    /// Moves the orbit out, and leaves one with no states.
+    pub fn take(&mut self) -> Self {
+        Self {
+            states: std::mem::replace(&mut self.states, Matrix::zeros(0, 0)),
+            lengths: std::mem::take(&mut self.lengths),
+        }
     }
 
     fn normalize(&mut self, phase: usize) {
@@ -164,7 +174,8 @@ pub fn orthonormal(mut orbits: Vec<Orbit>) -> Vec<Orbit> {
 struct Recorder {
     /// For each entry of a state, its place as given and the exponent of its unit.
     places: Vec<(usize, i128)>,
-    has_plain_units: bool,
+    /// The units themselves, if no product with them can leave the range of f64.
+    units: Option<Vec<f64>>,
     /// The first row of each lane, and whether it has a second.
     lanes: Vec<(usize, bool)>,
     orbits: Vec<Orbit>,
@@ -182,10 +193,11 @@ impl Recorder {
             };
             let state = orbit.states.row_mut(phase);
             let mut top = 0;
-            if S::HARDWARE && self.has_plain_units {
-                for (i, &(place, _)) in self.places.iter().enumerate() {
+            if let Some(units) = self.units.as_ref().filter(|_| S::BOUNDED) {
+                for (i, (&(place, _), unit)) in self.places.iter().zip(units).enumerate() {
                     let Complex { re, im } = entry(i);
-                    state[place] = (plain(&re) + plain(&im) * c64::I) * scale.mantissa;
+                    let [re, im] = [re, im].map(|part| convert::<S, c64>(&part, 0));
+                    state[place] = (re + c64::new(-im.im, im.re)) * unit * scale.mantissa;
                 }
             } else {
                 // Units may take entries beyond the range of f64, so the largest sets the scale.
@@ -201,13 +213,6 @@ impl Recorder {
             orbit.normalize(phase);
         }
     }
-}
-
-/// For f64 and c64.
-#[inline(always)]
-fn plain<S: Field>(value: &S) -> c64 {
-    let real = same_type::<S, f64>(value).map(|&real| real.into());
-    real.or(same_type(value).copied()).unwrap_or_default()
 }
 
 /// An orbit for each row of the `modes`, whose first state has unit length. `system` is the
@@ -240,9 +245,13 @@ pub fn orbits<T: Field, S: Float + Element>(
             sign * arranged.units[i % d],
         )
     };
+    let is_moderate = arranged
+        .units
+        .iter()
+        .all(|unit| unit.abs() <= MODERATE_UNIT);
     let mut recorder = Recorder {
         places: (0..size).map(place).collect(),
-        has_plain_units: arranged.units.iter().all(|&unit| unit == 0),
+        units: is_moderate.then(|| (0..size).map(|i| 1.0.ldexp(place(i).1)).collect()),
         orbits: lanes.iter().map(blank).collect(),
         lanes: lanes.clone(),
     };

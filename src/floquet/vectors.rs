@@ -89,21 +89,21 @@ impl<S: Float + Element> Sample<S> {
         side: Side,
     ) -> Attempt<Vec<Vec<Orbit>>> {
         let rows = self.modes.whole_lanes(groups.iter().flatten().copied());
-        let orbits = orbits(
-            arranged,
-            &self.system,
-            &self.nodes,
-            &self.modes.select(&rows),
-            side,
-        )?;
+        let chosen = (rows.len() < self.modes.parts.len()).then(|| self.modes.select(&rows));
+        let modes = chosen.as_ref().unwrap_or(&self.modes);
+        let mut orbits = orbits(arranged, &self.system, &self.nodes, modes, side)?;
+        let mut uses = vec![0; self.modes.parts.len()];
+        groups.iter().flatten().for_each(|&row| uses[row] += 1);
+
         let partners = self.modes.partners();
         let basis = |group: &Vec<usize>| {
             // A group that holds both members of a pair is real, and so are the parts of their vector.
             let member = |&row: &usize| {
-                let orbit = &orbits[rows.partition_point(|&other| other < row)];
+                let orbit = &mut orbits[rows.partition_point(|&other| other < row)];
                 match (self.modes.parts[row], group.contains(&partners[row])) {
                     (Part::Real, true) => orbit.mapped(|entry| entry.re.into()),
                     (Part::Imaginary, true) => orbit.mapped(|entry| entry.im.into()),
+                    _ if uses[row] == 1 => orbit.take(),
                     _ => orbit.clone(),
                 }
             };
@@ -434,32 +434,39 @@ fn step_misses(system: &Recurrence<c64>, orbits: &[&Orbit]) -> Vec<f64> {
     let size = system.state_size();
     let period = system.period();
     let mut misses = vec![0.0f64; orbits.len()];
-    let (mut image, mut next) = (vec![c64::ZERO; size], vec![c64::ZERO; size]);
+    let mut image = vec![c64::ZERO; size];
+    let mut next = vec![c64::ZERO; size];
+    let mut read = Matrix::zeros(system.row_length(), orbits.len());
+    let mut led = Matrix::zeros(d, orbits.len());
     for phase in 0..period {
         // The newest values by both sides of the equation, as columns.
-        let row = Matrix::from_view(system.row(phase));
-        let read = Matrix::from_fn(row.cols(), orbits.len(), |i, j| {
-            orbits[j].states[(phase, (system.lags[i / d] - 1) * d + i % d)]
-        });
         let following = (phase + 1) % period;
-        let mut led = Matrix::from_fn(d, orbits.len(), |i, j| orbits[j].states[(following, i)]);
+        for (j, orbit) in orbits.iter().enumerate() {
+            let state = orbit.states.row(phase);
+            for (term, lag) in system.lags.iter().enumerate() {
+                (0..d).for_each(|i| read[(term * d + i, j)] = state[(lag - 1) * d + i]);
+            }
+            (0..d).for_each(|i| led[(i, j)] = orbit.states[(following, i)]);
+        }
         if !system.leading.is_empty() {
             led = system.leading_at(phase).times(&led);
         }
+        let row = Matrix::from_view(system.row(phase));
         let values = row.times(&read);
 
-        let scale = row.norm().max(if system.order > 1 {
+        let least_scale = if system.order > 1 {
             1.0
         } else {
             f64::MIN_POSITIVE
-        });
+        };
+        let shrinking = row.norm().max(least_scale).recip();
         for (j, (orbit, miss)) in orbits.iter().zip(&mut misses).enumerate() {
             (0..d).for_each(|i| (image[i], next[i]) = (values[(i, j)], led[(i, j)]));
             image[d..].copy_from_slice(&orbit.states.row(phase)[..size - d]);
             next[d..].copy_from_slice(&orbit.states.row(following)[d..]);
-            let length = norm(&next).max(f64::MIN_POSITIVE);
-            next.iter_mut().for_each(|entry| *entry /= length);
-            image.iter_mut().for_each(|entry| *entry /= scale);
+            let inverse = norm(&next).max(f64::MIN_POSITIVE).recip();
+            next.iter_mut().for_each(|entry| *entry *= inverse);
+            image.iter_mut().for_each(|entry| *entry *= shrinking);
             *miss = miss.max(sine(&image, &next));
         }
     }
