@@ -76,7 +76,7 @@ impl<S: Field> Polynomial<S> {
         )
     }
 
-    fn monic(&self) -> Self {
+    pub fn monic(&self) -> Self {
         self.0.last().map_or_else(
             || self.clone(),
             |lead| self.map(|coefficient| coefficient.div(lead)),

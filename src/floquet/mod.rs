@@ -3,6 +3,7 @@
 mod analysis;
 mod blocks;
 mod chains;
+mod cores;
 mod dense;
 mod derivative;
 mod determinant;
@@ -27,6 +28,7 @@ mod sensitivity;
 mod shape;
 mod smallest;
 mod spectrum;
+mod square_free;
 mod step_derivative;
 mod stepper;
 mod twins;

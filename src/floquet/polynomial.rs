@@ -1,11 +1,14 @@
 //! A characteristic polynomial with gaps: its values, and first guesses at its roots.
 
-use super::determinant::determinant;
+use super::determinant::{Terms, determinant};
+use super::square_free::repeated_factors;
 use crate::dense::map_tasks;
 use crate::driver::Hardware;
+use crate::error::Result;
 use crate::kernel::{Element, vectorized};
 use crate::model::Recurrence;
 use crate::number::{Double, Field, UNIT};
+use crate::options::Options;
 use crate::sorting::SortOnce;
 use faer::c64;
 use num_complex::Complex;
@@ -50,23 +53,39 @@ impl Polynomial {
         }
     }
 
-    /// That of the nonzero multipliers, if it takes no more than `seconds` and fits f64.
-    pub fn characteristic<T: Hardware>(system: &Recurrence<T>, seconds: f64) -> Option<Self> {
-        let by_power: Vec<(usize, Complex<Double>)> = if system.dimension * system.period() == 1 {
+    /// The factors of that of the nonzero multipliers, with their multiplicities. `None` unless it takes no
+    /// more than `seconds` and they fit f64.
+    pub fn characteristic<T: Hardware>(
+        system: &Recurrence<T>,
+        seconds: f64,
+        options: &Options,
+    ) -> Result<Option<Vec<(Self, usize)>>> {
+        if system.dimension * system.period() == 1 {
             let leading = system.leading_at(0)[(0, 0)].to_c64();
             let rest = system.rows.iter().map(|coefficient| -coefficient.to_c64());
             let terms = [(0, leading)]
                 .into_iter()
                 .chain(system.lags.iter().copied().zip(rest));
-            terms
-                .map(|(lag, term)| (lag, Field::from_c64(term)))
-                .collect()
-        } else {
-            let terms = determinant(system, (seconds / EXACT_PRODUCT_SECONDS) as usize)?;
-            let rounded = |(power, term)| (power, Field::from_exact(&term, 0));
-            terms.into_iter().map(rounded).collect()
-        };
+            let terms = Vec::from_iter(terms.map(|(lag, term)| (lag, Field::from_c64(term))));
+            return Ok(Self::of_powers(&terms).map(|own| vec![(own, 1)]));
+        }
 
+        let Some(terms) = determinant(system, (seconds / EXACT_PRODUCT_SECONDS) as usize) else {
+            return Ok(None);
+        };
+        let rounded = |(terms, multiplicity): (Terms, usize)| {
+            let rounded = |(power, term)| (power, Field::from_exact(&term, 0));
+            let terms = Vec::from_iter(terms.into_iter().map(rounded));
+            Some((Self::of_powers(&terms)?, multiplicity))
+        };
+        Ok(repeated_factors(terms, options)?
+            .into_iter()
+            .map(rounded)
+            .collect())
+    }
+
+    /// From the coefficients of the powers of 1 / z, if they fit f64.
+    fn of_powers(by_power: &[(usize, Complex<Double>)]) -> Option<Self> {
         let mut before = 0;
         let with_gap = |&(power, term): &(usize, Complex<Double>)| {
             let gap = power - std::mem::replace(&mut before, power);

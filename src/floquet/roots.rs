@@ -1,7 +1,7 @@
 //! The multipliers of an equation with small blocks and long lags, as the roots of its polynomial.
 //!
-//! The Ehrlich-Aberth iteration (Bini 1996) takes O(n^2) for all n of them, and less where they crowd
-//! on a circle. The disc of radius n |p / p'| about any point holds a root, so n disjoint discs hold
+//! The Ehrlich-Aberth iteration (Bini 1996) takes O(n^2) for all n of them, and O(n log n) if the
+//! polynomial has few terms. The disc of radius n |p / p'| about any point holds a root, so n disjoint discs hold
 //! one each, and that is the check.
 
 use super::order::{Estimated, overlapping, sort_by_modulus};
@@ -9,7 +9,7 @@ use super::polynomial::{Evaluation, Polynomial, TASK};
 use super::repulsion::Repulsion;
 use crate::dense::map_tasks;
 use crate::driver::Hardware;
-use crate::error::{Attempt, Setback};
+use crate::error::{Attempt, Result, Setback};
 use crate::model::Recurrence;
 use crate::number::{Double, Field, Scaled, UNIT};
 use crate::options::Options;
@@ -27,15 +27,17 @@ const USUAL_SWEEPS: f64 = 15.0;
 /// The modelled time for one pair of roots in a sweep, and for one term of the polynomial.
 const PAIR_SECONDS: f64 = 1e-9;
 const TERM_SECONDS: f64 = 4e-9;
-/// The repulsion is rough while more than this many times the root of all points still move. The
-/// last ones have far to go, and only the exact sum shows them where.
-const ROUGH_ROOTS: f64 = 30.0;
+/// The repulsion at one point takes as long as this many pairs, however many points there are.
+const MOST_PAIRS: f64 = 1000.0;
 /// A step under this share of the usual spacing of the roots needs no repulsion.
 const SHORT_STEP: f64 = 1e-4;
 /// Points that are evaluated side by side.
 const LANES: usize = 8;
 
-pub struct Roots {
+/// The factors of the characteristic polynomial, with their multiplicities.
+pub struct Roots(Vec<(Factor, usize)>);
+
+struct Factor {
     polynomial: Polynomial,
     reversed: Polynomial,
     degree: f64,
@@ -58,37 +60,62 @@ struct Stage {
 
 impl Roots {
     /// `None` unless the roots are worth trying before a route that takes `dense_seconds`.
-    pub fn new<T: Hardware>(system: &Recurrence<T>, dense_seconds: f64) -> Option<Self> {
+    pub fn new<T: Hardware>(
+        system: &Recurrence<T>,
+        dense_seconds: f64,
+        options: &Options,
+    ) -> Result<Option<Self>> {
         if system.state_size() < LEAST_DEGREE {
-            return None;
+            return Ok(None);
         }
+        let factor = |(polynomial, multiplicity): (Polynomial, usize)| {
+            let factor = Factor {
+                degree: polynomial.degree() as f64,
+                reversed: polynomial.reversed(),
+                polynomial,
+                is_real: !T::COMPLEX,
+            };
+            (factor.degree > 0.0).then_some((factor, multiplicity))
+        };
         let allowed = (DETERMINANT_SHARE * dense_seconds).min(DETERMINANT_SECONDS);
-        let polynomial = Polynomial::characteristic(system, allowed)?;
-        (polynomial.degree() > 0).then(|| Self {
-            degree: polynomial.degree() as f64,
-            reversed: polynomial.reversed(),
-            polynomial,
-            is_real: !T::COMPLEX,
-        })
+        let factors = Polynomial::characteristic(system, allowed, options)?;
+        Ok(factors
+            .and_then(|all| all.into_iter().map(factor).collect::<Option<_>>())
+            .map(Self))
     }
 
     /// The modelled time of [`Roots::all`].
     pub fn seconds(&self) -> f64 {
+        self.0.iter().map(|factor| factor.0.seconds()).sum()
+    }
+
+    /// The nonzero multipliers, in order of modulus. `Precision` unless each root of a factor is alone
+    /// in a disc within the tolerance.
+    pub fn all(&self, options: &Options) -> Attempt<Vec<Estimated>> {
+        let mut roots = Vec::new();
+        for (factor, multiplicity) in &self.0 {
+            let purpose = "the roots of the characteristic polynomial";
+            options.reserve::<Estimated>((5 + multiplicity) as f64 * factor.degree, purpose)?;
+            roots.extend(factor.roots(options)?.repeat(*multiplicity));
+        }
+        sort_by_modulus(&mut roots);
+        Ok(roots)
+    }
+}
+
+impl Factor {
+    fn seconds(&self) -> f64 {
         let degree = self.degree;
         let pairs = match self.polynomial.delay() {
             Some(_) => 0.0,
-            None => degree.min(ROUGH_ROOTS * degree.sqrt()),
+            None => degree.min(MOST_PAIRS),
         };
         let terms = self.polynomial.term_count() as f64 + degree.log2();
         USUAL_SWEEPS * degree * (pairs * PAIR_SECONDS + terms * TERM_SECONDS)
     }
 
-    /// The nonzero multipliers, in order of modulus. `Precision` unless each is alone in a disc
-    /// within the tolerance.
-    pub fn all(&self, options: &Options) -> Attempt<Vec<Estimated>> {
+    fn roots(&self, options: &Options) -> Attempt<Vec<Estimated>> {
         let (polynomial, degree) = (&self.polynomial, self.polynomial.degree());
-        let purpose = "the roots of the characteristic polynomial";
-        options.reserve::<Estimated>(6.0 * degree as f64, purpose)?;
         let threads = if degree > 2 * TASK {
             options.threads()
         } else {
@@ -119,15 +146,14 @@ impl Roots {
         }
 
         let values = points.iter().map(|&point| Scaled::new(point, 0));
-        let mut roots = Vec::from_iter(values.zip(errors));
+        let roots = Vec::from_iter(values.zip(errors));
         if roots.iter().any(|root| is_wide(root.1)) || overlapping(&roots).contains(&true) {
             return Err(Setback::Precision);
         }
-        if self.is_real {
-            roots = symmetric(&roots).ok_or(Setback::Precision)?;
+        match self.is_real {
+            true => symmetric(&roots).ok_or(Setback::Precision),
+            false => Ok(roots),
         }
-        sort_by_modulus(&mut roots);
-        Ok(roots)
     }
 
     /// Moves each of the `moving` points until its residual is no more than rounding, and gives it
@@ -144,11 +170,7 @@ impl Roots {
             if moving.is_empty() {
                 return Ok(());
             }
-            let is_crowded = moving.len() as f64 > ROUGH_ROOTS * (points.len() as f64).sqrt();
-            let repulsion = match is_crowded {
-                true => Repulsion::rough(points),
-                false => Repulsion::exact(points),
-            };
+            let repulsion = Repulsion::new(points, moving.len());
 
             // A task has its points on one side of the unit circle.
             let (inside, outside): (Vec<usize>, _) =

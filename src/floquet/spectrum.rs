@@ -114,8 +114,8 @@ pub fn of_block<T: Hardware>(
     let size = system.state_size();
     let wanted = wanted.min(size);
     let singular = leading_is_singular(&system, options);
-    let roots = (!singular).then(|| Roots::new(&system, formed_seconds(&system)));
-    let roots = roots.flatten();
+    let roots = (!singular).then(|| Roots::new(&system, formed_seconds(&system), options));
+    let roots = roots.transpose()?.flatten();
     let roots_seconds = roots.as_ref().map(Roots::seconds);
 
     let quick_roots = roots_seconds.is_some_and(|seconds| seconds <= QUICK_ROOTS_SECONDS);

@@ -129,6 +129,67 @@ fn a_long_delay_with_small_blocks_has_the_roots_of_its_determinant() {
     }
 }
 
+/// Agents on a ring, or all joined, who follow their neighbours' delayed values. Each Fourier mode of the ring obeys a
+/// scalar equation, and opposite modes obey the same one.
+#[test]
+fn a_long_delay_with_symmetric_blocks_has_its_repeated_roots() {
+    let delay = 3000;
+    for (d, is_ring) in [(3, true), (5, true), (5, false)] {
+        let weight = |i: usize, j: usize| match (i + d - j) % d {
+            0 => 0.0,
+            step if is_ring => 0.2 * f64::from(step == 1 || step == d - 1),
+            _ => 0.1,
+        };
+        let a = Mat::from_fn(d, d, |i, j| 0.5 * f64::from(i == j));
+        let system = Recurrence::sparse(&[1, delay], &[[a, Mat::from_fn(d, d, weight)]]).unwrap();
+
+        let found = system.floquet(&Options::default()).unwrap();
+        let error = found.spectral_radius.ln_abs() - positive_root(0.5, 0.4, delay);
+        assert!(error.abs() < 1e-12, "{d}: {error:e}");
+        assert_eq!(found.accuracy.method, "aberth");
+
+        // Every mode has one root for each step of the delay.
+        let gain = |mode: usize| {
+            let wave = |j: usize| (std::f64::consts::TAU * (mode * j) as f64 / d as f64).cos();
+            (0..d).map(|j| weight(0, j) * wave(j)).sum::<f64>()
+        };
+        let values = values(&found);
+        for mode in 0..d {
+            let is_root =
+                |z: &&c64| ((1.0 - 0.5 / *z) * z.powi(delay as i32) - gain(mode)).norm() < 1e-8;
+            let alike = (0..d).filter(|&other| (gain(other) - gain(mode)).abs() < 1e-9);
+            assert_eq!(
+                values.iter().filter(is_root).count(),
+                alike.count() * delay,
+                "{d}, {mode}"
+            );
+        }
+    }
+}
+
+/// From this order of the blocks on, the left search takes the adjoint steps.
+#[test]
+fn the_largest_multipliers_of_large_blocks_are_those_of_the_whole_list() {
+    fn agree<T: Sample>(mut rng: fastrand::Rng) {
+        let system = Equation::random::<T>(&mut rng, 26, &[1, 2, 10], 3).build::<T>();
+        let options = Options::default().left_vectors(true);
+        let largest = system.floquet(&options.top(3)).unwrap();
+        let all = system
+            .floquet(&Options::default().left_vectors(true).top(70))
+            .unwrap();
+        assert_eq!(largest.accuracy.method, "krylov");
+        assert_ne!(all.accuracy.method, "krylov");
+        for (own, other) in largest.multipliers.iter().zip(&all.multipliers) {
+            assert!(((own.value - other.value) / other.value).abs().ln_abs() < -20.0);
+            let [own, other] = [own, other].map(|each| each.left_vectors.as_ref().unwrap());
+            let cosine: c64 = (0..260).map(|i| own[(i, 0)].conj() * other[(i, 0)]).sum();
+            assert!((cosine.norm() - 1.0).abs() < 1e-9);
+        }
+    }
+    agree::<f64>(seeded(1).1);
+    agree::<c64>(seeded(2).1);
+}
+
 #[test]
 fn a_full_delayed_block_has_its_roots_found_at_every_delay() {
     let [a, b] = [mat![[0.5, 0.1], [-0.2, 0.6]], mat![[0.1, 0.05], [0.0, 0.2]]];

@@ -47,12 +47,14 @@ impl Sample for c64 {
 /// The seeds of a property test. `MONODROMY_TEST_EFFORT` multiplies their number.
 pub fn seeds(count: u64) -> impl Iterator<Item = (u64, Rng)> {
     let effort = std::env::var("MONODROMY_TEST_EFFORT").map_or(1, |effort| effort.parse().unwrap());
-    (0..count * effort).map(|seed| {
-        (
-            seed,
-            Rng::with_seed(seed.wrapping_mul(0x9e37_79b9_7f4a_7c15)),
-        )
-    })
+    (0..count * effort).map(seeded)
+}
+
+pub fn seeded(seed: u64) -> (u64, Rng) {
+    (
+        seed,
+        Rng::with_seed(seed.wrapping_mul(0x9e37_79b9_7f4a_7c15)),
+    )
 }
 
 pub fn widened<T: Sample>(matrix: &Mat<T>) -> Mat<c64> {
