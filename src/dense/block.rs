@@ -115,18 +115,21 @@ impl<S: Element> Block<S> {
             (other, self)
         };
         let mut sum = high.matrix.clone();
+        let mut terms = low.matrix.clone();
+        scale(terms.entries_mut(), low.exponent - high.exponent);
+
+        // A term that has underflowed must not be all of its sum.
+        let mut is_lost = false;
         for i in 0..sum.rows() {
-            for (entry, term) in sum.row_mut(i).iter_mut().zip(low.matrix.row(i)) {
-                let shifted = term.ldexp(low.exponent - high.exponent);
-                if S::BOUNDED
-                    && entry.is_zero()
-                    && !term.is_zero()
-                    && shifted.size() < FLOOR * FLOOR
-                {
-                    return Err(Setback::Range);
-                }
-                *entry = entry.add(&shifted);
+            let terms = terms.row(i).iter().zip(low.matrix.row(i));
+            for (entry, (shifted, term)) in sum.row_mut(i).iter_mut().zip(terms) {
+                is_lost |= S::BOUNDED
+                    && entry.is_zero() & !term.is_zero() & (shifted.size() < FLOOR * FLOOR);
+                *entry = entry.add(shifted);
             }
+        }
+        if is_lost {
+            return Err(Setback::Range);
         }
         Self::new(sum, high.exponent)
     }

@@ -16,10 +16,22 @@ const IGNORED_BITS: u32 = 13;
 /// Where each coefficient is used this often, a count of the terms costs little beside the run.
 const MANY_USES: f64 = 100.0;
 
+/// A row of up to this length is first screened in a table of `SCREEN` marks, where its sizes seldom collide.
+const SHORT_ROW: usize = 24;
+const SCREEN: usize = 1 << 12;
+
+/// Sizes that round alike have the same key.
+#[inline(always)]
+fn key(size: f64) -> u64 {
+    (size.to_bits() >> IGNORED_BITS).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+}
+
 /// The sizes met in one row, in a table with open addressing.
 struct Sizes {
     /// Each size with the number of its row, so that the table is never cleared.
     slots: Vec<(u64, usize)>,
+    /// For each place, the last bits of the number of the row that met it last.
+    marks: [u8; SCREEN],
     row: usize,
 }
 
@@ -27,6 +39,7 @@ impl Sizes {
     fn new(length: usize) -> Self {
         Self {
             slots: vec![(0, 0); (8 * length).next_power_of_two().max(2)],
+            marks: [0; SCREEN],
             row: 0,
         }
     }
@@ -34,9 +47,8 @@ impl Sizes {
     /// Adds `size`, and says whether the row had it already.
     #[inline]
     fn repeats(&mut self, size: f64) -> bool {
-        let key = size.to_bits() >> IGNORED_BITS;
-        let hash = key.wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        let mut at = (hash >> (u64::BITS - self.slots.len().ilog2())) as usize;
+        let key = key(size);
+        let mut at = (key >> (u64::BITS - self.slots.len().ilog2())) as usize;
         while self.slots[at].1 == self.row {
             if self.slots[at].0 == key {
                 return true;
@@ -47,6 +59,21 @@ impl Sizes {
         false
     }
 
+    /// False only if the row has no zero, no faint term and no repeated one.
+    #[inline]
+    fn may_lean<T: Field>(&mut self, row: &[T]) -> bool {
+        let mut collides = false;
+        let mut largest = 0;
+        let mut least = u64::MAX;
+        for size in row.iter().map(T::size) {
+            let mark = &mut self.marks[(key(size) >> (u64::BITS - SCREEN.ilog2())) as usize];
+            collides |= std::mem::replace(mark, self.row as u8) == self.row as u8;
+            largest = largest.max(size.to_bits());
+            least = least.min(size.to_bits());
+        }
+        collides || f64::from_bits(least) <= FAINT * f64::from_bits(largest)
+    }
+
     /// A faint coefficient makes a faint value, which any row may then read.
     fn leaning_terms<T: Field>(&mut self, rows: View<'_, T>) -> usize {
         let mut longest = 0;
@@ -54,6 +81,10 @@ impl Sizes {
         let mut faint = 0;
         for row in (0..rows.rows()).map(|i| rows.row(i)) {
             self.row += 1;
+            if row.len() <= SHORT_ROW && !self.may_lean(row) {
+                longest = row.len();
+                continue;
+            }
             let floor = FAINT * extent(row).largest;
             let (mut terms, mut repeated) = (0, 0);
             for size in row.iter().map(T::size).filter(|&size| size > 0.0) {

@@ -46,6 +46,8 @@ pub fn climb<J: Job>(
 /// so it adds up in proportion to the uses, and not to their root.
 pub fn written_margin(route: Route, uses: f64) -> f64 {
     match route {
+        // Every estimate counts a rounding of the initial values.
+        _ if uses == 0.0 => 1.0,
         Route::Stepping => 4.0 * uses.sqrt(),
         _ => WRITTEN_MARGIN,
     }

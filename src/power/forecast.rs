@@ -5,6 +5,7 @@
 //! entry. Heavy cancellation in any squaring voids that model, and the forecast is then infinite.
 
 use crate::kernel::{Element, View, add_squares};
+use std::sync::OnceLock;
 
 /// One rounding is uniform within half a last place, so its deviation is 0.29 of that place.
 const ENTRY_ROUNDING: f64 = 0.3;
@@ -21,6 +22,8 @@ pub struct Profile {
     rows: Vec<f64>,
     cols: Vec<f64>,
     exponent: i128,
+    /// Of the whole power, once it has been asked for.
+    log_norm: OnceLock<f64>,
 }
 
 impl Profile {
@@ -29,6 +32,7 @@ impl Profile {
             rows: vec![0.0; size],
             cols: vec![0.0; size],
             exponent,
+            log_norm: OnceLock::new(),
         }
     }
 
@@ -40,10 +44,12 @@ impl Profile {
 
     /// Takes in some rows, whose places in the power `place` gives.
     pub fn include<S: Element>(&mut self, rows: View<'_, S>, place: impl Fn(usize) -> usize) {
+        self.log_norm.take();
         add_squares(rows, &mut self.cols, |i, sum| self.rows[place(i)] = sum);
     }
 
     pub fn merge(&mut self, other: &Self) {
+        self.log_norm.take();
         let own = self.rows.iter_mut().chain(&mut self.cols);
         own.zip(other.rows.iter().chain(&other.cols))
             .for_each(|(sum, more)| *sum += more);
@@ -59,19 +65,18 @@ impl Profile {
     }
 
     pub fn log_norm(&self) -> f64 {
-        self.rows.iter().sum::<f64>().log2() / 2.0 + self.exponent as f64
+        let log_norm = || self.rows.iter().sum::<f64>().log2() / 2.0 + self.exponent as f64;
+        *self.log_norm.get_or_init(log_norm)
     }
 }
 
 /// The root of the sum of products of two sets of shares.
 fn overlap(first: &[f64], second: &[f64]) -> f64 {
     let (first_total, second_total) = (first.iter().sum::<f64>(), second.iter().sum::<f64>());
-    first
-        .iter()
-        .zip(second)
-        .map(|(a, b)| a / first_total * (b / second_total))
-        .sum::<f64>()
-        .sqrt()
+    let (first_weight, second_weight) = (first_total.recip(), second_total.recip());
+    let shares = first.iter().zip(second);
+    let products = shares.map(|(a, b)| a * first_weight * (b * second_weight));
+    products.sum::<f64>().sqrt()
 }
 
 #[derive(Default)]

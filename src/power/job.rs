@@ -194,7 +194,8 @@ pub trait Job {
         0.0
     }
 
-    /// If the data were rounded from others as written: how many times a run meets each of them.
+    /// If the data were rounded from others as written: how many times the steps meet each of
+    /// them, which is zero for initial values.
     fn uses_of_written(&self) -> Option<f64> {
         None
     }

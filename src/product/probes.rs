@@ -62,18 +62,15 @@ impl<S: Element> Probes<S> {
 
     /// Makes the probes carry an error of this size in each entry, which the real columns are known to have.
     pub fn disturb(&mut self, state: &mut Matrix<S>, size: f64) {
+        let first_dithered = self.first_dithered() - self.mix.rows();
+        let mut random = self.random.clone();
         for i in 0..state.rows() {
-            let first_dithered = self.first_dithered();
-            for (j, probe) in state
-                .row_mut(i)
-                .iter_mut()
-                .enumerate()
-                .skip(self.mix.rows())
-            {
+            for (j, probe) in state.row_mut(i)[self.mix.rows()..].iter_mut().enumerate() {
                 let gain = if j < first_dithered { 1.0 } else { DITHER_GAIN };
-                *probe = probe.add(&S::from_f64(gain * size * self.random.off_zero()));
+                *probe = probe.add(&S::from_f64(gain * size * random.off_zero()));
             }
         }
+        self.random = random;
     }
 
     pub fn defect(&self, columns: View<'_, S>, probes: View<'_, S>) -> Matrix<S> {

@@ -256,7 +256,8 @@ impl<T: Tower> Job for Indices<'_, T> {
             system, initial, ..
         } = &*self.class;
         let periods = self.last_step().div_ceil(system.period() as u128).max(1);
-        (system.written.is_some() || initial.written.is_some()).then_some(periods as f64)
+        let of_system = system.written.as_ref().map(|_| periods as f64);
+        of_system.or(initial.written.as_ref().map(|_| 0.0))
     }
 
     fn work(&self, route: Route) -> Option<Work> {
