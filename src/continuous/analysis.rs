@@ -21,6 +21,12 @@ const DEFAULT_TOP: usize = 6;
 const RECURRENCE_SHARE: f64 = 1.0 / 16.0;
 /// The change from one mesh to the next, times this, bounds the error if that shrank by a third.
 const SAFETY: f64 = 2.0;
+/// The errors of two meshes swing in sign and size, and about once in 300 they nearly agree. So a
+/// change counts this many times unless a third mesh bears it out.
+const LONE_CHANGE: f64 = 1e4;
+/// An error that has fallen to e in s stages falls by e^(1/s) with each further one, or faster. The
+/// last change is taken to be no less than the one before, so many stages on.
+const FORETOLD_STAGES: f64 = 3.0;
 const MAX_MESHES: usize = 10;
 /// Once the spectral radius is known, the mesh is refined for lesser multipliers only up to this
 /// many times its elements, or to this many elements if that is more.
@@ -166,6 +172,7 @@ impl<'a> Ladder<'a> {
                 Err(cause) if best.is_some() && cause.kind() != ErrorKind::Cancelled => break,
                 next => next?,
             };
+            self.add_third_mesh(&run, &mut last)?;
             must_halve = !self.estimate(&mut run, &last);
             if run.misses(tolerance) == 0 && !must_halve {
                 return self.conclude(run);
@@ -250,30 +257,73 @@ impl<'a> Ladder<'a> {
         options.top(self.wanted).tolerance(tolerance)
     }
 
+    /// For each multiplier, the place of the nearest on the coarser mesh, and its distance.
+    fn partners(&self, run: &Run, coarser: &Run) -> Vec<(Option<usize>, f64)> {
+        let mut free = Vec::from_iter(coarser.floquet.multipliers.iter().enumerate());
+        let partner = |multiplier: &Multiplier| {
+            let change = |at: usize| self.distance(multiplier, free[at].1, &run.mesh);
+            let nearest = (0..free.len()).min_by(|&a, &b| change(a).total_cmp(&change(b)));
+            let change = nearest.map_or(1.0, change);
+            (nearest.map(|at| free.swap_remove(at).0), change)
+        };
+        run.floquet.multipliers.iter().map(partner).collect()
+    }
+
+    /// Whether the error falls only as a power of the stages, or rounding is amplified.
+    fn is_erratic(&self, run: &Run) -> bool {
+        let is_ill_conditioned = run.floquet.accuracy.precision > Precision::Native;
+        !run.mesh.is_smooth
+            || self.survey.has_varying_delay()
+            || is_ill_conditioned && run.floquet.multipliers.len() == 1
+    }
+
+    /// Compares the `first` mesh with a coarser one, if only the lack of a third keeps `run` from
+    /// being accepted. That costs less than a finer one.
+    fn add_third_mesh(&mut self, run: &Run, first: &mut Run) -> Result<()> {
+        if !first.changes.is_empty() || run.mesh.is_constant || self.is_erratic(run) {
+            return Ok(());
+        }
+        let allowed = self.options.tolerance / SAFETY;
+        let changes = self.partners(run, first);
+        let is_wanted = changes[0].1 <= allowed
+            && changes
+                .iter()
+                .any(|change| LONE_CHANGE * change.1 > allowed / 2.0);
+        let Some(mesh) = first.mesh.coarsened().filter(|_| is_wanted) else {
+            return Ok(());
+        };
+        match self.run(mesh, false) {
+            Ok(coarsest) => {
+                let partners = self.partners(first, &coarsest);
+                first.changes = partners.iter().map(|partner| partner.1).collect();
+            }
+            Err(cause) if cause.kind() == ErrorKind::Cancelled => return Err(cause),
+            Err(_) => {}
+        }
+        Ok(())
+    }
+
     /// Adds the discretisation to the run's estimates. False if its mesh is too coarse to be sure
     /// that no larger multiplier is missing.
     fn estimate(&self, run: &mut Run, coarser: &Run) -> bool {
-        let multipliers = &mut run.floquet.multipliers;
         let floor = run.mesh.rounding(&self.survey) + run.mesh.modelled_error();
+        let is_erratic = self.is_erratic(run);
+        let partners = self.partners(run, coarser);
+        let onward = 1.0 + FORETOLD_STAGES / coarser.mesh.stages as f64;
 
-        // Where convergence is slow or rounding is amplified, two meshes may agree by chance.
-        let is_ill_conditioned = run.floquet.accuracy.precision > Precision::Native;
-        let is_slow = !run.mesh.is_smooth || self.survey.has_varying_delay();
-        let needs_three = is_slow || is_ill_conditioned && multipliers.len() == 1;
-
-        let mut partners = Vec::from_iter(coarser.floquet.multipliers.iter().enumerate());
-        for multiplier in multipliers.iter_mut() {
-            let change = |at: usize| self.distance(multiplier, partners[at].1, &run.mesh);
-            let nearest = (0..partners.len()).min_by(|&a, &b| change(a).total_cmp(&change(b)));
-            let mut change = nearest.map_or(1.0, change);
+        // The change before the last guards against two meshes that agree by chance.
+        let multipliers = &mut run.floquet.multipliers;
+        for (multiplier, (partner, change)) in multipliers.iter_mut().zip(partners) {
             run.changes.push(change);
-            if let Some((partner, _)) = nearest.map(|at| partners.swap_remove(at))
-                && needs_three
-            {
-                change = change.max(coarser.changes.get(partner).copied().unwrap_or(1.0));
-            }
+            let guard = match partner.and_then(|at| coarser.changes.get(at)) {
+                earlier if is_erratic => earlier.copied().unwrap_or(1.0),
+                _ if run.mesh.is_constant => 0.0,
+                Some(earlier) => earlier.powf(onward),
+                None => (LONE_CHANGE * change).min(1.0),
+            };
             let own = multiplier.error_estimate.unwrap_or(0.0);
-            multiplier.error_estimate = Some((SAFETY * change + own + floor).min(f64::MAX));
+            let estimate = SAFETY * change.max(guard) + own + floor;
+            multiplier.error_estimate = Some(estimate.min(f64::MAX));
         }
 
         // The list is vouched for as far down as the mesh follows all solutions.

@@ -108,6 +108,14 @@ impl Mesh {
         Ok(finer)
     }
 
+    /// The mesh with two stages fewer, if it has them to spare.
+    pub fn coarsened(&self) -> Option<Self> {
+        (self.stages >= LEAST_STAGES + 2).then(|| Self {
+            stages: self.stages - 2,
+            ..self.clone()
+        })
+    }
+
     fn require_affordable(&self, survey: &Survey) -> Result<()> {
         let needed = self.elements() * (survey.longest_delay / survey.span).max(1.0);
         ensure!(

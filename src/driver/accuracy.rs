@@ -57,8 +57,9 @@ impl Accuracy {
 
     pub(crate) fn note_mesh(&mut self, stages: usize, elements: usize) {
         self.collocation = Some(Collocation { stages, elements });
+        let plural = if elements == 1 { "" } else { "s" };
         self.method = format!(
-            "{stages} Gauss stages on {elements} elements, {}",
+            "{stages} Gauss stages on {elements} element{plural}, {}",
             self.method
         );
     }

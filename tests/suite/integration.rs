@@ -1,7 +1,7 @@
 //! Seeded delay equations, against a plain fine integration: classical Runge-Kutta steps with cubic
 //! history, and Arnoldi's method on the map over one period.
 
-use crate::support::seeds;
+use crate::support::{seeded, seeds};
 use fastrand::Rng;
 use monodromy::faer::Mat;
 use monodromy::io::Reader;
@@ -14,7 +14,10 @@ use std::f64::consts::TAU;
 const TICKS: usize = 240;
 const STEPS_PER_TICK: usize = 16;
 const ARNOLDI_VECTORS: usize = 26;
-const TOLERANCES: [f64; 3] = [1e-4, 1e-6, 1e-9];
+const TOLERANCES: [f64; 5] = [1e-4, 1e-5, 1e-6, 1e-7, 1e-9];
+/// Problems on which two meshes agree far better than either does with the truth.
+const CHANCE_AGREEMENTS: [(Kind, u64); 3] =
+    [(Kind::Smooth, 271), (Kind::Mass, 220), (Kind::Mass, 324)];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Kind {
@@ -373,7 +376,8 @@ fn the_estimate_bounds_the_error() {
         let mut refused = 0;
         let mut worst = 0.0f64;
         let earlier = understated.len();
-        for (seed, mut rng) in seeds(6) {
+        let by_chance = CHANCE_AGREEMENTS.iter().filter(|own| own.0 == kind);
+        for (seed, mut rng) in seeds(6).chain(by_chance.map(|own| seeded(own.1))) {
             rng.seed(rng.clone().u64(..) + kind as u64);
             let equation = Equation::random(kind, &mut rng);
             let steps = TICKS * STEPS_PER_TICK;
