@@ -163,7 +163,7 @@ fn lead(chart: &Chart, tolerance: f64) -> Lead {
     };
     sentence += match (&chart.boundary, rows.is_empty()) {
         (_, true) => " No boundary was found.",
-        (Boundary::Curves(_), _) => " For all of it, add --plot FILE.svg or --json.",
+        (Boundary::Curves(_), _) => " --plot FILE.svg draws all of it, and --json lists it.",
         (Boundary::Values(_), _) => "",
     };
     Lead {

@@ -92,6 +92,14 @@ fn a_terminal_gets_the_ends_of_a_long_table_and_a_pipe_all_of_it() {
     );
     on_terminal("product w.json");
 
+    let narrow = "script -qec 'stty cols 70; monodromy product w.json --power 3000' /dev/null";
+    let narrow = String::from_utf8(folder.shell(narrow).stdout).unwrap();
+    let rows = Vec::from_iter(narrow.lines().filter(|line| line.contains("  ...  ")));
+    assert!(
+        rows.len() == 30 && rows.iter().all(|row| row.len() <= 70),
+        "{narrow}"
+    );
+
     let whole = folder.run("product w.json", 0).0;
     assert!(whole.lines().count() > 50 && !whole.contains("..."));
 }

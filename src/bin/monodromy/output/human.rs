@@ -7,6 +7,9 @@ use std::io::{Result, Write};
 /// On a terminal, a table with more rows or columns keeps only so many at its two ends.
 pub const ROW_ENDS: [usize; 2] = [20, 10];
 const COLUMN_ENDS: [usize; 2] = [6, 2];
+/// It keeps fewer columns where those would not fit.
+const NARROWER_ENDS: [[usize; 2]; 6] = [[5, 2], [4, 2], [3, 2], [3, 1], [2, 1], [1, 1]];
+const SEPARATOR: &str = "  ";
 /// A longer cell does not widen its column.
 const MAX_CELL_WIDTH: usize = 60;
 const GAP: &str = "...";
@@ -30,6 +33,29 @@ fn error_estimate(fields: &Fields) -> Option<f64> {
         Value::Number(cell) => cell.re.to_f64(),
         _ => None,
     }
+}
+
+/// The columns of the terminal, if it says how many it has.
+fn terminal_width() -> Option<usize> {
+    #[cfg(unix)]
+    return rustix::termios::tcgetwinsize(std::io::stdout())
+        .ok()
+        .map(|size| size.ws_col.into())
+        .filter(|&width| width > 0);
+    #[cfg(not(unix))]
+    None
+}
+
+/// For each column, the width of its longest cell.
+fn widths(rows: impl Iterator<Item = Vec<String>>) -> Vec<usize> {
+    let mut widths = Vec::new();
+    for cells in rows {
+        widths.resize(widths.len().max(cells.len()), 0);
+        for (width, cell) in widths.iter_mut().zip(&cells) {
+            *width = cell.chars().count().min(MAX_CELL_WIDTH).max(*width);
+        }
+    }
+    widths
 }
 
 impl<W: Write> Page<W> {
@@ -160,13 +186,7 @@ impl<W: Write> Page<W> {
                 .chain(body)
         };
 
-        let mut widths = Vec::new();
-        for cells in rows() {
-            widths.resize(widths.len().max(cells.len()), 0);
-            for (width, cell) in widths.iter_mut().zip(&cells) {
-                *width = cell.chars().count().min(MAX_CELL_WIDTH).max(*width);
-            }
-        }
+        let widths = widths(rows());
         for cells in rows() {
             let padded = cells
                 .iter()
@@ -175,7 +195,7 @@ impl<W: Write> Page<W> {
             writeln!(
                 self.out,
                 "{indent}{}",
-                padded.collect::<Vec<_>>().join("  ")
+                padded.collect::<Vec<_>>().join(SEPARATOR)
             )?;
         }
         Ok(())
@@ -183,31 +203,46 @@ impl<W: Write> Page<W> {
 
     fn table(&mut self, table: &Table, error: Option<f64>, indent: &str) -> Result<()> {
         let Grid { rows, cols, .. } = table.grid;
-        let columns = self.shown(cols, COLUMN_ENDS);
-        let line = |first: Option<String>, cell: &dyn Fn(usize) -> String| -> Vec<String> {
-            let cells = columns.iter().map(|at| at.map_or_else(|| GAP.into(), cell));
-            first.into_iter().chain(cells).collect()
-        };
+        let line =
+            |columns: &[Option<usize>], first: Option<String>, cell: &dyn Fn(usize) -> String| {
+                let cells = columns.iter().map(|at| at.map_or_else(|| GAP.into(), cell));
+                Vec::from_iter(first.into_iter().chain(cells))
+            };
 
         let has_indices = !table.indices.is_empty();
         let label = |at: usize| table.header[at].replace(char::is_control, " ");
-        let header = match table.header.len() {
+        let header = |columns: &[Option<usize>]| match table.header.len() {
             0 => Vec::new(),
-            _ => line(has_indices.then(|| label(0)), &|j| {
+            _ => line(columns, has_indices.then(|| label(0)), &|j| {
                 label(j + usize::from(has_indices))
             }),
         };
 
         let whole =
             (!has_indices).then(|| Digits::of(error, (0..rows).flat_map(|i| table.cells(i))));
-        let row = |i: usize| {
+        let row = |columns: &[Option<usize>], i: usize| {
             let cells = table.cells(i);
             let digits = whole.unwrap_or_else(|| Digits::of(error, cells.clone()));
-            line(table.indices.get(i).map(i64::to_string), &|j| {
-                digits.cut(&cells[j])
-            })
+            let index = table.indices.get(i).map(i64::to_string);
+            line(columns, index, &|j| digits.cut(&cells[j]))
         };
-        self.aligned(header, rows, row, indent)
+
+        // A list of multipliers has a few columns of different kinds, and keeps them all.
+        let mut columns = self.shown(cols, COLUMN_ENDS);
+        let may_narrow = self.is_terminal && (has_indices || table.header.is_empty());
+        if let Some(room) = terminal_width().filter(|_| may_narrow) {
+            let places = self.shown(rows, ROW_ENDS);
+            for ends in NARROWER_ENDS {
+                let body = places.iter().flatten().map(|&i| row(&columns, i));
+                let widths = widths(body.chain([header(&columns)]));
+                let gaps = SEPARATOR.len() * widths.len().saturating_sub(1);
+                if indent.len() + widths.iter().sum::<usize>() + gaps <= room {
+                    break;
+                }
+                columns = self.shown(cols, ends);
+            }
+        }
+        self.aligned(header(&columns), rows, |i| row(&columns, i), indent)
     }
 
     fn fields<'a>(
