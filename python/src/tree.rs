@@ -3,18 +3,21 @@
 
 use crate::errors::exception;
 use monodromy::report::{Cell, Fields, Printable, Real, Value, signed_bytes};
-use monodromy::{Error, c64};
+use monodromy::{Error, Scaled, c64};
 use numpy::{Element, PyArray1, PyArrayMethods};
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
-use pyo3::types::{PyBytes, PyComplex, PyDict};
+use pyo3::sync::PyOnceLock;
+use pyo3::types::{PyBytes, PyComplex, PyDict, PyString, PyType};
 use std::borrow::Cow;
+use std::cell::RefCell;
 
 pub enum Tree {
     Null,
     Boolean(bool),
     Integer(i128),
     Real(f64),
+    Complex(c64),
     Text(String),
     /// With no axes it is one number.
     Array(Vec<usize>, Numbers),
@@ -131,6 +134,11 @@ impl Tree {
             Value::Number(Cell { re, im: None }) if let Some(value) = plain(re) => {
                 Self::Real(value)
             }
+            Value::Number(Cell { re, im: Some(im) })
+                if let Some((re, im)) = plain(re).zip(plain(im)) =>
+            {
+                Self::Complex(c64::new(re, im))
+            }
             Value::Object(fields) => Self::object(fields),
             Value::Named(members) => {
                 let member =
@@ -158,7 +166,7 @@ impl Tree {
         members.extend(complex_value(fields).map(|value| ("value".into(), Self::new(&value))));
         for (key, value) in fields {
             if let ("multipliers", Value::List(items)) = (*key, value) {
-                let mut numbers = Numbers::Complex(Vec::new());
+                let mut numbers = Numbers::Complex(Vec::with_capacity(2 * items.len()));
                 for item in items {
                     if let Value::Object(own) = item {
                         numbers.extend(&complex_value(own).unwrap_or(Value::Null));
@@ -189,6 +197,59 @@ fn array<'py, T: Element>(
     }
 }
 
+/// A cell's mantissa and exponent, which its two parts share. `None` if it is exact or its exponent is too long.
+fn mantissa_and_exponent(cell: &Cell) -> Option<(c64, i64)> {
+    let rounded = |part: &Real| (!matches!(part, Real::Exact(_))).then(|| part.rounded());
+    let parts = [
+        rounded(&cell.re)?,
+        rounded(cell.im.as_ref().unwrap_or(&Real::Plain(0.0)))?,
+    ];
+    let nonzero = parts.iter().filter(|part| *part.mantissa() != 0.0);
+    let shared = nonzero.map(Scaled::exponent).max().unwrap_or(0);
+    let [re, im] =
+        parts.map(|part| part.mantissa() * ((part.exponent() - shared).min(0) as f64).exp2());
+    Some((c64::new(re, im), shared.try_into().ok()?))
+}
+
+/// The cells as a `Scaled` of Python, if they have that form with exponents in int64.
+fn scaled<'py>(
+    py: Python<'py>,
+    shape: &[usize],
+    cells: &[Cell],
+) -> PyResult<Option<Bound<'py, PyAny>>> {
+    static CLASS: PyOnceLock<Py<PyType>> = PyOnceLock::new();
+    let split: Option<(Vec<_>, Vec<_>)> = cells.iter().map(mantissa_and_exponent).collect();
+    let Some((mantissas, exponents)) = split else {
+        return Ok(None);
+    };
+    let mantissas = match cells.iter().any(|cell| cell.im.is_some()) {
+        true => array(py, shape, mantissas)?,
+        false => array(py, shape, mantissas.iter().map(|own| own.re).collect())?,
+    };
+    let class = CLASS.import(py, "pymonodromy._numbers", "Scaled")?;
+    class
+        .call1((mantissas, array(py, shape, exponents)?))
+        .map(Some)
+}
+
+/// A dictionary's key. Those of the library are made once, with their hashes.
+fn key<'py>(py: Python<'py>, name: Cow<'static, str>) -> Bound<'py, PyString> {
+    thread_local! {
+        static KNOWN: RefCell<Vec<(&'static str, Py<PyString>)>> = const { RefCell::new(Vec::new()) };
+    }
+    let Cow::Borrowed(name) = name else {
+        return PyString::new(py, &name);
+    };
+    KNOWN.with_borrow_mut(|known| {
+        let at = known.iter().position(|own| std::ptr::eq(own.0, name));
+        let at = at.unwrap_or_else(|| {
+            known.push((name, PyString::intern(py, name).unbind()));
+            known.len() - 1
+        });
+        known[at].1.bind(py).clone()
+    })
+}
+
 /// The bytes of a fraction's two parts, or a mantissa and an exponent.
 fn wide_part<'py>(py: Python<'py>, part: &Real) -> PyResult<Bound<'py, PyAny>> {
     if let Real::Exact(value) = part {
@@ -210,25 +271,26 @@ impl<'py> IntoPyObject<'py> for Tree {
             Self::Boolean(value) => value.into_bound_py_any(py),
             Self::Integer(value) => value.into_bound_py_any(py),
             Self::Real(value) => value.into_bound_py_any(py),
+            Self::Complex(value) => Ok(PyComplex::from_doubles(py, value.re, value.im).into_any()),
             Self::Text(text) => text.into_bound_py_any(py),
             Self::List(items) => items.into_bound_py_any(py),
             Self::Failure(error) => exception(py, &error),
             Self::Object(members) => {
                 let object = PyDict::new(py);
-                for (key, value) in members {
-                    object.set_item(&*key, value)?;
+                for (name, value) in members {
+                    object.set_item(key(py, name), value)?;
                 }
                 Ok(object.into_any())
             }
             Self::Array(shape, Numbers::Integers(values)) => array(py, &shape, values),
             Self::Array(shape, Numbers::Real(values)) => array(py, &shape, values),
-            Self::Array(shape, Numbers::Complex(parts)) if shape.is_empty() => {
-                Ok(PyComplex::from_doubles(py, parts[0], parts[1]).into_any())
-            }
             Self::Array(shape, Numbers::Complex(parts)) => {
                 array(py, &shape, complex(&parts).to_vec())
             }
             Self::Array(shape, Numbers::Cells(cells)) => {
+                if let Some(scaled) = scaled(py, &shape, &cells)? {
+                    return Ok(scaled);
+                }
                 let entry = |cell: &Cell| {
                     let im = cell.im.as_ref().map(|im| wide_part(py, im));
                     Ok((wide_part(py, &cell.re)?, im.transpose()?))

@@ -59,10 +59,12 @@ fn described(
     });
 
     let describe = |multiplier: &mut Multiplier| {
-        let mut fields: Vec<_> = COLUMNS
-            .into_iter()
-            .zip(columns(multiplier).map(Value::from))
-            .collect();
+        let mut fields = Vec::with_capacity(COLUMNS.len() + 2);
+        fields.extend(
+            COLUMNS
+                .into_iter()
+                .zip(columns(multiplier).map(Value::from)),
+        );
         fields.push(("exponent", multiplier.exponent.plain().into()));
         fields.extend(
             multiplier
