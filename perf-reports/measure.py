@@ -92,6 +92,15 @@ def peers() -> dict[str, Race]:
     return races
 
 
+def scaling() -> dict[str, list[tuple[str, Timing, str]]]:
+    """For each task, its shapes with their timings and methods."""
+    tasks: dict[str, list[tuple[str, Timing, str]]] = {}
+    for line in output(sys.executable, "-B", ROOT / "perf-reports" / "scaling.py", BINARY).splitlines():
+        row = json.loads(line)
+        tasks.setdefault(row["task"], []).append((row["shape"], Timing(row["seconds"], row["flops"]), row["method"]))
+    return tasks
+
+
 def python_overhead() -> str:
     return output(sys.executable, "-B", ROOT / "python" / "benches" / "overhead.py", BINARY)
 

@@ -202,6 +202,20 @@ Multipliers and far values. Where p is 1 and d is 2, the lags are 1 and r.
 {table(["d,r,p", "result", "ms"], rows)}"""
 
 
+def scaling(tasks: dict[str, list[tuple[str, Timing, str]]]) -> str:
+    rows = [
+        [task, shape, ms(own), f"{own.flops / runs[0][1].flops:.0f}", f"{own.seconds / runs[0][1].seconds:.0f}", method]
+        for task, runs in tasks.items()
+        for shape, own, method in runs
+    ]
+    return f"""## Ten times the size
+
+Each of d, r and p in turn, by the command's own time on all threads. A run of over a second is made once. For the largest
+multiplier the flops are those of one pass over the period, and the number of passes depends on how the multipliers crowd.
+
+{table(["task", "d,r,p", "ms", "flops over the first row", "time over the first row", "method"], rows)}"""
+
+
 def exact_and_continuous(exact: Suite, continuous: Suite) -> str:
     return f"""## Exact forms and continuous time
 
