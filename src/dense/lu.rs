@@ -1,10 +1,12 @@
 //! LU with partial pivoting, recursive so that most of its work is matrix products (Toledo 1997).
 
 use super::{Matrix, equilibrate, map_tasks, multiply};
-use crate::kernel::{Element, SMALL_ORDER, Update, View, ViewMut, axpy, factor_small, vectorized};
-use crate::number::{Field, Random, Scaled};
+use crate::kernel::{
+    Element, SMALL_ORDER, Update, View, ViewMut, axpy, factor_columns, factor_small, solve_small,
+    vectorized,
+};
+use crate::number::{Field, Random, Scaled, same_type};
 use std::any::Any;
-use std::cmp::Ordering;
 use std::ops::Range;
 
 const PANEL: usize = 8;
@@ -18,6 +20,47 @@ pub struct Lu<S> {
     threads: usize,
 }
 
+/// The matrix itself, if its entries are f64.
+fn in_f64<S: Field>(matrix: &mut Matrix<S>) -> Option<&mut Matrix<f64>> {
+    (matrix as &mut dyn Any).downcast_mut()
+}
+
+/// Factors these `columns` in a transposed copy. False if a pivot is zero.
+fn factor_real_panel(
+    factors: &mut Matrix<f64>,
+    order: &mut [usize],
+    columns: Range<usize>,
+) -> bool {
+    let height = factors.rows() - columns.start;
+    let mut panel = vec![0.0; height * columns.len()];
+    for i in 0..height {
+        for (j, entry) in factors.row(columns.start + i)[columns.clone()]
+            .iter()
+            .enumerate()
+        {
+            panel[j * height + i] = *entry;
+        }
+    }
+    let pivots = &mut [0; SMALL][..columns.len()];
+    if !factor_columns(&mut panel, height, pivots) {
+        return false;
+    }
+
+    for (k, pivot_row) in columns.clone().zip(pivots) {
+        factors.swap_rows(k, columns.start + *pivot_row);
+        order.swap(k, columns.start + *pivot_row);
+    }
+    for i in 0..height {
+        for (j, entry) in factors.row_mut(columns.start + i)[columns.clone()]
+            .iter_mut()
+            .enumerate()
+        {
+            *entry = panel[j * height + i];
+        }
+    }
+    true
+}
+
 impl<S: Element> Lu<S> {
     /// `None` if a pivot is zero. The rows must not be padded.
     pub fn new(factors: Matrix<S>, threads: usize) -> Option<Self> {
@@ -27,7 +70,7 @@ impl<S: Element> Lu<S> {
             order: (0..size).collect(),
             threads,
         };
-        if let Some(plain) = (&mut lu.factors as &mut dyn Any).downcast_mut::<Matrix<f64>>()
+        if let Some(plain) = in_f64(&mut lu.factors)
             && size <= SMALL_ORDER
         {
             if factor_small(plain.entries_mut(), &mut lu.order) {
@@ -69,12 +112,14 @@ impl<S: Element> Lu<S> {
     }
 
     fn factor_panel(&mut self, columns: Range<usize>) -> bool {
+        if let Some(plain) = in_f64(&mut self.factors) {
+            return factor_real_panel(plain, &mut self.order, columns);
+        }
         vectorized::<S, _>(
             #[inline(always)]
             || {
-                let mut best = None;
                 for k in columns.clone() {
-                    let pivot_row = best.unwrap_or_else(|| self.best_pivot(k));
+                    let pivot_row = self.best_pivot(k);
                     if self.factors[(pivot_row, k)].is_zero() {
                         return false;
                     }
@@ -82,11 +127,7 @@ impl<S: Element> Lu<S> {
                         self.factors.swap_rows(k, pivot_row);
                         self.order.swap(k, pivot_row);
                     }
-                    best = if S::HARDWARE && !S::COMPLEX && columns.len() == PANEL {
-                        Some(self.eliminate_whole::<PANEL>(k, columns.start))
-                    } else {
-                        self.eliminate(k, columns.end)
-                    };
+                    self.eliminate(k, columns.end);
                 }
                 true
             },
@@ -110,7 +151,7 @@ impl<S: Element> Lu<S> {
     }
 
     #[inline(always)]
-    fn eliminate(&mut self, k: usize, end: usize) -> Option<usize> {
+    fn eliminate(&mut self, k: usize, end: usize) {
         for i in k + 1..self.factors.rows() {
             let (row, pivot_row) = self.factors.row_pair(i, k);
             if !row[k].is_zero() {
@@ -119,43 +160,6 @@ impl<S: Element> Lu<S> {
                 axpy(&mut row[k + 1..end], &factor, &pivot_row[k + 1..end]);
             }
         }
-        None
-    }
-
-    /// The same on all `W` columns from `first` at once, which vectorises. Returns the next pivot's row.
-    #[inline(always)]
-    fn eliminate_whole<const W: usize>(&mut self, k: usize, first: usize) -> usize {
-        let size = self.factors.rows();
-        let own = k - first;
-        let pivot = self.factors[(k, k)].clone();
-        // Weights that leave the finished columns alone, and put the multiplier in column k.
-        let kept: [S; W] = std::array::from_fn(|j| S::from_f64(f64::from(j != own)));
-        let taken: [S; W] = std::array::from_fn(|j| match j.cmp(&own) {
-            Ordering::Less => S::zero(),
-            Ordering::Equal => S::one().neg(),
-            Ordering::Greater => self.factors[(k, first + j)].clone(),
-        });
-        let mut best = k + 1;
-        let mut largest = 0.0;
-        let next = (own + 1) % W;
-        for (i, row) in self
-            .factors
-            .entries_mut()
-            .chunks_exact_mut(size)
-            .enumerate()
-            .skip(k + 1)
-        {
-            let row = &mut row[first..][..W];
-            let factor = row[own].div(&pivot);
-            let candidate = row[next].sub(&factor.mul(&taken[next])).size();
-            (0..W).for_each(|j| row[j] = row[j].mul(&kept[j]).sub(&factor.mul(&taken[j])));
-            (best, largest) = if candidate > largest {
-                (i, candidate)
-            } else {
-                (best, largest)
-            };
-        }
-        best
     }
 
     /// Solves in place for one vector, with the matrix or with its adjoint.
@@ -202,8 +206,15 @@ impl<S: Element> Lu<S> {
                     .row_mut(i)
                     .clone_from_slice(&right.row(from)[columns.clone()]);
             }
-            substitute(self.factors.view(), solution.view_mut(), false);
-            substitute(self.factors.view(), solution.view_mut(), true);
+            match same_type::<_, Matrix<f64>>(&self.factors).zip(in_f64(&mut solution)) {
+                Some((factors, values)) if size <= SMALL_ORDER => {
+                    solve_small(factors.view(), values.view_mut());
+                }
+                _ => {
+                    substitute(self.factors.view(), solution.view_mut(), false);
+                    substitute(self.factors.view(), solution.view_mut(), true);
+                }
+            }
             solution
         };
         if self.threads < 2 || size * size * cols < 1 << 19 {

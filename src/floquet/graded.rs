@@ -189,8 +189,11 @@ impl<S: Element> Graded<S> {
         // Each row gets entries near one again, and the rest goes to its exponent.
         for (i, top) in tops.into_iter().enumerate() {
             let row = &mut self.rows.row_mut(i)[i..];
-            let sizes = row.iter().map(|entry| entry.size().to_bits());
-            let shift = f64::from_bits(sizes.max().unwrap_or(0)).exponent();
+            let mut largest = 0;
+            for entry in &*row {
+                largest = largest.max(entry.size().to_bits() as i64);
+            }
+            let shift = f64::from_bits(largest as u64).exponent();
             for entry in row {
                 *entry = entry.ldexp(-shift);
             }

@@ -18,6 +18,9 @@ const USUAL_TOLERANCE: f64 = 1e-9;
 /// The condition number of a group of steps: in a graded matrix, and as a factor of its own.
 const GRADED_CONDITION: f64 = 250.0;
 const GROUP_CONDITION: f64 = 1e4;
+/// Beyond this order the first of those misses too often, and this share of it serves better.
+const MODEST_SIZE: usize = 32;
+const LARGER_STATE_SHARE: f64 = 0.5;
 /// The errors of a graded matrix grow about as N times the root of the period. Beyond this value
 /// of that, f64 seldom meets the usual tolerance.
 const GRADED_REACH: f64 = 2000.0;
@@ -154,7 +157,12 @@ impl<T: Hardware> Problem<T> {
             let condition = slack * GRADED_CONDITION;
             let is_small = shape.live < BLOCKED_SIZE;
             if !(all && is_small && size * period.sqrt() > slack * GRADED_REACH) {
-                offer(Precision::Native, condition, true, groups);
+                let share = if shape.live > MODEST_SIZE {
+                    LARGER_STATE_SHARE
+                } else {
+                    1.0
+                };
+                offer(Precision::Native, share * condition, true, groups);
             }
 
             // Shorter groups gain a digit. A small state gains more from double-double, for less.

@@ -1,6 +1,6 @@
-//! LU of a small real matrix, with whole columns in vectors and no exchange of rows.
+//! Gaussian elimination in f64 on small matrices and narrow panels, with the lanes along the columns.
 
-use super::vectorized;
+use super::{View, ViewMut, vectorized};
 
 /// The largest order that [`factor_small`] takes.
 pub const SMALL_ORDER: usize = 32;
@@ -40,7 +40,7 @@ fn padded<const W: usize>(entries: &mut [f64], order: &mut [usize]) -> bool {
     is_factored
 }
 
-/// Each column ends with its part of U in the rows that were pivots, and of L in the others.
+/// No rows are exchanged. Each column ends with its part of U in the rows that were pivots, and of L in the others.
 #[inline(always)]
 fn eliminate<const W: usize>(columns: &mut [[f64; W]], order: &mut [usize]) -> bool {
     let mut taken = [-1; W];
@@ -78,4 +78,88 @@ fn eliminate<const W: usize>(columns: &mut [[f64; W]], order: &mut [usize]) -> b
         }
     }
     true
+}
+
+/// Factors a panel that is stored by columns of this `height`, and gives for each column the row that was exchanged
+/// with its own. False if a pivot is zero.
+pub fn factor_columns(entries: &mut [f64], height: usize, pivots: &mut [usize]) -> bool {
+    vectorized::<f64, _>(
+        #[inline(always)]
+        || {
+            for (k, pivot_row) in pivots.iter_mut().enumerate() {
+                let candidates = &entries[k * height..][k..height];
+                let mut largest = 0;
+                for entry in candidates {
+                    largest = largest.max(entry.abs().to_bits() as i64);
+                }
+                let is_largest = |entry: &f64| entry.abs().to_bits() as i64 == largest;
+                match candidates.iter().position(is_largest) {
+                    Some(at) if largest > 0 => *pivot_row = k + at,
+                    _ => return false,
+                }
+                for column in entries.chunks_exact_mut(height) {
+                    column.swap(k, *pivot_row);
+                }
+
+                let (own, later) = entries[k * height..].split_at_mut(height);
+                let pivot = own[k];
+                let multipliers = &mut own[k + 1..];
+                for entry in multipliers.iter_mut() {
+                    *entry /= pivot;
+                }
+                for column in later.chunks_exact_mut(height) {
+                    let upper = column[k];
+                    for (entry, multiplier) in column[k + 1..].iter_mut().zip(&*multipliers) {
+                        *entry -= multiplier * upper;
+                    }
+                }
+            }
+            true
+        },
+    )
+}
+
+/// Solves in place with both triangles of small `factors`. A strip of each row stays in registers.
+pub fn solve_small(factors: View<'_, f64>, mut values: ViewMut<'_, f64>) {
+    const STRIP: usize = 16;
+    let size = factors.rows;
+    for first in (0..values.cols).step_by(STRIP) {
+        let width = STRIP.min(values.cols - first);
+        let mut strip = [[0.0; STRIP]; SMALL_ORDER];
+        for (i, row) in strip[..size].iter_mut().enumerate() {
+            row[..width].copy_from_slice(&values.row(i)[first..][..width]);
+        }
+        vectorized::<f64, _>(
+            #[inline(always)]
+            || {
+                for i in 0..size {
+                    strip[i] = less_multiples(strip[i], &factors.row(i)[..i], &strip);
+                }
+                for i in (0..size).rev() {
+                    let row = factors.row(i);
+                    strip[i] = less_multiples(strip[i], &row[i + 1..], &strip[i + 1..]);
+                    for entry in &mut strip[i] {
+                        *entry /= row[i];
+                    }
+                }
+            },
+        );
+        for (i, row) in strip[..size].iter().enumerate() {
+            values.row(i)[first..][..width].copy_from_slice(&row[..width]);
+        }
+    }
+}
+
+#[inline(always)]
+fn less_multiples<const W: usize>(
+    mut rest: [f64; W],
+    weights: &[f64],
+    rows: &[[f64; W]],
+) -> [f64; W] {
+    for (weight, row) in weights.iter().zip(rows) {
+        for j in 0..W {
+            rest[j] -= weight * row[j];
+        }
+    }
+    rest
 }
