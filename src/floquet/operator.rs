@@ -1,12 +1,12 @@
 //! The monodromy matrix as an operator on single vectors, which steps them through the period.
 
 use super::stepper::{States, Stepper};
-use crate::dense::Matrix;
+use crate::dense::{FLOOR, Matrix, rescaling, scale};
 use crate::driver::Hardware;
 use crate::error::{Attempt, Setback};
-use crate::kernel::{Element, extent};
+use crate::kernel::{Element, PACKED_BLOCKS, PackedSteps, extent};
 use crate::model::{Recurrence, Rounding};
-use crate::number::{Field, convert};
+use crate::number::{Field, convert, same_type};
 use crate::options::Options;
 use crate::product::{Regular, Window};
 use crate::schur::Side;
@@ -15,12 +15,68 @@ use faer::c64;
 /// The modelled time to read one number from memory, and for a step.
 pub const ENTRY_SECONDS: f64 = 3e-10;
 const STEP_SECONDS: f64 = 1e-8;
+/// Beyond this length, a block row fills the lanes by itself.
+const PACKED_ROW: usize = 128;
+/// The packed steps move the whole state after each burst, which may be this many times shorter than the order.
+const PACKED_ORDER: usize = 4;
+
+/// The faster way to step, where the blocks are small and real.
+struct Packed {
+    steps: PackedSteps,
+    burst: usize,
+    /// Room for the values of a burst, and then the state.
+    history: Vec<f64>,
+}
+
+impl Packed {
+    fn new<S: Element>(regular: &Regular<S>) -> Option<Self> {
+        let system = same_type::<_, Recurrence<f64>>(&regular.system)?;
+        let burst = regular.burst.min(regular.period);
+        let pays = PACKED_BLOCKS.contains(&system.dimension)
+            && system.row_length() <= PACKED_ROW
+            && system.order <= PACKED_ORDER * burst;
+        let rows = (0..regular.period).map(|phase| system.row(phase));
+        pays.then(|| Self {
+            steps: PackedSteps::new(system.dimension, &system.lags, rows),
+            burst,
+            history: vec![0.0; burst * system.dimension + system.state_size()],
+        })
+    }
+
+    /// Takes the state through so many periods, and returns the power of two that was taken out of it.
+    fn advance<S: Element>(&mut self, regular: &Regular<S>, periods: u128) -> Attempt<i128> {
+        let (d, size) = (regular.system.dimension, regular.system.state_size());
+        let room = self.burst * d;
+        let mut exponent = 0;
+        for _ in 0..periods {
+            for first in (0..regular.period).step_by(self.burst) {
+                let phases = first..regular.period.min(first + self.burst);
+                let top = room - phases.len() * d;
+                self.steps.advance(phases, &mut self.history[top..]);
+                self.history.copy_within(top..top + size, room);
+
+                // As in a window, no product has underflowed while all values stay well above that.
+                let extent = extent(&self.history[room..]);
+                if extent.least < FLOOR * FLOOR.sqrt() {
+                    return Err(Setback::Range);
+                }
+                let shift = rescaling(extent)?;
+                scale(&mut self.history[room..], -shift);
+                exponent += shift;
+            }
+            let flops = 2.0 * regular.system.rows.len() as f64;
+            regular.products.meter.advance(flops)?;
+        }
+        Ok(exponent)
+    }
+}
 
 /// B, or on the left side its transpose, divided by a fixed power of two.
 pub struct Operator<S> {
     side: Side,
     regular: Regular<S>,
     window: Window<S>,
+    packed: Option<Packed>,
     stepped: Vec<S>,
     /// Set by the first image.
     pub exponent: Option<i128>,
@@ -37,6 +93,9 @@ impl<S: Element> Operator<S> {
         let window = Window::new(system.dimension, system.order, 1);
         Ok(Self {
             side,
+            packed: (side == Side::Right)
+                .then(|| Packed::new(&regular))
+                .flatten(),
             regular,
             window,
             stepped: vec![S::zero(); size],
@@ -79,6 +138,18 @@ impl<S: Element> Operator<S> {
 
     /// Leaves the image in `stepped`, and returns its exponent.
     fn forward(&mut self, column: impl Iterator<Item = S>, periods: u128) -> Attempt<i128> {
+        if let Some(packed) = &mut self.packed {
+            let room = packed.history.len() - self.stepped.len();
+            for (entry, value) in packed.history[room..].iter_mut().zip(column) {
+                *entry = convert(&value, 0);
+            }
+            let exponent = packed.advance(&self.regular, periods)?;
+            for (entry, value) in self.stepped.iter_mut().zip(&packed.history[room..]) {
+                *entry = S::from_f64(*value);
+            }
+            return Ok(exponent);
+        }
+
         self.window.load_column(column)?;
         let steps = periods * self.regular.period as u128;
         self.window.advance(&self.regular, steps)?;

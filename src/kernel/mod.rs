@@ -11,6 +11,7 @@ mod gemm;
 mod level;
 mod lookahead;
 mod loops;
+mod packed;
 mod row;
 mod short;
 mod split;
@@ -23,11 +24,12 @@ mod view;
 mod wide;
 
 pub use dither::{DITHER_GAIN, DITHERED_PROBES, Dither};
-pub use elimination::{SMALL_ORDER, factor_small};
+pub use elimination::{SMALL_ORDER, factor_columns, factor_small, solve_small};
 pub use level::Level;
 pub use loops::{
     Extent, Rotation, add_squares, axpy, dot, extent, norm, rotate_columns, rotate_rows, vectorized,
 };
+pub use packed::{PACKED_BLOCKS, PackedSteps};
 pub use split::split_unit;
 pub use steps::LEAP;
 pub use sweep::{Ring, Run, Sweep};

@@ -1,0 +1,90 @@
+//! Steps of one real state through small blocks, with the lanes along the new value.
+//!
+//! The rows of such blocks are too short for sums along them. So each phase is stored again by columns, and
+//! columns of zeros, of which a discretised equation has many, are left out.
+
+use super::{View, vectorized};
+use std::ops::{Range, RangeInclusive};
+
+/// The orders of the blocks for which this pays.
+pub const PACKED_BLOCKS: RangeInclusive<usize> = 5..=32;
+
+pub struct PackedSteps {
+    dimension: usize,
+    /// Each column, padded to whole vectors.
+    columns: Vec<f64>,
+    /// For each column, the entry of the state that it multiplies.
+    sources: Vec<usize>,
+    /// The first column of each phase, and the end of the last.
+    starts: Vec<usize>,
+}
+
+impl PackedSteps {
+    /// From the block row of each phase, whose blocks have these `lags`.
+    pub fn new<'a>(
+        dimension: usize,
+        lags: &[usize],
+        rows: impl Iterator<Item = View<'a, f64>>,
+    ) -> Self {
+        let height = dimension.next_multiple_of(8);
+        let mut packed = Self {
+            dimension,
+            columns: Vec::new(),
+            sources: Vec::new(),
+            starts: vec![0],
+        };
+        for row in rows {
+            packed.columns.reserve(row.cols * height);
+            let sources = lags
+                .iter()
+                .flat_map(|lag| (lag - 1) * dimension..lag * dimension);
+            for (j, source) in sources.enumerate() {
+                let column = || row.data[j..].iter().step_by(row.stride);
+                if column().any(|&entry| entry != 0.0) {
+                    packed.columns.extend(column());
+                    packed.sources.push(source);
+                    packed.columns.resize(packed.sources.len() * height, 0.0);
+                }
+            }
+            packed.starts.push(packed.sources.len());
+        }
+        packed
+    }
+
+    /// Takes the state, which follows room for the values of these `phases`, to the start of `history`.
+    pub fn advance(&self, phases: Range<usize>, history: &mut [f64]) {
+        match self.dimension {
+            ..=8 => self.advance_by::<8>(phases, history),
+            9..=16 => self.advance_by::<16>(phases, history),
+            17..=24 => self.advance_by::<24>(phases, history),
+            _ => self.advance_by::<32>(phases, history),
+        }
+    }
+
+    fn advance_by<const HEIGHT: usize>(&self, phases: Range<usize>, history: &mut [f64]) {
+        let d = self.dimension;
+        let columns = self.columns.as_chunks::<HEIGHT>().0;
+        vectorized::<f64, _>(
+            #[inline(always)]
+            || {
+                for phase in phases.clone() {
+                    let (newer, state) = history.split_at_mut((phases.end - phase) * d);
+                    let own = self.starts[phase]..self.starts[phase + 1];
+
+                    // The oldest values come first, so that only the last terms wait for the step before.
+                    let mut sums = [0.0; HEIGHT];
+                    for (column, &source) in
+                        columns[own.clone()].iter().zip(&self.sources[own]).rev()
+                    {
+                        let value = state[source];
+                        for i in 0..HEIGHT {
+                            sums[i] += column[i] * value;
+                        }
+                    }
+                    let (newest, values) = (newer.len() - d, sums);
+                    newer[newest..].copy_from_slice(&values[..d]);
+                }
+            },
+        );
+    }
+}
