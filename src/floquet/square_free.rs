@@ -12,6 +12,8 @@ use crate::options::Options;
 
 /// The highest degree that is factored, once the gaps are shortened.
 const MAX_DEGREE: usize = 600;
+/// The most long gaps, which is the largest order of a determinant.
+const MAX_GAPS: usize = 64;
 /// The lengths that are tried for the numerators and denominators of the factors.
 const BITS: [usize; 4] = [128, 512, 2048, 8192];
 /// Wrong factors pass with a chance of 2 to the minus this.
@@ -34,7 +36,7 @@ impl Folding {
     /// The one that leaves the least degree, if that is low enough.
     fn of(terms: &Terms) -> Option<Self> {
         let degree = *terms.keys().last()?;
-        let with_gap = |&gap: &usize| {
+        let with_gap = |gap: usize| {
             let offsets = terms
                 .keys()
                 .map(|&power| split(power, gap).1.unsigned_abs());
@@ -43,7 +45,9 @@ impl Folding {
                 reach: offsets.max().unwrap_or(0),
             }
         };
-        let gaps = terms.keys().take(MAX_DEGREE).filter(|&&gap| gap > 0);
+        let gaps = (1..=MAX_GAPS.min(degree))
+            .map(|count| degree / count)
+            .chain([1]);
         let foldings = gaps.map(with_gap).filter(|own| own.short_gap() <= own.gap);
         let best = foldings.min_by_key(|own| own.folded(degree))?;
         (best.folded(degree) <= MAX_DEGREE).then_some(best)
