@@ -285,13 +285,20 @@ impl<'a> Ladder<'a> {
         }
         let allowed = self.options.tolerance / SAFETY;
         let changes = self.partners(run, first);
-        let is_wanted = changes[0].1 <= allowed
-            && changes
-                .iter()
-                .any(|change| LONE_CHANGE * change.1 > allowed / 2.0);
-        let Some(mesh) = first.mesh.coarsened().filter(|_| is_wanted) else {
+        let is_lone = |change: &(_, f64)| LONE_CHANGE * change.1 > allowed / 2.0;
+        let Some(mesh) = first
+            .mesh
+            .coarsened()
+            .filter(|_| changes.iter().any(is_lone))
+        else {
             return Ok(());
         };
+
+        // It is of no use if, by the model of the error, it would itself be too far off.
+        let growth = (mesh.modelled_error() / first.mesh.modelled_error()).max(1.0);
+        if changes[0].1.max(first.foretold(growth * changes[0].1)) > allowed {
+            return Ok(());
+        }
         match self.run(mesh, false) {
             Ok(coarsest) => {
                 let partners = self.partners(first, &coarsest);
@@ -309,7 +316,6 @@ impl<'a> Ladder<'a> {
         let floor = run.mesh.rounding(&self.survey) + run.mesh.modelled_error();
         let is_erratic = self.is_erratic(run);
         let partners = self.partners(run, coarser);
-        let onward = 1.0 + FORETOLD_STAGES / coarser.mesh.stages as f64;
 
         // The change before the last guards against two meshes that agree by chance.
         let multipliers = &mut run.floquet.multipliers;
@@ -318,7 +324,7 @@ impl<'a> Ladder<'a> {
             let guard = match partner.and_then(|at| coarser.changes.get(at)) {
                 earlier if is_erratic => earlier.copied().unwrap_or(1.0),
                 _ if run.mesh.is_constant => 0.0,
-                Some(earlier) => earlier.powf(onward),
+                Some(&earlier) => coarser.foretold(earlier),
                 None => (LONE_CHANGE * change).min(1.0),
             };
             let own = multiplier.error_estimate.unwrap_or(0.0);
@@ -389,6 +395,11 @@ impl Run {
             changes: self.changes.clone(),
             ..*self
         }
+    }
+
+    /// The least change to the next mesh that is believed, after this `change` from the one before.
+    fn foretold(&self, change: f64) -> f64 {
+        change.powf(1.0 + FORETOLD_STAGES / self.mesh.stages as f64)
     }
 
     fn misses(&self, tolerance: f64) -> usize {
