@@ -18,6 +18,9 @@ use crate::product::{Probes, Regular, Window};
 /// from a jump.
 const WIDENING_STEPS: u128 = 32;
 const WIDE_RADIUS: f64 = 1e-30;
+/// An error that lasts for T steps leaves sqrt(T) units in the probes' estimate, or more. So the steps whose rounding
+/// can add up are taken to be at most this many times the square of those units.
+const MEMORY_SAFETY: f64 = 16.0;
 
 /// A step whose state is wanted, and the block of that state which is the answer.
 pub type Request = (u128, usize);
@@ -38,6 +41,8 @@ struct Cursor<S> {
     stepped: u128,
     /// The relative error of the jumps so far, which the probes carry only as noise.
     jump_error: f64,
+    /// The largest estimate that the probes have given in stretches.
+    worst_probed: f64,
 }
 
 pub struct Engine<S> {
@@ -137,6 +142,7 @@ impl<S: Element> Engine<S> {
             probes_hold: true,
             stepped: 0,
             jump_error: 0.0,
+            worst_probed: 0.0,
         };
         cursor.rewind()?;
         Ok(cursor)
@@ -261,9 +267,13 @@ impl<S: Element> Engine<S> {
         let window = &mut cursor.window;
         let stepped = window.advance_watched(&self.regular, count as u128, Some(&mut take));
 
-        let charged = (cursor.stepped + count as u128) as f64 * S::UNIT;
-        let measured = stretch.error().filter(|_| stepped.is_ok());
-        match measured.map(|probed| probed + cursor.jump_error) {
+        let probed = stretch.error().filter(|_| stepped.is_ok());
+
+        // Each step is charged a unit, for as long as the solution remembers its errors.
+        cursor.worst_probed = cursor.worst_probed.max(probed.unwrap_or(0.0));
+        let memory = MEMORY_SAFETY * (1.0 + cursor.worst_probed / S::UNIT).powi(2);
+        let charged = memory.min((cursor.stepped + count as u128) as f64) * S::UNIT;
+        match probed.map(|probed| probed + cursor.jump_error) {
             Some(measured) if accept(measured, charged) => {
                 cursor.stepped += count as u128;
                 Some(measured + charged)

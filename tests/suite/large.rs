@@ -482,6 +482,28 @@ fn a_range_in_plain_numbers_goes_on_rightly_after_its_inputs() {
     }
 }
 
+/// A unit of rounding for each of these steps would pass the tolerance.
+#[test]
+fn a_solution_that_forgets_its_errors_stays_in_plain_numbers() {
+    let system = Recurrence::from_matrix(&mat![[0.3]])
+        .unwrap()
+        .with_forcing(&[[1.0]])
+        .unwrap();
+    let options = Options::default().tolerance(1e-11);
+    let mut solver = system
+        .solve(&Initial::vectors(&[[0.0]]).unwrap(), &options)
+        .unwrap();
+    let mut trajectory = solver.range(0..=300_000);
+    let mut values = Vec::new();
+    let mut singly = 0;
+    while trajectory.extend_plain(&mut values) > 0
+        || trajectory.next().inspect(|_| singly += 1).is_some()
+    {}
+
+    assert!(singly <= 1024, "{singly}");
+    assert!(values.iter().all(|value| (value * 0.7 - 1.0).abs() < 1e-15));
+}
+
 #[test]
 fn plain_numbers_end_where_f64_loses_its_range_or_its_digits() {
     // The powers of 15/16 fall below the normal numbers, 2^-1022, several stretches in.
