@@ -3,6 +3,7 @@
 import _thread
 import multiprocessing
 import pickle
+import signal
 import subprocess
 import sys
 import threading
@@ -22,8 +23,16 @@ LONG_CALLS = [
 ]
 
 
+@pytest.fixture
+def interruptible():
+    """A shell starts a background job with Ctrl-C ignored, and Python then installs no handler."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.mark.parametrize("call", LONG_CALLS)
-def test_a_long_call_lets_other_threads_run_and_is_interrupted(call):
+def test_a_long_call_lets_other_threads_run_and_is_interrupted(call, interruptible):
     # The timer's thread can interrupt only if the call has released the GIL.
     timer = threading.Timer(0.3, _thread.interrupt_main)
     timer.start()
@@ -36,7 +45,8 @@ def test_a_long_call_lets_other_threads_run_and_is_interrupted(call):
 
 
 INTERRUPTED_CALLABLE = """
-import _thread, time, pymonodromy as md
+import _thread, signal, time, pymonodromy as md
+signal.signal(signal.SIGINT, signal.default_int_handler)
 def slow(t):
     if not calls:
         _thread.interrupt_main()
