@@ -38,6 +38,7 @@ mod products;
 #[cfg(feature = "cli")]
 mod program;
 mod progress;
+mod ranges;
 #[cfg(feature = "io")]
 mod reader_cures;
 mod readers;
