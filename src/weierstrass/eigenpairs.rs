@@ -42,10 +42,10 @@ impl<T: Hardware> Eigenpairs<T> {
         }
         Ok(Self { values, vectors })
     }
+}
 
-    /// The first column of each conjugate pair of a real matrix.
-    pub fn pairs(&self) -> Vec<usize> {
-        let complex = (0..self.values.len()).filter(|&i| !T::COMPLEX && self.values[i].im != 0.0);
-        complex.step_by(2).collect()
-    }
+/// The first of each conjugate pair among the eigenvalues of a matrix, if its entries are real.
+pub fn conjugate_pairs<S: Field>(values: &[c64]) -> Vec<usize> {
+    let complex = (0..values.len()).filter(|&i| !S::COMPLEX && values[i].im != 0.0);
+    complex.step_by(2).collect()
 }

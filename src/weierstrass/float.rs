@@ -4,6 +4,7 @@
 //! If they miss the tolerance, or its ranks are not those of the data, the exact method runs in big floats. A pencil that
 //! has its structure only to within rounding, or is too large for that, gets its eigenvalues from the multipliers.
 
+use super::estimate::LEAST_SCALE;
 use super::form::{Weierstrass, condition, plain, turned};
 use super::residual::{Residual, residual};
 use super::split::Split;
@@ -58,7 +59,7 @@ impl<T: Field> Found<T> {
         let sizes = || self.eigenvalues.iter().map(|own| own.value.magnitude());
         let floor = sizes()
             .fold(Magnitude::zero(), Magnitude::larger)
-            .ldexp(-10);
+            .mul(&LEAST_SCALE.into());
         let errors = self.eigenvalues.iter().zip(sizes()).map(|(own, size)| {
             let unit = if size.is_zero() {
                 Magnitude::one()

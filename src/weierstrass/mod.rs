@@ -1,6 +1,7 @@
 //! The Weierstrass form of a regular pencil: P E Q = diag(I, H) and P A Q = diag(J, I).
 
 mod eigenpairs;
+mod estimate;
 mod exact;
 mod exact_spectrum;
 mod float;

@@ -1,8 +1,9 @@
 //! The Weierstrass form in f64: scaling, an orthogonal staircase, and the eigenproblem of the finite part.
 
 use super::eigenpairs::Eigenpairs;
+use super::estimate::estimated;
 use super::float::Found;
-use super::residual::{balanced_residual, eigenvalue_errors};
+use super::residual::balanced_residual;
 use super::split::{Split, finite_part, split};
 use crate::closed_form::Cluster;
 use crate::dense::{Lu, Matrix, Orthogonal, Stairs, block_sizes, level_pencil, scale};
@@ -64,12 +65,11 @@ pub fn decompose<T: Hardware>(
     let pairs = pairs?;
 
     // The eigenvalues are judged in the whole pencil, so that no rank decision is taken on trust.
-    let errors = if options.checked {
-        eigenvalue_errors(&scaled, &levelled, &pairs, threads)
+    let mut values = if options.checked {
+        estimated(&scaled, &levelled, &pairs, options.tolerance, threads)
     } else {
-        vec![0.0; pairs.values.len()]
+        pairs.values.iter().map(|&value| (value, 0.0)).collect()
     };
-    let mut values: Vec<(c64, f64)> = pairs.values.into_iter().zip(errors).collect();
     if let Some(by_qz) = by_qz {
         values = with_errors_of(&by_qz?, values);
     }

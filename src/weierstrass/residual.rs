@@ -1,18 +1,13 @@
-//! How well factors and eigenvalues fit the pencil as given.
+//! How well the factors fit the pencil as given.
 
-use super::eigenpairs::Eigenpairs;
 use super::split::Split;
-use crate::dense::{Lu, Matrix, scale};
+use crate::dense::{Matrix, scale};
 use crate::driver::Hardware;
-use crate::kernel::norm;
-use crate::number::{Field, UNIT};
+use crate::number::Field;
 use crate::options::Options;
-use faer::c64;
 
 /// A residual of the factors may be this multiple of the tolerance.
 const RESIDUAL_ALLOWANCE: f64 = 100.0;
-/// The errors of first and second order, times this, cover those of higher order.
-const SAFETY: f64 = 4.0;
 
 #[derive(Clone, Copy)]
 pub struct Residual {
@@ -94,80 +89,10 @@ pub fn residual<T: Hardware>(
 }
 
 /// Zero for 0/0, and the largest number in place of infinity or NaN.
-fn quotient(above: f64, below: f64) -> f64 {
+pub fn quotient(above: f64, below: f64) -> f64 {
     if above == 0.0 {
         0.0
     } else {
         (above / below).min(f64::MAX)
     }
-}
-
-/// The absolute error of each eigenvalue of J as one of the pencil, from its left and right vectors there.
-///
-/// With those as rows of Y and columns of X, and Y E X = I, the pencil's finite part is diag(values) + G, where
-/// G = Y (A X - E X diag(values)). To second order, value i then moves by G_ii + sum of G_ij G_ji / (value i - value j).
-/// No term counts for more than sqrt(G_ij G_ji), which is what it would give if the two values were equal.
-pub fn eigenvalue_errors<T: Hardware>(
-    [a, e]: &[Matrix<T>; 2],
-    split: &Split<T>,
-    pairs: &Eigenpairs<T>,
-    threads: usize,
-) -> Vec<f64> {
-    let finite = split.j.rows();
-    let size = a.rows();
-    let values = &pairs.values;
-    let Some(vectors) = Lu::new(pairs.vectors.clone(), threads) else {
-        return vec![f64::MAX; finite];
-    };
-    let left = vectors.solve(split.p.part(0..finite, 0..size));
-    let right = split.q.sub_matrix(0..size, 0..finite);
-    let right = right.times_on(&pairs.vectors, threads);
-
-    // The residuals. A conjugate pair acts on its two real columns as a block of order two.
-    let conjugates = pairs.pairs();
-    let mut residuals = a.times_on(&right, threads);
-    let images = e.times_on(&right, threads);
-    for i in 0..size {
-        let (row, image) = (residuals.row_mut(i), images.row(i));
-        for j in 0..finite {
-            row[j] = row[j].sub(&image[j].mul(&T::from_c64(values[j])));
-        }
-        for &j in &conjugates {
-            let im = T::from_f64(values[j].im);
-            row[j] = row[j].add(&image[j + 1].mul(&im));
-            row[j + 1] = row[j + 1].sub(&image[j].mul(&im));
-        }
-    }
-
-    // G and the lengths of the vectors, with each pair's real columns u and v turned into u + i v and u - i v.
-    let mut coupling = left.times_on(&residuals, threads).map(|x| x.to_c64());
-    let right = right.transpose();
-    let lengths = |i: usize| [norm(left.row(i)), norm(right.row(i))];
-    let mut conditions: Vec<f64> = (0..finite).map(|i| lengths(i).iter().product()).collect();
-    for &j in &conjugates {
-        for i in 0..finite {
-            let (u, v) = (coupling[(i, j)], coupling[(i, j + 1)] * c64::I);
-            (coupling[(i, j)], coupling[(i, j + 1)]) = (u + v, u - v);
-        }
-        let (first, second) = coupling.row_pair(j, j + 1);
-        for (u, v) in first.iter_mut().zip(second) {
-            (*u, *v) = ((*u - *v * c64::I) / 2.0, (*u + *v * c64::I) / 2.0);
-        }
-        let (own, other) = (lengths(j), lengths(j + 1));
-        conditions[j..j + 2].fill(own[0].hypot(other[0]) * own[1].hypot(other[1]) / 2.0);
-    }
-
-    // The residual's own rounding may hide as much as rounding the entries would do.
-    let [largest_a, largest_e] = [a, e].map(|matrix| matrix.extent().largest);
-    let error = |i: usize| {
-        let rounding = UNIT * conditions[i] * (largest_a + values[i].norm() * largest_e);
-        let through = |j: usize| {
-            let product = coupling[(i, j)].l1_norm() * coupling[(j, i)].l1_norm();
-            let gap = (values[i] - values[j]).size();
-            quotient(product, gap.max(product.sqrt()))
-        };
-        // For j = i the term is G_ii.
-        (SAFETY * (rounding + (0..finite).map(through).sum::<f64>())).min(f64::MAX)
-    };
-    (0..finite).map(error).collect()
 }

@@ -73,6 +73,35 @@ fn a_large_state_has_the_multipliers_that_were_hidden_in_it() {
 }
 
 #[test]
+fn eigenvalues_of_a_pencil_that_are_a_few_digits_short_are_corrected() {
+    for (seed, mut rng) in seeds(3) {
+        // With whole numbers and sixty-fourths, E = L R and A = L D R are exact.
+        let whole = |_| Mat::from_fn(80, 80, |_, _| f64::from(rng.i32(-9..=9)));
+        let [left, right] = [(); 2].map(whole);
+        let mut part = |k: i32| f64::from(4 * k + rng.i32(32..35)) / 64.0;
+        let want = Vec::from_iter((0..40).map(|k| c64::new(part(k % 8), part(k / 8))));
+        let [a, e] = [&want[..], &[c64::ONE; 40]].map(|uppers| hidden(&left, uppers, &right));
+
+        let loosely = Options::default().tolerance(1e-3);
+        let rough = weierstrass(e.as_ref(), a.as_ref(), &loosely).unwrap();
+        let tolerance = (rough.accuracy.error_estimate.unwrap() / 100.0).max(1e-14);
+        let form = weierstrass(e.as_ref(), a.as_ref(), &loosely.tolerance(tolerance)).unwrap();
+        assert_eq!(form.accuracy.method, rough.accuracy.method, "{seed}");
+
+        let found = form
+            .eigenvalues
+            .iter()
+            .map(|own| own.value.value().unwrap());
+        let error = mismatch(found.collect(), &with_conjugates(&want), 0.0);
+        let estimate = form.accuracy.error_estimate.unwrap();
+        assert!(
+            error <= estimate && estimate <= tolerance,
+            "{seed}: {error:e}"
+        );
+    }
+}
+
+#[test]
 fn a_large_pencil_gets_its_form_from_qz() {
     let mut rng = fastrand::Rng::with_seed(1);
     let [left, right] = [(); 2].map(|()| orthogonal(&mut rng, 110));
