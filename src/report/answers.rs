@@ -103,7 +103,7 @@ fn multiplier_row(multiplier: &Multiplier, time: Time) -> Value {
     let error = multiplier.error_estimate;
     let relative = |cell: Cell| Digits::alone(error, &cell).into();
 
-    // A relative error in a number is an absolute one in its logarithm, and in the exponent less.
+    // A relative error in a number is an absolute one in its logarithm, and less in that over a step.
     let logarithms = Digits::of(error, [1.0.plain()]);
     let absolute = |cell: Cell| logarithms.cut(&cell).into();
     let modulus = match value.value() {
@@ -116,11 +116,25 @@ fn multiplier_row(multiplier: &Multiplier, time: Time) -> Value {
         ("argument", absolute(value.arg().plain())),
         match time {
             Time::Discrete => ("growth_per_step", absolute(multiplier.exponent.re.plain())),
-            Time::Continuous => ("exponent", relative(multiplier.exponent.plain())),
+            Time::Continuous => ("exponent", continuous_exponent(multiplier).into()),
         },
     ];
     fields.extend(error.map(|error| ("error_estimate", figure(error).into())));
     Value::Object(fields)
+}
+
+/// The error is absolute in the exponent times the span of the multiplier. So a small exponent has few digits.
+fn continuous_exponent(multiplier: &Multiplier) -> String {
+    let Multiplier {
+        value, exponent, ..
+    } = multiplier;
+    let principal = value.ln_abs().hypot(value.arg());
+    let span = value.ln_abs() / exponent.re;
+    let logarithm = principal.max(exponent.norm() * span);
+    let error = multiplier
+        .error_estimate
+        .map(|error| error / logarithm.clamp(f64::EPSILON, 1.0));
+    Digits::alone(error, &exponent.plain())
 }
 
 pub fn weierstrass<T: Printable>(form: &Weierstrass<T>) -> Lead {

@@ -68,6 +68,15 @@ fn digits_end_where_the_error_begins() {
     );
 }
 
+#[test]
+fn a_small_exponent_has_only_its_right_digits() {
+    // The root of z = a + b e^(-z tau) is 9e-5 to eleven digits, and the multiplier is 1 + 9e-11.
+    let problem = r#"{"continuous": {"a": 1e-4, "delays": [{"tau": 1e-6, "b": -1e-5}]}}"#;
+    let text = printed(problem, "floquet --top 1");
+    let row: Vec<_> = text.lines().nth(4).unwrap().split_whitespace().collect();
+    assert_eq!(row[3].parse(), Ok(9e-5), "{text}");
+}
+
 #[cfg(target_os = "linux")]
 #[test]
 fn a_terminal_gets_the_ends_of_a_long_table_and_a_pipe_all_of_it() {
