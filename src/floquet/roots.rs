@@ -31,6 +31,12 @@ const TERM_SECONDS: f64 = 4e-9;
 const MOST_PAIRS: f64 = 1000.0;
 /// A step under this share of the usual spacing of the roots needs no repulsion.
 const SHORT_STEP: f64 = 1e-4;
+/// An isolated root is within two Newton steps. The third covers the rounding of the slope.
+const NEWTON_STEPS: f64 = 3.0;
+/// From this degree on, a narrowed disc that meets the real axis has its mirror image within the wide one.
+const LEAST_NARROWED: usize = 16;
+/// Of a point, and of its reciprocal.
+const POINT_ROUNDING: f64 = 8.0 * UNIT;
 /// Points that are evaluated side by side.
 const LANES: usize = 8;
 
@@ -146,8 +152,8 @@ impl Factor {
         }
 
         let values = points.iter().map(|&point| Scaled::new(point, 0));
-        let roots = Vec::from_iter(values.zip(errors));
-        if roots.iter().any(|root| is_wide(root.1)) || overlapping(&roots).contains(&true) {
+        let roots = isolated(Vec::from_iter(values.zip(errors))).ok_or(Setback::Precision)?;
+        if roots.iter().any(|root| is_wide(root.1)) {
             return Err(Setback::Precision);
         }
         match self.is_real {
@@ -234,7 +240,7 @@ impl Factor {
         let residual = found.value.norm();
         if residual <= found.rounding + 4.0 * UNIT * found.slope.norm() {
             let radius = self.degree * (residual + found.rounding) / found.slope.norm();
-            return Step::Settled((radius + 8.0 * UNIT).min(f64::INFINITY));
+            return Step::Settled((radius + POINT_ROUNDING).min(f64::INFINITY));
         }
 
         // In reciprocals: well inside the circle a long gap's power underflows, and the slope with it.
@@ -247,6 +253,22 @@ impl Factor {
         };
         Step::To(point - Field::div(&point, &(steepness - point * others)))
     }
+}
+
+/// The `discs`, narrowed if they lie well apart. `None` if two overlap.
+///
+/// p'/p is the sum of 1 / (z - root). Where the discs are disjoint at twice their radii, the other roots give under half
+/// of it, so the point's own is within 2 |p / p'|.
+fn isolated(discs: Vec<Estimated>) -> Option<Vec<Estimated>> {
+    let resized = |radius: &dyn Fn(f64) -> f64| {
+        Vec::from_iter(discs.iter().map(|disc| (disc.0, radius(disc.1))))
+    };
+    let are_apart = |discs: &[Estimated]| !overlapping(discs).contains(&true);
+    if discs.len() >= LEAST_NARROWED && are_apart(&resized(&|radius| 2.0 * radius)) {
+        let share = NEWTON_STEPS / discs.len() as f64;
+        return Some(resized(&|radius| share * radius + POINT_ROUNDING));
+    }
+    are_apart(&discs).then_some(discs)
 }
 
 /// The roots of a real polynomial, as real ones and exact conjugates.

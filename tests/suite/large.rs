@@ -150,9 +150,14 @@ fn a_long_delay_with_small_blocks_has_the_roots_of_its_determinant() {
         });
         let system = Recurrence::sparse(&[1, delay], &[[a, b]]).unwrap();
 
-        let found = system.floquet(&Options::default().top(1)).unwrap();
+        let found = system
+            .floquet(&Options::default().top(1).tolerance(1e-13))
+            .unwrap();
         let error = found.spectral_radius.ln_abs() - positive_root(0.5, 0.4375, delay);
-        assert!(error.abs() < 1e-12, "seed {seed}: {error:e}");
+        assert!(
+            Some(error.abs()) <= found.accuracy.error_estimate,
+            "seed {seed}: {error:e}"
+        );
         assert_eq!(found.stability, Stability::Stable);
         assert_eq!(found.accuracy.method, "aberth", "seed {seed}");
     }
