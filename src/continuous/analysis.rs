@@ -5,6 +5,7 @@ use super::equation::{Continuous, Sampler};
 use super::mesh::Mesh;
 use super::quadrature::Rule;
 use super::survey::Survey;
+use super::witness::{WITNESSES, with_noise};
 use super::{constant, scheme};
 use crate::driver::{Accuracy, Precision};
 use crate::error::{Error, ErrorKind, Result, ensure, error};
@@ -201,9 +202,7 @@ impl<'a> Ladder<'a> {
 
     fn run(&mut self, mesh: Mesh, is_checked: bool) -> Result<Run> {
         let mut nodes = mesh.nodes();
-        let mut periods = 1.0;
         if mesh.is_constant {
-            periods = mesh.elements();
             nodes.truncate(2);
         }
         let system = scheme::recurrence(
@@ -213,6 +212,14 @@ impl<'a> Ladder<'a> {
             &mut self.sampler,
             self.options,
         )?;
+        self.analyse(mesh, system, is_checked)
+    }
+
+    fn analyse(&self, mesh: Mesh, system: Recurrence<f64>, is_checked: bool) -> Result<Run> {
+        let periods = match mesh.is_constant {
+            true => mesh.elements(),
+            false => 1.0,
+        };
         let faint_share = match self.survey.delayed.is_empty() {
             true => 0.0,
             false => FAINT_SHARE.powf(periods.recip()),
@@ -354,24 +361,48 @@ impl<'a> Ladder<'a> {
         difference.magnitude().ratio(own.value.magnitude())
     }
 
+    /// Adds what the rounding of the blocks does to ill-conditioned multipliers. An estimate in f64 has that
+    /// already, but more precision finds the multipliers of the blocks as rounded.
+    fn add_rounding_of_blocks(&self, run: &mut Run) -> Result<()> {
+        let mut largest = vec![0.0f64; run.floquet.multipliers.len()];
+        for seed in 0..WITNESSES {
+            let witness = self.analyse(run.mesh.clone(), with_noise(&run.system, seed), true)?;
+            for (largest, partner) in largest.iter_mut().zip(self.partners(run, &witness)) {
+                *largest = largest.max(partner.1);
+            }
+        }
+
+        for (multiplier, change) in run.floquet.multipliers.iter_mut().zip(largest) {
+            let with_change = |own: f64| (own + SAFETY * change).min(f64::MAX);
+            multiplier.error_estimate = multiplier.error_estimate.map(with_change);
+        }
+        Ok(())
+    }
+
     /// Adds the verdict and the account.
     fn conclude(&self, mut run: Run) -> Result<Run> {
         let tolerance = self.options.tolerance;
         let growth = run.floquet.multipliers[0].value.ln_abs();
         let may_meet = self.options.checked && growth.abs() <= NEIGHBOURHOOD.max(tolerance);
+        let mut pair = None;
         if may_meet && !run.is_defective {
             let options = self.for_recurrence(run.periods);
-            if let Some(pair) = meeting(&run.system, &self.survey.units, run.periods, &options)? {
-                let rounding = run.mesh.rounding(&self.survey);
-                let error = run
-                    .radius_error()
-                    .max((rounding / pair.angle).min(rounding.sqrt()));
-                if error > tolerance {
-                    return Err(inaccurate(error, tolerance));
-                }
-                run.floquet.multipliers[0].error_estimate = Some(error);
-                run.is_defective = pair.distance <= 2.0 * error;
-            }
+            pair = meeting(&run.system, &self.survey.units, run.periods, &options)?;
+        }
+
+        // Meshes share much of their rounding, so where that is amplified their difference may not show it.
+        if let Some(pair) = pair {
+            let rounding = run.mesh.rounding(&self.survey);
+            let error = run
+                .radius_error()
+                .max((rounding / pair.angle).min(rounding.sqrt()));
+            run.floquet.multipliers[0].error_estimate = Some(error);
+            run.is_defective = pair.distance <= 2.0 * error;
+        } else if self.options.checked && run.floquet.is_refined && !run.is_defective {
+            self.add_rounding_of_blocks(&mut run)?;
+        }
+        if self.options.checked && run.radius_error() > tolerance {
+            return Err(inaccurate(run.radius_error(), tolerance));
         }
 
         let floquet = &mut run.floquet;

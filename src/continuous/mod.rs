@@ -12,6 +12,7 @@ mod rates;
 mod root;
 mod scheme;
 mod survey;
+mod witness;
 
 pub use analysis::Discretization;
 pub use equation::Continuous;

@@ -89,6 +89,8 @@ pub struct Floquet {
     /// The method, the largest of the multipliers' error estimates, and a warning if a lesser
     /// multiplier misses the tolerance or a vector misses ten times that.
     pub accuracy: Accuracy,
+    /// Whether an estimate may be less than what rounding the coefficients would change.
+    pub(crate) is_refined: bool,
 }
 
 /// For exact equations: multipliers are irrational, so the data are rounded.
@@ -134,6 +136,7 @@ pub fn floquet<T: Hardware>(system: &Recurrence<T>, options: &Options) -> Result
         multipliers: mut all,
         infinite,
         precision,
+        is_refined,
         method,
     } = Spectrum::joined(parts.iter().map(|part| &part.1));
 
@@ -194,6 +197,7 @@ pub fn floquet<T: Hardware>(system: &Recurrence<T>, options: &Options) -> Result
         spectral_radius,
         stability,
         accuracy,
+        is_refined,
     })
 }
 

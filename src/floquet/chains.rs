@@ -84,6 +84,7 @@ pub fn beside_chains<T: Hardware>(
         multipliers.resize(size - infinite, (Scaled::zero(), 0.0));
         let precision = candidate.precision;
         Ok(Trial::Accepted(Spectrum {
+            is_refined: true,
             multipliers,
             infinite,
             precision,

@@ -121,6 +121,9 @@ impl<T: Hardware> Search<'_, T> {
             REACH_CAP
         };
         let met = |spectrum: &Spectrum| is_met(&spectrum.multipliers, wanted, cap, tolerance);
+        let is_corrected = |own: &Computed| own.sensitivity * UNIT > own.estimated.1;
+        let is_refined =
+            precision > Precision::Native || found.iter().take(wanted).any(is_corrected);
         let spectrum_with = |exact| {
             let (multipliers, infinite) =
                 identified(problem, &found, self.most_infinite, exact, options);
@@ -128,6 +131,7 @@ impl<T: Hardware> Search<'_, T> {
                 multipliers,
                 infinite,
                 precision,
+                is_refined,
                 method: candidate.route.technique(),
             }
         };

@@ -31,6 +31,8 @@ pub struct Spectrum {
     pub multipliers: Vec<Estimated>,
     pub infinite: usize,
     pub precision: Precision,
+    /// Whether an estimate may be less than what rounding the coefficients would change.
+    pub is_refined: bool,
     pub method: Technique,
 }
 
@@ -40,6 +42,7 @@ impl Spectrum {
             multipliers,
             infinite: 0,
             precision: Precision::Native,
+            is_refined: method == Technique::Aberth,
             method,
         }
     }
@@ -59,6 +62,7 @@ impl Spectrum {
             }
             whole.multipliers.extend(&part.multipliers);
             whole.infinite += part.infinite;
+            whole.is_refined |= part.is_refined;
             whole.precision = whole.precision.max(part.precision);
         }
         sort_by_modulus(&mut whole.multipliers);

@@ -9,7 +9,7 @@ use monodromy::{
     c64, expm,
 };
 use serde_json::{Value, json};
-use std::f64::consts::{PI, TAU};
+use std::f64::consts::{E, PI, TAU};
 
 fn analysed(continuous: Value, options: &Options) -> Result<Floquet> {
     let text = json!({"continuous": continuous}).to_string();
@@ -108,6 +108,42 @@ fn characteristic_roots_are_those_of_lamberts_function() {
                 "seed {seed}: {error:e}"
             );
             assert_eq!(pair[1].exponent, pair[0].exponent.conj());
+        }
+    }
+}
+
+/// x' = b x(t - 1) is critically damped at b = -1/e, where rounding the blocks moves the two largest multipliers far.
+#[test]
+fn multipliers_that_nearly_meet_inside_the_circle_stay_within_their_estimates() {
+    let rest_of_e = 1.4456468917292502e-16;
+    for digits in 6..=13 {
+        // Lambert's W by its series at the branch point.
+        let b = (0.1f64.powi(digits) - 1.0) / E;
+        let p = (2.0 * (b.mul_add(E, 1.0) + b * rest_of_e)).sqrt();
+        let series = [-43.0 / 540.0, 11.0 / 72.0, -1.0 / 3.0, 1.0, -1.0];
+        let wanted = series.iter().fold(0.0, |sum, term| sum * p + term).exp();
+
+        let constant = json!({"a": 0, "delays": [{"tau": 1, "b": b}]});
+        let mut periodic = constant.clone();
+        periodic["period"] = json!(1);
+        for equation in [constant, periodic] {
+            for tolerance in [1e-7, 1e-9, 1e-11, 1e-12] {
+                match analysed(
+                    equation.clone(),
+                    &Options::default().top(1).tolerance(tolerance),
+                ) {
+                    Ok(found) => {
+                        let error =
+                            (found.multipliers[0].value.value().unwrap() / wanted - 1.0).norm();
+                        let estimate = found.accuracy.error_estimate.unwrap();
+                        assert!(error <= estimate, "{equation} at {tolerance:e}: {error:e}");
+                    }
+                    Err(refusal) => {
+                        assert_eq!(refusal.kind(), ErrorKind::Accuracy);
+                        assert!(tolerance * p < 1e-13, "{equation} at {tolerance:e}");
+                    }
+                }
+            }
         }
     }
 }
