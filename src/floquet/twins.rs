@@ -28,6 +28,8 @@ use faer::c64;
 
 /// The difference between twins, times this, is the estimate.
 pub const SAFETY: f64 = 5.0;
+/// From this share of the tolerance, the largest estimate is checked by a third run.
+const NARROW_PASS: f64 = 1.0 / 8.0;
 /// A multiplier shares its estimate with so many on each side, if they are within this factor of it.
 const NEIGHBOURS: usize = 4;
 const LIKE_MODULUS: f64 = 100.0;
@@ -52,21 +54,17 @@ pub fn graded<T: Hardware>(
 ) -> Attempt<Vec<Computed>> {
     let count = 1 + usize::from(options.checked);
     let is_native = precision == Precision::Native;
-    let runs = map_tasks(threads, count, &|twin| {
+    let twin = |twin: usize, threads: usize| {
         let groups = (condition * TWIN_CONDITION.powi(twin as i32), blocked);
-        let context = (threads / count, options);
         let run = if is_native {
             run::<T, T>
         } else {
             run::<T, T::Double>
         };
-        run(problem, twin as u64, groups, context)
-    });
-    let mut runs = runs.into_iter().collect::<Attempt<Vec<_>>>()?;
-    let errors_of = |runs: &[Vec<Scaled<c64>>]| {
-        let differences = differences(&runs[0], &runs[count - 1], Magnitude::zero()).into_iter();
-        Vec::from_iter(differences.map(|difference| SAFETY * (difference + UNIT)))
+        run(problem, twin as u64, groups, (threads, options))
     };
+    let runs = map_tasks(threads, count, &|index| twin(index, threads / count));
+    let mut runs = runs.into_iter().collect::<Attempt<Vec<_>>>()?;
     let mut errors = errors_of(&runs);
 
     if options.checked {
@@ -93,12 +91,21 @@ pub fn graded<T: Hardware>(
         let is_short = errors
             .last()
             .is_some_and(|&error| error > options.tolerance);
-        if is_native
-            && is_short
-            && let Some(determinant) = in_double()
-        {
+        let determinant = (is_native && is_short).then(in_double).flatten();
+        if let Some(determinant) = determinant {
             runs.iter_mut()
                 .for_each(|run| mend_smallest(run, determinant));
+            errors = errors_of(&runs);
+        }
+
+        // One difference may be small by chance, so a narrow pass needs a second.
+        let worst = errors.iter().copied().fold(0.0, f64::max);
+        if (NARROW_PASS * options.tolerance..=options.tolerance).contains(&worst) {
+            let mut third = twin(2, threads)?;
+            if let Some(determinant) = determinant {
+                mend_smallest(&mut third, determinant);
+            }
+            runs.push(third);
             errors = errors_of(&runs);
         }
 
@@ -110,7 +117,7 @@ pub fn graded<T: Hardware>(
             }
         }
     }
-    let errors = shared_with_neighbours(&runs[0], &errors);
+    let errors = shared_with_neighbours(&runs[0], &errors, options.tolerance);
 
     let computed = |estimated| Computed {
         estimated,
@@ -119,13 +126,27 @@ pub fn graded<T: Hardware>(
     Ok(runs[0].iter().copied().zip(errors).map(computed).collect())
 }
 
+/// For each value of the first run, from its largest difference to another run.
+fn errors_of(runs: &[Vec<Scaled<c64>>]) -> Vec<f64> {
+    let mut largest = vec![0.0f64; runs[0].len()];
+    for other in &runs[1..] {
+        let differences = differences(&runs[0], other, Magnitude::zero());
+        for (largest, difference) in largest.iter_mut().zip(differences) {
+            *largest = largest.max(difference);
+        }
+    }
+    Vec::from_iter(largest.iter().map(|own| SAFETY * (own + UNIT)))
+}
+
 /// A difference is one sample of an error, and may be small by chance. Multipliers of like modulus
-/// have errors of like size, so each gets the largest among its neighbours.
-fn shared_with_neighbours(values: &[Scaled<c64>], errors: &[f64]) -> Vec<f64> {
+/// have errors of like size, so each gets the largest among those. Errors grow down the list, so it
+/// also gets those just before it, and that of the next, as far as these meet the `tolerance`.
+fn shared_with_neighbours(values: &[Scaled<c64>], errors: &[f64], tolerance: f64) -> Vec<f64> {
     let shared = |at: usize| {
         let is_alike = |&other: &usize| {
             let ratio = values[other].magnitude().ratio(values[at].magnitude());
-            (LIKE_MODULUS.recip()..=LIKE_MODULUS).contains(&ratio)
+            let is_in_line = other <= at + 1 && errors[other] <= tolerance;
+            is_in_line || (LIKE_MODULUS.recip()..=LIKE_MODULUS).contains(&ratio)
         };
         let near = at.saturating_sub(NEIGHBOURS)..values.len().min(at + NEIGHBOURS + 1);
         near.filter(is_alike)
