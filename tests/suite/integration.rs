@@ -14,6 +14,8 @@ use std::f64::consts::TAU;
 const TICKS: usize = 240;
 const STEPS_PER_TICK: usize = 16;
 const ARNOLDI_VECTORS: usize = 26;
+/// The reference's own estimate may be small by chance. So where it disagrees, one with this many times the steps decides.
+const SECOND_OPINION: usize = 8;
 const TOLERANCES: [f64; 5] = [1e-4, 1e-5, 1e-6, 1e-7, 1e-9];
 /// Problems on which two meshes agree far better than either does with the truth.
 const CHANCE_AGREEMENTS: [(Kind, u64); 3] =
@@ -194,8 +196,25 @@ impl Equation {
         (0..3 * steps).map(at).collect()
     }
 
+    /// The largest multiplier, with `refinement` times the usual steps.
+    fn reference(&self, kind: Kind, refinement: usize, rng: &mut Rng) -> Reference {
+        let steps = refinement * TICKS * STEPS_PER_TICK;
+        let vectors = refinement.min(2) * ARNOLDI_VECTORS;
+        let [coarse, fine] = [steps / 2, steps].map(|steps| self.multipliers(steps, vectors, rng));
+
+        // Richardson's step holds where the reference keeps its fourth order.
+        let change = fine[0] - nearest(&coarse, fine[0]);
+        let value = fine[0] + change / 15.0;
+        let share = match kind {
+            Kind::JumpsAndVaryingDelay => 1.0,
+            _ => 1.0 / 15.0,
+        };
+        let doubt = share * change.norm() / value.norm() + 1e-13;
+        Reference { value, doubt }
+    }
+
     /// The multipliers of the integration with so many steps in a period.
-    fn multipliers(&self, steps: usize, rng: &mut Rng) -> Vec<c64> {
+    fn multipliers(&self, steps: usize, vectors: usize, rng: &mut Rng) -> Vec<c64> {
         let reach = self
             .delays
             .iter()
@@ -212,7 +231,20 @@ impl Equation {
             Vec::from_iter((0..integrator.kept).map(|_| [[rng.f64(), rng.f64(), rng.f64()]; 4]));
         let periods = 2 * (reach / self.period).ceil() as usize + 1;
         let start = (0..periods).fold(start, |history, _| integrator.period(&history));
-        ritz_values(start, |history| integrator.period(history))
+        ritz_values(start, vectors, |history| integrator.period(history))
+    }
+}
+
+struct Reference {
+    value: c64,
+    /// Its own relative error.
+    doubt: f64,
+}
+
+impl Reference {
+    /// The least relative error that `found` may have.
+    fn error_of(&self, found: c64) -> f64 {
+        (found - self.value).norm() / self.value.norm() - self.doubt
     }
 }
 
@@ -306,7 +338,11 @@ impl Integrator {
     }
 }
 
-fn ritz_values(start: Vec<Cubic>, map: impl Fn(&[Cubic]) -> Vec<Cubic>) -> Vec<c64> {
+fn ritz_values(
+    start: Vec<Cubic>,
+    vectors: usize,
+    map: impl Fn(&[Cubic]) -> Vec<Cubic>,
+) -> Vec<c64> {
     let dot = |a: &[Cubic], b: &[Cubic]| -> f64 {
         let ends = a.iter().zip(b).rev().step_by(a.len() / 200 + 1);
         ends.map(|(a, b)| (0..3).map(|i| a[1][i] * b[1][i]).sum::<f64>())
@@ -322,10 +358,10 @@ fn ritz_values(start: Vec<Cubic>, map: impl Fn(&[Cubic]) -> Vec<Cubic>) -> Vec<c
     };
     let norm = dot(&start, &start).sqrt();
     let mut basis = vec![scaled(start, norm)];
-    let mut hessenberg = Mat::<f64>::zeros(ARNOLDI_VECTORS + 1, ARNOLDI_VECTORS);
+    let mut hessenberg = Mat::<f64>::zeros(vectors + 1, vectors);
     let mut largest = 0.0f64;
     let mut size = 0;
-    while size < ARNOLDI_VECTORS {
+    while size < vectors {
         let mut next = map(&basis[size]);
         largest = largest.max(dot(&next, &next).sqrt());
         for (row, earlier) in basis.iter().enumerate().chain(basis.iter().enumerate()) {
@@ -380,20 +416,9 @@ fn the_estimate_bounds_the_error() {
         for (seed, mut rng) in seeds(6).chain(by_chance.map(|own| seeded(own.1))) {
             rng.seed(rng.clone().u64(..) + kind as u64);
             let equation = Equation::random(kind, &mut rng);
-            let steps = TICKS * STEPS_PER_TICK;
-            let [coarse, fine] =
-                [steps / 2, steps].map(|steps| equation.multipliers(steps, &mut rng));
-
-            // Richardson's step holds where the reference keeps its fourth order.
-            let change = fine[0] - nearest(&coarse, fine[0]);
-            let wanted = fine[0] + change / 15.0;
-            let share = if kind == JumpsAndVaryingDelay {
-                1.0
-            } else {
-                1.0 / 15.0
-            };
-            let doubt = share * change.norm() / wanted.norm() + 1e-13;
-            doubts.push(doubt);
+            let mut reference = equation.reference(kind, 1, &mut rng);
+            let mut is_refined = false;
+            doubts.push(reference.doubt);
 
             let text = equation.problem_file();
             let problem = Reader::default().load_text(&text, ".".as_ref()).unwrap();
@@ -405,9 +430,13 @@ fn the_estimate_bounds_the_error() {
                     continue;
                 };
                 let found = floquet.multipliers[0].value.value().unwrap();
-                let error = (found - wanted).norm() / wanted.norm() - doubt;
                 let estimate = floquet.accuracy.error_estimate.unwrap();
                 assert!(estimate <= tolerance);
+                if reference.error_of(found) > estimate && !is_refined {
+                    reference = equation.reference(kind, SECOND_OPINION, &mut rng);
+                    is_refined = true;
+                }
+                let error = reference.error_of(found);
                 worst = worst.max(error / tolerance);
                 if error > estimate {
                     understated.push(format!(
