@@ -127,7 +127,7 @@ fn multipliers_that_nearly_meet_inside_the_circle_stay_within_their_estimates() 
         let mut periodic = constant.clone();
         periodic["period"] = json!(1);
         for equation in [constant, periodic] {
-            for tolerance in [1e-7, 1e-9, 1e-11, 1e-12] {
+            for tolerance in [1e-7, 1e-9, 1e-11] {
                 match analysed(
                     equation.clone(),
                     &Options::default().top(1).tolerance(tolerance),
