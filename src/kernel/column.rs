@@ -9,6 +9,8 @@ use pulp::{Simd, WithSimd};
 
 /// Rows that share each load of the column.
 const ROWS: usize = 4;
+/// From this length on, rows are read one at a time. The caches deliver one stream a third faster than four.
+const LONG_ROW: usize = 256;
 /// A column must fill one vector at every level.
 pub const LEAST_LENGTH: usize = 8;
 
@@ -41,20 +43,36 @@ impl<S: Field + Pod> WithSimd for ByRows<'_, '_, S> {
     #[inline(always)]
     fn with_simd<V: Simd>(mut self, simd: V) {
         let rows = self.left.rows;
+        let column = cast_slice(self.column);
+        if column.len() >= LONG_ROW {
+            for i in 0..rows {
+                self.put(
+                    i,
+                    long_sum::<V, S>(simd, cast_slice(self.left.row(i)), column),
+                );
+            }
+            return;
+        }
         for first in (0..rows).step_by(ROWS) {
             // A short last group repeats its last row.
             let group =
                 std::array::from_fn(|i| cast_slice(self.left.row((rows - 1).min(first + i))));
-            let sums = sums::<V, S>(simd, group, cast_slice(self.column));
-            for (i, sum) in (first..rows).zip(sums) {
-                let entry = &mut self.out.row(i)[0];
-                *entry = match self.update {
-                    Update::Set => sum,
-                    Update::Add => entry.add(&sum),
-                    Update::Subtract => entry.sub(&sum),
-                };
+            for (i, sum) in (first..rows).zip(sums::<V, S>(simd, group, column)) {
+                self.put(i, sum);
             }
         }
+    }
+}
+
+impl<S: Field> ByRows<'_, '_, S> {
+    #[inline(always)]
+    fn put(&mut self, i: usize, sum: S) {
+        let entry = &mut self.out.row(i)[0];
+        *entry = match self.update {
+            Update::Set => sum,
+            Update::Add => entry.add(&sum),
+            Update::Subtract => entry.sub(&sum),
+        };
     }
 }
 
@@ -65,7 +83,7 @@ fn exchanged<V: Simd>(simd: V, parts: V::f64s) -> V::f64s {
 
 /// The rows and the column hold the parts of their entries.
 #[inline(always)]
-fn sums<V: Simd, S: Field>(simd: V, rows: [&[f64]; ROWS], column: &[f64]) -> [S; ROWS] {
+fn sums<V: Simd, S: Field + Copy>(simd: V, rows: [&[f64]; ROWS], column: &[f64]) -> [S; ROWS] {
     // Two sums for each row: of alternate vectors, or for the column's parts as they are and exchanged.
     let step = if S::COMPLEX { 1 } else { 2 };
     let count = column.len() / (step * V::F64_LANES) * step;
@@ -95,23 +113,65 @@ fn sums<V: Simd, S: Field>(simd: V, rows: [&[f64]; ROWS], column: &[f64]) -> [S;
         let vector = |parts: &[f64]| V::as_simd_f64s(&parts[first..][..V::F64_LANES]).0[0];
         let term = simd.mul_f64s(vector(column), probe_lanes::<V>(first, done));
         for i in 0..ROWS {
-            sums[i][0] = simd.mul_add_e_f64s(vector(rows[i]), term, sums[i][0]);
-            if S::COMPLEX {
-                sums[i][1] =
-                    simd.mul_add_e_f64s(vector(rows[i]), exchanged(simd, term), sums[i][1]);
-            }
+            add_term::<V, S>(simd, &mut sums[i], vector(rows[i]), term);
         }
         done = first + V::F64_LANES;
     }
 
-    let mut totals = [c64::ZERO; ROWS];
-    for (total, [plain, other]) in totals.iter_mut().zip(sums) {
-        if S::COMPLEX {
-            total.re = simd.reduce_sum_f64s(pulp::cast(simd.conj_c64s(pulp::cast(plain))));
-            total.im = simd.reduce_sum_f64s(other);
-        } else {
-            total.re = simd.reduce_sum_f64s(simd.add_f64s(plain, other));
+    // A plain loop, as `map` is not inlined and would leave the vector instructions behind.
+    let mut totals = [S::zero(); ROWS];
+    for (own, pair) in totals.iter_mut().zip(sums) {
+        *own = total::<V, S>(simd, pair);
+    }
+    totals
+}
+
+/// The same for one row, in several sums that hide each other's latency.
+#[inline(always)]
+fn long_sum<V: Simd, S: Field>(simd: V, row: &[f64], column: &[f64]) -> S {
+    let (entries, row_tail) = V::as_simd_f64s(row);
+    let (terms, column_tail) = V::as_simd_f64s(column);
+    let (entries, row_rest) = entries.as_chunks::<4>();
+    let (terms, column_rest) = terms.as_chunks::<4>();
+    let mut sums = [[simd.splat_f64s(0.0); 2]; 4];
+    for (entries, terms) in entries.iter().zip(terms) {
+        for k in 0..4 {
+            add_term::<V, S>(simd, &mut sums[k], entries[k], terms[k]);
         }
     }
-    totals.map(S::from_c64)
+    for (&entry, &term) in row_rest.iter().zip(column_rest) {
+        add_term::<V, S>(simd, &mut sums[0], entry, term);
+    }
+    if !row_tail.is_empty() {
+        let (entry, term) = (
+            simd.partial_load_f64s(row_tail),
+            simd.partial_load_f64s(column_tail),
+        );
+        add_term::<V, S>(simd, &mut sums[1], entry, term);
+    }
+
+    let [a, b, c, d] = sums;
+    let plain = simd.add_f64s(simd.add_f64s(a[0], b[0]), simd.add_f64s(c[0], d[0]));
+    let other = simd.add_f64s(simd.add_f64s(a[1], b[1]), simd.add_f64s(c[1], d[1]));
+    total::<V, S>(simd, [plain, other])
+}
+
+#[inline(always)]
+fn add_term<V: Simd, S: Field>(simd: V, sums: &mut [V::f64s; 2], entry: V::f64s, term: V::f64s) {
+    sums[0] = simd.mul_add_e_f64s(entry, term, sums[0]);
+    if S::COMPLEX {
+        sums[1] = simd.mul_add_e_f64s(entry, exchanged(simd, term), sums[1]);
+    }
+}
+
+/// From the two sums of a row.
+#[inline(always)]
+fn total<V: Simd, S: Field>(simd: V, [plain, other]: [V::f64s; 2]) -> S {
+    S::from_c64(match S::COMPLEX {
+        true => c64::new(
+            simd.reduce_sum_f64s(pulp::cast(simd.conj_c64s(pulp::cast(plain)))),
+            simd.reduce_sum_f64s(other),
+        ),
+        false => simd.reduce_sum_f64s(simd.add_f64s(plain, other)).into(),
+    })
 }

@@ -16,6 +16,7 @@ const BAND: usize = 12;
 /// A right operand that spans no more f64 than this is read where it lies.
 const NEAR: usize = 4096;
 
+#[inline(always)]
 pub fn assert_shapes<S>(out: &ViewMut<'_, S>, left: View<'_, S>, right: View<'_, S>) {
     assert!(out.rows == left.rows && left.cols == right.rows && right.cols == out.cols);
 }

@@ -261,7 +261,7 @@ impl<S: Float> Rotation<S> {
     }
 
     /// The rotation of two columns that clears `a` in the row (a, b).
-    #[inline]
+    #[inline(always)]
     pub fn clearing_left(a: &S, b: &S) -> Self {
         Self::along(b, &a.neg())
     }

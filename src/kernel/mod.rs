@@ -26,6 +26,7 @@ mod wide;
 pub use dither::{DITHER_GAIN, DITHERED_PROBES, Dither};
 pub use elimination::{SMALL_ORDER, factor_columns, factor_small, solve_small};
 pub use level::Level;
+pub use lookahead::{Lookahead, Stream};
 pub use loops::{
     Extent, Rotation, add_squares, axpy, dot, extent, norm, rotate_columns, rotate_rows, vectorized,
 };
