@@ -1,6 +1,8 @@
 //! Double-double products. Sums are compensated as in Ogita, Rump and Oishi's Dot2, a lane to a column.
 
-use super::gemm::assert_shapes;
+use super::gemm::{assert_shapes, reference};
+use super::sweep::{Ring, Sweep, with_product};
+use super::tile::{load, store};
 use super::{Level, Update, View, ViewMut};
 use crate::number::{Double, Field};
 use num_complex::Complex;
@@ -8,8 +10,6 @@ use pulp::{Simd, WithSimd};
 
 /// Terms between two normalisations, which keeps the low word's own rounding near 2^-104.
 const DEPTH: usize = 64;
-/// A product with no more terms than this would spend most of its time clearing a deep strip.
-const SHALLOW: usize = 16;
 
 pub fn real(
     level: Level,
@@ -18,13 +18,37 @@ pub fn real(
     left: View<'_, Double>,
     right: View<'_, Double>,
 ) {
-    assert_shapes(&out, left, right);
-    level.dispatch(Product {
-        out,
-        update,
-        left,
-        right,
-    });
+    if left.cols == 0 || out.data.is_empty() {
+        return reference(out, update, left, right);
+    }
+    level.dispatch(&Product::new(out, update, left, right));
+}
+
+/// Takes `steps` steps of the recurrence in one dispatch, which would show in each short step.
+pub fn sweep(
+    level: Level,
+    sweep: &mut Sweep<'_, Double>,
+    ring: &mut Ring<'_, Double>,
+    steps: usize,
+) {
+    level.dispatch(Steps(sweep, ring, steps));
+}
+
+struct Steps<'a, 'b, 'c>(&'a mut Sweep<'b, Double>, &'a mut Ring<'c, Double>, usize);
+
+impl WithSimd for Steps<'_, '_, '_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<V: Simd>(self, simd: V) {
+        with_product(
+            self.0,
+            self.1,
+            self.2,
+            #[inline(always)]
+            |out, update, left, right| Product::new(out, update, left, right).with_simd(simd),
+        );
+    }
 }
 
 pub fn complex(
@@ -68,43 +92,72 @@ pub fn as_real_product(
     );
 }
 
-struct Product<'a, 'b, 'c> {
-    out: ViewMut<'a, Double>,
+/// Invariant: the pointers cover `rows`, `terms` and `cols`, as the views did.
+#[derive(Clone, Copy)]
+struct Product {
+    out: *mut Double,
+    out_stride: usize,
     update: Update,
-    left: View<'b, Double>,
-    right: View<'c, Double>,
+    left: *const Double,
+    left_stride: usize,
+    right: *const Double,
+    right_stride: usize,
+    rows: usize,
+    terms: usize,
+    cols: usize,
 }
 
-/// The high and the low words of up to one vector of values, in the lane order that pulp chooses.
+/// The words in each of two vectors, if there are only so many `values`.
 #[inline(always)]
-fn split_words<V: Simd>(simd: V, values: &[Double]) -> [V::f64s; 2] {
-    // SAFETY: `Double` is `repr(C)` with two f64.
-    let words =
-        unsafe { std::slice::from_raw_parts(values.as_ptr().cast::<f64>(), 2 * values.len()) };
-    if let ([first, second], _) = V::as_simd_f64s(words) {
-        return simd.deinterleave_shfl_f64s([*first, *second]);
+fn word_counts<V: Simd>(values: Option<usize>) -> [Option<usize>; 2] {
+    match values {
+        None => [None; 2],
+        Some(count) => [
+            Some(V::F64_LANES.min(2 * count)),
+            Some((2 * count).saturating_sub(V::F64_LANES)),
+        ],
     }
-    let (first, second) = words.split_at(words.len().min(V::F64_LANES));
-    simd.deinterleave_shfl_f64s([
-        simd.partial_load_f64s(first),
-        simd.partial_load_f64s(second),
-    ])
 }
 
+/// The high and the low words of one vector of values, or of the first `partial`, in the lane order that pulp chooses.
+///
+/// # Safety
+/// Those values are readable.
 #[inline(always)]
-fn join_words<V: Simd>(simd: V, values: &mut [Double], split: [V::f64s; 2]) {
-    // SAFETY: `Double` is `repr(C)` with two f64.
-    let words = unsafe {
-        std::slice::from_raw_parts_mut(values.as_mut_ptr().cast::<f64>(), 2 * values.len())
-    };
+unsafe fn split_words<V: Simd>(
+    simd: V,
+    values: *const Double,
+    partial: Option<usize>,
+) -> [V::f64s; 2] {
+    let (words, [first, second]) = (values.cast::<f64>(), word_counts::<V>(partial));
+    // SAFETY: the caller's promise; `Double` is `repr(C)` with two f64.
+    unsafe {
+        let rest = words.add(first.unwrap_or(V::F64_LANES));
+        simd.deinterleave_shfl_f64s([load(simd, words, first), load(simd, rest, second)])
+    }
+}
+
+/// # Safety
+/// As for [`split_words`], and the values are writable.
+#[inline(always)]
+unsafe fn join_words<V: Simd>(
+    simd: V,
+    values: *mut Double,
+    partial: Option<usize>,
+    split: [V::f64s; 2],
+) {
+    let (words, [first, second]) = (values.cast::<f64>(), word_counts::<V>(partial));
     let joined = simd.interleave_shfl_f64s(split);
-    if let ([first, second], _) = V::as_mut_simd_f64s(words) {
-        [*first, *second] = joined;
-        return;
+    // SAFETY: the caller's promise; `Double` is `repr(C)` with two f64.
+    unsafe {
+        store(simd, words, first, joined[0]);
+        store(
+            simd,
+            words.add(first.unwrap_or(V::F64_LANES)),
+            second,
+            joined[1],
+        );
     }
-    let (first, second) = words.split_at_mut(words.len().min(V::F64_LANES));
-    simd.partial_store_f64s(first, joined[0]);
-    simd.partial_store_f64s(second, joined[1]);
 }
 
 #[inline(always)]
@@ -139,58 +192,114 @@ fn add_product<V: Simd>(
     [sum, simd.add_f64s(low, simd.add_f64s(lost_of_high, lost))]
 }
 
-impl WithSimd for Product<'_, '_, '_> {
+impl WithSimd for &Product {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<V: Simd>(self, simd: V) {
-        if self.left.cols <= SHALLOW {
-            self.in_strips::<V, SHALLOW>(simd);
-        } else {
-            self.in_strips::<V, DEPTH>(simd);
+        let mut slab = *self;
+        let mut first = 0;
+        while first < self.terms {
+            slab.terms = DEPTH.min(self.terms - first);
+            slab.left = self.left.wrapping_add(first);
+            let mut column = 0;
+            while column < self.cols {
+                slab.out = self.out.wrapping_add(column);
+                slab.right = self.right.wrapping_add(first * self.right_stride + column);
+                match self.cols - column {
+                    rest if rest < V::F64_LANES => slab.strip(simd, Some(rest)),
+                    _ => slab.strip(simd, None),
+                }
+                column += V::F64_LANES;
+            }
+            first += DEPTH;
+            if slab.update == Update::Set {
+                slab.update = Update::Add;
+            }
         }
     }
 }
 
-impl Product<'_, '_, '_> {
-    /// Takes `TERMS` rows of the right operand at a time, one vector wide.
+impl Product {
+    /// It must be run while the views are alive, and have at least one term.
     #[inline(always)]
-    fn in_strips<V: Simd, const TERMS: usize>(mut self, simd: V) {
-        if self.update == Update::Set && self.left.cols == 0 {
-            (0..self.left.rows).for_each(|i| self.out.row(i).fill(Double::zero()));
+    fn new(
+        out: ViewMut<'_, Double>,
+        update: Update,
+        left: View<'_, Double>,
+        right: View<'_, Double>,
+    ) -> Self {
+        assert_shapes(&out, left, right);
+        Self {
+            out: out.data.as_mut_ptr(),
+            out_stride: out.stride,
+            update,
+            left: left.data.as_ptr(),
+            left_stride: left.stride,
+            right: right.data.as_ptr(),
+            right_stride: right.stride,
+            rows: left.rows,
+            terms: left.cols,
+            cols: right.cols,
         }
+    }
+
+    /// All rows, one vector wide or only `partial` columns.
+    #[inline(always)]
+    fn strip<V: Simd>(mut self, simd: V, partial: Option<usize>) {
+        while self.rows >= 4 {
+            self.take_rows::<V, 4>(simd, partial);
+        }
+        if self.rows >= 2 {
+            self.take_rows::<V, 2>(simd, partial);
+        }
+        if self.rows == 1 {
+            self.take_rows::<V, 1>(simd, partial);
+        }
+    }
+
+    /// The rows share each load of the right operand, and hide the latency of each other's sums.
+    #[inline(always)]
+    #[allow(
+        clippy::needless_range_loop,
+        reason = "plain loops are what the compiler unrolls into registers"
+    )]
+    fn take_rows<V: Simd, const ROWS: usize>(&mut self, simd: V, partial: Option<usize>) {
+        assert!(ROWS <= self.rows);
+        // A difference is the negative of a sum.
         let sign = simd.splat_f64s(if self.update == Update::Subtract {
             -1.0
         } else {
             1.0
         });
+        let mut sums = [[simd.splat_f64s(0.0); 2]; ROWS];
 
-        let mut strip = [[sign; 2]; TERMS];
-        for first in (0..self.left.cols).step_by(TERMS) {
-            let terms = first..self.left.cols.min(first + TERMS);
-            for column in (0..self.right.cols).step_by(V::F64_LANES) {
-                let columns = column..self.right.cols.min(column + V::F64_LANES);
-                // The strip holds the high and low words of the right operand, with the update's
-                // sign.
-                for (words, k) in strip.iter_mut().zip(terms.clone()) {
-                    let [high, low] = split_words(simd, &self.right.row(k)[columns.clone()]);
-                    *words = [simd.mul_f64s(sign, high), simd.mul_f64s(sign, low)];
-                }
-
-                // The rounding errors of each product and each sum gather in the low word.
-                for i in 0..self.left.rows {
-                    let out = &mut self.out.row(i)[columns.clone()];
-                    let mut sum = match self.update {
-                        Update::Set if first == 0 => [simd.splat_f64s(0.0); 2],
-                        _ => split_words(simd, out),
-                    };
-                    for (coefficient, term) in self.left.row(i)[terms.clone()].iter().zip(&strip) {
-                        sum = add_product(simd, sum, coefficient, *term);
-                    }
-                    let [high, low] = sum;
-                    join_words(simd, out, two_sum(simd, high, low));
+        // SAFETY: the invariant of `Product`; it has `ROWS` rows, and is as wide as the strip.
+        unsafe {
+            if self.update != Update::Set {
+                for i in 0..ROWS {
+                    let [high, low] = split_words(simd, self.out.add(i * self.out_stride), partial);
+                    sums[i] = [simd.mul_f64s(sign, high), simd.mul_f64s(sign, low)];
                 }
             }
+
+            // The rounding errors of each product and each sum gather in the low word.
+            for k in 0..self.terms {
+                let term = split_words(simd, self.right.add(k * self.right_stride), partial);
+                for i in 0..ROWS {
+                    let coefficient = &*self.left.add(i * self.left_stride + k);
+                    sums[i] = add_product(simd, sums[i], coefficient, term);
+                }
+            }
+
+            for i in 0..ROWS {
+                let [high, low] = sums[i];
+                let sum = two_sum(simd, simd.mul_f64s(sign, high), simd.mul_f64s(sign, low));
+                join_words(simd, self.out.add(i * self.out_stride), partial, sum);
+            }
         }
+        self.rows -= ROWS;
+        self.out = self.out.wrapping_add(ROWS * self.out_stride);
+        self.left = self.left.wrapping_add(ROWS * self.left_stride);
     }
 }

@@ -144,6 +144,10 @@ impl Element for Double {
     fn split_product(out: ViewMut<'_, Self>, left: View<'_, Self>, right: View<'_, Self>) {
         split::real(out, left, right);
     }
+
+    fn sweep(sweep: &mut Sweep<'_, Self>, ring: &mut Ring<'_, Self>, steps: usize) {
+        double::sweep(Level::current(), sweep, ring, steps);
+    }
 }
 
 impl Element for Complex<Double> {

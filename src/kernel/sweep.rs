@@ -61,6 +61,17 @@ impl Run {
 
 /// A matrix product for each run of each step.
 pub fn by_products<S: Element>(sweep: &mut Sweep<'_, S>, ring: &mut Ring<'_, S>, steps: usize) {
+    with_product(sweep, ring, steps, S::gemm);
+}
+
+/// The same, by this `product`.
+#[inline(always)]
+pub(super) fn with_product<S: Element>(
+    sweep: &mut Sweep<'_, S>,
+    ring: &mut Ring<'_, S>,
+    steps: usize,
+    product: impl Fn(ViewMut<'_, S>, Update, View<'_, S>, View<'_, S>),
+) {
     let (d, width) = (sweep.dimension, ring.width);
     let length = sweep.terms * d;
     let lookahead = Lookahead::new(
@@ -84,25 +95,19 @@ pub fn by_products<S: Element>(sweep: &mut Sweep<'_, S>, ring: &mut Ring<'_, S>,
         let mut update = Update::Set;
         for run in sweep.runs {
             let (first, unwrapped) = run.locate(ring.head, ring.blocks);
-            for (block, term, count) in [
-                (first, run.term, unwrapped),
-                (0, run.term + unwrapped, run.count - unwrapped),
-            ] {
-                if count > 0 {
-                    let (side, block) = if block < newest {
-                        (&*before, block)
-                    } else {
-                        (&*after, block - newest - 1)
-                    };
-                    let values = View::new(&side[block * d * width..], count * d, width, width);
-                    S::gemm(
-                        ViewMut::new(out, d, width, width),
-                        update,
-                        row.col_range(term * d..(term + count) * d),
-                        values,
-                    );
-                    update = Update::Add;
-                }
+            let (mut block, mut term, mut count) = (first, run.term, unwrapped);
+            while count > 0 {
+                let (side, place) = if block < newest {
+                    (&*before, block)
+                } else {
+                    (&*after, block - newest - 1)
+                };
+                let values = View::new(&side[place * d * width..], count * d, width, width);
+                let terms = row.col_range(term * d..(term + count) * d);
+                product(ViewMut::new(out, d, width, width), update, terms, values);
+                update = Update::Add;
+                term += count;
+                (block, count) = (0, run.term + run.count - term);
             }
         }
 

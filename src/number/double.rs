@@ -75,6 +75,7 @@ impl Field for Double {
             self.hi.mul_add(other.hi, -product) + (self.hi * other.lo + self.lo * other.hi),
         )
     }
+    #[inline]
     fn div(&self, other: &Self) -> Self {
         let first = self.hi / other.hi;
         let rest = self.sub(&other.mul(&Self::from_f64(first)));

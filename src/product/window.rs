@@ -66,7 +66,7 @@ impl<S: Element> Window<S> {
         let width = Self::width(columns);
 
         // The ring has room for the new values, and a small one has more so that it seldom wraps.
-        let roomy = if S::HARDWARE {
+        let roomy = if S::BOUNDED {
             (RING_BYTES / (dimension * width * size_of::<S>())).min(16 * order)
         } else {
             0
