@@ -6,7 +6,7 @@
 //! nothing more.
 
 use super::share_jobs;
-use crate::kernel::{Element, axpy, norm, vectorized};
+use crate::kernel::{Element, Halvings, axpy, norm, times, vectorized};
 use crate::number::{Double, Field, Float, Noise, Random};
 use num_complex::Complex;
 
@@ -48,21 +48,14 @@ impl<S: Element> Transform<S> {
         let mut offsets = vec![<Complex<Double> as Field>::one()];
         let mut roots = Vec::new();
         for level in 0..halvings {
-            let own: Vec<_> = offsets
-                .iter()
-                .map(|offset| offset.mul(&turns[level + 1]))
-                .collect();
+            let own = turned_by(&offsets, turns[level + 1]);
             let rounded = |part: Double| S::from_f64(part.hi).add(&S::from_f64(part.lo));
             roots.push([
                 own.iter().map(|root| rounded(root.re)).collect(),
                 own.iter().map(|root| rounded(root.im)).collect(),
             ]);
             if level + 1 < halvings {
-                let further: Vec<_> = offsets
-                    .iter()
-                    .map(|offset| offset.mul(&turns[level]))
-                    .collect();
-                offsets.extend(further);
+                offsets.extend(turned_by(&offsets, turns[level]));
             }
         }
         Self {
@@ -125,26 +118,27 @@ impl<S: Element> Transform<S> {
         threads: usize,
     ) {
         let length = plain.len();
-        let halving = |depth: usize, plain: &mut [S], turned: &mut [S]| {
+        let roots = |depth: usize| {
             let own = block << depth..(block + 1) << depth;
-            let roots = self.roots[level + depth].each_ref();
-            halving::<S, FORWARD>(plain, turned, roots.map(|roots| &roots[own.clone()]));
+            self.roots[level + depth]
+                .each_ref()
+                .map(|roots| &roots[own.clone()])
+        };
+        let halve = |depths: usize, plain: &mut [S], turned: &mut [S]| {
+            S::halve(Halvings {
+                plain,
+                turned,
+                roots: &Vec::from_iter((0..depths).map(roots)),
+                forward: FORWARD,
+            });
         };
         if size_of_val(plain) <= CACHED_BYTES {
-            let depths = length.ilog2() as usize;
-            for depth in 0..depths {
-                halving(
-                    if FORWARD { depth } else { depths - 1 - depth },
-                    plain,
-                    turned,
-                );
-            }
-            return;
+            return halve(length.ilog2() as usize, plain, turned);
         }
 
         // The two halves are independent, and each is finished while it is in cache.
         if FORWARD {
-            halving(0, plain, turned);
+            halve(1, plain, turned);
         }
         let halves = plain
             .chunks_mut(length / 2)
@@ -161,7 +155,7 @@ impl<S: Element> Transform<S> {
             self.halve::<FORWARD>(plain, turned, (level + 1, 2 * block + half), threads / 2);
         });
         if !FORWARD {
-            halving(0, plain, turned);
+            halve(1, plain, turned);
         }
     }
 
@@ -192,55 +186,17 @@ impl<S: Element> Transform<S> {
     }
 }
 
-/// (a + b j)(c + d j).
-#[inline(always)]
-fn times<S: Field>(a: &S, b: &S, c: &S, d: &S) -> (S, S) {
-    (a.mul(c).sub(&b.mul(d)), a.mul(d).add(&b.mul(c)))
-}
-
-/// Takes each block to its remainders by the two factors of its modulus, or twice the way back.
-fn halving<S: Field, const FORWARD: bool>(plain: &mut [S], turned: &mut [S], roots: [&[S]; 2]) {
-    // Short blocks have a fixed length, so that the compiler can run several of them in one vector.
-    vectorized::<S, _>(
+fn turned_by(points: &[Complex<Double>], turn: Complex<Double>) -> Vec<Complex<Double>> {
+    let mut turned = points.to_vec();
+    vectorized::<Double, _>(
         #[inline(always)]
-        || match plain.len() / 2 / roots[0].len() {
-            1 => butterflies::<S, FORWARD>(plain, turned, roots, 1),
-            2 if S::BOUNDED && !S::COMPLEX => butterflies::<S, FORWARD>(plain, turned, roots, 2),
-            4 if S::BOUNDED && !S::COMPLEX => butterflies::<S, FORWARD>(plain, turned, roots, 4),
-            8 if S::BOUNDED && !S::COMPLEX => butterflies::<S, FORWARD>(plain, turned, roots, 8),
-            half => butterflies::<S, FORWARD>(plain, turned, roots, half),
+        || {
+            for point in turned.iter_mut() {
+                *point = Field::mul(point, &turn);
+            }
         },
     );
-}
-
-#[inline(always)]
-fn butterflies<S: Field, const FORWARD: bool>(
-    plain: &mut [S],
-    turned: &mut [S],
-    [cosines, sines]: [&[S]; 2],
-    half: usize,
-) {
-    let blocks = plain
-        .chunks_exact_mut(2 * half)
-        .zip(turned.chunks_exact_mut(2 * half));
-    for ((plain, turned), (cosine, sine)) in blocks.zip(cosines.iter().zip(sines)) {
-        let cosine = cosine.clone();
-        let sine = if FORWARD { sine.clone() } else { sine.neg() };
-        let (low_plain, high_plain) = plain.split_at_mut(half);
-        let (low_turned, high_turned) = turned.split_at_mut(half);
-        let lows = low_plain.iter_mut().zip(low_turned);
-        for ((a, b), (c, d)) in lows.zip(high_plain.iter_mut().zip(high_turned)) {
-            if FORWARD {
-                let (re, im) = times(c, d, &cosine, &sine);
-                (*c, *d) = (a.sub(&re), b.sub(&im));
-                (*a, *b) = (a.add(&re), b.add(&im));
-            } else {
-                let (re, im) = (a.sub(c), b.sub(d));
-                (*a, *b) = (a.add(c), b.add(d));
-                (*c, *d) = times(&re, &im, &cosine, &sine);
-            }
-        }
-    }
+    turned
 }
 
 #[cfg(test)]

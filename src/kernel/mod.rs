@@ -3,12 +3,14 @@
 //! This is the only module that knows about lanes, and the only one with `unsafe`.
 #![allow(unsafe_code)]
 
+mod butterfly;
 mod column;
 mod dither;
 mod double;
 mod elimination;
 mod gemm;
 mod level;
+mod library;
 mod lookahead;
 mod loops;
 mod packed;
@@ -23,6 +25,7 @@ mod tile;
 mod view;
 mod wide;
 
+pub use butterfly::{Halvings, times};
 pub use dither::{DITHER_GAIN, DITHERED_PROBES, Dither};
 pub use elimination::{SMALL_ORDER, factor_columns, factor_small, solve_small};
 pub use level::Level;
@@ -37,7 +40,7 @@ pub use sweep::{Ring, Run, Sweep};
 pub use view::{View, ViewMut};
 
 use crate::number::{Ball, Big, Double, Field, Fuzzy, Rational, Scaled, UNIT};
-use faer::{Accum, MatMut, MatRef, Par, c64};
+use faer::c64;
 use num_complex::Complex;
 
 /// What a product does to its destination.
@@ -81,18 +84,15 @@ pub trait Element: Field {
     fn sweep(sweep: &mut Sweep<'_, Self>, ring: &mut Ring<'_, Self>, steps: usize) {
         sweep::by_products(sweep, ring, steps);
     }
-}
 
-pub fn parallelism(threads: usize) -> Par {
-    if threads > 1 {
-        Par::rayon(threads)
-    } else {
-        Par::Seq
+    /// A part of a Fourier transform.
+    fn halve(halvings: Halvings<'_, Self>) {
+        butterfly::reference(halvings);
     }
 }
 
 macro_rules! hardware_element {
-    ($type:ty) => {
+    ($type:ty { $($own:item)* }) => {
         impl Element for $type {
             const HARDWARE: bool = true;
             const LINE: usize = 64 / size_of::<$type>();
@@ -103,6 +103,9 @@ macro_rules! hardware_element {
                 left: View<'_, Self>,
                 right: View<'_, Self>,
             ) {
+                if left.rows.min(left.cols).min(right.cols) >= library::LEAST_ORDER {
+                    return library::product(out, update, left, right, 1);
+                }
                 gemm::tiled(Level::current(), out, update, left, right);
             }
 
@@ -112,26 +115,23 @@ macro_rules! hardware_element {
                 right: View<'_, Self>,
                 threads: usize,
             ) {
-                let [left, right] = [left, right].map(|v| {
-                    MatRef::from_row_major_slice_with_stride(v.data, v.rows, v.cols, v.stride)
-                });
-                let out = MatMut::from_column_major_slice_with_stride_mut(
-                    out.data, out.cols, out.rows, out.stride,
-                );
-                let left = left.transpose();
-                let right = right.transpose();
-                let par = parallelism(threads);
-                faer::linalg::matmul::matmul(out, Accum::Replace, right, left, Self::one(), par);
+                library::product(out, Update::Set, left, right, threads);
             }
 
             fn sweep(sweep: &mut Sweep<'_, Self>, ring: &mut Ring<'_, Self>, steps: usize) {
                 steps::in_registers(Level::current(), sweep, ring, steps);
             }
+
+            $($own)*
         }
     };
 }
-hardware_element!(f64);
-hardware_element!(c64);
+hardware_element!(f64 {
+    fn halve(halvings: Halvings<'_, Self>) {
+        butterfly::real(Level::current(), halvings);
+    }
+});
+hardware_element!(c64 {});
 
 impl Element for Double {
     const LINE: usize = 8;
