@@ -3,6 +3,7 @@
 //! This is the only module that knows about lanes, and the only one with `unsafe`.
 #![allow(unsafe_code)]
 
+mod angle;
 mod butterfly;
 mod column;
 mod dither;
@@ -25,6 +26,7 @@ mod tile;
 mod view;
 mod wide;
 
+pub use angle::{normalize, sine, turn};
 pub use butterfly::{Halvings, times};
 pub use dither::{DITHER_GAIN, DITHERED_PROBES, Dither};
 pub use elimination::{SMALL_ORDER, factor_columns, factor_small, solve_small};

@@ -27,7 +27,7 @@ fn products_agree<S: Field>(kernel: Kernel<S>, tolerance: f64) {
     for level in Level::available() {
         for case in 0..90 {
             let m = if case % 9 == 4 { 1 } else { source.below(40) };
-            let k = source.below(if case % 5 == 0 { 300 } else { 24 });
+            let k = source.below(if case % 5 == 0 { 600 } else { 24 });
             let (n, spare) = if case % 7 == 0 {
                 (1, 0)
             } else {
@@ -61,6 +61,82 @@ fn products_match_the_reference_at_every_level() {
     products_agree::<c64>(gemm::tiled, 1e-14);
     products_agree(double::real, 1e-29);
     products_agree(double::complex, 1e-29);
+}
+
+#[test]
+fn the_products_by_faer_match_the_reference() {
+    products_agree::<f64>(
+        |_, out, update, a, b| library::product(out, update, a, b, 1),
+        1e-14,
+    );
+    products_agree::<c64>(
+        |_, out, update, a, b| library::product(out, update, a, b, 2),
+        1e-14,
+    );
+}
+
+#[test]
+fn butterflies_match_the_reference_at_every_level() {
+    let mut source = Random::new(5);
+    for (level, bits) in Level::available().flat_map(|level| (1..9).map(move |bits| (level, bits)))
+    {
+        let angles = Vec::from_iter((0..bits).map(|depth| random::<f64>(1 << depth, &mut source)));
+        let parts = |angles: &Vec<f64>| {
+            [f64::cos, f64::sin].map(|part| Vec::from_iter(angles.iter().map(|a| part(9.0 * a))))
+        };
+        let roots = Vec::from_iter(angles.iter().map(parts));
+        let roots = Vec::from_iter(
+            roots
+                .iter()
+                .map(|[cosines, sines]| [&cosines[..], &sines[..]]),
+        );
+        let halved = |kernel: &dyn Fn(Halvings<'_, f64>), mut values: Vec<f64>, forward| {
+            let (plain, turned) = values.split_at_mut(1 << bits);
+            kernel(Halvings {
+                plain,
+                turned,
+                roots: &roots,
+                forward,
+            });
+            values
+        };
+        let in_vectors = |halvings: Halvings<'_, f64>| butterfly::real(level, halvings);
+        let given = random::<f64>(2 << bits, &mut source);
+        let mut got = halved(&in_vectors, given.clone(), true);
+        let mut want = halved(&butterfly::reference, given.clone(), true);
+
+        let back = halved(&in_vectors, got.clone(), false);
+        let back = Vec::from_iter(back.iter().map(|value| value.ldexp(-bits)));
+        assert_close(&back, &given, 1e-14, level.name());
+
+        // The kernel chooses the order of its values.
+        got.sort_by(f64::total_cmp);
+        want.sort_by(f64::total_cmp);
+        assert_close(&got, &want, 1e-14, level.name());
+    }
+}
+
+#[test]
+fn lengths_and_angles_hold_for_every_tail_and_scale() {
+    let mut source = Random::new(6);
+    for (length, scale) in (2..20).zip([1.0, 1e-200, 1e200].into_iter().cycle()) {
+        let unit = random::<c64>(length, &mut source);
+        let unit = Vec::from_iter(unit.iter().map(|entry| entry / norm(&unit)));
+        let mut got = Vec::from_iter(unit.iter().map(|entry| entry * scale));
+        assert!((normalize(&mut got, c64::I) / scale - 1.0).abs() < 1e-14);
+        turn(&mut got, -c64::I);
+        assert_close(&got, &unit, 1e-14, "a quarter turn and back");
+
+        // This is across the vector, in its first and its last entry.
+        let mut across = vec![c64::ZERO; length];
+        (across[0], across[length - 1]) = (unit[length - 1].conj(), -unit[0].conj());
+        let leaning = unit
+            .iter()
+            .zip(&across)
+            .map(|(own, across)| own * c64::I + across * 1e-9);
+        let found = sine(&Vec::from_iter(leaning), &unit);
+        assert!((found - 1e-9 * norm(&across)).abs() < 1e-15);
+    }
 }
 
 #[test]
