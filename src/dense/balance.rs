@@ -91,13 +91,18 @@ pub fn balance_cycle<S: Field>(factors: &mut [Matrix<S>], inverted: &[bool]) -> 
                     factors[k].norm().max(1e-300) / size as f64
                 }
             });
+            // The sums of all columns come from one pass along the rows, and hold until a row of their factor is scaled.
+            let mut known = sides.map(|(k, by_row)| (!by_row).then(|| column_sums(&factors[k])));
             for (i, exponent) in exponents.iter_mut().enumerate() {
                 let place = |by_row: bool, j: usize| if by_row { (i, j) } else { (j, i) };
                 let sum = |side: usize| -> f64 {
                     let (k, by_row) = sides[side];
-                    (0..size)
-                        .map(|j| factors[k][place(by_row, j)].size() / scales[side])
-                        .sum()
+                    let total = match &known[side] {
+                        Some(sums) => sums[i],
+                        None if by_row => sum_of_sizes(factors[k].row(i)),
+                        None => (0..size).map(|j| factors[k][(j, i)].size()).sum(),
+                    };
+                    total / scales[side]
                 };
                 let (first, second) = (sum(0), sum(1));
                 let ideal = match (sides[0].1, sides[1].1) {
@@ -117,6 +122,9 @@ pub fn balance_cycle<S: Field>(factors: &mut [Matrix<S>], inverted: &[bool]) -> 
                         *entry = entry.ldexp(if by_row { -shift } else { shift });
                     }
                 }
+                if count == 1 {
+                    known = [None, None];
+                }
                 *exponent += shift;
                 changed = true;
             }
@@ -126,6 +134,28 @@ pub fn balance_cycle<S: Field>(factors: &mut [Matrix<S>], inverted: &[bool]) -> 
         }
     }
     exponents
+}
+
+fn column_sums<S: Field>(matrix: &Matrix<S>) -> Vec<f64> {
+    let mut sums = vec![0.0; matrix.cols()];
+    for i in 0..matrix.rows() {
+        for (sum, entry) in sums.iter_mut().zip(matrix.row(i)) {
+            *sum += entry.size();
+        }
+    }
+    sums
+}
+
+/// In several partial sums, which do not wait for each other.
+fn sum_of_sizes<S: Field>(values: &[S]) -> f64 {
+    let (whole, rest) = values.as_chunks::<8>();
+    let mut sums = [0.0; 8];
+    for chunk in whole {
+        for (sum, value) in sums.iter_mut().zip(chunk) {
+            *sum += value.size();
+        }
+    }
+    sums.into_iter().chain(rest.iter().map(S::size)).sum()
 }
 
 /// Makes opposite entries of a matrix of sizes equal along a spanning tree, if that lowers their sum.

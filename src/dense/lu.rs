@@ -115,6 +115,7 @@ impl<S: Element> Lu<S> {
         if let Some(plain) = in_f64(&mut self.factors) {
             return factor_real_panel(plain, &mut self.order, columns);
         }
+        let mut multipliers = Vec::new();
         vectorized::<S, _>(
             #[inline(always)]
             || {
@@ -127,7 +128,7 @@ impl<S: Element> Lu<S> {
                         self.factors.swap_rows(k, pivot_row);
                         self.order.swap(k, pivot_row);
                     }
-                    self.eliminate(k, columns.end);
+                    eliminate(self.factors.view_mut(), k, columns.end, &mut multipliers);
                 }
                 true
             },
@@ -148,18 +149,6 @@ impl<S: Element> Lu<S> {
                 best
             }
         })
-    }
-
-    #[inline(always)]
-    fn eliminate(&mut self, k: usize, end: usize) {
-        for i in k + 1..self.factors.rows() {
-            let (row, pivot_row) = self.factors.row_pair(i, k);
-            if !row[k].is_zero() {
-                row[k] = row[k].div(&pivot_row[k]);
-                let factor = row[k].neg();
-                axpy(&mut row[k + 1..end], &factor, &pivot_row[k + 1..end]);
-            }
-        }
     }
 
     /// Solves in place for one vector, with the matrix or with its adjoint.
@@ -279,10 +268,55 @@ impl<S: Element> Lu<S> {
     }
 }
 
+/// Clears column `k` below its pivot, in the columns before `end`, and leaves the multipliers in the cleared places.
+/// `multipliers` is room for a copy of them.
+#[inline(always)]
+pub fn eliminate<S: Element>(
+    matrix: ViewMut<'_, S>,
+    k: usize,
+    end: usize,
+    multipliers: &mut Vec<S>,
+) {
+    let (above, mut below) = matrix.split(k + 1);
+    let count = below.shape().0;
+    let pivot_row = above.view().part(k..k + 1, k..end);
+    multipliers.clear();
+    for i in 0..count {
+        multipliers.push(below.row(i)[k].clone());
+    }
+
+    // Side by side, the divisions run in vectors.
+    let pivot = pivot_row.row(0)[0].clone();
+    for entry in multipliers.iter_mut() {
+        if S::BOUNDED || !entry.is_zero() {
+            *entry = entry.div(&pivot);
+        }
+    }
+    for (i, multiplier) in multipliers.iter().enumerate() {
+        below.row(i)[k] = multiplier.clone();
+    }
+    S::gemm(
+        below.part(0..count, k + 1..end),
+        Update::Subtract,
+        View::new(multipliers, count, 1, 1),
+        pivot_row.col_range(1..end - k),
+    );
+}
+
 /// Solves in place with the upper triangle, or with the lower one and a unit diagonal.
 fn substitute<S: Element>(triangle: View<'_, S>, mut values: ViewMut<'_, S>, upper: bool) {
     let size = triangle.rows();
-    if size <= if values.shape().1 <= 32 { PANEL } else { 2 } {
+    // Only the product kernel runs double-double in vectors.
+    let is_narrow = values.shape().1 <= 32 && (S::HARDWARE || !S::BOUNDED);
+    if size
+        <= if is_narrow {
+            PANEL
+        } else if S::HARDWARE {
+            2
+        } else {
+            1
+        }
+    {
         return vectorized::<S, _>(
             #[inline(always)]
             || {

@@ -228,11 +228,19 @@ impl<S: Field> Matrix<S> {
     }
     pub fn transpose(&self) -> Self {
         let mut transposed = Self::zeros(self.cols, self.rows);
-        for first in (0..self.rows).step_by(8) {
+        const BAND: usize = 8;
+        let whole = self.rows / BAND * BAND;
+        for first in (0..whole).step_by(BAND) {
+            let band: [&[S]; BAND] = std::array::from_fn(|i| self.row(first + i));
             for j in 0..self.cols {
-                for i in first..self.rows.min(first + 8) {
-                    transposed[(j, i)] = self[(i, j)].clone();
+                for (entry, row) in transposed.row_mut(j)[first..][..BAND].iter_mut().zip(band) {
+                    entry.clone_from(&row[j]);
                 }
+            }
+        }
+        for i in whole..self.rows {
+            for (j, entry) in self.row(i).iter().enumerate() {
+                transposed[(j, i)].clone_from(entry);
             }
         }
         transposed

@@ -14,6 +14,7 @@ mod polynomial;
 mod products;
 mod reflector;
 mod staircase;
+mod streamed;
 mod values;
 
 pub use balance::{balance_cycle, equilibrate, level_pencil, symmetrize};
@@ -25,11 +26,12 @@ pub use echelon::{
 };
 pub use eigenvectors::Eigenvectors;
 pub use jobs::{map_tasks, row_shares, share_jobs, share_jobs_beside};
-pub use lu::{Lu, clearly_invertible};
+pub use lu::{Lu, clearly_invertible, eliminate};
 pub use matrix::{Matrix, multiply, share_rows};
 pub use panel::{PANEL_WIDTH, Panel};
 pub use polynomial::Polynomial;
 pub use products::{Products, SPLIT_SHARE};
 pub use reflector::Reflector;
 pub use staircase::{Elimination, Orthogonal, RankDecision, Ranks, Stairs, block_sizes};
+pub use streamed::{adjoint_times, times_narrow};
 pub use values::ScaledMatrix;

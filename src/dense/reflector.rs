@@ -1,11 +1,13 @@
 //! Householder reflectors. None is skipped for being small: graded products need every one.
 
 use super::share_jobs;
-use crate::kernel::{ViewMut, axpy, dot, vectorized};
+use crate::kernel::{Element, Update, View, ViewMut, dot};
 use crate::number::{Field, Float};
 
 /// Updates of at least this many entries are shared among threads.
 const PARALLEL_ENTRIES: usize = 1 << 17;
+/// Rows that stay in cache between the two products of a reflection.
+const CACHED_ROWS: usize = 64;
 
 /// The Hermitian matrix I - `weight` v v*.
 pub struct Reflector<S> {
@@ -44,31 +46,26 @@ impl<S: Float> Reflector<S> {
             vector,
         })
     }
+}
 
-    pub fn apply_left(&self, mut matrix: ViewMut<'_, S>) {
-        let mut sums = vec![S::zero(); matrix.shape().1];
-        vectorized::<S, _>(
-            #[inline(always)]
-            || {
-                for (i, entry) in self
-                    .vector
-                    .iter()
-                    .enumerate()
-                    .filter(|(_, entry)| !entry.is_zero())
-                {
-                    axpy(&mut sums, &entry.conj(), matrix.row(i));
-                }
-                // Upwards, to begin with the rows that are still in cache.
-                for (i, entry) in self
-                    .vector
-                    .iter()
-                    .enumerate()
-                    .rev()
-                    .filter(|(_, entry)| !entry.is_zero())
-                {
-                    axpy(matrix.row(i), &self.weight.mul(entry).neg(), &sums);
-                }
-            },
+impl<S: Float + Element> Reflector<S> {
+    pub fn apply_left(&self, matrix: ViewMut<'_, S>) {
+        let (rows, cols) = matrix.shape();
+        let mut room = self.scaled_adjoint(cols);
+        let (weights, sums) = room.split_at_mut(rows);
+        let weights = View::new(weights, 1, rows, rows);
+        S::gemm(
+            ViewMut::new(sums, 1, cols, cols),
+            Update::Set,
+            weights,
+            matrix.view(),
+        );
+        let vector = View::new(&self.vector, rows, 1, 1);
+        S::gemm(
+            matrix,
+            Update::Subtract,
+            vector,
+            View::new(sums, 1, cols, cols),
         );
     }
 
@@ -78,20 +75,39 @@ impl<S: Float> Reflector<S> {
             let bands = matrix.bands(rows.div_ceil(threads));
             return share_jobs(bands, threads, &|band| self.apply_right(band, 1));
         }
-        let conjugate: Vec<S> = if S::COMPLEX {
-            self.vector.iter().map(S::conj).collect()
-        } else {
-            Vec::new()
-        };
-        let conjugate = if S::COMPLEX { &conjugate } else { &self.vector };
-        vectorized::<S, _>(
-            #[inline(always)]
-            || {
-                for i in 0..rows {
-                    let row = matrix.row(i);
-                    axpy(row, &dot(conjugate, row).mul(&self.weight).neg(), conjugate);
-                }
-            },
+        let mut room = self.scaled_adjoint(rows.min(CACHED_ROWS));
+        let (weights, sums) = room.split_at_mut(cols);
+        let (weights, vector) = (
+            View::new(weights, 1, cols, cols),
+            View::new(&self.vector, cols, 1, 1),
         );
+        for top in (0..rows).step_by(CACHED_ROWS) {
+            let height = CACHED_ROWS.min(rows - top);
+            let band = matrix.reborrow().part(top..top + height, 0..cols);
+            S::gemm(
+                ViewMut::new(sums, height, 1, 1),
+                Update::Set,
+                band.view(),
+                vector,
+            );
+            S::gemm(
+                band,
+                Update::Subtract,
+                View::new(sums, height, 1, 1),
+                weights,
+            );
+        }
+    }
+
+    /// The weight times v*, followed by so many `spare` zeros.
+    fn scaled_adjoint(&self, spare: usize) -> Vec<S> {
+        let mut entries = Vec::with_capacity(self.vector.len() + spare);
+        entries.extend(
+            self.vector
+                .iter()
+                .map(|entry| entry.conj().mul(&self.weight)),
+        );
+        entries.resize(self.vector.len() + spare, S::zero());
+        entries
     }
 }

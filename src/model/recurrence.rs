@@ -380,6 +380,7 @@ impl<T: Field> Recurrence<T> {
     }
 
     /// The terms at a step, side by side.
+    #[inline]
     pub(crate) fn row(&self, step: usize) -> View<'_, T> {
         let (d, length) = (self.dimension, self.row_length());
         // Most callers give a phase, and two divisions would show in a short step.

@@ -1,7 +1,7 @@
 //! The same equation in another arithmetic, or on a subsequence.
 
 use super::Recurrence;
-use crate::kernel::extent;
+use crate::kernel::{extent, vectorized};
 use crate::number::{Field, Noise, Random, convert, gcd, same_type};
 use std::ops::Range;
 use std::sync::Arc;
@@ -17,16 +17,21 @@ pub struct Rounding {
 
 impl Rounding {
     /// `stream` tells apart the arrays of one problem, so that they move independently.
-    fn importer<T: Field, S: Field>(self, stream: u64) -> impl FnMut(&T) -> S {
-        let mut random = Random::new(self.twin * 16 + stream);
-        move |value| {
-            let value: S = convert(value, self.bits);
-            if self.twin == 0 {
-                value
-            } else {
-                value.nudged(&mut random)
-            }
+    fn import<T: Field, S: Field>(self, values: &[T], stream: u64) -> Vec<S> {
+        let mut imported =
+            Vec::from_iter(values.iter().map(|value| convert::<T, S>(value, self.bits)));
+        if self.twin > 0 {
+            vectorized::<S, _>(
+                #[inline(always)]
+                || {
+                    let mut random = Random::new(self.twin * 16 + stream);
+                    for value in imported.iter_mut() {
+                        *value = value.clone().nudged(&mut random);
+                    }
+                },
+            );
         }
+        imported
     }
 }
 
@@ -35,12 +40,7 @@ impl<T: Field> Recurrence<T> {
         if let (Some(same), 0) = (same_type::<Self, Recurrence<S>>(self), rounding.twin) {
             return same.clone();
         }
-        let import = |values: &[T], stream| {
-            values
-                .iter()
-                .map(rounding.importer(stream))
-                .collect::<Vec<S>>()
-        };
+        let import = |values: &[T], stream| rounding.import::<T, S>(values, stream);
         Recurrence {
             leading: Arc::new(import(&self.leading, 2)),
             forcing: import(&self.forcing, 3),
@@ -64,13 +64,20 @@ impl<T: Field> Recurrence<T> {
     ) -> Recurrence<S> {
         let d = self.dimension;
         let import = |values: &[T], area: usize, stream: u64| {
-            let mut importer = rounding.importer(stream + ((phases.start as u64) << 8));
-            let mut imported = Vec::with_capacity(phases.len() * area.min(values.len()));
-            for phase in phases.clone().filter(|_| !values.is_empty()) {
-                let own = &values[phase * area % values.len()..][..area];
-                imported.extend(own.iter().map(&mut importer));
+            let stream = stream + ((phases.start as u64) << 8);
+            match values.get(phases.start * area..phases.end * area) {
+                Some(own) => rounding.import(own, stream),
+                None => {
+                    let repeated = values
+                        .iter()
+                        .cycle()
+                        .skip(phases.start * area % values.len().max(1));
+                    rounding.import(
+                        &Vec::from_iter(repeated.take(phases.len() * area).cloned()),
+                        stream,
+                    )
+                }
             }
-            imported
         };
         let rows = import(&self.rows, d * self.row_length(), 1);
         Recurrence {

@@ -89,10 +89,9 @@ impl Field for f64 {
     }
     #[inline]
     fn nudged(self, random: &mut Random) -> Self {
-        let moved = f64::from_bits(
-            self.to_bits()
-                .wrapping_add_signed([-2, -1, 1, 2][random.below(4)]),
-        );
+        // By -2, -1, 1 or 2 units, without a table, so that a loop of these runs in vectors.
+        let draw = random.below(4) as i64;
+        let moved = f64::from_bits(self.to_bits().wrapping_add_signed(draw - 2 + draw / 2));
         if self.is_normal() && moved.is_normal() {
             moved
         } else {

@@ -1,6 +1,6 @@
 //! The equation solved for its newest value, ready for the kernel.
 
-use crate::dense::{Lu, Matrix, Products, clearly_invertible, equilibrate, reduce};
+use crate::dense::{Lu, Matrix, Products, clearly_invertible, equilibrate, reduce, scale};
 use crate::error::{Attempt, Setback};
 use crate::kernel::{Element, Extent, LEAP, Run, extent};
 use crate::model::Recurrence;
@@ -158,10 +158,13 @@ fn divided_by_leading<S: Element>(
 
     let divide = |step: usize, right: Matrix<S>| {
         let (lu, rows, cols) = &solvers[step % solvers.len()];
-        let scaled = |matrix: &Matrix<S>, by: &[i128]| {
-            Matrix::from_fn(d, matrix.cols(), |i, j| matrix[(i, j)].ldexp(by[i]))
+        let scaled = |mut scaled: Matrix<S>, by: &[i128]| {
+            for (i, &shift) in by.iter().enumerate() {
+                scale(scaled.row_mut(i), shift);
+            }
+            scaled
         };
-        scaled(&lu.solve(scaled(&right, rows).view()), cols)
+        scaled(lu.solve(scaled(right, rows).view()), cols)
             .entries()
             .to_vec()
     };

@@ -2,11 +2,11 @@
 
 use super::Cycle;
 use crate::dense::Reflector;
-use crate::kernel::vectorized;
+use crate::kernel::{Element, vectorized};
 use crate::number::Float;
 use std::ops::Range;
 
-impl<S: Float> Cycle<S> {
+impl<S: Float + Element> Cycle<S> {
     pub fn reduce(&mut self, threads: usize) {
         self.reduce_leading(self.size(), threads);
     }
