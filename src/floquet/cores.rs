@@ -82,28 +82,50 @@ fn determinant<T: Field, S: Element>(
     if order != matrix.cols() {
         return None;
     }
-    work.clear();
-    for i in 0..order {
-        work.extend(matrix.row(i).iter().map(|entry| convert::<T, S>(entry, 0)));
-    }
-    let largest = work.iter().map(S::size).fold(0.0, f64::max);
+    work.resize(order * order, S::zero());
 
-    let (determinant, least_pivot) = if order <= TINY_CORE {
-        vectorized::<S, _>(
+    // With the order a constant, the loops unroll.
+    let (determinant, spread) = match order {
+        1 if S::HARDWARE => product_of_pivots(matrix, work, 1)?,
+        2 if S::HARDWARE => product_of_pivots(matrix, work, 2)?,
+        3 if S::HARDWARE => product_of_pivots(matrix, work, 3)?,
+        4 if S::HARDWARE => product_of_pivots(matrix, work, 4)?,
+        ..=TINY_CORE => vectorized::<S, _>(
             #[inline(always)]
-            || product_of_pivots(work, order),
-        )?
-    } else {
-        let factors = Lu::new(Matrix::from_view(View::new(work, order, order, order)), 1)?;
-        (factors.determinant(), factors.least_pivot())
+            || product_of_pivots(matrix, work, order),
+        )?,
+        _ => {
+            let core = Matrix::from_view(matrix).convert::<S>(0);
+            let largest = core.extent().largest;
+            let factors = Lu::new(core, 1)?;
+            (factors.determinant(), factors.least_pivot() / largest)
+        }
     };
-    Some((determinant, least_pivot / largest))
+    Some((determinant, spread))
 }
 
-/// By elimination in place, which keeps no factors. Also gives the least pivot.
+/// By elimination in `entries`, which keeps no factors.
 #[inline(always)]
-fn product_of_pivots<S: Field>(entries: &mut [S], order: usize) -> Option<(Scaled<S>, f64)> {
-    let mut product = Scaled::one();
+fn product_of_pivots<T: Field, S: Field>(
+    matrix: View<'_, T>,
+    entries: &mut [S],
+    order: usize,
+) -> Option<(Scaled<S>, f64)> {
+    let entries = &mut entries[..order * order];
+    let mut largest = 0.0;
+    for i in 0..order {
+        for (j, entry) in matrix.row(i)[..order].iter().enumerate() {
+            entries[i * order + j] = convert(entry, 0);
+            largest = if entry.size() > largest {
+                entry.size()
+            } else {
+                largest
+            };
+        }
+    }
+
+    let mut mantissa = S::one();
+    let mut exponent = 0;
     let mut least = f64::INFINITY;
     for k in 0..order {
         let mut best = k;
@@ -125,7 +147,9 @@ fn product_of_pivots<S: Field>(entries: &mut [S], order: usize) -> Option<(Scale
             }
         }
         least = least.min(pivot.size());
-        product = product.mul(&Scaled::new(pivot, 0));
+        let pivot = Scaled::new(pivot, 0);
+        mantissa = mantissa.mul(&pivot.mantissa);
+        exponent += pivot.exponent;
     }
-    Some((product, least))
+    Some((Scaled::new(mantissa, exponent), least / largest))
 }

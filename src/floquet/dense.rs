@@ -95,9 +95,9 @@ impl<T: Hardware> Search<'_, T> {
         let stuck = self.stuck;
         let (precision, tolerance) = (candidate.precision, options.tolerance);
         let mut found = self.climb.run(candidate, || match candidate.route {
-            Route::Graded { condition, blocked } => twins::graded(
+            Route::Graded(condition) => twins::graded(
                 problem,
-                (condition, blocked),
+                condition,
                 precision,
                 threads_for(candidate, options),
                 options,
@@ -301,7 +301,7 @@ fn run<T: Hardware, S: Float + Element>(
     }
 
     let noise = noisy.then_some(bits);
-    let modes = problem.modes(&factors, noise, (threads, options))?;
+    let modes = problem.modes(&factors, noise, true, (threads, options))?;
     let evidence = match factors.origin {
         Origin::Steps => residual::in_factors(&factors, &modes, bits, threads),
         Origin::Products => {
@@ -309,7 +309,7 @@ fn run<T: Hardware, S: Float + Element>(
             residual::in_equation(&stepper, &factors.nodes, &modes, bits, (threads, options))?
         }
     };
-    let estimates = estimates(&modes.values, &evidence);
+    let estimates = estimates(&modes.values, &evidence, threads);
     let totals = estimates.iter().map(|estimate| estimate.total());
     let mut multipliers = Vec::from_iter(modes.values.iter().copied().zip(totals));
     if S::HARDWARE && factors.origin == Origin::Products {

@@ -1,5 +1,6 @@
 //! From the residuals of the modes to the errors of their multipliers.
 
+use crate::dense::{map_tasks, row_shares};
 use crate::number::{Field, Scaled, UNIT};
 use crate::sorting::SortOnce;
 use faer::c64;
@@ -13,6 +14,8 @@ const FINAL_ROUNDING: f64 = 4.0 * UNIT;
 const RING_DISTANCE: f64 = 20.0;
 /// A multiplier with an estimate over this has no digits, and the estimate only says where it may be.
 const LOST: f64 = 0.05;
+/// The work on a pair of multipliers, in multiplications of a matrix product.
+const PAIR_COST: usize = 64;
 
 /// What the residuals say of one multiplier. Errors are relative to it.
 #[derive(Clone, Debug, Default)]
@@ -102,9 +105,10 @@ impl Estimate {
 ///
 /// The left vector of multiplier i is wrong along that of j by j's absolute error over their
 /// distance. So the shift of i is wrong by at most that share of its bound.
-pub fn estimates(values: &[Scaled<c64>], evidence: &[Evidence]) -> Vec<Estimate> {
+pub fn estimates(values: &[Scaled<c64>], evidence: &[Evidence], threads: usize) -> Vec<Estimate> {
     let bounds = Vec::from_iter(evidence.iter().map(Evidence::bound));
-    let estimate = |(i, value): (usize, &Scaled<c64>)| {
+    let estimate = |i: usize| {
+        let value = &values[i];
         let mut crowding = bounds[i];
         let mut neighbours = 0.0f64;
         let mut transients = 0.0;
@@ -147,7 +151,11 @@ pub fn estimates(values: &[Scaled<c64>], evidence: &[Evidence]) -> Vec<Estimate>
         }
         estimate
     };
-    values.iter().enumerate().map(estimate).collect()
+    let shares = row_shares(values.len(), PAIR_COST * values.len(), threads);
+    map_tasks(threads, shares.len(), &|at| {
+        Vec::from_iter(shares[at].clone().map(estimate))
+    })
+    .concat()
 }
 
 /// The error that a mode passes to an `other` at one factor, and gets back at another.

@@ -1,56 +1,22 @@
-//! The monodromy matrix as a graded matrix: rows of moderate entries, each times its own power of two.
+//! Graded matrices: rows of moderate entries, each times its own power of two.
 //!
-//! The recurrence steps a basis L through a group of steps, and Gaussian elimination takes the result to a new basis
-//! times a triangle U (Bauer's treppeniteration). A group ends before U is ill-conditioned. The product T of the triangles
-//! keeps the digits of every row, and B is similar to T L. Rows far apart in scale decouple, and the QR iteration finds
-//! the small eigenvalues of what is left to high relative accuracy. That is usual but not certain, so twins check it.
+//! Rows far apart in scale decouple, and the QR iteration finds the small eigenvalues of what is left to high relative
+//! accuracy. That is usual but not certain, so twins check it.
 
-use super::lifetimes::Lifetimes;
-use crate::dense::{Lu, Matrix, multiply, scale};
+use crate::dense::{Lu, Matrix, eliminate, multiply, scale};
 use crate::error::{Attempt, Setback};
 use crate::kernel::{Element, Update, vectorized};
-use crate::model::{Recurrence, Rounding};
 use crate::number::Field;
-use crate::options::Options;
-use crate::product::{Regular, Window};
 use crate::sorting::SortOnce;
-use std::ops::Range;
 
 /// Neighbouring rows whose scales differ by this many bits do not interact.
 const DECOUPLING_BITS: i128 = 80;
 /// The widest range of scales, in bits, that one factor holds.
 const FACTOR_BITS: i128 = 450;
-/// A group is taken again, shorter, if its condition passes its aim by this factor.
-const OVERSHOOT: f64 = 20.0;
+/// A row this many bits below another is beyond that one's digits in any sum.
+const LOST_BITS: i128 = 332;
 /// Triangles are multiplied in blocks of this order, leaving out those that are zero.
 const TRIANGLE_BLOCK: usize = 48;
-/// The coefficients that are brought into the run's arithmetic at a time, unless the groups are long.
-const STRETCH_ENTRIES: usize = 1 << 14;
-const STRETCH_GROUPS: usize = 8;
-
-/// Some phases of the equation, ready for the kernel. A copy of all would not stay in cache.
-struct Stretch<S> {
-    phases: Range<usize>,
-    regular: Regular<S>,
-}
-
-impl<S: Element> Stretch<S> {
-    /// One that starts with this `group`.
-    fn new<T: Field>(
-        system: &Recurrence<T>,
-        group: Range<usize>,
-        rounding: Rounding,
-        options: &Options,
-    ) -> Attempt<Self> {
-        let usual = STRETCH_ENTRIES / (system.dimension * system.row_length());
-        let end = group.start + usual.max(STRETCH_GROUPS * group.len());
-        let phases = group.start..end.min(system.period());
-        Ok(Self {
-            regular: Regular::new(system.imported_phases(phases.clone(), rounding), options)?,
-            phases,
-        })
-    }
-}
 
 /// Row i stands for `rows[i]` times 2^`exponents[i]`.
 pub struct Graded<S> {
@@ -59,109 +25,104 @@ pub struct Graded<S> {
 }
 
 impl<S: Element> Graded<S> {
-    /// A matrix similar to the live part of B, from groups of steps that aim at this `condition`.
-    pub fn new<T: Field>(
-        system: &Recurrence<T>,
-        rounding: Rounding,
-        lifetimes: &Lifetimes,
-        condition: f64,
-        options: &Options,
-    ) -> Attempt<Self> {
-        let period = system.period();
-        let mut stretch = Stretch::new(system, 0..1, rounding, options)?;
-        let mut live = lifetimes.live(0);
-        let (size, all_live) = (live.len(), live.len() == system.state_size());
-        let mut product = Self {
+    pub fn identity(size: usize) -> Self {
+        Self {
             rows: Matrix::identity(size),
             exponents: vec![0; size],
-        };
-        let mut basis = Matrix::identity(size);
-        let mut window = Window::new(system.dimension, system.order, size);
-
-        let mut first = 0;
-        let mut length = 1;
-        let mut rate = 0.0;
-        while first < period {
-            length = length.min(period - first);
-            if first + length > stretch.phases.end {
-                stretch = Stretch::new(system, first..first + length, rounding, options)?;
-            }
-
-            // Step the basis through the next group.
-            let mut sources = live.iter().enumerate().peekable();
-            window.load_with(
-                0,
-                (first - stretch.phases.start) as u128,
-                |i, row| match sources.next_if(|source| *source.1 == i) {
-                    Some((from, _)) => row.clone_from_slice(basis.row(from)),
-                    None => row.fill(S::zero()),
-                },
-            )?;
-            window.advance(&stretch.regular, length as u128)?;
-            let state = window.state();
-            let reached = (!all_live).then(|| lifetimes.live(first + length));
-            let stepped = match &reached {
-                Some(rows) => state.matrix.select_rows(rows),
-                None => state.matrix,
-            };
-
-            // A group that is far worse conditioned than was aimed at is taken again, shorter.
-            let largest = stepped.extent().largest;
-            let lu = Lu::new(stepped, 1);
-            let found = lu
-                .as_ref()
-                .map_or(1e20, |lu| (largest / lu.least_pivot()).clamp(2.0, 1e20));
-            if found > OVERSHOOT * condition && length > 1 {
-                length = ((length as f64 * condition.ln() / found.ln()) as usize)
-                    .clamp(length.div_ceil(4), length - 1);
-                continue;
-            }
-
-            // The lower factor is the next basis, and the upper one joins the product.
-            let upper = lu.ok_or(Setback::Precision)?.split_into(&mut basis);
-            vectorized::<S, _>(
-                #[inline(always)]
-                || product.multiply_by(upper, state.exponent),
-            );
-            live = reached.unwrap_or(live);
-
-            // The bits that a step costs, averaged so that one unlucky group does not shorten the next.
-            let cost = found.ln() / length as f64;
-            (first, rate) = (
-                first + length,
-                if first == 0 {
-                    cost
-                } else {
-                    (rate + cost) / 2.0
-                },
-            );
-            length = ((condition.ln() / rate).round() as usize).clamp(1, 4 * length);
         }
-        Ok(Self {
-            rows: product.rows.times(&basis),
-            ..product
-        })
     }
 
-    /// Multiplies the triangular product from the left by `upper` times 2^`exponent`.
-    #[inline(always)]
-    fn multiply_by(&mut self, mut upper: Matrix<S>, exponent: i128) {
-        let size = upper.rows();
-        // Each row's scales relative to the highest that it can meet; those that underflow are beyond its digits.
-        let mut weights = vec![0.0; size];
-        let mut tops = vec![0; size];
-        for i in (0..size).rev() {
-            let below = tops.get(i + 1).copied().unwrap_or(self.exponents[i]);
-            tops[i] = below.max(self.exponents[i]);
-            let lowering = 1.0.ldexp(below - tops[i]);
-            for weight in &mut weights[i + 1..] {
-                *weight = if *weight * lowering < 1e-100 {
-                    0.0
-                } else {
-                    *weight * lowering
-                };
+    /// The product with a matrix of moderate entries.
+    pub fn times(self, right: &Matrix<S>, threads: usize) -> Self {
+        Self {
+            rows: self.rows.times_on(right, threads),
+            ..self
+        }
+    }
+
+    /// Factors it as a basis times a graded triangle, with pivots that know the scales. `None` if the rows of the
+    /// triangle, without their scales, have an entry of more than `limit` times a pivot.
+    pub fn factored(mut self, limit: f64) -> Option<(Matrix<S>, Self)> {
+        let size = self.rows.rows();
+        let mut order = Vec::from_iter(0..size);
+        let mut multipliers = Vec::new();
+        for k in 0..size {
+            let scaled = |i: usize| self.rows[(i, k)].magnitude().ldexp(self.exponents[i]);
+            let best = (k..size).reduce(|a, b| if scaled(b) > scaled(a) { b } else { a })?;
+            self.rows.swap_rows(k, best);
+            self.exponents.swap(k, best);
+            order.swap(k, best);
+            let row = self.rows.row(k);
+            let is_fair = |entry: &S| entry.size() < limit * row[k].size().min(1.0);
+            if !(row[k..].iter().all(is_fair) && is_fair(&S::one())) {
+                return None;
             }
-            weights[i] = 1.0.ldexp(self.exponents[i] - tops[i]);
+            eliminate(self.rows.view_mut(), k, size, &mut multipliers);
+        }
+
+        // With the scales of their two rows, the multipliers are at most one.
+        let mut basis = Matrix::zeros(size, size);
+        for (i, &original) in order.iter().enumerate() {
+            for k in 0..i {
+                let multiplier = std::mem::replace(&mut self.rows[(i, k)], S::zero());
+                let entry = multiplier.ldexp(self.exponents[i] - self.exponents[k]);
+                if entry.size() > 1.0.ldexp(-LOST_BITS) {
+                    basis[(original, k)] = entry;
+                }
+            }
+            basis[(original, i)] = S::one();
+        }
+        Some((basis, self))
+    }
+
+    /// Multiplies this triangle from the left by another.
+    pub fn multiply_by_graded(&mut self, upper: Self) {
+        self.multiply_by(upper.rows, 0);
+        for (own, other) in self.exponents.iter_mut().zip(upper.exponents) {
+            *own += other;
+        }
+    }
+
+    /// Multiplies this triangle from the left by `upper` times 2^`exponent`.
+    pub fn multiply_by(&mut self, upper: Matrix<S>, exponent: i128) {
+        vectorized::<S, _>(
+            #[inline(always)]
+            || {
+                // Over a long period the rows draw apart, until each sees only its own pivot.
+                if self
+                    .exponents
+                    .is_sorted_by(|above, below| above - below > LOST_BITS)
+                {
+                    for i in 0..upper.rows() {
+                        let pivot = upper[(i, i)].clone();
+                        for entry in &mut self.rows.row_mut(i)[i..] {
+                            *entry = entry.mul(&pivot);
+                        }
+                    }
+                } else {
+                    self.combine_rows(upper);
+                }
+                self.level_rows(exponent);
+            },
+        );
+    }
+
+    /// The product with `upper`, each of whose rows takes the highest scale that it meets.
+    #[inline(always)]
+    fn combine_rows(&mut self, mut upper: Matrix<S>) {
+        let size = upper.rows();
+        let least_weight = 1.0.ldexp(-LOST_BITS);
+        let mut weights = vec![0.0; size];
+        for i in (0..size).rev() {
+            let own = self.exponents[i];
+            let below = self.exponents.get(i + 1).copied().unwrap_or(own);
+            self.exponents[i] = below.max(own);
+            let lowering = 1.0.ldexp((below - self.exponents[i]).max(-2 * LOST_BITS));
+            for weight in &mut weights[i + 1..] {
+                let lowered = *weight * lowering;
+                *weight = if lowered < least_weight { 0.0 } else { lowered };
+            }
+            weights[i] = 1.0.ldexp(own - self.exponents[i]);
             for (entry, &weight) in upper.row_mut(i)[i..].iter_mut().zip(&weights[i..]) {
                 *entry = entry.mul(&S::from_f64(weight));
             }
@@ -185,9 +146,13 @@ impl<S: Element> Graded<S> {
             }
             self.rows.paste(top, top, band.view());
         }
+    }
 
-        // Each row gets entries near one again, and the rest goes to its exponent.
-        for (i, top) in tops.into_iter().enumerate() {
+    /// Gives each row of the triangle entries near one again. The rest, and `exponent`, go to its own.
+    #[inline(always)]
+    fn level_rows(&mut self, exponent: i128) {
+        // The loops are those of `extent` and `scale`, whose dispatch would cost more than a short row.
+        for i in 0..self.rows.rows() {
             let row = &mut self.rows.row_mut(i)[i..];
             let mut largest = 0;
             for entry in &*row {
@@ -197,7 +162,7 @@ impl<S: Element> Graded<S> {
             for entry in row {
                 *entry = entry.ldexp(-shift);
             }
-            self.exponents[i] = top + shift + exponent;
+            self.exponents[i] += shift + exponent;
         }
     }
 

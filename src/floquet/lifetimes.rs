@@ -10,6 +10,7 @@ const DIAGONAL_WEIGHT: f64 = 1e-3;
 
 pub struct Lifetimes {
     /// For the phase at which a value is newest, and each of its components: the longest lag at which it is read.
+    /// Empty if that is always the order.
     last_read: Vec<usize>,
     dimension: usize,
     order: usize,
@@ -20,7 +21,17 @@ pub struct Lifetimes {
 impl Lifetimes {
     pub fn new<S: Field>(system: &Recurrence<S>) -> Self {
         let (d, period) = (system.dimension, system.period());
-        let mut last_read = vec![0; period * d];
+        let reads_oldest = |phase: &[S]| {
+            let length = phase.len() / d;
+            (length - d..length).all(|j| (0..d).any(|i| !phase[i * length + j].is_zero()))
+        };
+        let all_live = system.lags.last() == Some(&system.order)
+            && system
+                .rows
+                .chunks_exact(d * system.row_length())
+                .all(reads_oldest);
+
+        let mut last_read = vec![0; if all_live { 0 } else { period * d }];
         let places = (0..period).flat_map(|phase| (0..d).map(move |component| (phase, component)));
         for ((phase, component), life) in places.zip(&mut last_read) {
             let is_read = |&(term, lag): &(usize, &usize)| {
@@ -36,7 +47,7 @@ impl Lifetimes {
                 .map_or(0, |(_, &lag)| lag);
         }
         Self {
-            all_live: last_read.iter().all(|&lag| lag == system.order),
+            all_live,
             last_read,
             dimension: d,
             order: system.order,
@@ -47,6 +58,9 @@ impl Lifetimes {
     /// How many more steps will read entry `index` of the state at `phase`.
     fn remaining(&self, phase: usize, index: usize) -> usize {
         let (age, component) = (index / self.dimension, index % self.dimension);
+        if self.all_live {
+            return self.order.saturating_sub(age);
+        }
         let birth = (phase + self.period - age % self.period) % self.period;
         self.last_read[birth * self.dimension + component].saturating_sub(age)
     }
@@ -84,6 +98,7 @@ impl Lifetimes {
     /// The live part of the companion matrix only shifts, but for the new live entries against those read for the last
     /// time. That core has its rank defect and, up to sign, its determinant.
     /// It is put in `gathered` unless it is a block of the row.
+    #[inline]
     pub fn core<'a, S: Field>(
         &self,
         system: &'a Recurrence<S>,

@@ -33,7 +33,7 @@ pub struct Modes<S> {
     pub gains: Matrix<S>,
     pub exponents: Vec<i128>,
     pub inverted: Vec<bool>,
-    /// For each node, the vectors as rows.
+    /// For each node, the vectors as rows. There are no left ones unless they were asked for.
     pub right: Vec<Matrix<S>>,
     pub left: Vec<Matrix<S>>,
 }
@@ -70,6 +70,7 @@ impl<S: Float + Element> Modes<S> {
         factors: &Factors<S>,
         matrices: Vec<Matrix<S>>,
         flush: bool,
+        with_left: bool,
         context: (usize, &Options),
     ) -> Attempt<Self> {
         let inverted = factors.inverted.clone();
@@ -88,7 +89,7 @@ impl<S: Float + Element> Modes<S> {
             }
         }
         let exponents = cycle.exponents.iter().zip(&factors.exponents);
-        let vectors = cycle.eigenvectors(context.0)?;
+        let vectors = cycle.eigenvectors(with_left, context.0)?;
         Ok(Self {
             values,
             parts,

@@ -6,7 +6,7 @@ use super::modes::{Modes, Part, turn_to_real};
 use super::stepper::{States, Step, Stepper};
 use crate::dense::Matrix;
 use crate::error::{Attempt, Setback};
-use crate::kernel::{Element, axpy, dot, norm, vectorized};
+use crate::kernel::{Element, axpy, dot, normalize, sine, turn};
 use crate::model::Recurrence;
 use crate::number::{Field, Float, Magnitude, Scaled, convert};
 use crate::schur::Side;
@@ -46,14 +46,7 @@ impl Orbit {
     }
 
     fn normalize(&mut self, phase: usize) {
-        let state = self.states.row_mut(phase);
-        let length = norm(state);
-        if length.is_normal() {
-            let inverse = length.recip();
-            state.iter_mut().for_each(|entry| *entry *= inverse);
-        } else if length > 0.0 {
-            state.iter_mut().for_each(|entry| *entry /= length);
-        }
+        let length = normalize(self.states.row_mut(phase), c64::ONE);
         self.lengths[phase] = self.lengths[phase].mul(&length.into());
     }
 
@@ -68,23 +61,26 @@ impl Orbit {
     }
 
     pub fn is_sound(&self) -> bool {
-        self.states.is_finite()
-            && self
-                .lengths
-                .iter()
-                .all(|own| own.is_finite() && !own.is_zero())
+        // A state that is not finite has left its mark on its length.
+        self.lengths
+            .iter()
+            .all(|own| own.is_finite() && !own.is_zero())
     }
 
     /// Gives the first state unit length, and its largest entry no angle.
     pub fn standardized(mut self) -> Self {
-        let (turn, first) = (turn_to_real(self.states.row(0)), self.lengths[0]);
-        if turn != c64::ONE {
-            let entries = self.states.entries_mut().iter_mut();
-            entries.for_each(|entry| *entry *= turn);
+        let (factor, first) = (turn_to_real(self.states.row(0)), self.lengths[0]);
+        if factor != c64::ONE {
+            turn(self.states.entries_mut(), factor);
         }
         if first != Magnitude::one() {
             let lengths = self.lengths.iter_mut();
-            lengths.for_each(|length| *length = length.div(&first));
+            lengths.for_each(|length| {
+                *length = Magnitude::new(
+                    length.mantissa / first.mantissa,
+                    length.exponent - first.exponent,
+                );
+            });
         }
         self
     }
@@ -94,14 +90,18 @@ impl Orbit {
         if weight.is_zero() {
             return;
         }
-        let turn = weight.mantissa / weight.mantissa.norm();
+        let direction = weight.mantissa / weight.mantissa.norm();
         for phase in 0..self.lengths.len() {
             let own = self.lengths[phase];
             let added = other.lengths[phase].mul(&weight.magnitude());
             let top = own.larger(added);
             let (state, kept) = (self.states.row_mut(phase), own.ratio(top));
             state.iter_mut().for_each(|entry| *entry *= kept);
-            axpy(state, &(turn * added.ratio(top)), other.states.row(phase));
+            axpy(
+                state,
+                &(direction * added.ratio(top)),
+                other.states.row(phase),
+            );
             self.lengths[phase] = top;
             self.normalize(phase);
         }
@@ -128,20 +128,6 @@ impl Orbit {
         let angle = |phase| sine(self.states.row(phase), nearest.states.row(phase));
         (0..self.lengths.len()).map(angle).fold(0.0, f64::max)
     }
-}
-
-/// The length of the part of `vector` across a `unit` vector. Never NaN.
-pub fn sine(vector: &[c64], unit: &[c64]) -> f64 {
-    let square = vectorized::<f64, _>(
-        #[inline(always)]
-        || {
-            let share = dot(unit, vector);
-            let pairs = vector.iter().zip(unit);
-            let across = pairs.map(|(own, unit)| (own - share * unit).norm_sqr());
-            across.sum::<f64>()
-        },
-    );
-    square.sqrt().min(f64::INFINITY)
 }
 
 /// A basis of the orbits' span that is orthonormal at phase 0, by Gram-Schmidt with pivoting. Their
@@ -184,33 +170,47 @@ struct Recorder {
 impl Recorder {
     /// The lanes' states at `phase` are the columns of `states` times the `scales`.
     fn record<S: Element>(&mut self, phase: usize, states: &States<S>, scales: &[Scaled<c64>]) {
-        let (lanes, size) = (self.lanes.iter().zip(scales), self.places.len());
-        for ((&(lane, paired), scale), orbit) in lanes.zip(&mut self.orbits) {
-            let entry = |i: usize| {
-                let row = states.row(i);
-                let imaginary = paired.then(|| row[lane + 1].clone());
-                Complex::new(row[lane].clone(), imaginary.unwrap_or_else(S::zero))
+        let entry = |row: &[S], (lane, paired): (usize, bool)| {
+            let imaginary = if paired {
+                row[lane + 1].clone()
+            } else {
+                S::zero()
             };
+            Complex::new(row[lane].clone(), imaginary)
+        };
+        let rows = Vec::from_iter((0..self.places.len()).map(|i| states.row(i)));
+        let lanes = self.lanes.iter().zip(scales);
+        for ((&lane, scale), orbit) in lanes.zip(&mut self.orbits) {
             let state = orbit.states.row_mut(phase);
             let mut top = 0;
             if let Some(units) = self.units.as_ref().filter(|_| S::BOUNDED) {
-                for (i, (&(place, _), unit)) in self.places.iter().zip(units).enumerate() {
-                    let Complex { re, im } = entry(i);
-                    let [re, im] = [re, im].map(|part| convert::<S, c64>(&part, 0));
-                    state[place] = (re + c64::new(-im.im, im.re)) * unit * scale.mantissa;
+                for ((row, place), unit) in rows.iter().zip(&self.places).zip(units) {
+                    let Complex { re, im } = entry(row, lane);
+                    let (re, im) = (convert::<S, c64>(&re, 0), convert::<S, c64>(&im, 0));
+                    let value = if S::COMPLEX {
+                        re
+                    } else {
+                        c64::new(re.re, im.re)
+                    };
+                    state[place.0] = value * unit;
                 }
             } else {
                 // Units may take entries beyond the range of f64, so the largest sets the scale.
-                let in_unit = |i: usize| entry(i).approx().ldexp(self.places[i].1);
-                let entries = Vec::from_iter((0..size).map(in_unit));
+                let in_unit = |(row, place): (&&[S], &(usize, i128))| {
+                    entry(row, lane).approx().ldexp(place.1)
+                };
+                let entries = Vec::from_iter(rows.iter().zip(&self.places).map(in_unit));
                 let nonzero = entries.iter().filter(|entry| !entry.is_zero());
                 top = nonzero.map(|entry| entry.exponent).max().unwrap_or(0);
                 for (entry, &(place, _)) in entries.iter().zip(&self.places) {
-                    state[place] = entry.ldexp(-top).saturated() * scale.mantissa;
+                    state[place] = entry.ldexp(-top).saturated();
                 }
             }
-            orbit.lengths[phase] = Magnitude::new(1.0, top + scale.exponent + states.exponent);
-            orbit.normalize(phase);
+
+            let modulus = scale.mantissa.norm_sqr().sqrt();
+            let length = modulus * normalize(state, scale.mantissa / modulus);
+            orbit.lengths[phase] =
+                Magnitude::from(length).ldexp(top + scale.exponent + states.exponent);
         }
     }
 }

@@ -128,6 +128,20 @@ pub fn in_double<T: Hardware>(
     )
 }
 
+/// For a single factor that has taken the right vectors to these `images`. It says nothing of the left residuals, or of
+/// the rounding on the way.
+pub fn of_images<S: Float + Element>(
+    modes: &Modes<S>,
+    images: &Matrix<S>,
+    bits: u32,
+) -> Vec<Evidence> {
+    evidence(modes, bits, &|_, _, left| Passage {
+        images: images.clone(),
+        left_images: Matrix::zeros(left.rows(), left.cols()),
+        terms: vec![Magnitude::zero(); left.rows()],
+    })
+}
+
 fn strip_in_equation<S: Float + Element>(
     stepper: &Stepper<'_, S>,
     nodes: &[Node],

@@ -24,8 +24,8 @@ const LARGER_STATE_SHARE: f64 = 0.5;
 /// The errors of a graded matrix grow about as N times the root of the period. Beyond this value
 /// of that, f64 seldom meets the usual tolerance.
 const GRADED_REACH: f64 = 2000.0;
-/// A second try has this share of that condition.
-const SHORTER_GROUPS: f64 = 0.06;
+/// Up to the modest size, double-double costs no more than f64 with a third run, which it needs from about here.
+const MODEST_REACH: f64 = 400.0;
 /// Double-double has sixteen more digits, of which a group may take ten.
 const DOUBLE_CONDITION: f64 = 1e14;
 /// With fewer flops than this for single steps, a graded matrix saves nothing.
@@ -35,8 +35,12 @@ const BLOCKED_SIZE: usize = 128;
 /// Flops, over N^3, for the eigenvalues of one factor, and for its vectors and their check as well.
 const VALUE_FLOPS: f64 = 12.0;
 const VECTOR_FLOPS: f64 = 40.0;
+/// The same for a graded matrix in double-double, which splits after a few sweeps.
+const GRADED_VALUE_FLOPS: f64 = 1.0;
 /// How many times slower than a matrix product rotations are, in f64 and double-double.
 const ROTATION_SLOWDOWN: f64 = 8.0;
+/// A route is all but sure to fail if its usual error is so many tolerances.
+const HOPELESS_TOLERANCES: f64 = 100.0;
 /// The exact structure is sought only if it is modelled to take no longer.
 const EXACT_SECONDS: f64 = 30.0;
 /// Once the spectral radius is known, further arithmetics may take this long in all, or this many
@@ -46,9 +50,8 @@ const LESSER_RATIO: f64 = 30.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Route {
-    /// A graded matrix, from groups of steps of this condition. It gives no vectors. Its large pieces
-    /// take the blocked iteration if `blocked`.
-    Graded { condition: f64, blocked: bool },
+    /// A graded matrix, from groups of steps of this condition. It gives no vectors.
+    Graded(f64),
     /// The QR iteration on the formed product.
     Formed,
     /// Periodic QZ on groups of steps of this condition.
@@ -60,7 +63,7 @@ pub enum Route {
 impl Route {
     pub fn technique(self) -> Technique {
         match self {
-            Self::Graded { .. } => Technique::GradedQr,
+            Self::Graded(_) => Technique::GradedQr,
             Self::Formed => Technique::Qr,
             Self::Grouped(_) | Self::Steps => Technique::PeriodicQz,
         }
@@ -147,33 +150,35 @@ impl<T: Hardware> Problem<T> {
         let groups = (period / system.order.max(4) as f64).ceil();
         let may_group = period > 1.0 && shape.determinant.is_some() && shape.divisible;
         if may_group && graded && VALUE_FLOPS * size.powi(3) * period > GRADED_FLOPS {
-            let mut offer = |precision, condition: f64, blocked, groups: f64| {
-                let route = Route::Graded { condition, blocked };
+            let mut offer = |precision, condition: f64, groups: f64, flops_each| {
                 let products = stepping + 2.0 * groups * size.powi(3);
                 if condition > 10.0 {
-                    found.push(candidate(route, precision, products, 2.0, VALUE_FLOPS));
+                    found.push(candidate(
+                        Route::Graded(condition),
+                        precision,
+                        products,
+                        2.0,
+                        flops_each,
+                    ));
                 }
             };
-            let condition = slack * GRADED_CONDITION;
-            let is_small = shape.live < BLOCKED_SIZE;
-            if !(all && is_small && size * period.sqrt() > slack * GRADED_REACH) {
-                let share = if shape.live > MODEST_SIZE {
-                    LARGER_STATE_SHARE
-                } else {
-                    1.0
-                };
-                offer(Precision::Native, share * condition, true, groups);
-            }
-
-            // Shorter groups gain a digit. A small state gains more from double-double, for less.
-            if !is_small {
-                offer(Precision::Native, SHORTER_GROUPS * condition, false, groups);
+            let (share, reach) = match shape.live > MODEST_SIZE {
+                true => (LARGER_STATE_SHARE, GRADED_REACH),
+                false => (1.0, MODEST_REACH),
+            };
+            if !all || size * period.sqrt() <= slack * reach {
+                offer(
+                    Precision::Native,
+                    share * slack * GRADED_CONDITION,
+                    groups,
+                    VALUE_FLOPS,
+                );
             }
             offer(
                 Precision::Double,
                 DOUBLE_CONDITION,
-                false,
                 (groups / 5.0).ceil(),
+                GRADED_VALUE_FLOPS,
             );
         }
         let graded_seconds = found.first().map(|graded| graded.seconds);
@@ -231,7 +236,7 @@ impl<T: Hardware> Problem<T> {
         if let Some(seconds) = first_formed.map(|formed| formed.seconds).filter(|_| !long) {
             for graded in found
                 .iter_mut()
-                .filter(|c| matches!(c.route, Route::Graded { .. }))
+                .filter(|c| matches!(c.route, Route::Graded(_)))
             {
                 graded.seconds = graded.seconds.max(seconds.next_up());
             }
@@ -269,6 +274,7 @@ impl<T: Hardware> Problem<T> {
         &self,
         factors: &Factors<S>,
         noise: Option<u32>,
+        with_left: bool,
         (threads, options): (usize, &Options),
     ) -> Attempt<Modes<S>> {
         let mut random = Random::new(11);
@@ -280,13 +286,42 @@ impl<T: Hardware> Problem<T> {
             None => matrix.clone(),
         };
         let matrices = factors.matrices.iter().map(prepared).collect();
-        Modes::by_schur(factors, matrices, self.shape.singular, (threads, options))
+        Modes::by_schur(
+            factors,
+            matrices,
+            self.shape.singular,
+            with_left,
+            (threads, options),
+        )
+    }
+}
+
+/// Puts the formed product after the groups of the same arithmetic, if the multipliers that need vectors have this
+/// `spread` of moduli and it would keep too few digits of the least.
+pub fn postpone_formed(candidates: &mut [Candidate<Route>], spread: f64, tolerance: f64) {
+    let is_grouped = |own: &&Candidate<Route>| matches!(own.route, Route::Grouped(_));
+    let grouped = Vec::from_iter(candidates.iter().filter(is_grouped).copied());
+    for formed in candidates
+        .iter_mut()
+        .filter(|own| own.route == Route::Formed)
+    {
+        let is_hopeless = spread * formed.precision.unit() > HOPELESS_TOLERANCES * tolerance;
+        let rival = grouped.iter().find(|own| own.precision == formed.precision);
+        if let Some(rival) = rival.filter(|_| is_hopeless) {
+            formed.seconds = formed.seconds.max(rival.seconds.next_up());
+        }
     }
 }
 
 /// The threads that are worth waking for a run.
-pub fn threads_for<R>(candidate: &Candidate<R>, options: &Options) -> usize {
-    if candidate.seconds > 2e-4 {
+pub fn threads_for(candidate: &Candidate<Route>, options: &Options) -> usize {
+    // The model of a graded matrix leaves out the many short loops of its groups.
+    let least = if matches!(candidate.route, Route::Graded(_)) {
+        4e-5
+    } else {
+        2e-4
+    };
+    if candidate.seconds > least {
         options.threads()
     } else {
         1

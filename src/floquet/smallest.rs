@@ -9,7 +9,7 @@ use super::dense::Computed;
 use super::modes::decomposed;
 use super::routes::{Problem, imported};
 use super::twins::{CLOSE, SAFETY, differences, has_close_pair};
-use crate::dense::{Lu, Matrix, map_tasks};
+use crate::dense::{Block, Lu, Matrix, map_tasks};
 use crate::driver::{Hardware, Precision};
 use crate::error::{Attempt, Result, Setback};
 use crate::kernel::{Element, Update, norm};
@@ -24,9 +24,11 @@ use faer::c64;
 /// Under this order, the whole problem in double-double is cheap enough.
 const LEAST_SIZE: usize = 128;
 /// The subspace takes in all multipliers up to e to this power times those sought, so its error
-/// falls by that factor in each period. After `PERIODS` it is under the rounding of f64.
+/// falls by that factor in each period. The first periods run in f64, which takes it as far as its
+/// own rounding lets it. After the others it is under the tolerance.
 const LOG_GAP: f64 = 4.0;
-const PERIODS: usize = 10;
+const ROUGH_PERIODS: usize = 6;
+const FINE_PERIODS: usize = 4;
 const SPARE_VECTORS: usize = 4;
 /// The subspace may have this share of the state's order.
 const MAX_SHARE: f64 = 0.2;
@@ -57,8 +59,13 @@ pub fn mend<T: Hardware>(
 
     let backwards = reversed(&problem.system)?;
     let runs = map_tasks(threads, 2, &|twin| -> Attempt<Vec<_>> {
+        let mut random = Random::new(31 + twin as u64);
+        let start = Matrix::from_fn(size, width, |_, _| {
+            <T as Field>::from_f64(random.off_zero())
+        });
+        let rough = iterated(backwards.clone(), start, ROUGH_PERIODS, options)?.1;
         let system = imported::<T, T::Double>(&backwards, Precision::Double, twin);
-        let largest = dominant(system, width, Random::new(31 + twin as u64), options)?;
+        let largest = dominant(system, orthogonalized(&rough.matrix)?.convert(0), options)?;
         let inverses = largest.iter().take(count).rev();
         Ok(inverses.map(|value| Scaled::one().div(value)).collect())
     });
@@ -103,29 +110,34 @@ fn reversed<T: Hardware>(system: &Recurrence<T>) -> Result<Recurrence<T>> {
     Ok(Recurrence::from_blocks(system.dimension, &lags, blocks)?.with_leading_blocks(leading))
 }
 
-/// The Ritz values of a subspace of this `width` after `PERIODS`, largest first.
-fn dominant<S: Float + Element>(
+/// The basis of a subspace before the last of so many `periods`, and its images.
+fn iterated<S: Element>(
     system: Recurrence<S>,
-    width: usize,
-    mut random: Random,
+    mut basis: Matrix<S>,
+    periods: usize,
     options: &Options,
-) -> Attempt<Vec<Scaled<c64>>> {
-    let size = system.state_size();
+) -> Attempt<(Matrix<S>, Block<S>)> {
     let period = system.period() as u128;
-    let mut window = Window::new(system.dimension, system.order, width);
+    let mut window = Window::new(system.dimension, system.order, basis.cols());
     let regular = Regular::new(system, options)?;
-
-    let mut basis = Matrix::from_fn(size, width, |_, _| S::from_f64(random.off_zero()));
-    for round in 0..PERIODS {
+    for round in 0..periods {
         if round > 0 {
             basis = orthogonalized(&window.state().matrix)?;
         }
         window.load(basis.view(), 0, 0)?;
         window.advance(&regular, period)?;
     }
+    Ok((basis, window.state()))
+}
 
+/// The Ritz values of a subspace after `FINE_PERIODS`, largest first.
+fn dominant<S: Float + Element>(
+    system: Recurrence<S>,
+    start: Matrix<S>,
+    options: &Options,
+) -> Attempt<Vec<Scaled<c64>>> {
     // The basis is orthonormal only to f64, so its Gram matrix is divided out.
-    let images = window.state();
+    let (basis, images) = iterated(system, start, FINE_PERIODS, options)?;
     let adjoint = basis.adjoint();
     let gram = Lu::new(adjoint.times(&basis), 1).ok_or(Setback::Precision)?;
     let projection = gram.solve(adjoint.times(&images.matrix).view());

@@ -7,15 +7,12 @@
 
 use super::cores::determinant_in_double;
 use super::dense::Computed;
-use super::estimate::Evidence;
-use super::factors::Factors;
-use super::graded::Graded;
-use super::modes::{Modes, decomposed, is_infinite};
+use super::modes::{decomposed, is_infinite};
 use super::order::distance;
-use super::residual;
-use super::routes::{Problem, bits};
-use super::stepper::Stepper;
-use crate::dense::{Eigenvectors, map_tasks};
+use super::radius::error_of_largest;
+use super::routes::Problem;
+use super::treppen::Treppeniteration;
+use crate::dense::map_tasks;
 use crate::driver::{Hardware, Precision};
 use crate::error::{Attempt, Setback};
 use crate::kernel::Element;
@@ -33,8 +30,8 @@ const NARROW_PASS: f64 = 1.0 / 8.0;
 /// A multiplier shares its estimate with so many on each side, if they are within this factor of it.
 const NEIGHBOURS: usize = 4;
 const LIKE_MODULUS: f64 = 100.0;
-/// The blocked iteration makes no promise for graded matrices. From this order on it is tried first
-/// all the same, since it is far faster.
+/// The blocked iteration makes no promise for graded matrices. From this order on it is taken
+/// all the same, since it is faster.
 const BLOCKED_SIZE: usize = 160;
 /// The twin's groups have this many times the condition, so that they end elsewhere.
 const TWIN_CONDITION: f64 = 1.3;
@@ -47,7 +44,7 @@ const CLOSE_AMONG_FEW: f64 = 1e-2;
 /// The nonzero multipliers, from groups of steps of this `condition`, in f64 or double-double.
 pub fn graded<T: Hardware>(
     problem: &Problem<T>,
-    (condition, blocked): (f64, bool),
+    condition: f64,
     precision: Precision,
     threads: usize,
     options: &Options,
@@ -55,13 +52,13 @@ pub fn graded<T: Hardware>(
     let count = 1 + usize::from(options.checked);
     let is_native = precision == Precision::Native;
     let twin = |twin: usize, threads: usize| {
-        let groups = (condition * TWIN_CONDITION.powi(twin as i32), blocked);
+        let condition = condition * TWIN_CONDITION.powi(twin as i32);
         let run = if is_native {
             run::<T, T>
         } else {
             run::<T, T::Double>
         };
-        run(problem, twin as u64, groups, (threads, options))
+        run(problem, twin as u64, condition, (threads, options))
     };
     let runs = map_tasks(threads, count, &|index| twin(index, threads / count));
     let mut runs = runs.into_iter().collect::<Attempt<Vec<_>>>()?;
@@ -178,16 +175,21 @@ fn mend_smallest(values: &mut [Scaled<c64>], determinant: Scaled<c64>) {
 fn run<T: Hardware, S: Float + Element>(
     problem: &Problem<T>,
     twin: u64,
-    (condition, blocked): (f64, bool),
+    condition: f64,
     context: (usize, &Options),
 ) -> Attempt<Vec<Scaled<c64>>> {
-    let rounding = Rounding { bits: 0, twin };
-    let lifetimes = &problem.shape.lifetimes;
-    let graded = Graded::<S>::new(&problem.system, rounding, lifetimes, condition, context.1)?;
+    let iteration = Treppeniteration {
+        system: &problem.system,
+        lifetimes: &problem.shape.lifetimes,
+        rounding: Rounding { bits: 0, twin },
+        condition,
+        options: context.1,
+    };
+    let graded = iteration.graded::<S>(context.0)?;
     let mut values = Vec::new();
     for (matrices, exponent) in graded.into_pieces()? {
         let plan = Plan {
-            blocked: blocked && matrices[0].rows() >= BLOCKED_SIZE,
+            blocked: matrices[0].rows() >= BLOCKED_SIZE,
             ..Plan::eigenvalues(context.0)
         };
         let inverted = vec![false; matrices.len()];
@@ -204,49 +206,6 @@ fn run<T: Hardware, S: Float + Element>(
     }
     values.order_by(Number::order);
     Ok(values)
-}
-
-/// By its residual in the equation, with vectors from inverse iteration on the formed product.
-fn error_of_largest<T: Hardware>(
-    problem: &Problem<T>,
-    values: &[Scaled<c64>],
-    (threads, options): (usize, &Options),
-) -> Attempt<f64> {
-    let system = &problem.system;
-    let factors = Factors::formed(system, &problem.shape.lifetimes, threads, options)?;
-    let value = values[0].ldexp(-factors.exponents[0]).saturated();
-    let matrix = factors.matrices[0].map(|entry| entry.to_c64());
-    let vectors = Eigenvectors::new(&matrix, value).ok_or(Setback::Precision)?;
-    let (right, left) = vectors
-        .right()
-        .zip(vectors.left())
-        .ok_or(Setback::Precision)?;
-    let modes = Modes::<T>::from_vectors(&[(value, &right, &left)], factors.exponents[0]);
-
-    // Over a long period, the bound on the rounding of a check in f64 may be too large itself.
-    let gap = values[1..]
-        .iter()
-        .map(|other| distance(&values[0], other))
-        .fold(1.0, f64::min);
-    let error = |evidence: Vec<Evidence>| evidence[0].apart(gap);
-    let (stepper, bits) = (Stepper::new(system)?, bits(Precision::Native));
-    let plain = error(residual::in_equation(
-        &stepper,
-        &factors.nodes,
-        &modes,
-        bits,
-        (1, options),
-    )?);
-    if plain <= options.tolerance / 4.0 {
-        return Ok(plain);
-    }
-    let rows = Vec::from_iter(0..modes.parts.len());
-    Ok(error(residual::in_double(
-        system,
-        &factors.nodes,
-        &modes.select(&rows),
-        (1, options),
-    )?))
 }
 
 /// Whether two values, largest first, are within `limit` of each other.

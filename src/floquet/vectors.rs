@@ -9,16 +9,18 @@ use super::factors::Node;
 use super::kernels::of_zeros;
 use super::largest;
 use super::modes::{Modes, Part, is_infinite};
-use super::orbit::{Orbit, orbits, orthonormal, sine};
+use super::orbit::{Orbit, orbits, orthonormal};
 use super::order::{Estimated, distance};
 use super::routes::{
-    Climb, Problem, Route, at_precision, bits, formed_seconds, imported, threads_for,
+    Climb, Problem, Route, at_precision, bits, formed_seconds, imported, postpone_formed,
+    threads_for,
 };
 use super::spectrum::{KRYLOV_SHARE, answered};
+use super::step_miss::step_misses;
 use crate::dense::{Matrix, map_tasks};
 use crate::driver::{Candidate, Hardware, Precision, Trial, drive};
 use crate::error::{Attempt, Result, Setback};
-use crate::kernel::{Element, norm};
+use crate::kernel::Element;
 use crate::model::Recurrence;
 use crate::modular::Structure;
 use crate::number::{Field, Float, Scaled, UNIT};
@@ -157,7 +159,7 @@ pub fn vectors<T: Hardware>(
         let states = of_zeros(&task.given, zeros, options)?.into_iter();
         let orbits =
             Vec::from_iter(states.map(|states| Orbit::of_directions(states).standardized()));
-        let misses = step_misses(&task.given, &Vec::from_iter(&orbits));
+        let misses = step_misses(&task.given, &Vec::from_iter(&orbits), options.threads());
         let vectors = |(orbit, error): (Orbit, f64)| Vectors {
             right: Some(orbit.states),
             left: None,
@@ -184,17 +186,22 @@ fn of_nonzero<T: Hardware>(task: &Task<'_, T>, options: &Options) -> Result<Vec<
     };
 
     let few = largest::suits(problem.system.state_size(), count) && !problem.shape.singular;
-    let by_krylov = if few {
-        answered(by_krylov(task, options))?
-    } else {
-        None
-    };
-    if let Some(found) = by_krylov.as_ref().filter(|found| misses(found) == 0) {
-        return Ok(found.clone());
+    let mut by_krylov = None;
+    let spanning = largest::over_the_delay(&problem.system, options).filter(|_| options.checked);
+    for options in spanning.iter().chain([options]).filter(|_| few) {
+        match answered(from_krylov(task, options))? {
+            Some(found) if misses(&found) == 0 => return Ok(found),
+            found => by_krylov = found.or(by_krylov),
+        }
     }
 
     let mut climb = Climb::new();
-    let candidates = problem.candidates(!few, false, options);
+    let for_vectors = options
+        .clone()
+        .tolerance(VECTOR_TOLERANCES * options.tolerance);
+    let mut candidates = problem.candidates(!few, false, &for_vectors);
+    let [largest, least] = [0, count - 1].map(|at| task.targets[at].0.magnitude());
+    postpone_formed(&mut candidates, largest.ratio(least), options.tolerance);
     let outcome = drive(
         candidates,
         "ask for fewer with Options::top",
@@ -225,7 +232,7 @@ fn of_nonzero<T: Hardware>(task: &Task<'_, T>, options: &Options) -> Result<Vec<
     }
 }
 
-fn by_krylov<T: Hardware>(task: &Task<'_, T>, options: &Options) -> Attempt<Vec<Vectors>> {
+fn from_krylov<T: Hardware>(task: &Task<'_, T>, options: &Options) -> Attempt<Vec<Vectors>> {
     let patience = KRYLOV_SHARE * formed_seconds(&task.problem.system);
     let samples = map_tasks(
         options.threads(),
@@ -262,7 +269,7 @@ fn by_route<T: Hardware, S: Float + Element>(
         let system = imported::<T, S>(&problem.system, candidate.precision, twin);
         let threads = (threads / count).max(1);
         let factors = problem.factors(&system, candidate.route, threads, options)?;
-        let modes = problem.modes(&factors, None, (threads, options))?;
+        let modes = problem.modes(&factors, None, options.left_vectors, (threads, options))?;
         Ok(Sample::new(system, factors.nodes, modes))
     });
     let samples = samples.into_iter().collect::<Attempt<Vec<_>>>()?;
@@ -341,7 +348,9 @@ fn compared<T: Hardware, S: Float + Element>(
         }
 
         if side == Side::Right && options.checked {
-            let misses = found.iter_mut().zip(step_misses(&task.given, &chosen));
+            let misses = found
+                .iter_mut()
+                .zip(step_misses(&task.given, &chosen, threads));
             misses.for_each(|(vectors, miss)| vectors.error = vectors.error.max(miss));
         }
         for (vectors, orbit) in found.iter_mut().zip(chosen) {
@@ -426,49 +435,4 @@ fn bears_out(
         .filter(|group| group.len() == multiplicity)
         .count();
     multiplicity == 1 || (seen <= alike().count() && alike().any(|blocks| blocks.len() == vectors))
-}
-
-/// For each orbit, the most by which a step takes a state off the next, relative to the step.
-fn step_misses(system: &Recurrence<c64>, orbits: &[&Orbit]) -> Vec<f64> {
-    let d = system.dimension;
-    let size = system.state_size();
-    let period = system.period();
-    let mut misses = vec![0.0f64; orbits.len()];
-    let mut image = vec![c64::ZERO; size];
-    let mut next = vec![c64::ZERO; size];
-    let mut read = Matrix::zeros(system.row_length(), orbits.len());
-    let mut led = Matrix::zeros(d, orbits.len());
-    for phase in 0..period {
-        // The newest values by both sides of the equation, as columns.
-        let following = (phase + 1) % period;
-        for (j, orbit) in orbits.iter().enumerate() {
-            let state = orbit.states.row(phase);
-            for (term, lag) in system.lags.iter().enumerate() {
-                (0..d).for_each(|i| read[(term * d + i, j)] = state[(lag - 1) * d + i]);
-            }
-            (0..d).for_each(|i| led[(i, j)] = orbit.states[(following, i)]);
-        }
-        if !system.leading.is_empty() {
-            led = system.leading_at(phase).times(&led);
-        }
-        let row = Matrix::from_view(system.row(phase));
-        let values = row.times(&read);
-
-        let least_scale = if system.order > 1 {
-            1.0
-        } else {
-            f64::MIN_POSITIVE
-        };
-        let shrinking = row.norm().max(least_scale).recip();
-        for (j, (orbit, miss)) in orbits.iter().zip(&mut misses).enumerate() {
-            (0..d).for_each(|i| (image[i], next[i]) = (values[(i, j)], led[(i, j)]));
-            image[d..].copy_from_slice(&orbit.states.row(phase)[..size - d]);
-            next[d..].copy_from_slice(&orbit.states.row(following)[d..]);
-            let inverse = norm(&next).max(f64::MIN_POSITIVE).recip();
-            next.iter_mut().for_each(|entry| *entry *= inverse);
-            image.iter_mut().for_each(|entry| *entry *= shrinking);
-            *miss = miss.max(sine(&image, &next));
-        }
-    }
-    misses
 }

@@ -131,7 +131,7 @@ fn run<T: Hardware, S: Float + Element>(
     let (threads, bits) = (threads_for(candidate, options), bits(candidate.precision));
     let system = imported::<T, S>(&problem.system, candidate.precision, 0);
     let factors = problem.factors(&system, candidate.route, threads, options)?;
-    let modes = problem.modes(&factors, None, (threads, options))?;
+    let modes = problem.modes(&factors, None, true, (threads, options))?;
     let near = |&row: &usize| modes.values[row].ln_abs().abs() <= 2.0 * options.tolerance;
     let rows = modes.whole_lanes((0..modes.values.len()).filter(near));
     if rows.len() < count {

@@ -150,7 +150,7 @@ impl<S: Float + Element> Problem<S> {
 
     /// For each node, the complex eigenvectors as rows.
     fn vectors(&self, side: Side) -> Vec<Matrix<c64>> {
-        let found = self.cycle.eigenvectors(self.threads).unwrap();
+        let found = self.cycle.eigenvectors(true, self.threads).unwrap();
         let packed = if side == Side::Right {
             found.right
         } else {
@@ -160,7 +160,7 @@ impl<S: Float + Element> Problem<S> {
     }
 
     fn gains(&self) -> Matrix<c64> {
-        let packed = self.cycle.eigenvectors(1).unwrap().gains;
+        let packed = self.cycle.eigenvectors(false, 1).unwrap().gains;
         self.unpacked(&packed.transpose()).transpose()
     }
 

@@ -2,9 +2,9 @@
 
 use super::Cycle;
 use super::substitute::{DiagonalBlock, Strip, Triangles};
-use crate::dense::{Matrix, map_tasks};
+use crate::dense::{Matrix, share_jobs};
 use crate::error::Result;
-use crate::kernel::{Element, Update};
+use crate::kernel::{Element, Update, ViewMut};
 use crate::number::Float;
 use std::ops::Range;
 
@@ -39,19 +39,17 @@ pub struct Vectors<S> {
 }
 
 impl<S: Float + Element> Cycle<S> {
-    /// Needs the whole Schur form and the bases.
-    pub fn eigenvectors(&self, threads: usize) -> Result<Vectors<S>> {
+    /// Needs the whole Schur form and the bases. The left vectors are left out unless `with_left`.
+    pub fn eigenvectors(&self, with_left: bool, threads: usize) -> Result<Vectors<S>> {
         let mut blocks = self.diagonal_blocks()?;
         Ok(Vectors {
             gains: self.gains(&blocks),
             right: self.one_side(Side::Right, &mut blocks, threads),
-            left: self.one_side(Side::Left, &mut blocks, threads),
+            left: match with_left {
+                true => self.one_side(Side::Left, &mut blocks, threads),
+                false => Vec::new(),
+            },
         })
-    }
-
-    /// The [right vectors](Vectors::right) alone.
-    pub fn right_vectors(&self, threads: usize) -> Result<Vec<Matrix<S>>> {
-        Ok(self.one_side(Side::Right, &mut self.diagonal_blocks()?, threads))
     }
 
     /// The left side leaves the `blocks` mirrored.
@@ -96,19 +94,26 @@ impl<S: Float + Element> Cycle<S> {
         let work = self.factors.len().saturating_mul(size.pow(3));
         let threads = if work < PARALLEL_WORK { 1 } else { threads };
         let strips = strips(blocks, size.div_ceil(threads.max(1)).clamp(2, STRIP));
-        let parts = map_tasks(threads, strips.len(), &|at| {
-            self.strip_in_bases(&form, strips[at].clone(), side)
-        });
-
-        let at_node = |at: usize| {
-            let mut vectors = Matrix::zeros(size, size);
-            for (places, part) in &parts {
-                let rows = at * places.len()..(at + 1) * places.len();
-                vectors.paste(places.start, 0, part.part(rows, 0..size));
-            }
-            vectors
+        let mut vectors = Vec::from_iter(self.factors.iter().map(|_| Matrix::zeros(size, size)));
+        let mut rests = Vec::from_iter(vectors.iter_mut().map(Matrix::view_mut));
+        let with_rows = |chosen: Range<usize>| {
+            let count = blocks[chosen.end - 1].places().end - blocks[chosen.start].start;
+            let cut = |rest| match side {
+                Side::Left => ViewMut::split(rest, count),
+                Side::Right => {
+                    let (above, own) = ViewMut::split(rest, blocks[chosen.start].start);
+                    (own, above)
+                }
+            };
+            let rows: Vec<_>;
+            (rows, rests) = rests.drain(..).map(cut).unzip();
+            (chosen, rows)
         };
-        (0..self.factors.len()).map(at_node).collect()
+        let jobs = Vec::from_iter(strips.into_iter().map(with_rows));
+        share_jobs(jobs, threads, &|(chosen, rows)| {
+            self.write_strip(&form, chosen, side, rows)
+        });
+        vectors
     }
 
     fn gains(&self, blocks: &[DiagonalBlock<S>]) -> Matrix<S> {
@@ -140,14 +145,14 @@ impl<S: Float + Element> Cycle<S> {
         Ok(blocks)
     }
 
-    /// The places of the `chosen` blocks of `form` in this cycle, and their eigenvectors as rows,
-    /// one node after another.
-    fn strip_in_bases(
+    /// Writes the eigenvectors of the `chosen` blocks of `form` to their `rows` at each node.
+    fn write_strip(
         &self,
         form: &Triangles<'_, S>,
         chosen: Range<usize>,
         side: Side,
-    ) -> (Range<usize>, Matrix<S>) {
+        rows: Vec<ViewMut<'_, S>>,
+    ) {
         let size = self.size();
         let strip = Strip::solve(form, chosen.clone());
         let blocks = &form.blocks[chosen];
@@ -155,19 +160,18 @@ impl<S: Float + Element> Cycle<S> {
 
         // Undo the reversal of a left problem, but keep each real part before its imaginary part.
         let first = blocks[0].start;
-        let (places, support, columns): (_, _, Vec<usize>) = match side {
-            Side::Right => (first..height, 0..height, (0..width).collect()),
+        let (support, columns): (_, Vec<usize>) = match side {
+            Side::Right => (0..height, (0..width).collect()),
             Side::Left => {
                 let columns = blocks.iter().rev().flat_map(DiagonalBlock::places);
                 let columns = columns.map(|place| place - first).collect();
-                (size - height..size - first, size - height..size, columns)
+                (size - height..size, columns)
             }
         };
 
         // The bases are stored as adjoints, so the product gives the vectors' conjugates.
-        let mut vectors = Matrix::zeros(self.bases.len() * width, size);
         let mut weights = Matrix::zeros(width, height);
-        for node in 0..self.bases.len() {
+        for (node, mut vectors) in rows.into_iter().enumerate() {
             for i in 0..height {
                 let from = if side == Side::Right {
                     i
@@ -180,19 +184,18 @@ impl<S: Float + Element> Cycle<S> {
                 }
             }
             S::gemm(
-                vectors.part_mut(node * width..(node + 1) * width, 0..size),
+                vectors.reborrow(),
                 Update::Set,
                 weights.view(),
                 self.bases[node].part(support.clone(), 0..size),
             );
+            for j in (0..width).filter(|_| S::COMPLEX) {
+                vectors
+                    .row(j)
+                    .iter_mut()
+                    .for_each(|entry| *entry = entry.conj());
+            }
         }
-        if S::COMPLEX {
-            vectors
-                .entries_mut()
-                .iter_mut()
-                .for_each(|entry| *entry = entry.conj());
-        }
-        (places, vectors)
     }
 }
 

@@ -31,8 +31,8 @@ impl<T: Hardware> Eigenpairs<T> {
         let mut cycle = Cycle::new(balanced.into(), vec![false], true);
         let vectors = cycle
             .decompose(Plan::whole(threads))
-            .and_then(|()| cycle.right_vectors(threads));
-        let mut vectors = vectors.map_err(|_| Setback::Precision)?[0].transpose();
+            .and_then(|()| cycle.eigenvectors(false, threads));
+        let mut vectors = vectors.map_err(|_| Setback::Precision)?.right[0].transpose();
 
         let values = cycle.eigenvalues().into_iter();
         let values = values.map(|value| Some(value.finite()?.saturated()).filter(Field::is_finite));
