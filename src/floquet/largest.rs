@@ -6,7 +6,7 @@
 use super::factors::Node;
 use super::krylov::{Search, dominant};
 use super::modes::Modes;
-use super::operator::period_seconds;
+use super::operator::{LARGE_BLOCKS, period_seconds};
 use super::order::{Estimated, distance, sort_by_modulus};
 use super::residual;
 use super::routes::bits;
@@ -32,9 +32,12 @@ const LEFT_TOLERANCE: f64 = 1e-4;
 const LEFT_SLACK: f64 = 1e-4;
 /// A search over periods of this modelled time is worth a thread.
 const PARALLEL_PERIOD_SECONDS: f64 = 5e-6;
-/// From this order of the blocks on, the left search reads the coefficients where they lie, and shares
-/// the cache with the right one. Smaller blocks step faster in a transposed copy.
-const SHARED_BLOCKS: usize = 24;
+/// A delay of so many periods crowds the multipliers on a circle.
+const LONG_DELAY: usize = 8;
+/// To orthogonalize a vector is to read about so many others.
+const ORTHOGONALIZING_READS: usize = 100;
+/// In a power of B, rounding drowns the eigenvalues under this share of the largest.
+const LEAST_POWERED_SHARE: f64 = 1e-6;
 
 /// Whether so few multipliers of so large a state are worth a Krylov space.
 pub fn suits(size: usize, count: usize) -> bool {
@@ -49,6 +52,41 @@ pub fn whole_state(size: usize) -> [Node; 1] {
 /// The `count` largest multipliers and those tied with them, in order of modulus. `Precision` if
 /// they do not converge, or miss the tolerance.
 pub fn largest<T: Hardware>(
+    system: &Recurrence<T>,
+    count: usize,
+    patience: f64,
+    options: &Options,
+) -> Attempt<Vec<Estimated>> {
+    let Some(spanning) = over_the_delay(system, options) else {
+        return with_errors(system, count, patience, options);
+    };
+    let is_resolved = |found: &[Estimated]| {
+        let decay = found[found.len() - 1].0.ln_abs() - found[0].0.ln_abs();
+        decay * spanning.krylov_periods as f64 >= LEAST_POWERED_SHARE.ln()
+    };
+    match with_errors(system, count, patience / 2.0, &spanning) {
+        Ok(found) if is_resolved(&found) => Ok(found),
+        Ok(_) | Err(Setback::Precision | Setback::Range) => {
+            with_errors(system, count, patience / 2.0, options)
+        }
+        failure => failure,
+    }
+}
+
+/// The options for a search in the power of B that spans a long delay, which spreads the crowd out again. `None` if
+/// the delay is short, or a period costs more than the rest of a Krylov step.
+///
+/// Two multipliers may have the same power, and then their vectors mix. So such a search is always checked.
+pub fn over_the_delay<T: Hardware>(system: &Recurrence<T>, options: &Options) -> Option<Options> {
+    let periods = system.order.div_ceil(system.period());
+    let is_cheap = system.rows.len() <= ORTHOGONALIZING_READS * system.state_size();
+    (options.krylov_periods == 1 && periods >= LONG_DELAY && is_cheap).then(|| Options {
+        krylov_periods: periods as u128,
+        ..options.clone().unchecked(false)
+    })
+}
+
+fn with_errors<T: Hardware>(
     system: &Recurrence<T>,
     count: usize,
     patience: f64,
@@ -90,7 +128,7 @@ pub fn search(count: usize, patience: f64, options: &Options) -> Search {
         periods: options.krylov_periods,
         tolerance: options.tolerance * options.krylov_periods as f64,
         sharpness: SHARPNESS[0],
-        power_steps: POWER_STEPS[0],
+        power_steps: POWER_STEPS[0].div_ceil(options.krylov_periods),
         copies: count > 1,
         decides: true,
         patience,
@@ -123,7 +161,9 @@ pub fn modes<T: Hardware>(
         copies: search.copies && exact_left,
         ..search
     };
-    let is_shared = system.dimension >= SHARED_BLOCKS;
+    // On large blocks the left search reads the coefficients where they lie, and shares the cache with the
+    // right one. Smaller blocks step faster in a transposed copy.
+    let is_shared = system.dimension >= LARGE_BLOCKS;
     let left_search = Search {
         side: if is_shared { Side::Left } else { Side::Right },
         tolerance: if exact_left {
@@ -131,7 +171,7 @@ pub fn modes<T: Hardware>(
         } else {
             LEFT_TOLERANCE
         },
-        power_steps: POWER_STEPS[1],
+        power_steps: POWER_STEPS[1].min(search.power_steps),
         decides: false,
         seed: search.seed + 1,
         ..search

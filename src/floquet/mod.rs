@@ -1,6 +1,7 @@
 //! Floquet analysis: multipliers, stability and vectors.
 
 mod analysis;
+mod arnoldi;
 mod blocks;
 mod chains;
 mod cores;
@@ -23,6 +24,7 @@ mod radius;
 mod repeated;
 mod repulsion;
 mod residual;
+mod ritz;
 mod roots;
 mod routes;
 mod sensitivity;

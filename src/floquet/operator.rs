@@ -1,10 +1,10 @@
-//! The monodromy matrix as an operator on single vectors, which steps them through the period.
+//! The monodromy matrix as an operator on a few vectors, which steps them through the period.
 
-use super::stepper::{States, Stepper};
+use super::stepper::{States, Step, Stepper};
 use crate::dense::{FLOOR, Matrix, rescaling, scale};
 use crate::driver::Hardware;
 use crate::error::{Attempt, Setback};
-use crate::kernel::{Element, PACKED_BLOCKS, PackedSteps, extent};
+use crate::kernel::{Element, PACKED_BLOCKS, PackedSteps, View, ViewMut, extent};
 use crate::model::{Recurrence, Rounding};
 use crate::number::{Field, convert, same_type};
 use crate::options::Options;
@@ -15,6 +15,10 @@ use faer::c64;
 /// The modelled time to read one number from memory, and for a step.
 pub const ENTRY_SECONDS: f64 = 3e-10;
 const STEP_SECONDS: f64 = 1e-8;
+/// From this order of the blocks on, a step is a fair matrix product. Smaller ones run faster inside the product kernel.
+pub const LARGE_BLOCKS: usize = 24;
+/// A step of so many multiplications is worth several threads.
+const PARALLEL_STEP: usize = 1 << 19;
 /// Beyond this length, a block row fills the lanes by itself.
 const PACKED_ROW: usize = 128;
 /// The packed steps move the whole state after each burst, which may be this many times shorter than the order.
@@ -71,110 +75,165 @@ impl Packed {
     }
 }
 
+/// How vectors are stepped.
+enum Engine<S> {
+    Packed(Packed),
+    /// The product kernel.
+    Window(Window<S>),
+    /// Single steps, or their adjoints, each shared among the threads.
+    Steps(Side, usize),
+}
+
 /// B, or on the left side its transpose, divided by a fixed power of two.
 pub struct Operator<S> {
-    side: Side,
     regular: Regular<S>,
-    window: Window<S>,
-    packed: Option<Packed>,
-    stepped: Vec<S>,
+    engine: Engine<S>,
+    /// The vectors, as columns.
+    columns: Matrix<S>,
     /// Set by the first image.
     pub exponent: Option<i128>,
 }
 
 impl<S: Element> Operator<S> {
+    /// For `width` vectors at a time.
     pub fn new<T: Hardware>(
         system: &Recurrence<T>,
         side: Side,
+        width: usize,
         options: &Options,
     ) -> Attempt<Self> {
-        let size = system.state_size();
         let regular = Regular::new(system.imported::<S>(Rounding::default()), options)?;
-        let window = Window::new(system.dimension, system.order, 1);
+        let step = system.dimension * system.row_length() * width;
+        let is_large = system.dimension >= LARGE_BLOCKS && (width > 1 || step >= PARALLEL_STEP);
+        let engine = if side == Side::Left || is_large {
+            Engine::Steps(side, options.threads())
+        } else if let Some(packed) = (width == 1).then(|| Packed::new(&regular)).flatten() {
+            Engine::Packed(packed)
+        } else {
+            Engine::Window(Window::new(system.dimension, system.order, width))
+        };
         Ok(Self {
-            side,
-            packed: (side == Side::Right)
-                .then(|| Packed::new(&regular))
-                .flatten(),
             regular,
-            window,
-            stepped: vec![S::zero(); size],
+            engine,
+            columns: Matrix::zeros(system.state_size(), width),
             exponent: None,
         })
     }
 
-    /// Applies B so many times.
+    /// The length of the vectors, and their number.
+    pub fn shape(&self) -> (usize, usize) {
+        (self.columns.rows(), self.columns.cols())
+    }
+
+    /// Applies B so many times to the `vectors`, which are rows.
     pub fn apply<T: Hardware>(
         &mut self,
-        vector: &[T],
+        vectors: View<'_, T>,
         periods: u128,
-        image: &mut [T],
+        mut images: ViewMut<'_, T>,
     ) -> Attempt<()> {
-        let column = vector.iter().map(|entry| convert::<T, S>(entry, 0));
-        let own = match self.side {
-            Side::Right => self.forward(column, periods)?,
-            Side::Left => self.backward(column, periods)?,
-        };
-        let exponent = self
+        let width = self.columns.cols();
+        for j in 0..width {
+            let rows = self.columns.entries_mut().chunks_exact_mut(width);
+            rows.zip(vectors.row(j))
+                .for_each(|(row, entry)| row[j] = convert(entry, 0));
+        }
+        let own = self.advance(periods)?;
+        let exponent = *self
             .exponent
-            .get_or_insert_with(|| match extent(&self.stepped).largest {
-                largest if S::BOUNDED && largest > 0.0 => own + largest.exponent(),
-                _ => {
-                    own + self
-                        .stepped
-                        .iter()
-                        .filter(|entry| !entry.is_zero())
-                        .map(S::exponent)
-                        .max()
-                        .unwrap_or(0)
-                }
-            });
-        let factor = S::one().ldexp(own - *exponent);
-        for (entry, value) in image.iter_mut().zip(&self.stepped) {
-            *entry = convert(&value.mul(&factor), 0);
+            .get_or_insert_with(|| own + self.columns.largest().exponent);
+        let factor = S::one().ldexp(own - exponent);
+        for j in 0..width {
+            let rows = self.columns.entries().chunks_exact(width);
+            for (entry, row) in images.row(j).iter_mut().zip(rows) {
+                *entry = convert(&row[j].mul(&factor), 0);
+            }
         }
         Ok(())
     }
 
-    /// Leaves the image in `stepped`, and returns its exponent.
-    fn forward(&mut self, column: impl Iterator<Item = S>, periods: u128) -> Attempt<i128> {
-        if let Some(packed) = &mut self.packed {
-            let room = packed.history.len() - self.stepped.len();
-            for (entry, value) in packed.history[room..].iter_mut().zip(column) {
-                *entry = convert(&value, 0);
+    /// Replaces the columns by their images, and returns the power of two that was taken out of those.
+    fn advance(&mut self, periods: u128) -> Attempt<i128> {
+        let (regular, columns) = (&self.regular, &mut self.columns);
+        let steps = periods * regular.period as u128;
+        match &mut self.engine {
+            Engine::Packed(packed) => {
+                let room = packed.history.len() - columns.rows();
+                for (entry, value) in packed.history[room..].iter_mut().zip(columns.entries()) {
+                    *entry = convert(value, 0);
+                }
+                let exponent = packed.advance(regular, periods)?;
+                for (entry, value) in columns
+                    .entries_mut()
+                    .iter_mut()
+                    .zip(&packed.history[room..])
+                {
+                    *entry = S::from_f64(*value);
+                }
+                Ok(exponent)
             }
-            let exponent = packed.advance(&self.regular, periods)?;
-            for (entry, value) in self.stepped.iter_mut().zip(&packed.history[room..]) {
-                *entry = S::from_f64(*value);
+            Engine::Window(window) if columns.cols() == 1 => {
+                window.load_column(columns.entries().iter().cloned())?;
+                window.advance(regular, steps)?;
+                window.read_column(columns.entries_mut());
+                Ok(window.exponent())
             }
-            return Ok(exponent);
+            Engine::Window(window) => {
+                window.load(columns.view(), 0, 0)?;
+                window.advance(regular, steps)?;
+                *columns = window.state().matrix;
+                Ok(window.exponent())
+            }
+            Engine::Steps(side, threads) => by_steps(regular, *side, *threads, periods, columns),
         }
+    }
+}
 
-        self.window.load_column(column)?;
-        let steps = periods * self.regular.period as u128;
-        self.window.advance(&self.regular, steps)?;
-        self.window.read_column(&mut self.stepped);
-        Ok(self.window.exponent())
+fn by_steps<S: Element>(
+    regular: &Regular<S>,
+    side: Side,
+    threads: usize,
+    periods: u128,
+    columns: &mut Matrix<S>,
+) -> Attempt<i128> {
+    let system = &regular.system;
+    let stepper = Stepper::new(system)?.on_threads(threads);
+
+    // The transpose is the adjoint between two conjugations.
+    let sided = |entry: &S| {
+        if side == Side::Left {
+            entry.conj()
+        } else {
+            entry.clone()
+        }
+    };
+    let mut states = States::new(columns.map(sided));
+
+    // As in a window, no product has underflowed while all values stay well above that.
+    let mut least = f64::INFINITY;
+    let mut watch = |step: Step<'_, S>| {
+        if S::BOUNDED {
+            least = least.min(extent(step.states.newest(system.dimension)).least);
+        }
+    };
+    for _ in 0..periods {
+        match side {
+            Side::Right => stepper.forward(&mut states, 0..system.period(), None, &mut watch),
+            Side::Left => {
+                drop(stepper.backward(&mut states, 0..system.period(), None, &mut |_| {}))
+            }
+        }
+        let flops = 2 * system.rows.len() * columns.cols();
+        regular.products.meter.advance(flops as f64)?;
     }
 
-    /// The same for the transpose, which is the adjoint between two conjugations.
-    fn backward(&mut self, column: impl Iterator<Item = S>, periods: u128) -> Attempt<i128> {
-        let Regular {
-            system, products, ..
-        } = &self.regular;
-        let stepper = Stepper::new(system)?;
-        let conjugate = Vec::from_iter(column.map(|entry| entry.conj()));
-        let mut states = States::new(Matrix::from_column(&conjugate));
-        for _ in 0..periods {
-            stepper.backward(&mut states, 0..system.period(), None, &mut |_| {});
-            products.meter.advance(2.0 * system.rows.len() as f64)?;
+    for i in 0..columns.rows() {
+        for (entry, value) in columns.row_mut(i).iter_mut().zip(states.row(i)) {
+            *entry = sided(value);
         }
-        for (i, entry) in self.stepped.iter_mut().enumerate() {
-            *entry = states.row(i)[0].conj();
-        }
-        let is_finite = self.stepped.iter().all(S::is_finite);
-        is_finite.then_some(states.exponent).ok_or(Setback::Range)
     }
+    let is_in_range = columns.is_finite() && least >= FLOOR * FLOOR.sqrt();
+    is_in_range.then_some(states.exponent).ok_or(Setback::Range)
 }
 
 /// The modelled time to take one vector through the period.
@@ -191,7 +250,7 @@ pub fn rayleigh_quotients<T: Hardware>(
     pairs: &mut [(c64, Vec<c64>)],
     options: &Options,
 ) -> Attempt<i128> {
-    let mut operator = Operator::<T>::new(system, side, options)?;
+    let mut operator = Operator::<T>::new(system, side, 1, options)?;
     let mut image = vec![<T as Field>::zero(); system.state_size()];
     for (value, vector) in pairs {
         // A real operator takes the real and the imaginary part in turn.
@@ -201,7 +260,12 @@ pub fn rayleigh_quotients<T: Hardware>(
             .take(if T::COMPLEX { 1 } else { 2 })
         {
             let part = Vec::from_iter(vector.iter().map(|entry| T::from_c64(entry / unit)));
-            operator.apply(&part, 1, &mut image)?;
+            let size = part.len();
+            operator.apply(
+                View::new(&part, 1, size, size),
+                1,
+                ViewMut::new(&mut image, 1, size, size),
+            )?;
             let terms = vector.iter().zip(&image);
             product += unit * terms.map(|(x, bx)| x.conj() * bx.to_c64()).sum::<c64>();
         }

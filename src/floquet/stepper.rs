@@ -3,9 +3,9 @@
 //! The checks use these, and not the product kernel: nothing is divided out beforehand, and each
 //! step reports the size of the terms that it rounded.
 
-use crate::dense::{Lu, Matrix, scale};
+use crate::dense::{Lu, Matrix, adjoint_times, scale, times_narrow};
 use crate::error::{Attempt, Setback};
-use crate::kernel::{Element, Update, View, ViewMut, axpy, extent};
+use crate::kernel::{Element, Lookahead, Update, View, ViewMut, axpy, extent};
 use crate::model::Recurrence;
 use crate::number::{Field, Magnitude, convert};
 use std::ops::Range;
@@ -13,7 +13,7 @@ use std::ops::Range;
 /// States are rescaled once they are this many bits from one.
 const DRIFT_BITS: i128 = 64;
 /// Up to so many multiplications in a step, plain loops on the states beat the product kernel.
-const TINY_STEP: usize = 96;
+const TINY_STEP: usize = 128;
 
 /// A real number of the same arithmetic, within a factor of sqrt(2) of the modulus.
 #[inline(always)]
@@ -54,6 +54,11 @@ impl<S: Field> States<S> {
         self.ring.row(self.place(entry))
     }
 
+    /// The newest values of all states, for blocks of this `order`.
+    pub fn newest(&self, order: usize) -> &[S] {
+        &self.ring.entries()[self.head * self.ring.cols()..][..order * self.ring.cols()]
+    }
+
     /// The `count` entries from `first`, which lie in one block.
     #[inline(always)]
     fn block(&mut self, first: usize, count: usize) -> &mut [S] {
@@ -64,7 +69,8 @@ impl<S: Field> States<S> {
     /// Rescales if the `newest` entries are large, or if the ring has come round and all are small.
     #[inline(always)]
     fn keep_in_range(&mut self, newest: f64) {
-        if S::BOUNDED && (self.head == 0 || newest > 1f64.ldexp(DRIFT_BITS)) {
+        let may_be_small = self.head == 0 && newest < 1f64.ldexp(-DRIFT_BITS);
+        if S::BOUNDED && (may_be_small || newest > 1f64.ldexp(DRIFT_BITS)) {
             self.rescale();
         }
     }
@@ -107,8 +113,9 @@ impl<S: Field> Terms<S> {
 pub struct Stepper<'a, S> {
     system: &'a Recurrence<S>,
     leading: Vec<Leading<S>>,
-    /// For each column of a block row, the entry of the state that it multiplies.
+    /// For each column of a block row, the entry of the state that it multiplies. Only a tiny step has them all.
     sources: Vec<usize>,
+    threads: usize,
 }
 
 struct Leading<S> {
@@ -139,8 +146,14 @@ impl<'a, S: Element> Stepper<'a, S> {
         Ok(Self {
             system,
             leading,
-            sources: blocks.flatten().collect(),
+            sources: blocks.flatten().take(TINY_STEP + 1).collect(),
+            threads: 1,
         })
+    }
+
+    /// Shares each large step among so many threads.
+    pub fn on_threads(self, threads: usize) -> Self {
+        Self { threads, ..self }
     }
 
     fn is_tiny(&self, width: usize) -> bool {
@@ -169,7 +182,7 @@ impl<'a, S: Element> Stepper<'a, S> {
         let width = states.ring.cols();
         let is_tiny = self.is_tiny(width);
         let mut read = Matrix::zeros(if is_tiny { 0 } else { length }, width);
-        let mut row_sizes = Matrix::zeros(if is_tiny { 0 } else { d }, length);
+        let mut row_sizes = Matrix::zeros(if is_tiny || terms.is_none() { 0 } else { d }, length);
         let mut value = Matrix::zeros(d, width);
         for (count, phase) in phases.enumerate() {
             visit(Step { phase, states });
@@ -189,7 +202,7 @@ impl<'a, S: Element> Stepper<'a, S> {
                 for (lag, block) in system.lags.iter().zip(blocks) {
                     block.clone_from_slice(states.block((lag - 1) * d, d));
                 }
-                S::gemm(value.view_mut(), Update::Set, row, read.view());
+                times_narrow(value.view_mut(), row, read.view(), self.threads);
                 if let Some(sizes) = own_sizes {
                     let sizes = ViewMut::new(sizes, d, width, width);
                     product_of_sizes(sizes, row, &mut row_sizes, &mut read);
@@ -278,9 +291,9 @@ impl<'a, S: Element> Stepper<'a, S> {
         let width = states.ring.cols();
         let mut weights = Matrix::zeros(d, width);
         let is_tiny = self.is_tiny(width);
-        let mut adjoint = Matrix::zeros(if is_tiny || width == 1 { 0 } else { length }, d);
         let mut shares = Matrix::zeros(if is_tiny { 0 } else { length }, width);
         let mut weighted = Weighted::new(width);
+        let lookahead = Lookahead::new(d * length * size_of::<S>() / 8, phases.len());
         for (count, phase) in phases.enumerate().rev() {
             // The newest block weights the step's equations, and leaves the state.
             for (weight, entry) in weights.entries_mut().iter_mut().zip(states.block(0, d)) {
@@ -303,20 +316,11 @@ impl<'a, S: Element> Stepper<'a, S> {
 
             // Each value that the step read gets its share.
             let row = system.row(phase);
+            lookahead.fetch_earlier(row.row(0).as_ptr().cast());
             let largest = if is_tiny {
                 self.share_in_place(row, weights.entries(), states)
             } else {
-                if width == 1 {
-                    adjoint_times_column(shares.entries_mut(), row, weights.entries_mut());
-                } else {
-                    write_adjoint(&mut adjoint, row);
-                    S::gemm(
-                        shares.view_mut(),
-                        Update::Set,
-                        adjoint.view(),
-                        weights.view(),
-                    );
-                }
+                adjoint_times(shares.view_mut(), row, &weights, self.threads);
                 for (lag, share) in system.lags.iter().zip(shares.entries().chunks(d * width)) {
                     let block = states.block((lag - 1) * d, d).iter_mut().zip(share);
                     block.for_each(|(entry, share)| *entry = entry.add(share));
@@ -367,27 +371,6 @@ fn product_of_sizes<S: Element>(
         *entry = absolute(entry);
     }
     S::gemm(out, Update::Set, row_sizes.view(), read.view());
-}
-
-/// Sets `out` to the adjoint of `matrix` times `column`, which it conjugates on the way.
-fn adjoint_times_column<S: Element>(out: &mut [S], matrix: View<'_, S>, column: &mut [S]) {
-    let conjugate = |values: &mut [S]| values.iter_mut().for_each(|value| *value = value.conj());
-    conjugate(column);
-    let (rows, cols) = (matrix.rows(), matrix.cols());
-    let row = View::new(column, 1, rows, rows);
-    S::gemm(ViewMut::new(out, 1, cols, cols), Update::Set, row, matrix);
-    conjugate(out);
-}
-
-#[inline]
-pub fn write_adjoint<S: Field>(adjoint: &mut Matrix<S>, matrix: View<'_, S>) {
-    for first in (0..matrix.rows()).step_by(8) {
-        for j in 0..matrix.cols() {
-            for i in first..matrix.rows().min(first + 8) {
-                adjoint[(j, i)] = matrix.row(i)[j].conj();
-            }
-        }
-    }
 }
 
 /// Sums of any size, of which the terms that share an exponent are added in plain arithmetic.
