@@ -1,17 +1,17 @@
-//! The routes for large states, long delays and long periods, against answers that are built in.
+//! The routes for large states and long delays, against answers that are built in.
 
 use crate::multipliers::disguised;
 use crate::support::*;
 use monodromy::faer::{Mat, mat};
 use monodromy::{Floquet, Options, Recurrence, Stability, c64, weierstrass};
 
-fn values(found: &Floquet) -> Vec<c64> {
+pub fn values(found: &Floquet) -> Vec<c64> {
     let values = found.multipliers.iter();
     values.map(|own| own.value.value().unwrap()).collect()
 }
 
 /// A product of three random reflections.
-fn orthogonal(rng: &mut fastrand::Rng, size: usize) -> Mat<f64> {
+pub fn orthogonal(rng: &mut fastrand::Rng, size: usize) -> Mat<f64> {
     (0..3).fold(Mat::identity(size, size), |product, _| {
         let normal = Mat::from_fn(size, 1, |_, _| rng.f64() - 0.5);
         let weight = 2.0 / normal.squared_norm_l2();
@@ -129,7 +129,7 @@ fn a_large_pencil_gets_its_form_from_qz() {
 }
 
 /// The logarithm of the positive root of z^m = a z^(m-1) + b, by bisection.
-fn positive_root(a: f64, b: f64, m: usize) -> f64 {
+pub fn positive_root(a: f64, b: f64, m: usize) -> f64 {
     let is_above = |log: f64| a * (-log).exp() + b * (-log * m as f64).exp() < 1.0;
     let halved = |(low, high): (f64, f64), _| match (low + high) / 2.0 {
         middle if is_above(middle) => (low, middle),
@@ -201,29 +201,6 @@ fn a_long_delay_with_symmetric_blocks_has_its_repeated_roots() {
     }
 }
 
-/// From this order of the blocks on, the left search takes the adjoint steps.
-#[test]
-fn the_largest_multipliers_of_large_blocks_are_those_of_the_whole_list() {
-    fn agree<T: Sample>(mut rng: fastrand::Rng) {
-        let system = Equation::random::<T>(&mut rng, 26, &[1, 2, 10], 3).build::<T>();
-        let options = Options::default().left_vectors(true);
-        let largest = system.floquet(&options.top(3)).unwrap();
-        let all = system
-            .floquet(&Options::default().left_vectors(true).top(70))
-            .unwrap();
-        assert_eq!(largest.accuracy.method, "krylov");
-        assert_ne!(all.accuracy.method, "krylov");
-        for (own, other) in largest.multipliers.iter().zip(&all.multipliers) {
-            assert!(((own.value - other.value) / other.value).abs().ln_abs() < -20.0);
-            let [own, other] = [own, other].map(|each| each.left_vectors.as_ref().unwrap());
-            let cosine: c64 = (0..260).map(|i| own[(i, 0)].conj() * other[(i, 0)]).sum();
-            assert!((cosine.norm() - 1.0).abs() < 1e-9);
-        }
-    }
-    agree::<f64>(seeded(1).1);
-    agree::<c64>(seeded(2).1);
-}
-
 #[test]
 fn a_full_delayed_block_has_its_roots_found_at_every_delay() {
     let [a, b] = [mat![[0.5, 0.1], [-0.2, 0.6]], mat![[0.1, 0.05], [0.0, 0.2]]];
@@ -238,41 +215,6 @@ fn a_full_delayed_block_has_its_roots_found_at_every_delay() {
             let entry = |i, j| z * f64::from(i == j) - a[(i, j)] - faded * b[(i, j)];
             assert!((entry(0, 0) * entry(1, 1) - entry(0, 1) * entry(1, 0)).norm() < 1e-10);
         }
-    }
-}
-
-#[test]
-fn a_few_isolated_multipliers_do_not_hide_a_larger_crowd() {
-    for (seed, mut rng) in seeds(3) {
-        // Rotations with moduli just under 1, beside real multipliers that converge at once.
-        let (pairs, isolated) = (120, 12);
-        let size = 2 * pairs + isolated;
-        let mut matrix = Mat::<f64>::zeros(size, size);
-        let mut radius = 0.0f64;
-        for pair in 0..pairs {
-            let value = c64::from_polar(1.0 - 0.002 * rng.f64(), 1.0 + rng.f64());
-            let [i, j] = [2 * pair, 2 * pair + 1];
-            [matrix[(i, i)], matrix[(j, j)]] = [value.re; 2];
-            [matrix[(i, j)], matrix[(j, i)]] = [value.im, -value.im];
-            radius = radius.max(value.norm());
-        }
-        for k in 0..isolated {
-            let sign = [1.0, -1.0][k % 2];
-            matrix[(2 * pairs + k, 2 * pairs + k)] = sign * (0.997 - 0.02 * k as f64);
-        }
-
-        let basis = orthogonal(&mut rng, size);
-        let times_transposed = |a: &Mat<f64>, b: &Mat<f64>| {
-            Mat::from_fn(size, size, |i, j| {
-                (0..size).map(|k| a[(i, k)] * b[(j, k)]).sum::<f64>()
-            })
-        };
-        let hidden = times_transposed(&basis, &times_transposed(&basis, &matrix));
-        let found = Recurrence::from_matrix(&hidden)
-            .unwrap()
-            .floquet(&Options::default().top(1));
-        let error = found.unwrap().spectral_radius.value().unwrap() - radius;
-        assert!(error.abs() < 1e-9, "seed {seed}: {error:e}");
     }
 }
 
@@ -308,36 +250,6 @@ fn the_few_tiny_multipliers_of_a_short_period_are_mended_by_themselves() {
                 (own / wanted - 1.0).norm() < 1e-9,
                 "seed {seed}: {own} is not {wanted:e}"
             );
-        }
-    }
-}
-
-#[test]
-fn a_long_period_beyond_f64_stays_on_the_graded_route() {
-    for (seed, mut rng) in seeds(2) {
-        // Diagonal steps between orthogonal bases, so that the multipliers are known.
-        let (size, period) = (6, 400);
-        let bases = Vec::from_iter((0..period).map(|_| orthogonal(&mut rng, size)));
-        let diagonal = |i: usize| 1.0 - 0.125 * i as f64;
-        let step = |phase: usize| {
-            let [from, to] = [phase, (phase + 1) % period].map(|at| &bases[at]);
-            let term = |i, j, k| to[(i, k)] * diagonal(k) * from[(j, k)];
-            [Mat::from_fn(size, size, |i, j| {
-                (0..size).map(|k| term(i, j, k)).sum::<f64>()
-            })]
-        };
-        let system = Recurrence::periodic(&Vec::from_iter((0..period).map(step))).unwrap();
-
-        let found = system
-            .floquet(&Options::default().tolerance(1e-12))
-            .unwrap();
-        assert_eq!(
-            found.accuracy.method, "graded qr, double-double",
-            "seed {seed}"
-        );
-        for (i, own) in found.multipliers.iter().enumerate() {
-            let error = own.value.ln_abs() - period as f64 * diagonal(i).ln();
-            assert!(error.abs() < 1e-11, "seed {seed}: {error:e}");
         }
     }
 }
@@ -395,28 +307,4 @@ fn the_roots_of_a_periodic_delay_have_the_traces_of_its_powers() {
             assert!(miss < 1e-9 * size, "seed {seed}, power {power}: {miss:e}");
         }
     }
-}
-
-#[test]
-fn one_nearly_singular_step_does_not_send_a_long_period_to_other_routes() {
-    let mut rng = fastrand::Rng::with_seed(3);
-    let mut entry = || f64::from(rng.i32(-1000..=1000)) / 1024.0;
-    let mut phases = Vec::from_iter(
-        (0..12_000).map(|_| [mat![[2.0 + entry(), entry()], [entry(), 2.0 + entry()]]]),
-    );
-    phases[500] = [mat![[0.75, 0.375], [0.625, 0.3125 + 2f64.powi(-27)]]];
-
-    // Each determinant is exact in f64.
-    let found = Recurrence::periodic(&phases)
-        .unwrap()
-        .floquet(&Options::default())
-        .unwrap();
-    let determinants = phases
-        .iter()
-        .map(|[m]| m[(0, 0)] * m[(1, 1)] - m[(0, 1)] * m[(1, 0)]);
-    let mut logs = Vec::from_iter(determinants.map(|determinant| -determinant.abs().ln()));
-    logs.extend(found.multipliers.iter().map(|own| own.value.ln_abs()));
-    assert!(logs.iter().sum::<f64>().abs() < 1e-9);
-    assert_eq!(found.accuracy.method, "graded qr");
-    assert!(found.accuracy.error_estimate <= Some(1e-9));
 }

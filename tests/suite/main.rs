@@ -28,6 +28,8 @@ mod general_solutions;
 mod integration;
 mod interface;
 mod large;
+mod largest;
+mod long_periods;
 mod multipliers;
 #[cfg(feature = "cli")]
 mod parameters;
