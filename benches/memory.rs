@@ -83,7 +83,12 @@ fn main() {
             system.floquet(&options).unwrap()
         });
     }
-    for (d, r, p) in [(20, 10, 100), (20, 100, 100), (20, 10, 1000)] {
+    for (d, r, p) in [
+        (20, 10, 100),
+        (20, 100, 100),
+        (20, 10, 1000),
+        (100, 10, 100),
+    ] {
         let system = dense(d, r, p);
         let name = format!("four largest multipliers, d,r,p = {d},{r},{p}; unit p d N");
         report(&name, p * d * d * r, || {

@@ -13,6 +13,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 BINARY = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "release" / "monodromy"
+FEATURES = ("--features", "kernels")
 
 
 @dataclass
@@ -48,7 +49,7 @@ def output(*command: str | Path, settings: dict[str, str] | None = None) -> str:
 
 
 def build() -> None:
-    output("cargo", "build", "--release", "--bins", "--bench", "suite", "--bench", "memory")
+    output("cargo", "build", "--release", *FEATURES, "--bins", "--bench", "suite", "--bench", "memory")
 
 
 def cpu(key: str) -> str:
@@ -67,7 +68,7 @@ def criterion(pattern: str, settings: dict[str, str]) -> dict[str, Suite]:
     """The fastest sample of each benchmark, in the order of the run."""
     suites: dict[str, Suite] = {}
     with tempfile.TemporaryDirectory() as home:
-        output("cargo", "bench", "--bench", "suite", "--", pattern, settings=settings | {"CRITERION_HOME": home})
+        output("cargo", "bench", *FEATURES, "--bench", "suite", "--", pattern, settings=settings | {"CRITERION_HOME": home})
         for path in sorted(Path(home).glob("**/new/benchmark.json"), key=lambda path: path.stat().st_mtime):
             about, sample = json.loads(path.read_text()), json.loads(path.with_name("sample.json").read_text())
             nanoseconds = min(total / count for total, count in zip(sample["times"], sample["iters"]))
@@ -81,7 +82,7 @@ def fma_limit(timings: dict[str, Suite]) -> Timing:
 
 
 def heap() -> str:
-    return output("cargo", "bench", "--bench", "memory")
+    return output("cargo", "bench", *FEATURES, "--bench", "memory")
 
 
 def peers() -> dict[str, Race]:

@@ -197,9 +197,20 @@ limit, for the 25 N^3 flops a factor that the unblocked algorithm takes.
 
 {table(["N", "factors", "ms", "share of the FMA limit"], forms)}
 
-Multipliers and far values. Where p is 1 and d is 2, the lags are 1 and r.
+Multipliers and far values. Where d is 2 and r is large, the lags are 1 and r.
 
 {table(["d,r,p", "result", "ms"], rows)}"""
+
+
+def against_faer(suite: Suite) -> str:
+    pairs = {case: (suite[f"{case} ours"], suite[f"{case} faer"]) for case in cases(suite, 2)}
+    rows = [[*case.split(), ms(ours), ms(faer), f"{faer.seconds / ours.seconds:.2f}"] for case, (ours, faer) in pairs.items()]
+    return f"""## Against faer
+
+One random matrix in f64, in each side's own layout and on all threads. `solve` is LU with N right sides. From N = 384 the crate
+gives its products to faer, also those inside the other three tasks.
+
+{table(["task", "N", "ours, ms", "faer, ms", "faer over ours"], rows)}"""
 
 
 def scaling(tasks: dict[str, list[tuple[str, Timing, str]]]) -> str:

@@ -83,6 +83,10 @@ pub mod io;
 #[doc(hidden)]
 pub mod report;
 
+#[cfg(feature = "kernels")]
+#[doc(hidden)]
+pub mod kernels;
+
 pub use api::{
     Batch, FloatScalar, Scalar, batch, characteristic_polynomial, expm, expm_written, kronecker,
     minimal_polynomial, periodic_schur, solve_varying, weierstrass,

@@ -48,6 +48,8 @@ pub fn multipliers(criterion: &mut Criterion) {
                 (100, 3, 1),
                 (250, 4, 4),
                 (80, 20, 12),
+                (2, 2, 100_000),
+                (4, 40, 1000),
                 (4, 4, 15_000),
                 (4, 4, 150_000),
                 (16, 4, 5000),
@@ -61,7 +63,7 @@ pub fn multipliers(criterion: &mut Criterion) {
         (
             "top 4",
             all.clone().top(4),
-            vec![(100, 10, 12), (100, 10, 120), (4, 200, 200)],
+            vec![(100, 10, 12), (100, 10, 120), (100, 30, 100), (4, 200, 200)],
         ),
     ];
     for (wanted, options, shapes) in cases {
@@ -94,6 +96,31 @@ pub fn long_lags(criterion: &mut Criterion) {
             assert!((0.5 * (-rate).exp() + 0.4 * (-rate * delay as f64).exp() - 1.0).abs() < 1e-9);
         };
         let name = ("large", format!("2,{delay},1 top 1"));
+        measure(criterion, name, None, &system, rate, is_a_root);
+    }
+
+    // A differential equation's delay, in steps of 1 / delay. The columns have the same sums at every phase.
+    for delay in [10_000, 100_000] {
+        let (period, step) = (100, 1.0 / delay as f64);
+        let phase = |k: usize| {
+            let mixing = step * (1.0 + (k % 7) as f64 / 7.0);
+            let kept = 1.0 - step - mixing;
+            [
+                mat![[kept, mixing], [mixing, kept]],
+                mat![[0.3 * step, 0.1 * step], [0.2 * step, 0.4 * step]],
+            ]
+        };
+        let system = LazyCell::new(|| {
+            Recurrence::sparse(&[1, delay], &Vec::from_iter((0..period).map(phase))).unwrap()
+        });
+        let top = options.clone().top(1);
+        let rate =
+            |system: &Recurrence<f64>| system.floquet(&top).unwrap().multipliers[0].exponent.re;
+        let is_a_root = |_: &_, rate: f64| {
+            let sum = (1.0 - step) * (-rate).exp() + 0.5 * step * (-rate * delay as f64).exp();
+            assert!((sum - 1.0).abs() < 1e-10);
+        };
+        let name = ("large", format!("2,{delay},{period} top 1"));
         measure(criterion, name, None, &system, rate, is_a_root);
     }
 

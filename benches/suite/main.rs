@@ -5,6 +5,8 @@
 #[cfg(feature = "io")]
 mod charts;
 mod exact;
+#[cfg(feature = "kernels")]
+mod kernels;
 mod large;
 mod limit;
 mod powers;
@@ -41,6 +43,8 @@ fn main() {
         large::schur,
         large::multipliers,
         large::long_lags,
+        #[cfg(feature = "kernels")]
+        kernels::against_faer,
         exact::forms,
         #[cfg(feature = "io")]
         charts::mathieu,

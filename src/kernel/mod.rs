@@ -30,6 +30,8 @@ pub use angle::{normalize, sine, turn};
 pub use butterfly::{Halvings, times};
 pub use dither::{DITHER_GAIN, DITHERED_PROBES, Dither};
 pub use elimination::{SMALL_ORDER, factor_columns, factor_small, solve_small};
+#[cfg(feature = "kernels")]
+pub use gemm::tiled;
 pub use level::Level;
 pub use lookahead::{Lookahead, Stream};
 pub use loops::{

@@ -17,7 +17,7 @@ const ROUNDS: usize = 4;
 
 impl<S: Float + Element> Cycle<S> {
     /// As [`Cycle::reduce`], for a cycle that is as it was made.
-    pub(super) fn reduce_by_panels(&mut self, threads: usize) -> Result<()> {
+    pub fn reduce_by_panels(&mut self, threads: usize) -> Result<()> {
         if self.inverted.contains(&true) {
             return self.reduce_through_product(threads);
         }
