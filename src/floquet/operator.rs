@@ -6,7 +6,7 @@ use crate::driver::Hardware;
 use crate::error::{Attempt, Setback};
 use crate::kernel::{Element, PACKED_BLOCKS, PackedSteps, View, ViewMut, extent};
 use crate::model::{Recurrence, Rounding};
-use crate::number::{Field, convert, same_type};
+use crate::number::{Field, UNIT, convert, same_type};
 use crate::options::Options;
 use crate::product::{Regular, Window};
 use crate::schur::Side;
@@ -269,9 +269,18 @@ pub fn rayleigh_quotients<T: Hardware>(
             let terms = vector.iter().zip(&image);
             product += unit * terms.map(|(x, bx)| x.conj() * bx.to_c64()).sum::<c64>();
         }
+        let was_pair = value.im != 0.0;
         *value = product / vector.iter().map(c64::norm_sqr).sum::<f64>();
+        if T::COMPLEX {
+            continue;
+        }
 
-        if !T::COMPLEX && value.im < 0.0 {
+        // A value off the real axis stands for two multipliers, so rounding must not move it onto the axis or off it.
+        if !was_pair {
+            value.im = 0.0;
+        } else if value.im == 0.0 {
+            value.im = UNIT * value.re.abs();
+        } else if value.im < 0.0 {
             vector
                 .iter_mut()
                 .chain([value])

@@ -101,8 +101,8 @@ fn blocks_of_vectors_find_every_copy_of_the_largest_multiplier() {
             let rank = (i + 1).saturating_sub(copies) as f64;
             c64::from_polar(1.5 / (1.0 + 0.1 * rank), turn * (1.0 + rank))
         };
-        let wanted = Vec::from_iter((0..256).map(value));
-        let system = hidden_between_reflections::<T>(&mut rng, &wanted, 32);
+        let wanted = Vec::from_iter((0..512).map(value));
+        let system = hidden_between_reflections::<T>(&mut rng, &wanted, 8);
         let found = system.floquet(&Options::default().top(copies + 2)).unwrap();
         assert_eq!(found.accuracy.method, "krylov");
         assert!(
@@ -161,4 +161,28 @@ fn multipliers_that_share_a_power_are_not_mixed() {
             assert!((value.powu(delay as u32) / values(&scalar)[0] - 1.0).norm() < 1e-9);
         }
     }
+}
+
+/// The search runs on the power that spans the delay. A real multiplier must come back from it once, and a pair as a pair.
+#[test]
+fn real_multipliers_of_a_long_delay_are_not_doubled() {
+    let mut by_krylov = 0;
+    for (seed, mut rng) in seeds(24) {
+        let (d, delay, period) = (rng.usize(1..4), rng.usize(36..60), rng.usize(1..4));
+        let mut equation = Equation::random::<f64>(&mut rng, d, &[1, delay], period);
+        for terms in &mut equation.phases {
+            let zero = plus(&identity(d), -1.0, &identity(d));
+            terms[0] = plus(&identity(d), 2.0 / delay as f64, &terms[0]);
+            terms[1] = plus(&zero, 4.0 / delay as f64, &terms[1]);
+        }
+        let system = equation.build::<f64>();
+        let top = system.floquet(&Options::default().top(3)).unwrap();
+        let all = system.floquet(&Options::default()).unwrap();
+        for (own, other) in top.multipliers.iter().zip(&all.multipliers) {
+            let distance = own.value.ln_abs() - other.value.ln_abs();
+            assert!(distance.abs() < 2e-9, "seed {seed}");
+        }
+        by_krylov += usize::from(top.accuracy.method == "krylov");
+    }
+    assert!(by_krylov >= 8, "{by_krylov}");
 }
