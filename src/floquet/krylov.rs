@@ -110,7 +110,8 @@ fn block_width<T: Hardware>(system: &Recurrence<T>, count: usize) -> usize {
     let size = system.state_size() as f64;
     let spread = system.period() as f64 / (system.order as f64 * size.sqrt());
     let has_room = size >= 2.0 * BLOCK_ROOMS[0].max(4.0 * count as f64);
-    let pays = system.rows.len() >= UNCACHED_PERIOD && spread >= LEAST_SPREAD;
+    let outweighs_space = system.rows.len() as f64 >= BLOCK_ROOMS[0] * size;
+    let pays = system.rows.len() >= UNCACHED_PERIOD && outweighs_space && spread >= LEAST_SPREAD;
     if pays && has_room { MAX_WIDTH } else { 1 }
 }
 
@@ -133,10 +134,13 @@ impl Sizes {
         // In a space of this size, a restart takes as long as the periods since the one before.
         let balanced = (stepping_seconds / (2.0 * width as f64 * RESTART_SECONDS)).sqrt();
         let room = match width {
-            1 if system.rows.len() < DEAR_PERIOD => 0,
-            1 => (balanced * SINGLE_SHARE).clamp(SINGLE_ROOMS[0], SINGLE_ROOMS[1]) as usize,
-            _ => balanced.clamp(BLOCK_ROOMS[0], BLOCK_ROOMS[1]) as usize,
+            1 if system.rows.len() < DEAR_PERIOD => 0.0,
+            1 => (balanced * SINGLE_SHARE).clamp(SINGLE_ROOMS[0], SINGLE_ROOMS[1]),
+            _ => balanced.clamp(BLOCK_ROOMS[0], BLOCK_ROOMS[1]),
         };
+
+        // More room saves nothing once a pass over the space costs more than a period.
+        let room = room.min(stepping_seconds / (length as f64 * ENTRY_SECONDS)) as usize;
         let limit = length - width;
         let first = (2 * search.count + 21 + width).max(room).min(limit);
         let largest = (2.0 * balanced).clamp(LARGEST_SPACES[0], LARGEST_SPACES[1]) as usize;
