@@ -15,6 +15,7 @@ mod library;
 mod lookahead;
 mod loops;
 mod packed;
+mod residue;
 mod row;
 mod short;
 mod split;
@@ -172,12 +173,17 @@ impl<S: Element> Element for Scaled<S> {
     }
 }
 
+impl Element for crate::number::Residue {
+    fn gemm(out: ViewMut<'_, Self>, update: Update, left: View<'_, Self>, right: View<'_, Self>) {
+        residue::product(out, update, left, right);
+    }
+}
+
 impl Element for Big {}
 impl Element for Complex<Big> {}
 impl Element for Ball {}
 impl Element for Complex<Ball> {}
 impl Element for Rational {}
-impl Element for crate::number::Residue {}
 impl Element for crate::number::Guided {}
 impl Element for Complex<Rational> {}
 impl<S: Field> Element for Fuzzy<S> {}

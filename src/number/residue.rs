@@ -28,6 +28,9 @@ pub const PRIMES: [Prime; 4] = [
     Prime::new(3_166_105_042_761_153_869),
 ];
 
+/// So many products of residues add up to less than 2^128.
+const UNCARRIED: usize = 16;
+
 thread_local! {
     static CURRENT: Cell<Prime> = const { Cell::new(PRIMES[0]) };
 }
@@ -162,6 +165,26 @@ impl Residue {
         self.add(&Self::from_integer(2).powi(quarter).mul(&imaginary))
     }
 
+    /// The sum of the products of the terms, which is reduced only once.
+    #[inline]
+    pub fn dot(left: &[Self], right: &[Self]) -> Self {
+        let (mut sum, mut carries) = (0u128, 0);
+        for (left, right) in left.chunks(UNCARRIED).zip(right.chunks(UNCARRIED)) {
+            let terms = left.iter().zip(right);
+            let part = terms.fold(0, |part: u128, (a, b)| {
+                part.wrapping_add(u128::from(a.0) * u128::from(b.0))
+            });
+            let (next, carry) = sum.overflowing_add(part);
+            (sum, carries) = (next, carries + u64::from(carry));
+        }
+
+        // Each of the three words, over 2^64.
+        let prime = CURRENT.get();
+        let low = Self(prime.multiply(sum as u64, 1));
+        let middle = Self(prime.multiply((sum >> 64) as u64, Self::one().0));
+        low.add(&middle).add(&Self::from_integer(carries))
+    }
+
     /// The least integer, not negative, that has this residue.
     pub fn representative(self) -> u64 {
         CURRENT.get().multiply(self.0, 1)
@@ -215,7 +238,14 @@ impl Field for Residue {
         self.0 == 0
     }
     fn ldexp(&self, shift: i128) -> Self {
-        let half = CURRENT.get().modulus.div_ceil(2);
+        // Montgomery's product divides by 2^64, which is about what most data need.
+        let prime = CURRENT.get();
+        match shift {
+            -64..0 => return Self(prime.multiply(self.0, 1 << (64 + shift))),
+            -128..-64 => return self.ldexp(-64).ldexp(shift + 64),
+            _ => {}
+        }
+        let half = prime.modulus.div_ceil(2);
         let base = Self::from_integer(if shift < 0 { half } else { 2 });
         self.mul(&base.powi(shift.unsigned_abs()))
     }
@@ -240,6 +270,28 @@ mod tests {
         let first = Prime::LARGEST.previous();
         let gaps = [first, first.previous()].map(|prime| (1 << 62) - prime.modulus);
         assert_eq!(gaps, [195, 203]);
+    }
+
+    #[test]
+    fn a_sum_that_is_reduced_once_is_that_of_its_products() {
+        Prime::LARGEST.scope(|| {
+            let near_top = |k: u64| Residue(Prime::LARGEST.modulus - 1 - k * k);
+            let [left, right] =
+                [0, 7].map(|first| Vec::from_iter((first..first + 100).map(near_top)));
+            let mut sum = Residue::zero();
+            for length in 0..100 {
+                assert_eq!(Residue::dot(&left[..length], &right[..length]), sum);
+                sum = sum.add(&left[length].mul(&right[length]));
+            }
+        });
+    }
+
+    #[test]
+    fn halvings_undo_doublings() {
+        let value = Residue::from_integer(12_345);
+        for shift in 0..200 {
+            assert_eq!(value.ldexp(-shift).ldexp(shift), value);
+        }
     }
 
     #[test]
