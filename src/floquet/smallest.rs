@@ -25,10 +25,10 @@ use faer::c64;
 const LEAST_SIZE: usize = 128;
 /// The subspace takes in all multipliers up to e to this power times those sought, so its error
 /// falls by that factor in each period. The first periods run in f64, which takes it as far as its
-/// own rounding lets it. After the others it is under the tolerance.
+/// own rounding lets it. The others go on until the Ritz values stand still.
 const LOG_GAP: f64 = 4.0;
 const ROUGH_PERIODS: usize = 6;
-const FINE_PERIODS: usize = 4;
+const MOST_FINE_PERIODS: usize = 12;
 const SPARE_VECTORS: usize = 4;
 /// The subspace may have this share of the state's order.
 const MAX_SHARE: f64 = 0.2;
@@ -63,10 +63,14 @@ pub fn mend<T: Hardware>(
         let start = Matrix::from_fn(size, width, |_, _| {
             <T as Field>::from_f64(random.off_zero())
         });
-        let rough = iterated(backwards.clone(), start, ROUGH_PERIODS, options)?.1;
+        let mut rough = Subspace::new(backwards.clone(), start, options)?;
+        for _ in 0..ROUGH_PERIODS {
+            rough.iterate()?;
+        }
         let system = imported::<T, T::Double>(&backwards, Precision::Double, twin);
-        let largest = dominant(system, orthogonalized(&rough.matrix)?.convert(0), options)?;
-        let inverses = largest.iter().take(count).rev();
+        let fine = Subspace::new(system, rough.basis.convert(0), options)?;
+        let largest = dominant(fine, count, options)?;
+        let inverses = largest.iter().rev();
         Ok(inverses.map(|value| Scaled::one().div(value)).collect())
     });
     let runs = runs.into_iter().collect::<Attempt<Vec<_>>>()?;
@@ -110,36 +114,62 @@ fn reversed<T: Hardware>(system: &Recurrence<T>) -> Result<Recurrence<T>> {
     Ok(Recurrence::from_blocks(system.dimension, &lags, blocks)?.with_leading_blocks(leading))
 }
 
-/// The basis of a subspace before the last of so many `periods`, and its images.
-fn iterated<S: Element>(
-    system: Recurrence<S>,
-    mut basis: Matrix<S>,
-    periods: usize,
-    options: &Options,
-) -> Attempt<(Matrix<S>, Block<S>)> {
-    let period = system.period() as u128;
-    let mut window = Window::new(system.dimension, system.order, basis.cols());
-    let regular = Regular::new(system, options)?;
-    for round in 0..periods {
-        if round > 0 {
-            basis = orthogonalized(&window.state().matrix)?;
-        }
-        window.load(basis.view(), 0, 0)?;
-        window.advance(&regular, period)?;
-    }
-    Ok((basis, window.state()))
+struct Subspace<S> {
+    regular: Regular<S>,
+    window: Window<S>,
+    basis: Matrix<S>,
 }
 
-/// The Ritz values of a subspace after `FINE_PERIODS`, largest first.
+impl<S: Element> Subspace<S> {
+    fn new(system: Recurrence<S>, basis: Matrix<S>, options: &Options) -> Attempt<Self> {
+        Ok(Self {
+            window: Window::new(system.dimension, system.order, basis.cols()),
+            regular: Regular::new(system, options)?,
+            basis,
+        })
+    }
+
+    /// Takes it through a period. Returns the basis before that, and its images.
+    fn iterate(&mut self) -> Attempt<(Matrix<S>, Block<S>)> {
+        self.window.load(self.basis.view(), 0, 0)?;
+        let period = self.regular.system.period() as u128;
+        self.window.advance(&self.regular, period)?;
+        let images = self.window.state();
+        let basis = std::mem::replace(&mut self.basis, orthogonalized(&images.matrix)?);
+        Ok((basis, images))
+    }
+}
+
+/// The `count` largest Ritz values, once a period moves them by less than the tolerance.
 fn dominant<S: Float + Element>(
-    system: Recurrence<S>,
-    start: Matrix<S>,
+    mut subspace: Subspace<S>,
+    count: usize,
+    options: &Options,
+) -> Attempt<Vec<Scaled<c64>>> {
+    let mut earlier = Vec::new();
+    subspace.iterate()?;
+    for _ in 1..MOST_FINE_PERIODS {
+        let (basis, images) = subspace.iterate()?;
+        let mut values = ritz_values(&basis, &images, options)?;
+        values.truncate(count);
+        let changes = differences(&values, &earlier, Magnitude::zero());
+        if changes.iter().all(|&change| change <= options.tolerance) {
+            return Ok(values);
+        }
+        earlier = values;
+    }
+    Err(Setback::Precision)
+}
+
+/// Largest first.
+fn ritz_values<S: Float + Element>(
+    basis: &Matrix<S>,
+    images: &Block<S>,
     options: &Options,
 ) -> Attempt<Vec<Scaled<c64>>> {
     // The basis is orthonormal only to f64, so its Gram matrix is divided out.
-    let (basis, images) = iterated(system, start, FINE_PERIODS, options)?;
     let adjoint = basis.adjoint();
-    let gram = Lu::new(adjoint.times(&basis), 1).ok_or(Setback::Precision)?;
+    let gram = Lu::new(adjoint.times(basis), 1).ok_or(Setback::Precision)?;
     let projection = gram.solve(adjoint.times(&images.matrix).view());
     let plan = Plan::eigenvalues(1);
     let mut values = decomposed(
