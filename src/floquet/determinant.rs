@@ -6,51 +6,99 @@
 
 use crate::kernel::Element;
 use crate::model::Recurrence;
-use crate::number::{ComplexRational, Field};
+use crate::modular::common_denominator;
+use crate::number::{ComplexRational, Rational};
+use dashu_int::{IBig, UBig};
+use num_complex::Complex;
 use std::collections::BTreeMap;
 
 /// The columns that a minor uses are the bits of a word.
 const MAX_ORDER: usize = u64::BITS as usize;
+/// Couplings of low rank make most minors vanish. If none has after so many rows, the work is foretold by the pattern.
+const TRIAL_ROWS: usize = 3;
 
 /// The coefficient of each power of 1 / z.
 pub type Terms = BTreeMap<usize, ComplexRational>;
 
+/// The column, the power and the coefficient of each term in a row of the matrix.
+type Row = Vec<(usize, usize, ComplexRational)>;
+
 /// Its terms that are not zero. `None` if they take more than so many `products`.
-pub fn determinant<T: Element>(system: &Recurrence<T>, mut products: usize) -> Option<Terms> {
+pub fn determinant<T: Element>(system: &Recurrence<T>, products: usize) -> Option<Terms> {
     let order = system.dimension.saturating_mul(system.period());
     if order > MAX_ORDER || system.rows.len() > products {
         return None;
     }
 
-    // Laplace's expansion, a row at a time, needs no division.
-    let mut minors = BTreeMap::from([(0u64, Terms::from([(0, Field::one())]))]);
-    for i in 0..order {
-        let mut larger: BTreeMap<u64, Terms> = BTreeMap::new();
-        for (column, power, entry) in row(system, i) {
-            let opposite = entry.neg();
+    let rows = Vec::from_iter((0..order).map(|i| row(system, i)));
+    let is_hopeless = || least_products(&rows, products) > products;
+    let (mut left, mut has_cancelled) = (products, false);
+
+    // Laplace's expansion, a row at a time, needs no division. Integers spare it the divisors that fractions look for.
+    let one = Complex::new(IBig::ONE, IBig::ZERO);
+    let mut minors = BTreeMap::from([(0u64, BTreeMap::from([(0usize, one)]))]);
+    let mut denominator = UBig::ONE;
+    for (i, row) in rows.iter().enumerate() {
+        if i == TRIAL_ROWS && !has_cancelled && is_hopeless() {
+            return None;
+        }
+        let common = common_denominator(row.iter().map(|term| &term.2));
+        let mut larger: BTreeMap<u64, BTreeMap<usize, Complex<IBig>>> = BTreeMap::new();
+        for (column, power, entry) in row {
+            let [re, im] = [&entry.re, &entry.im].map(|part| {
+                let (above, below) = part.parts();
+                above * (&common / below)
+            });
+            let factors = [Complex::new(re.clone(), im.clone()), Complex::new(-re, -im)];
             for (used, minor) in minors.iter().filter(|minor| minor.0 >> column & 1 == 0) {
-                products = products.checked_sub(minor.len())?;
-                let is_odd = (used >> column).count_ones() % 2 == 1;
-                let factor = if is_odd { &opposite } else { &entry };
+                left = left.checked_sub(minor.len())?;
+                let factor = &factors[(used >> column).count_ones() as usize % 2];
                 let sums = larger.entry(used | 1 << column).or_default();
-                for (lower, coefficient) in minor {
-                    let sum = sums
-                        .entry(lower.checked_add(power)?)
-                        .or_insert_with(Field::zero);
-                    *sum = Field::add(sum, &Field::mul(factor, coefficient));
+                for (lower, term) in minor {
+                    let sum = sums.entry(lower.checked_add(*power)?).or_default();
+                    sum.re += &factor.re * &term.re - &factor.im * &term.im;
+                    sum.im += &factor.re * &term.im + &factor.im * &term.re;
                 }
             }
         }
         for terms in larger.values_mut() {
-            terms.retain(|_, coefficient| !coefficient.is_zero());
+            terms.retain(|_, term| !(term.re.is_zero() && term.im.is_zero()));
         }
+        has_cancelled |= larger.values().any(BTreeMap::is_empty);
+        larger.retain(|_, terms| !terms.is_empty());
         minors = larger;
+        denominator *= common;
     }
-    minors.into_values().next()
+
+    let fraction = |part: IBig| Rational::from_parts(part, denominator.clone());
+    let terms = minors.into_values().next()?.into_iter();
+    let terms =
+        terms.map(|(power, term)| (power, Complex::new(fraction(term.re), fraction(term.im))));
+    Some(terms.collect())
 }
 
-/// The column, the power and the coefficient of each term in row `i`.
-fn row<T: Element>(system: &Recurrence<T>, i: usize) -> Vec<(usize, usize, ComplexRational)> {
+/// The products that the expansion takes if each minor has one term. The count stops once it passes `limit`.
+fn least_products(rows: &[Row], limit: usize) -> usize {
+    let mut minors = vec![0u64];
+    let mut products = 0;
+    for row in rows {
+        let mut larger = Vec::new();
+        for (column, ..) in row {
+            let free = minors.iter().filter(|&used| used >> column & 1 == 0);
+            larger.extend(free.map(|used| used | 1 << column));
+            if products + larger.len() > limit {
+                return usize::MAX;
+            }
+        }
+        products += larger.len();
+        larger.sort_unstable();
+        larger.dedup();
+        minors = larger;
+    }
+    products
+}
+
+fn row<T: Element>(system: &Recurrence<T>, i: usize) -> Row {
     let (d, period) = (system.dimension, system.period());
     let (phase, component) = (i / d, i % d);
     let leading = system.leading_at(phase);

@@ -15,8 +15,8 @@ use num_complex::Complex;
 use std::f64::consts::TAU;
 use std::ops::Range;
 
-/// The modelled time of a product and a sum of fractions.
-const EXACT_PRODUCT_SECONDS: f64 = 2e-6;
+/// The modelled time of a product and a sum of long integers.
+const EXACT_PRODUCT_SECONDS: f64 = 4e-7;
 /// The sizes of coefficients that leave room for any sum of them.
 const MODERATE: Range<f64> = 1e-100..1e100;
 /// Points to a task.

@@ -20,7 +20,7 @@ use num_complex::Complex;
 const LEAST_DEGREE: usize = 80;
 /// The determinant may take this share of the time of the dense routes, and this long at most.
 const DETERMINANT_SHARE: f64 = 0.03;
-const DETERMINANT_SECONDS: f64 = 10.0;
+const DETERMINANT_SECONDS: f64 = 2.0;
 /// Simple roots take ten to twenty sweeps. Repeated ones converge slowly, and are left to QR.
 const MAX_SWEEPS: usize = 100;
 const USUAL_SWEEPS: f64 = 15.0;

@@ -168,11 +168,11 @@ fn a_long_delay_with_small_blocks_has_the_roots_of_its_determinant() {
 #[test]
 fn a_long_delay_with_symmetric_blocks_has_its_repeated_roots() {
     let delay = 3000;
-    for (d, is_ring) in [(3, true), (5, true), (5, false)] {
+    for (d, is_ring) in [(3, true), (5, true), (5, false), (21, false)] {
         let weight = |i: usize, j: usize| match (i + d - j) % d {
             0 => 0.0,
             step if is_ring => 0.2 * f64::from(step == 1 || step == d - 1),
-            _ => 0.1,
+            _ => 0.4 / (d - 1) as f64,
         };
         let a = Mat::from_fn(d, d, |i, j| 0.5 * f64::from(i == j));
         let system = Recurrence::sparse(&[1, delay], &[[a, Mat::from_fn(d, d, weight)]]).unwrap();
@@ -215,6 +215,28 @@ fn a_full_delayed_block_has_its_roots_found_at_every_delay() {
             let entry = |i, j| z * f64::from(i == j) - a[(i, j)] - faded * b[(i, j)];
             assert!((entry(0, 0) * entry(1, 1) - entry(0, 1) * entry(1, 0)).norm() < 1e-10);
         }
+    }
+}
+
+/// Here the tiny ones span some ten digits, which f64 hardly keeps through a period.
+#[test]
+fn the_tiny_multipliers_of_random_blocks_multiply_to_the_determinant() {
+    for (seed, mut rng) in seeds(3) {
+        let equation = Equation::random::<f64>(&mut rng, 40, &Vec::from_iter(1..=20), 12);
+        let found = equation
+            .build::<f64>()
+            .floquet(&Options::default())
+            .unwrap();
+        assert_eq!(found.accuracy.method, "qr", "seed {seed}");
+        assert_eq!(found.accuracy.warning, None, "seed {seed}");
+
+        let oldest = equation.phases.iter().map(|terms| &terms[19]);
+        let wanted: f64 = oldest.map(|block| block.determinant().norm().ln()).sum();
+        let got: f64 = found.multipliers.iter().map(|own| own.value.ln_abs()).sum();
+        assert!(
+            (got - wanted).abs() < 1e-8,
+            "seed {seed}: {got} is not {wanted}"
+        );
     }
 }
 
