@@ -91,20 +91,22 @@ fn rungs_of<J: Job>(job: &J, route: Route, work: Work) -> Vec<Candidate<Rung>> {
         Route::Stepping | Route::Squaring if J::Data::EXACT => return vec![native],
         _ if J::Data::EXACT => return Vec::new(),
         Route::Pade => return vec![native],
-        Route::Fourier => return vec![native, rung(Precision::Double, false)],
         Route::SplitSquaring => return vec![rung(Precision::Double, false)],
         Route::Invariant => return vec![rung(Precision::Big(*BALL_BITS.start()), false)],
-        Route::Stepping | Route::Squaring => {}
+        Route::Stepping | Route::Squaring | Route::Fourier => {}
     }
 
     let double = rung(Precision::Double, false);
     let mut wide = rung(Precision::Wide, false);
-    if route == Route::Squaring {
+    if route != Route::Stepping {
         wide.seconds = WIDE_SQUARING * double.seconds;
     }
     wide.seconds = wide.seconds.min(WIDE_RATIO * native.seconds);
 
     let mut rungs = vec![native, double, wide];
+    if route == Route::Fourier {
+        return rungs;
+    }
     let powers = BALL_BITS.start().ilog2()..=BALL_BITS.end().ilog2();
     rungs.extend(powers.map(|power| rung(Precision::Big(1 << power), false)));
     if job.is_rational() {

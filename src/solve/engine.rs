@@ -195,7 +195,7 @@ impl<S: Element> Engine<S> {
             if route.squares() {
                 self.jump(&mut cursor, step, options)?;
             }
-            if S::BOUNDED && route == Route::Fourier {
+            if !S::ENCLOSES && !S::EXACT && route == Route::Fourier {
                 cursor.leap_to(&self.regular, step)?;
             }
             cursor.step_to(&self.regular, step)?;

@@ -102,7 +102,8 @@ impl<T: Field> Indices<'_, T> {
         let goes_on = self.requests[0].0.wrapping_sub(self.class.position) <= 1;
         match self.class.route {
             _ if asked != Route::Stepping || !goes_on => asked,
-            Route::SplitSquaring | Route::Fourier if !S::BOUNDED => Route::Squaring,
+            Route::SplitSquaring if !S::BOUNDED => Route::Squaring,
+            Route::Fourier if S::ENCLOSES || S::EXACT => Route::Squaring,
             Route::Invariant if !S::ENCLOSES => Route::Squaring,
             earlier => earlier,
         }
@@ -175,13 +176,18 @@ impl<T: Tower> Indices<'_, T> {
         let mut at = 0;
         for &(step, _) in self.requests {
             let gap = self.work_of_steps((step - at) as f64);
-            let leap = WITNESSED_RUNS * leap_flops(system, gap.steps)? * solutions.sqrt();
-            work.flops += gap.flops.min(leap);
-            work.steps += if gap.flops <= leap {
-                gap.steps
-            } else {
-                LEAP_STEPS
+            let leap = Work {
+                flops: WITNESSED_RUNS * leap_flops(system, gap.steps)? * solutions.sqrt(),
+                steps: LEAP_STEPS,
             };
+            let seconds = |work: Work| work.seconds::<T>(Precision::Native);
+            let cheaper = if seconds(gap) <= seconds(leap) {
+                gap
+            } else {
+                leap
+            };
+            work.flops += cheaper.flops;
+            work.steps += cheaper.steps;
             at = step;
         }
         (system.state_size() as f64 >= LEAP_ORDER).then_some(work)

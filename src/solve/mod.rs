@@ -1,6 +1,7 @@
 //! Values of solutions at indices, for every kind of equation.
 
 mod engine;
+mod flattening;
 mod indices;
 mod invariant;
 mod ladder;

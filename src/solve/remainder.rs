@@ -3,19 +3,24 @@
 //! If x^k = sum of c_i x^i modulo the characteristic polynomial, then y(n + k) = sum of c_i y(n + i)
 //! (Fiduccia 1985). A forcing of period q is taken in by the factor x^q - 1.
 
+use super::flattening;
 use crate::dense::{Block, Matrix, Products, Spectrum, Transform, scale};
 use crate::error::{Attempt, Setback};
 use crate::kernel::{Element, extent};
 use crate::model::Recurrence;
-use crate::number::Field;
+use crate::number::{Double, Field, same_type};
 use crate::product::{Regular, Window};
+use num_complex::Complex;
+use std::any::Any;
 
 /// The transforms of a squaring with its remainder, and as many again for the work before and after.
 const SQUARING_TRANSFORMS: f64 = 6.0;
 const OTHER_TRANSFORMS: f64 = 20.0;
+/// Beyond this growth of the impulse response over the order, the solutions are flattened first.
+const STEEP_GROWTH: f64 = 1e5;
 
 /// The order of the unforced equation that the solutions obey, if the equation is of this kind.
-fn extended_order<T: Field>(system: &Recurrence<T>) -> Option<usize> {
+pub fn extended_order<T: Field>(system: &Recurrence<T>) -> Option<usize> {
     (system.dimension == 1 && system.period() == 1).then(|| system.order + system.forcing.len())
 }
 
@@ -26,62 +31,58 @@ pub fn leap_flops<T: Field>(system: &Recurrence<T>, steps: f64) -> Option<f64> {
     Some((SQUARING_TRANSFORMS * squarings + OTHER_TRANSFORMS) * Transform::<f64>::flops(2 * order))
 }
 
-/// Takes `window`, which is past the last input, to the step `target`, at least a period of the forcing on.
+/// Takes `window`, which is past the last input, to the step `target`, at least a period of the forcing on. With wide
+/// exponents it may stop short. `Range` if the solutions grow so steeply that they need those.
 pub fn leap<S: Element>(regular: &Regular<S>, window: &mut Window<S>, target: u128) -> Attempt<()> {
-    let system = &regular.system;
-    let order = extended_order(system).ok_or(Setback::Precision)?;
-
-    // The values that fix each solution of the extended equation, newest first.
-    let mut newer = Matrix::zeros(order - system.order, window.columns());
-    let older = window.state();
-    for i in (0..newer.rows()).rev() {
-        window.advance(regular, 1)?;
-        newer.paste(i, 0, window.blocks(0..1).at_exponent(older.exponent).view());
+    if !S::BOUNDED {
+        return wide_leap::<S, Double>(regular, window, target)
+            .or_else(|| wide_leap::<S, Complex<Double>>(regular, window, target))
+            .unwrap_or(Err(Setback::Precision));
     }
-    let mut known = newer.above(&older.matrix);
 
-    let mut modulus = Modulus::new(regular, order);
-    let (remainder, exponent) = modulus.power(target - window.step, &regular.products)?;
-    let reversed = modulus.forward(remainder.into_iter().rev());
-    for j in 0..known.cols() {
-        let mut values = known.column(j);
-        values.reverse();
-        values.extend(modulus.continued(&values));
-        let values = modulus.forward(values);
-
-        // The sums that take in all of the remainder. Those that wrap round fall before them.
-        let sums = modulus.transform.product(values, &reversed);
-        for (i, sum) in sums[order - 1..2 * order - 1].iter().rev().enumerate() {
-            known[(i, j)] = sum.clone();
-        }
+    let Extended { reverse, mut known } = Extended::new(regular, window)?;
+    let mut modulus = Modulus::new(reverse, &regular.products);
+    if modulus.is_steep {
+        return Err(Setback::Range);
     }
-    if !known.is_finite() {
-        return Err(Setback::Precision);
-    }
-    let state = known.sub_matrix(0..system.order, 0..known.cols());
-    let state = Block::new(state, older.exponent + exponent)?;
+    let exponent = modulus.advance(&mut known.matrix, target - window.step, &regular.products)?;
+    let state = known
+        .matrix
+        .sub_matrix(0..regular.system.order, 0..window.columns());
+    let state = Block::new(state, known.exponent + exponent)?;
     window.load(state.matrix.view(), state.exponent, target)
 }
 
-/// Division by the characteristic polynomial P, of degree m. Its reverse is Q = 1 - a_1 x - ... - a_m x^m.
-struct Modulus<S> {
-    transform: Transform<S>,
-    order: usize,
-    /// Of P less its leading term, of Q, and of the first m terms of 1 / Q.
-    lower_terms: Spectrum<S>,
-    reverse: Spectrum<S>,
-    reciprocal: Spectrum<S>,
+/// `None` unless `S` is `M` with wide exponents.
+fn wide_leap<S: Element, M: Element>(
+    regular: &Regular<S>,
+    window: &mut Window<S>,
+    target: u128,
+) -> Option<Attempt<()>> {
+    let window = (window as &mut dyn Any).downcast_mut()?;
+    Some(flattening::leap::<M>(same_type(regular)?, window, target))
 }
 
-impl<S: Element> Modulus<S> {
-    fn new(regular: &Regular<S>, order: usize) -> Self {
+/// The unforced equation that the solutions obey.
+pub struct Extended<S> {
+    /// The reverse of its characteristic polynomial.
+    pub reverse: Vec<S>,
+    /// The values that fix each solution, newest first.
+    pub known: Block<S>,
+}
+
+impl<S: Element> Extended<S> {
+    /// Steps `window` through a period of the forcing.
+    pub fn new(regular: &Regular<S>, window: &mut Window<S>) -> Attempt<Self> {
         let system = &regular.system;
+        let order = extended_order(system).ok_or(Setback::Precision)?;
+        let forcing_period = order - system.order;
+
         let mut reverse = vec![S::zero(); order + 1];
         reverse[0] = S::one();
         for (&lag, coefficient) in system.lags.iter().zip(system.rows.iter()) {
             reverse[lag] = coefficient.neg();
         }
-        let forcing_period = order - system.order;
         for i in (forcing_period..=order)
             .rev()
             .filter(|_| forcing_period > 0)
@@ -89,8 +90,34 @@ impl<S: Element> Modulus<S> {
             reverse[i] = reverse[i].sub(&reverse[i - forcing_period]);
         }
 
+        let mut newer = Matrix::zeros(forcing_period, window.columns());
+        let mut known = window.state();
+        for i in (0..forcing_period).rev() {
+            window.advance(regular, 1)?;
+            newer.paste(i, 0, window.blocks(0..1).at_exponent(known.exponent).view());
+        }
+        known.matrix = newer.above(&known.matrix);
+        Ok(Self { reverse, known })
+    }
+}
+
+/// Division by the characteristic polynomial P, of degree m. Its reverse is Q = 1 - a_1 x - ... - a_m x^m.
+pub struct Modulus<S> {
+    transform: Transform<S>,
+    order: usize,
+    /// Of P less its leading term, of Q, and of the first m terms of 1 / Q.
+    lower_terms: Spectrum<S>,
+    reverse: Spectrum<S>,
+    reciprocal: Spectrum<S>,
+    /// Whether those terms grow so much that the transforms lose the first.
+    is_steep: bool,
+}
+
+impl<S: Element> Modulus<S> {
+    pub fn new(reverse: Vec<S>, products: &Products) -> Self {
+        let order = reverse.len() - 1;
+
         // Newton's iteration doubles the known terms of 1 / Q: the next are those of -(Q h - 1) h.
-        let products = &regular.products;
         let mut transform = Transform::new(2 * order, products.next_noise(), products.threads);
         let mut reciprocal = vec![S::one()];
         while reciprocal.len() < order {
@@ -104,12 +131,41 @@ impl<S: Element> Modulus<S> {
         }
 
         Self {
+            is_steep: !reciprocal.iter().all(|term| term.size() <= STEEP_GROWTH),
             lower_terms: transform.forward(reverse[1..].iter().rev().cloned(), 2 * order),
             reverse: transform.forward(reverse, 2 * order),
             reciprocal: transform.forward(reciprocal, 2 * order),
             transform,
             order,
         }
+    }
+
+    /// Moves the `known` values of each solution on by `count` steps, and returns the power of two that was taken out.
+    pub fn advance(
+        &mut self,
+        known: &mut Matrix<S>,
+        count: u128,
+        products: &Products,
+    ) -> Attempt<i128> {
+        let order = self.order;
+        let (remainder, exponent) = self.power(count, products)?;
+        let reversed = self.forward(remainder.into_iter().rev());
+        for j in 0..known.cols() {
+            let mut values = known.column(j);
+            values.reverse();
+            values.extend(self.continued(&values));
+            let values = self.forward(values);
+
+            // The sums that take in all of the remainder. Those that wrap round fall before them.
+            let sums = self.transform.product(values, &reversed);
+            for (i, sum) in sums[order - 1..2 * order - 1].iter().rev().enumerate() {
+                known[(i, j)] = sum.clone();
+            }
+        }
+        known
+            .is_finite()
+            .then_some(exponent)
+            .ok_or(Setback::Precision)
     }
 
     fn forward(&mut self, coefficients: impl IntoIterator<Item = S>) -> Spectrum<S> {

@@ -331,3 +331,39 @@ fn long_scalar_equations_leap_to_far_values_and_step_on_from_there() {
     seeds(4).for_each(|(seed, rng)| long_scalar_equation::<f64>(seed, rng));
     seeds(2).for_each(|(seed, rng)| long_scalar_equation::<c64>(seed, rng));
 }
+
+/// The first two lags give the root 1 + i, whose eighth power is 16. The last moves it by less than 2^-1000.
+#[test]
+fn a_solution_that_grows_steeply_over_its_order_is_leapt() {
+    fn leap<T: Sample>(mut rng: Rng, first_lags: [c64; 2], force: f64) {
+        let (order, settled) = (2500, 2800);
+        let weights = [first_lags[0], first_lags[1], T::random(&mut rng)];
+        let mut values = Vec::from_iter((0..order).map(|_| T::random(&mut rng)));
+        let first = Vec::from_iter(values.iter().map(|&value| [T::narrow(value)]));
+        for n in order..settled + 20 {
+            let terms = [1, 2, order].into_iter().zip(weights);
+            values.push(terms.map(|(lag, a)| a * values[n - lag]).sum::<c64>() + force);
+        }
+
+        let blocks = weights.map(|a| Mat::from_fn(1, 1, |_, _| T::narrow(a)));
+        let system = Recurrence::sparse(&[1, 2, order], &[blocks]).unwrap();
+        let system = system.with_forcing(&[[T::narrow(force.into())]]).unwrap();
+        let initial = Initial::vectors(&first).unwrap();
+        let mut solver = system.solve(&initial, &Options::default()).unwrap();
+
+        let (index, gained_bits) = (settled as i64 + (8 << 27), 4 << 27);
+        let mut range = solver.range(index..=index + 19);
+        let size = values[settled].norm() + values[settled + 1].norm();
+        for (sample, want) in range.by_ref().zip(&values[settled..]) {
+            let own = sample.unwrap().value.get(0, 0);
+            let mantissa: c64 = (*own.mantissa()).into();
+            let got = mantissa * 2f64.powi((own.exponent() - gained_bits) as i32);
+            assert!((got - want).norm() < 1e-12 * (size + want.norm()));
+        }
+        let method = &range.accuracy().unwrap().method;
+        assert!(method.starts_with("fourier"), "{method}");
+    }
+    leap::<f64>(seeded(1).1, [2.0, -2.0].map(c64::from), 0.0);
+    leap::<f64>(seeded(2).1, [2.0, -2.0].map(c64::from), 3.0);
+    leap::<c64>(seeded(3).1, [c64::I, c64::new(1.0, 1.0)], 0.0);
+}
