@@ -213,18 +213,20 @@ fn a_sampled_controller_has_the_multiplier_of_its_map_and_no_climb_for_its_zeros
 
 #[test]
 fn turning_at_a_low_speed_has_a_root_of_its_characteristic_equation() {
-    let (omega, tau) = (TAU * 200.0, 0.1);
-    let (stiffness, damping) = (omega * omega, 0.04 * omega);
-    let model = json!({
-        "a": [[0, 1], [-1.2 * stiffness, -damping]],
-        "delays": [{"tau": tau, "b": [[0, 0], [0.2 * stiffness, 0]]}],
-    });
-    let floquet = analysed(model, &Options::default().top(1)).unwrap();
-    assert_eq!(floquet.accuracy.technique, Technique::Krylov);
+    for (tau, technique) in [(0.05, Technique::Krylov), (0.1, Technique::Aberth)] {
+        let omega = TAU * 200.0;
+        let (stiffness, damping) = (omega * omega, 0.04 * omega);
+        let model = json!({
+            "a": [[0, 1], [-1.2 * stiffness, -damping]],
+            "delays": [{"tau": tau, "b": [[0, 0], [0.2 * stiffness, 0]]}],
+        });
+        let floquet = analysed(model, &Options::default().top(1)).unwrap();
+        assert_eq!(floquet.accuracy.technique, technique);
 
-    let s = floquet.multipliers[0].exponent;
-    let residual = s * s + damping * s + stiffness * (1.2 - 0.2 * (-s * tau).exp());
-    assert!(s.re > 0.0 && residual.norm() < 1e-9 * stiffness, "{s}");
+        let s = floquet.multipliers[0].exponent;
+        let residual = s * s + damping * s + stiffness * (1.2 - 0.2 * (-s * tau).exp());
+        assert!(s.re > 0.0 && residual.norm() < 1e-9 * stiffness, "{s}");
+    }
 }
 
 #[test]

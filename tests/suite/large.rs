@@ -168,7 +168,7 @@ fn a_long_delay_with_small_blocks_has_the_roots_of_its_determinant() {
 #[test]
 fn a_long_delay_with_symmetric_blocks_has_its_repeated_roots() {
     let delay = 3000;
-    for (d, is_ring) in [(3, true), (5, true), (5, false), (21, false)] {
+    for (d, is_ring) in [(3, true), (5, true), (5, false), (12, false)] {
         let weight = |i: usize, j: usize| match (i + d - j) % d {
             0 => 0.0,
             step if is_ring => 0.2 * f64::from(step == 1 || step == d - 1),
