@@ -308,15 +308,12 @@ fn substitute<S: Element>(triangle: View<'_, S>, mut values: ViewMut<'_, S>, upp
     let size = triangle.rows();
     // Only the product kernel runs double-double in vectors.
     let is_narrow = values.shape().1 <= 32 && (S::HARDWARE || !S::BOUNDED);
-    if size
-        <= if is_narrow {
-            PANEL
-        } else if S::HARDWARE {
-            2
-        } else {
-            1
-        }
-    {
+    let unblocked_size = match is_narrow {
+        true => PANEL,
+        false if S::HARDWARE => 2,
+        false => 1,
+    };
+    if size <= unblocked_size {
         return vectorized::<S, _>(
             #[inline(always)]
             || {

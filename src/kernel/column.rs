@@ -67,12 +67,7 @@ impl<S: Field + Pod> WithSimd for ByRows<'_, '_, S> {
 impl<S: Field> ByRows<'_, '_, S> {
     #[inline(always)]
     fn put(&mut self, i: usize, sum: S) {
-        let entry = &mut self.out.row(i)[0];
-        *entry = match self.update {
-            Update::Set => sum,
-            Update::Add => entry.add(&sum),
-            Update::Subtract => entry.sub(&sum),
-        };
+        self.update.apply(&mut self.out.row(i)[0], sum);
     }
 }
 

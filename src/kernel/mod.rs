@@ -56,6 +56,18 @@ pub enum Update {
     Subtract,
 }
 
+impl Update {
+    /// For one `entry` of the destination, and its `sum` of products.
+    #[inline(always)]
+    fn apply<S: Field>(self, entry: &mut S, sum: S) {
+        *entry = match self {
+            Self::Set => sum,
+            Self::Add => entry.add(&sum),
+            Self::Subtract => entry.sub(&sum),
+        };
+    }
+}
+
 /// A [`Field`] with its matrix kernels. The defaults are the references.
 pub trait Element: Field {
     /// Whether this is f64 or complex f64.

@@ -40,12 +40,7 @@ pub fn product(
         for i in 0..left.rows {
             let entries = out.row(i)[panel.clone()].iter_mut();
             for (entry, column) in entries.zip(columns.chunks_exact(depth)) {
-                let sum = Residue::dot(left.row(i), column);
-                *entry = match update {
-                    Update::Set => sum,
-                    Update::Add => entry.add(&sum),
-                    Update::Subtract => entry.sub(&sum),
-                };
+                update.apply(entry, Residue::dot(left.row(i), column));
             }
         }
     }

@@ -85,11 +85,7 @@ pub fn product<S: Element>(
         }
         let sum = Scaled::new(sum, row_scales[i] + col_scales[j]);
         let entry = &mut out.row(i)[j];
-        *entry = match update {
-            Update::Set => sum,
-            Update::Add => entry.add(&sum),
-            Update::Subtract => entry.sub(&sum),
-        };
+        update.apply(entry, sum);
     }
 }
 
