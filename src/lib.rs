@@ -102,7 +102,9 @@ pub use descriptor::Consistency;
 pub use driver::{Accuracy, Arithmetic, Collocation, Technique};
 pub use error::{Error, ErrorDetail, ErrorKind, Result};
 pub use faer::{self, c64};
-pub use floquet::{Derivative, Floquet, Multiplier, NoDerivative, Sensitivity, Stability};
+pub use floquet::{
+    Derivative, Floquet, Multiplier, NoDerivative, Sensitivity, Stability, Unresolved,
+};
 pub use memory::machine_memory;
 pub use model::{Initial, Recurrence, Written};
 pub use number::{ComplexRational, Number, Rational, Scaled};

@@ -45,7 +45,7 @@ impl<T: Scalar> Recurrence<T> {
     }
 
     fn over_steps(&self, steps: u128, options: &Options) -> Result<Computed<T>> {
-        options.validate()?;
+        self.validate(options)?;
         let by_polynomial = matches!(
             options.method,
             Method::CayleyHamilton | Method::BlockCayleyHamilton
@@ -108,7 +108,7 @@ impl<T: Scalar> Recurrence<T> {
     ///
     /// `SingularPencil` if the equation does not fix its solutions.
     pub fn consistency(&self, initial: &Initial<T>, options: &Options) -> Result<Consistency<T>> {
-        options.validate()?;
+        self.validate(options)?;
         (T::table().consistency)(self, initial, options)
     }
 
@@ -131,7 +131,7 @@ impl<T: Scalar> Recurrence<T> {
     /// # Ok::<(), monodromy::Error>(())
     /// ```
     pub fn floquet(&self, options: &Options) -> Result<Floquet> {
-        options.validate()?;
+        self.validate(options)?;
         (T::table().floquet)(self, options)
     }
 
@@ -142,7 +142,7 @@ impl<T: Scalar> Recurrence<T> {
     ///
     /// `Input` also if the period is not 1.
     pub fn weierstrass(&self, options: &Options) -> Result<Weierstrass<T>> {
-        options.validate()?;
+        self.validate(options)?;
         (T::table().weierstrass)(pencil(self, options)?, options)
     }
 
@@ -152,7 +152,7 @@ impl<T: Scalar> Recurrence<T> {
     ///
     /// `Input` if the leading coefficient is singular, and `Accuracy` if floating point cannot tell the blocks.
     pub fn jordan(&self, options: &Options) -> Result<Jordan> {
-        options.validate()?;
+        self.validate(options)?;
         (T::table().jordan)(self, options)
     }
 
@@ -163,7 +163,7 @@ impl<T: Scalar> Recurrence<T> {
     ///
     /// `Input` for an equation of another form, and `Accuracy` if floating point cannot tell the structure.
     pub fn delay(&self, options: &Options) -> Result<Delay<T>> {
-        options.validate()?;
+        self.validate(options)?;
         (T::table().delay)(self, options)
     }
 
@@ -183,7 +183,7 @@ impl<T: Scalar> Recurrence<T> {
     /// # Ok::<(), monodromy::Error>(())
     /// ```
     pub fn formula(&self, initial: &Initial<T>, options: &Options) -> Result<Formula> {
-        options.validate()?;
+        self.validate(options)?;
         (T::table().formula)(self, initial, options)
     }
 
@@ -209,7 +209,7 @@ impl<T: Scalar> Recurrence<T> {
         known: Option<&Initial<T>>,
         options: &Options,
     ) -> Result<GeneralFormula> {
-        options.validate()?;
+        self.validate(options)?;
         (T::table().general_formula)(self, known, options)
     }
 
@@ -219,7 +219,7 @@ impl<T: Scalar> Recurrence<T> {
     ///
     /// As for [`Recurrence::formula`], and `Input` if the leading coefficient is singular.
     pub fn power_formula(&self, options: &Options) -> Result<PowerFormula> {
-        options.validate()?;
+        self.validate(options)?;
         (T::table().power_formula)(self, options)
     }
 
@@ -229,7 +229,7 @@ impl<T: Scalar> Recurrence<T> {
     ///
     /// `Input` for any other equation, `NotCommuting` from [`RhoMethod::Multinomial`], and `Accuracy`.
     pub fn rho(&self, n: u64, method: RhoMethod, options: &Options) -> Result<Computed<T>> {
-        options.validate()?;
+        self.validate(options)?;
         (T::table().rho)(self, n, method, options)
     }
 
@@ -239,7 +239,7 @@ impl<T: Scalar> Recurrence<T> {
     ///
     /// As for [`Recurrence::rho`] and [`Recurrence::formula`].
     pub fn binet(&self, options: &Options) -> Result<Vec<Formula>> {
-        options.validate()?;
+        self.validate(options)?;
         (T::table().binet)(self, options)
     }
 
@@ -254,7 +254,7 @@ impl<T: Scalar> Recurrence<T> {
         n: u64,
         options: &Options,
     ) -> Result<Computed<T>> {
-        options.validate()?;
+        self.validate(options)?;
         (T::table().from_rho)(self, initial, n, options)
     }
 }

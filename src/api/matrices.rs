@@ -4,8 +4,8 @@ use super::{FloatScalar, Scalar};
 use crate::closed_form::{self, Exponential};
 use crate::dense::Matrix;
 use crate::error::{Result, ensure};
-use crate::model::{Initial, Recurrence, Written, checked, checked_square};
-use crate::number::{ComplexRational, Field, Rational, Scaled};
+use crate::model::{Floats, Initial, Recurrence, Written, checked, checked_square};
+use crate::number::{ComplexRational, Rational, Scaled};
 use crate::options::Options;
 use crate::power::Computed;
 use crate::schur::{Factor, PeriodicSchur, Residuals};
@@ -33,34 +33,38 @@ pub fn expm<T: FloatScalar>(
     options: &Options,
 ) -> Result<Exponential<T>> {
     options.validate()?;
-    (T::float_table().exponential)(
-        &checked_square(matrix, "the matrix")?,
-        (time, None),
-        options,
-    )
+    ensure!(
+        time.is_finite(),
+        Input,
+        "the time is {time}; give a finite number"
+    );
+    let system = Recurrence::of_given_matrix(&checked_square(matrix, "the matrix")?);
+    (T::float_table().exponential)(&system, &Floats::default().exact(time), options)
 }
 
-/// As [`expm`], for a matrix and a time that are `written` rounded to f64.
+/// As [`expm`], for a matrix and a time that were rounded from the fractions `written`.
 ///
-/// See [`Recurrence::with_written`] for what that changes.
+/// See [`Recurrence::with_written`].
 ///
 /// # Errors
 ///
-/// As for [`expm`].
+/// As for [`expm`], and `Input` unless each float is the nearest to its fraction.
 pub fn expm_written<T: FloatScalar>(
     matrix: MatRef<'_, T>,
     time: f64,
     written: &Written<(Mat<ComplexRational>, Rational)>,
     options: &Options,
 ) -> Result<Exponential<T>> {
-    options.validate()?;
-    let shape = matrix.shape();
-    let written = written.and_then(move |(matrix, time)| {
-        let name = || "the matrix as written".to_owned();
-        Ok((checked(matrix.as_ref(), shape, &name)?, time.to_exact()))
-    });
-    let matrix = checked_square(matrix, "the matrix")?;
-    (T::float_table().exponential)(&matrix, (time, Some(written)), options)
+    let (exact_matrix, exact_time) = &written.get(0).values;
+    ensure!(
+        exact_time.to_f64() == time,
+        Input,
+        "the time as written does not round to {time}; give the same time"
+    );
+    let system = Recurrence::of_given_matrix(&checked_square(matrix, "the matrix")?)
+        .with_written(Written::new(Recurrence::from_matrix(exact_matrix)?));
+    system.validate(options)?;
+    (T::float_table().exponential)(&system, exact_time, options)
 }
 
 /// The Weierstrass form of the pencil s `e` - `a`, in O(N^3) flops for each unit of the index, and O(N^2) memory.
@@ -236,7 +240,7 @@ pub fn minimal_polynomial<T: Scalar>(
 ) -> Result<Vec<Scaled<T>>> {
     options.validate()?;
     (T::table().minimal)(
-        &Recurrence::of_matrix(&checked_square(matrix, "the matrix")?),
+        &Recurrence::of_given_matrix(&checked_square(matrix, "the matrix")?),
         options,
     )
 }

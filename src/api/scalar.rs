@@ -2,7 +2,6 @@
 
 use crate::closed_form::{
     self, Delay, Exponential, Formula, GeneralFormula, Jordan, PowerFormula, RhoMethod, Spectral,
-    WrittenArgument,
 };
 use crate::dense::Matrix;
 use crate::descriptor::{self, Consistency};
@@ -42,6 +41,7 @@ type Varying<T> =
     fn(&[usize], Coefficients<'_, T>, &Initial<T>, &[u64], &Options) -> Result<Solution<T>>;
 type OfMatrix<T, A, R> = fn(&Matrix<T>, A, &Options) -> Result<R>;
 type OfPencil<T> = fn([Matrix<T>; 2], &Options) -> Result<Weierstrass<T>>;
+type Exponent<T> = fn(&Recurrence<T>, &Rational, &Options) -> Result<Exponential<T>>;
 type Schur<T> = fn(Vec<Matrix<T>>, Vec<bool>, &Options) -> Result<PeriodicSchur<T>>;
 type Verify<T> = fn(&PeriodicSchur<T>, &[Matrix<T>], &[bool]) -> Result<Residuals>;
 
@@ -68,7 +68,7 @@ pub struct Table<T> {
 }
 
 pub struct FloatTable<T> {
-    pub exponential: OfMatrix<T, (f64, Option<WrittenArgument>), Exponential<T>>,
+    pub exponential: Exponent<T>,
     pub schur: Schur<T>,
     pub reorder: fn(&mut PeriodicSchur<T>, &[bool]) -> Result<usize>,
     pub verify: Verify<T>,

@@ -11,7 +11,7 @@ use crate::model::Recurrence;
 use crate::number::{Field, Fuzzy, Random};
 use crate::options::{Algorithm, Method, Options};
 use crate::power::{
-    Base, Computed, Job, Outcome, Pass, Route, climb, product, product_in, require_monodromy,
+    Base, Computed, Given, Job, Outcome, Pass, Route, climb, product, product_in, require_monodromy,
 };
 use crate::product::{Regular, Window, form};
 
@@ -91,18 +91,22 @@ pub fn characteristic_polynomial<T: Tower>(
     d: usize,
     options: &Options,
 ) -> Result<Computed<T>> {
-    struct Coefficients<'a, T>(&'a Matrix<T>, usize);
+    struct Coefficients<'a, T>(&'a Recurrence<T>, usize);
     impl<T: Tower> Job for Coefficients<'_, T> {
         type Data = T;
 
         fn is_rational(&self) -> bool {
             true
         }
+        fn given(&self) -> Given<'_, T> {
+            (Some(self.0), None)
+        }
+
         fn work(&self, route: Route) -> Option<Work> {
-            (route == Route::Stepping).then(|| berkowitz_work(self.0.rows(), self.1))
+            (route == Route::Stepping).then(|| berkowitz_work(self.0.dimension, self.1))
         }
         fn run<S: Element>(&mut self, pass: Pass, _: &Options) -> Attempt<Outcome<S>> {
-            let matrix = pass.perturbed(self.0.convert::<S>(pass.bits));
+            let matrix = pass.perturbed(pass.quiet_system::<T, S>(self.0)?.full_row(0));
             // Coefficients are products of up to N entries, and must not underflow unseen.
             if crate::product::burst::<S>(matrix.extent(), matrix.rows())? < matrix.rows() / self.1
                 && S::BOUNDED
@@ -126,7 +130,7 @@ pub fn characteristic_polynomial<T: Tower>(
         d,
     )?;
     let (mut parts, accuracy) = climb(
-        &mut Coefficients(matrix, d),
+        &mut Coefficients(&Recurrence::of_given_matrix(matrix), d),
         Precision::Native,
         &options.clone().method(Method::Auto),
     )?;
@@ -215,9 +219,8 @@ struct Power<'a, T> {
 impl<T: Tower> Job for Power<'_, T> {
     type Data = T;
 
-    fn uses_of_written(&self) -> Option<f64> {
-        let periods = self.steps.div_ceil(self.system.period() as u128);
-        self.system.written.as_ref().map(|_| periods as f64)
+    fn given(&self) -> Given<'_, T> {
+        (Some(self.system), None)
     }
 
     fn work(&self, route: Route) -> Option<Work> {

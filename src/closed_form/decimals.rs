@@ -8,16 +8,6 @@ use std::sync::Arc;
 
 /// The equation as written if that is known and rational, and otherwise in the shortest decimals that round to it.
 pub fn as_written<T: Field>(system: &Recurrence<T>) -> Recurrence<ComplexRational> {
-    let fits = |exact: &&Recurrence<ComplexRational>| {
-        [exact.dimension, exact.order, exact.forced_period()]
-            == [system.dimension, system.order, system.forced_period()]
-            && exact.lags == system.lags
-    };
-    let written = system.written.as_ref();
-    if let Some(exact) = written.and_then(|written| written.get().ok()).filter(fits) {
-        return exact.clone();
-    }
-
     let part = |part: &Rational| {
         let text = format!("{:e}", part.to_f64());
         text.parse().unwrap_or_else(|_| part.clone())

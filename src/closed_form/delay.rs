@@ -298,16 +298,11 @@ fn blocks_at_zero<T: Element>(
     options: &Options,
 ) -> Result<Vec<usize>> {
     let reversed = with_delay(&a.map(T::neg), &Matrix::identity(a.rows()), [m, m + 1]);
-    Ok(block_sizes(
-        &shuffle(
-            &Recurrence {
-                leading: b.entries().to_vec().into(),
-                ..reversed
-            },
-            options,
-        )?
-        .counts,
-    ))
+    let pencil = Recurrence {
+        leading: b.entries().to_vec().into(),
+        ..reversed
+    };
+    Ok(block_sizes(&shuffle(&pencil, &pencil, options)?.counts))
 }
 
 /// The coefficients of w, w z, w z^2, w^2, w^2 z and w^3 in det(A + w B - z I), in the paper's order.

@@ -168,7 +168,7 @@ impl<T: Tower> Orbit<T> {
         // From there on the equation is regular and periodic.
         let singular = leading_is_singular(original, options);
         let mut system = if singular {
-            shuffle(original, options)?.plain_system()
+            shuffle(original, original, options)?.plain_system()
         } else {
             original.clone()
         };

@@ -14,7 +14,7 @@ use crate::dense::Matrix;
 use crate::descriptor::shuffle;
 use crate::driver::{CLIMB_SECONDS, Hardware, Trial, drive};
 use crate::error::{Attempt, ErrorKind, Result, Setback, ensure};
-use crate::model::{Initial, Recurrence, Rounding, Written};
+use crate::model::{Initial, Recurrence, Rounding};
 use crate::number::{ComplexRational, Field, Magnitude, Scaled};
 use crate::options::{Inconsistent, Options};
 use crate::product::leading_is_singular;
@@ -116,7 +116,7 @@ fn with_faint_growth_noted<T: Hardware>(
         .copied()
         .fold(Magnitude::zero(), Magnitude::larger);
     let is_faint = sizes.last().is_some_and(|last| last.ratio(most) < FAINT);
-    if !is_faint || (system.written.is_none() && initial.written.is_none()) {
+    if !is_faint || !(system.is_rounded() || initial.is_rounded()) {
         return Ok(formula);
     }
 
@@ -184,7 +184,7 @@ impl<T: Hardware> Problem<T> {
         }
         let mut infinite = Vec::new();
         if orbit.singular {
-            infinite = shuffle(system, options)?.counts;
+            infinite = shuffle(system, system, options)?.counts;
         }
         Ok(Self {
             system: system.clone(),
@@ -234,34 +234,8 @@ impl<T: Hardware> Problem<T> {
     /// From the data as written, with a warning unless it holds for the rounded data too.
     fn as_written(&mut self) -> Attempt<Formula> {
         let system = as_written(&self.system);
-        let written = self
-            .initial
-            .written
-            .as_ref()
-            .map(Written::get)
-            .transpose()?;
-        let state = written.map_or_else(
-            || self.initial.state.map(Field::to_exact),
-            |written| written.state.clone(),
-        );
-        let stand_in = self.stand_in(system.clone(), state)?;
-        match self.checked(&stand_in, &stand_in.all()) {
-            Err(Setback::Precision) => {}
-            outcome => return outcome,
-        }
-
-        let system = Recurrence {
-            written: Some(Written::new(system)),
-            ..self.system.clone()
-        };
-        let options = self.options.clone().as_written(true);
-        let mut written = Self::new(&system, &self.initial, &options)?;
-        let warning = "the formula is for the numbers as written; rounding those to f64 moves the solution by more \
-                       than the tolerance";
-        Ok(Formula {
-            warning: Some(warning.to_owned()),
-            ..written.checked(&stand_in, &stand_in.all())?
-        })
+        let stand_in = self.stand_in(system, self.initial.imported(0))?;
+        self.checked(&stand_in, &stand_in.all())
     }
 
     /// Without the multipliers that `jordan` joins at zero.
@@ -341,7 +315,7 @@ impl StandIn {
         }
         let period = system.forced_period();
         if !system.leading.is_empty() {
-            let reduction = shuffle(&system, options)?;
+            let reduction = shuffle(&system, &system, options)?;
             system = reduction.plain_system();
             if reduction.counts != infinite || system.forced_period() != period {
                 return Err(Setback::Precision);

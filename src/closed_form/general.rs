@@ -130,7 +130,7 @@ fn family<T: Spectral>(
 /// The unforced equation, with the period that it has in common with its forcing.
 fn homogeneous<T: Field>(system: &Recurrence<T>) -> Recurrence<T> {
     let mut unforced = system.unforced();
-    unforced.written = None;
+    unforced.meaning = crate::model::Meaning::Themselves;
     if system.forced_period() > system.period() {
         let copies = std::iter::repeat_n(
             &system.rows[..],
@@ -184,7 +184,7 @@ fn all_solutions<T: Spectral>(
     let size = given.state_size();
     let system = &Recurrence {
         inputs: Vec::new(),
-        written: None,
+        meaning: crate::model::Meaning::Themselves,
         ..given.clone()
     };
     let [state, free] = if singular {

@@ -9,7 +9,7 @@ use crate::kernel::Element;
 use crate::model::{Initial, Recurrence};
 use crate::number::{ComplexRational, Field, Random, Scaled, lower};
 use crate::options::{Method, Options};
-use crate::power::{Computed, Job, Outcome, Pass, Route, climb, product_in};
+use crate::power::{Computed, Given, Job, Outcome, Pass, Route, climb, product_in};
 use crate::solve::{Solver, evaluate};
 
 /// The multinomial sum is refused beyond this many terms.
@@ -138,6 +138,10 @@ struct Multinomial<'a, T> {
 
 impl<T: Tower> Job for Multinomial<'_, T> {
     type Data = T;
+
+    fn given(&self) -> Given<'_, T> {
+        (Some(self.system), None)
+    }
 
     fn work(&self, route: Route) -> Option<Work> {
         let products = self.terms * (self.weight + 1) as f64;
@@ -286,6 +290,10 @@ pub fn solution_from_rho<T: Tower>(
     struct Sum<'a, T>(&'a Recurrence<T>, &'a Initial<T>, u128);
     impl<T: Tower> Job for Sum<'_, T> {
         type Data = T;
+
+        fn given(&self) -> Given<'_, T> {
+            (Some(self.0), Some(self.1))
+        }
 
         fn work(&self, route: Route) -> Option<Work> {
             (route == Route::Squaring).then_some(Work {

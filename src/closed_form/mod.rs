@@ -36,7 +36,7 @@ pub use clusters::{Balanced, Cluster};
 pub use columns::{MatrixTerm, PowerFormula, power_formula};
 pub use delay::{Delay, PaperCase, WeakDelay, delay};
 pub use delay_reduction::Undelayed;
-pub use exponential::{Exponential, WrittenArgument, exponential};
+pub use exponential::{Exponential, exponential};
 pub use formula::{Formula, Term};
 pub use general::{GeneralFormula, general_formula};
 pub use impulse::{RhoMethod, binet, rho, solution_from_rho};

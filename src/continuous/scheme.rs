@@ -10,7 +10,7 @@ use super::quadrature::{MAX_STAGES, Rule};
 use super::survey::{INSET, Survey};
 use crate::dense::{Lu, Matrix};
 use crate::error::{Result, ensure, error};
-use crate::model::Recurrence;
+use crate::model::{Meaning, Recurrence};
 use crate::options::Options;
 
 /// The recurrence with a phase for each element between the nodes.
@@ -58,7 +58,10 @@ pub fn recurrence(
     {
         scheme.write(solved, &lags, phase);
     }
-    Recurrence::from_blocks(scheme.width, &lags, blocks)
+    Ok(Recurrence {
+        meaning: Meaning::Themselves,
+        ..Recurrence::from_blocks(scheme.width, &lags, blocks)?
+    })
 }
 
 struct Scheme<'a> {

@@ -184,7 +184,7 @@ pub fn consistency<T: Element>(
         3.0 * (size as f64).powi(2),
         "the basis of the consistent set",
     )?;
-    let constraints = shuffle(system, options)?.constraints;
+    let constraints = shuffle(system, system, options)?.constraints;
     let Fit {
         consistent,
         distance,

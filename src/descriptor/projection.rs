@@ -42,7 +42,7 @@ pub fn precise_projection<S: Element>(
                 inputs: all(&system.inputs),
                 ..Recurrence::from_rows(system.dimension, system.order, lags, all(&system.rows))
             };
-            let constraints = shuffle(&system, &exactly).ok()?.plain_constraints;
+            let constraints = shuffle(&system, &system, &exactly).ok()?.plain_constraints;
             (constraints.rows() == infinite).then_some(())?;
             let subspace = infinite_subspace(&system, infinite, |matrix| matrix).ok()?;
             let state = state.map(import);

@@ -43,12 +43,17 @@ pub trait Change {
 }
 
 impl<S: Field> Rows<S> {
-    /// From data that are known to a relative `tolerance`.
-    pub fn new(values: Matrix<S>, tolerance: f64, random: &mut Random) -> Self {
+    /// From data that are known to a relative `tolerance`. Exact ones need no `residues`.
+    pub fn new(
+        values: Matrix<S>,
+        residues: Option<Matrix<Residue>>,
+        tolerance: f64,
+        random: &mut Random,
+    ) -> Self {
         let mut shadow = || {
             values.map(|value| value.add(&value.mul(&S::from_f64(tolerance * random.off_zero()))))
         };
-        let guides = (!S::EXACT).then(|| (values.map(Residue::of), [shadow(), shadow()]));
+        let guides = residues.map(|residues| (residues, [shadow(), shadow()]));
         Self { values, guides }
     }
 
@@ -71,6 +76,14 @@ impl<S: Field> Rows<S> {
 
     pub fn select(&self, rows: &[usize]) -> Self {
         each!(self, self, |own, _same| own.select_rows(rows))
+    }
+
+    /// Whether these entries of a row are exactly zero.
+    pub fn is_zero(&self, i: usize, columns: Range<usize>) -> bool {
+        match &self.guides {
+            Some((residues, _)) => residues.row(i)[columns].iter().all(Residue::is_zero),
+            None => self.values.row(i)[columns].iter().all(S::is_zero),
+        }
     }
 
     /// Whether the entry is zero for all that the data can tell.
@@ -135,7 +148,8 @@ impl<S: Field> Rows<S> {
     /// Gauss-Jordan elimination on the first `width` columns. Rows that are zero in the `spare` columns go first.
     ///
     /// Returns the rows with pivots, in the order of their columns, and the other rows, which are zero in those columns.
-    pub fn reduce(mut self, width: usize, spare: Range<usize>) -> [Self; 2] {
+    /// Also says whether they had to be made so, by dropping an entry that is not zero.
+    pub fn reduce(mut self, width: usize, spare: Range<usize>) -> ([Self; 2], bool) {
         let count = self.count();
         let goes_first = |i: usize| self.values.row(i)[spare.clone()].iter().all(S::is_zero);
         let first: Vec<bool> = (0..count).map(goes_first).collect();
@@ -175,12 +189,13 @@ impl<S: Field> Rows<S> {
         let kept: Vec<usize> = pivots.iter().map(|pivot| pivot.1).collect();
         let others: Vec<usize> = (0..count).filter(|i| !kept.contains(i)).collect();
         let others = self.select(&others);
+        let has_dropped = (0..others.count()).any(|i| !others.is_zero(i, 0..width));
         let others = each!(&others, &others, |own, _same| {
             let mut cleared = own.clone();
             cleared.paste(0, 0, Matrix::zeros(own.rows(), width).view());
             cleared
         });
-        [self.select(&kept), others]
+        ([self.select(&kept), others], has_dropped)
     }
 
     fn eliminate(&mut self, row: usize, column: usize, touched: &[usize]) {

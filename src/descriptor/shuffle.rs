@@ -10,9 +10,15 @@ use super::rows::{Change, Rows};
 use crate::dense::Matrix;
 use crate::error::{Attempt, Error, Setback, error};
 use crate::kernel::Element;
-use crate::model::Recurrence;
-use crate::number::{Field, Fuzzy, Random};
+use crate::model::{Recurrence, Rounding};
+use crate::number::{Field, Fuzzy, Random, Residue};
 use crate::options::Options;
+
+/// With exact ranks, an entry serves as a pivot unless a change of the data in so many last bits could remove it.
+const LOST_BITS: i128 = 6;
+
+/// That change is a number in f64.
+const MOST_SHADOW_BITS: u32 = 1000;
 
 pub struct Reduction<S> {
     /// `plain_constraints`, for further rank decisions.
@@ -64,6 +70,24 @@ impl Change for ShiftBack<'_> {
 }
 
 impl Layout {
+    fn rows<F: Field>(&self, system: &Recurrence<F>, phase: usize) -> Matrix<F> {
+        let (d, period) = (self.d, system.period());
+        let cycles = self.inputs - self.forcing;
+        let forces = Matrix::from_fn(d, self.end - self.forcing, |i, cycle| {
+            let at = |cycle: usize| (phase + cycle * period) * d + i;
+            match cycle.checked_sub(cycles) {
+                None => system.forcing[at(cycle) % system.forcing.len()].clone(),
+                Some(cycle) => system
+                    .inputs
+                    .get(at(cycle))
+                    .cloned()
+                    .unwrap_or_else(F::zero),
+            }
+        });
+        let blocks = system.leading_at(phase).beside(&system.full_row(phase));
+        blocks.beside(&forces)
+    }
+
     /// Rows of phase 0 that lack the newest value, as [K | h].
     fn constraints<F: Field>(&self, rows: &Matrix<F>) -> Matrix<F> {
         let force = Matrix::from_fn(rows.rows(), 1, |i, _| {
@@ -98,7 +122,29 @@ impl Layout {
     }
 }
 
-pub fn shuffle<S: Element>(system: &Recurrence<S>, options: &Options) -> Attempt<Reduction<S>> {
+/// The reduction of `system`, which is the equation `given` in the arithmetic of a run.
+///
+/// Where the ranks are to be exact, an entry that is not zero but has lost its digits is a setback for `Precision`.
+pub fn shuffle<T: Field, S: Element>(
+    given: &Recurrence<T>,
+    system: &Recurrence<S>,
+    options: &Options,
+) -> Attempt<Reduction<S>> {
+    let residues = (!S::EXACT).then(|| given.imported(Rounding::default()));
+    reduction(
+        system,
+        residues.as_ref(),
+        given.rank_tolerance(options),
+        options,
+    )
+}
+
+fn reduction<S: Element>(
+    system: &Recurrence<S>,
+    residues: Option<&Recurrence<Residue>>,
+    tolerance: f64,
+    options: &Options,
+) -> Attempt<Reduction<S>> {
     let d = system.dimension;
     let size = system.state_size();
     let period = system.period();
@@ -120,23 +166,16 @@ pub fn shuffle<S: Element>(system: &Recurrence<S>, options: &Options) -> Attempt
         inputs: d + size + cycles,
         end: d + size + cycles + input_cycles,
     };
+    let is_exact = tolerance == 0.0;
+    let bits = system.rows[0].precision().min(MOST_SHADOW_BITS);
+    let uncertainty = tolerance.max(1f64.ldexp(LOST_BITS - i128::from(bits)));
     let mut random = Random::new(1);
     let mut rows_of = |phase: usize| {
-        let forces = Matrix::from_fn(d, cycles + input_cycles, |i, cycle| {
-            match cycle.checked_sub(cycles) {
-                None => system.forcing[((phase + cycle * period) * d + i) % system.forcing.len()]
-                    .clone(),
-                Some(cycle) => system
-                    .inputs
-                    .get((phase + cycle * period) * d + i)
-                    .cloned()
-                    .unwrap_or_else(S::zero),
-            }
-        });
-        let values = system.leading_at(phase).beside(&system.full_row(phase));
+        let residues = residues.map(|own| layout.rows(own, phase));
         Rows::new(
-            values.beside(&forces),
-            options.rank_threshold(),
+            layout.rows(system, phase),
+            residues,
+            uncertainty,
             &mut random,
         )
     };
@@ -154,7 +193,8 @@ pub fn shuffle<S: Element>(system: &Recurrence<S>, options: &Options) -> Attempt
             }
             let stack = rows.above(&carried);
             let fitted = stack.is_in_range(0..layout.forcing);
-            [*rows, carried] = stack.reduce(d, oldest.clone());
+            let has_dropped;
+            ([*rows, carried], has_dropped) = stack.reduce(d, oldest.clone());
             if !fitted
                 || [&*rows, &carried]
                     .iter()
@@ -163,7 +203,12 @@ pub fn shuffle<S: Element>(system: &Recurrence<S>, options: &Options) -> Attempt
                 return Err(Setback::Range);
             }
             let vanishes = |i| (d..layout.forcing).all(|j| carried.is_negligible(i, j));
-            if (0..carried.count()).any(vanishes) {
+            let vanishing = (0..carried.count()).find(|&i| vanishes(i));
+            let has_lost = |i| !carried.is_zero(i, d..layout.forcing);
+            if is_exact && (has_dropped || vanishing.is_some_and(has_lost)) {
+                return Err(Setback::Precision);
+            }
+            if vanishing.is_some() {
                 return Err(singular_pencil().into());
             }
 

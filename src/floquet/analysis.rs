@@ -1,6 +1,6 @@
 //! The analysis as the caller sees it: the choice of method, and the verdict on stability.
 
-use super::blocks::{restricted, uncoupled_parts};
+use super::blocks::uncoupled_parts;
 use super::derivative::Derivative;
 use super::lifetimes::couplings;
 use super::order::{Estimated, arrange, errors_at_top, reach};
@@ -124,7 +124,7 @@ pub fn floquet<T: Hardware>(system: &Recurrence<T>, options: &Options) -> Result
     // Parts that do not touch have multipliers and verdicts of their own.
     let couplings = couplings(system);
     let analysed = |components: &Vec<usize>| {
-        let part = restricted(system, components);
+        let part = system.restricted(components);
         let couplings = couplings.select_rows(components).select_columns(components);
         by_blocks(&part, &couplings, wanted, options).map(|spectrum| (part, spectrum))
     };

@@ -1,6 +1,6 @@
 //! The diagonal blocks of an equation that is block triangular in some order of its components.
 
-use super::lifetimes::{couplings, in_units, natural_units};
+use super::lifetimes::{couplings, natural_units};
 use crate::dense::Matrix;
 use crate::model::Recurrence;
 use crate::number::Field;
@@ -52,59 +52,6 @@ pub fn diagonal_blocks(couplings: &Matrix<f64>) -> Vec<Vec<usize>> {
     blocks
 }
 
-/// The unforced equation of these components alone, in this order.
-pub fn restricted<S: Field>(system: &Recurrence<S>, components: &[usize]) -> Recurrence<S> {
-    let d = system.dimension;
-    if components.iter().copied().eq(0..d) {
-        return system.unforced();
-    }
-    let chosen = |values: &[S], length: usize| {
-        let mut chosen = Vec::new();
-        for phase in values.chunks_exact(d * length) {
-            for &i in components {
-                for block in phase[i * length..][..length].chunks_exact(d) {
-                    chosen.extend(components.iter().map(|&j| block[j].clone()));
-                }
-            }
-        }
-        chosen
-    };
-    let rows = chosen(&system.rows, system.row_length());
-    Recurrence {
-        leading: chosen(&system.leading, d).into(),
-        ..Recurrence::from_rows(components.len(), system.order, system.lags.clone(), rows)
-    }
-}
-
-/// The unforced equation without the terms that are zero at every phase, and of the order that is left.
-pub fn trimmed<S: Field>(system: Recurrence<S>) -> Recurrence<S> {
-    let (d, terms) = (system.dimension, system.lags.len());
-    let blocks = |term: usize| system.rows.chunks_exact(d).skip(term).step_by(terms);
-    let mut kept: Vec<bool> = (0..terms)
-        .map(|term| blocks(term).flatten().any(|entry| !entry.is_zero()))
-        .collect();
-    if kept.iter().all(|&kept| kept) && system.lags.last() == Some(&system.order) {
-        return system;
-    }
-    kept[0] |= !kept.contains(&true);
-
-    let lags = Vec::from_iter(
-        (0..terms)
-            .filter(|&term| kept[term])
-            .map(|term| system.lags[term]),
-    );
-    let rows = system
-        .rows
-        .chunks_exact(d)
-        .zip(kept.iter().cycle())
-        .filter(|(_, kept)| **kept);
-    let rows = rows.flat_map(|(block, _)| block.iter().cloned()).collect();
-    Recurrence {
-        leading: system.leading.clone(),
-        ..Recurrence::from_rows(d, lags[lags.len() - 1], lags, rows)
-    }
-}
-
 /// The sets of components that do not touch each other in either direction.
 pub fn uncoupled_parts(couplings: &Matrix<f64>) -> Vec<Vec<usize>> {
     let mut both_ways = couplings.transpose();
@@ -130,7 +77,7 @@ impl<S: Field> Arranged<S> {
                 .select_columns(&components),
         );
         Self {
-            system: in_units(&restricted(system, &components), &units),
+            system: system.restricted(&components).in_units(&units),
             components,
             units,
         }

@@ -108,7 +108,7 @@ fn run<T: Hardware>(
 ) -> Attempt<Vec<Scaled<c64>>> {
     let mut system = imported::<T, T::Big>(&problem.system, precision, 0);
     if problem.shape.singular {
-        system = shuffle(&system, options)?.plain_system();
+        system = shuffle(&problem.system, &system, options)?.plain_system();
     }
     let (size, stepper) = (system.state_size(), Stepper::new(&system)?);
     let bits = super::routes::bits(precision);

@@ -201,10 +201,13 @@ impl<T: Hardware> Search<'_, T> {
 
 /// The infinite multipliers that the rank tolerance allows.
 fn count_infinite<T: Hardware>(problem: &Problem<T>, options: &Options) -> Attempt<usize> {
-    match shuffle(&problem.system, options) {
+    match shuffle(&problem.system, &problem.system, options) {
         Err(Setback::Range) => {
             let wide = imported::<T, T::Wide>(&problem.system, Precision::Wide, 0);
-            Ok(shuffle(&wide, options)?.counts.iter().sum())
+            Ok(shuffle(&problem.system, &wide, options)?
+                .counts
+                .iter()
+                .sum())
         }
         reduction => Ok(reduction?.counts.iter().sum()),
     }

@@ -38,6 +38,7 @@ mod stepper;
 mod stretch;
 mod treppen;
 mod twins;
+mod unresolved;
 mod vectors;
 mod verdict;
 
@@ -45,3 +46,4 @@ pub use analysis::{Floquet, Multiplier, Stability, floquet, floquet_of_rounded};
 pub use derivative::Derivative;
 pub use sensitivity::{NoDerivative, Sensitivity};
 pub use spectrum::spectrum;
+pub use unresolved::Unresolved;

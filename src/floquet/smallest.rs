@@ -13,7 +13,7 @@ use crate::dense::{Block, Lu, Matrix, map_tasks};
 use crate::driver::{Hardware, Precision};
 use crate::error::{Attempt, Result, Setback};
 use crate::kernel::{Element, Update, norm};
-use crate::model::Recurrence;
+use crate::model::{Recurrence, Rounding};
 use crate::number::{Field, Float, Magnitude, Number, Random, Scaled, UNIT};
 use crate::options::Options;
 use crate::product::{Regular, Window};
@@ -58,6 +58,7 @@ pub fn mend<T: Hardware>(
     }
 
     let backwards = reversed(&problem.system)?;
+    let finer = reversed::<T::Double>(&imported(&problem.system, Precision::Double, 0))?;
     let runs = map_tasks(threads, 2, &|twin| -> Attempt<Vec<_>> {
         let mut random = Random::new(31 + twin as u64);
         let start = Matrix::from_fn(size, width, |_, _| {
@@ -67,7 +68,10 @@ pub fn mend<T: Hardware>(
         for _ in 0..ROUGH_PERIODS {
             rough.iterate()?;
         }
-        let system = imported::<T, T::Double>(&backwards, Precision::Double, twin);
+        let system = finer.imported::<T::Double>(Rounding {
+            bits: 0,
+            twin: twin as u64,
+        });
         let fine = Subspace::new(system, rough.basis.convert(0), options)?;
         let largest = dominant(fine, count, options)?;
         let inverses = largest.iter().rev();
@@ -97,7 +101,7 @@ pub fn mend<T: Hardware>(
 
 /// The equation solved for its oldest value, with time running backwards. Its multipliers are the
 /// inverses.
-fn reversed<T: Hardware>(system: &Recurrence<T>) -> Result<Recurrence<T>> {
+fn reversed<T: Field>(system: &Recurrence<T>) -> Result<Recurrence<T>> {
     let order = system.order;
     let inner = || system.lags.iter().filter(|&&lag| lag < order);
     let lags = Vec::from_iter(inner().map(|lag| order - lag).chain([order]));

@@ -1,9 +1,9 @@
 //! The multipliers with their error estimates: block by block, each by the route that suits it.
 
-use super::blocks::{diagonal_blocks, restricted, trimmed};
+use super::blocks::diagonal_blocks;
 use super::dense::all_multipliers;
 use super::largest::{self, largest};
-use super::lifetimes::{Lifetimes, couplings, in_units, natural_units};
+use super::lifetimes::{Lifetimes, couplings, natural_units};
 use super::order::{Estimated, sort_by_modulus};
 use super::roots::Roots;
 use super::routes::{Problem, formed_seconds};
@@ -88,9 +88,9 @@ pub fn by_blocks<T: Hardware>(
     options: &Options,
 ) -> Result<Spectrum> {
     let of_components = |components: &Vec<usize>| {
-        let block = trimmed(restricted(system, components));
+        let block = system.restricted(components).trimmed();
         let units = natural_units(couplings.select_rows(components).select_columns(components));
-        let mut found = of_block(in_units(&block, &units), wanted, options)?;
+        let mut found = of_block(block.in_units(&units), wanted, options)?;
 
         // The lags that this block lacks give zeros.
         let zeros = (system.order - block.order)

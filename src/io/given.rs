@@ -4,13 +4,12 @@ use super::array::{Array, Expected, Numbers, entry_count};
 use super::evaluation::Evaluation;
 use super::formulas::Formulas;
 use super::json::Node;
-use super::problem::{AnyProblem, typed_initial};
+use super::problem::AnyProblem;
 use super::reader::Reader;
 use super::reading::Reading;
 use super::shapes::Shapes;
 use super::statement::initial_values;
 use crate::error::{Result, ensure, error};
-use crate::model::Written;
 use faer::c64;
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -74,13 +73,7 @@ impl Reader {
         let d = problem.dimension();
         let values = read_initial(&node, &self.given, &reading, d)?;
 
-        let written = reading.take_rounded().then(|| {
-            let (given, record) = (self.given.clone(), reading.record());
-            Written::on_demand(move || {
-                typed_initial(read_initial(&node, &given, &record.exact_reading(), d)?)
-            })
-        });
-        problem.with_initial(values, written)
+        problem.with_initial(values)
     }
 }
 

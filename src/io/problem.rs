@@ -6,18 +6,14 @@ use super::replay::Replay;
 use super::statement::{Equation, Origin, Statement};
 use crate::closed_form::Exponential;
 use crate::error::{Result, error};
-use crate::model::{Initial, Recurrence, Rounding, Written};
+use crate::model::{Initial, Recurrence, Rounding};
 use crate::number::{ComplexRational, Field, Rational};
-use crate::{FloatScalar, Floquet, Options, Scalar, expm, expm_written};
+use crate::{FloatScalar, Floquet, Options, Scalar};
 use faer::{Mat, c64};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 /// The content of a problem file.
-///
-/// If the reader rounded a number, `system` or `initial` remembers it as
-/// [written](Recurrence::with_written). The files are read a second time if an analysis asks for
-/// those numbers, and it is an error if they have changed by then.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Problem<T> {
@@ -70,15 +66,9 @@ impl<T: Field> Problem<T> {
         matrix_of(&self.system)
     }
 
-    fn with_initial<S: Field>(
-        &self,
-        values: Vec<Option<Array>>,
-        written: Option<Written<Initial<ComplexRational>>>,
-    ) -> Result<Problem<S>> {
-        let mut system = self.system.imported(Rounding::default());
-        system.written = self.system.written.clone();
-        let mut initial = typed_initial(values)?.fitted(&system)?;
-        initial.written = written;
+    fn with_initial<S: Field>(&self, values: Vec<Option<Array>>) -> Result<Problem<S>> {
+        let system = self.system.imported(Rounding::default());
+        let initial = typed_initial(values)?.fitted(&system)?;
         Ok(Problem {
             system,
             initial: Some(initial),
@@ -111,26 +101,11 @@ impl<T: FloatScalar> Problem<T> {
     ///
     /// # Errors
     ///
-    /// `Input` if the problem is not one matrix, and otherwise as for [`expm`].
+    /// `Input` if the problem is not one matrix, and otherwise as for [`expm`](crate::expm).
     pub fn expm(&self, time: &Rational, options: &Options) -> Result<Exponential<T>> {
-        let matrix = Arc::new(one_matrix(&self.system)?);
-        let nearest_time = time.to_f64();
-        let system = self.system.written.clone();
-        if system.is_none() && Rational::from_float(nearest_time).as_ref() == Some(time) {
-            return expm(Mat::as_ref(&matrix), nearest_time, options);
-        }
-
-        let floats = Arc::clone(&matrix);
-        let time = time.clone();
-        let written = Written::on_demand(move || {
-            let entry = |i, j| floats[(i, j)].to_exact();
-            let exact = match &system {
-                Some(system) => one_matrix(system.get()?)?,
-                None => Mat::from_fn(floats.nrows(), floats.ncols(), entry),
-            };
-            Ok((exact, time.clone()))
-        });
-        expm_written(Mat::as_ref(&matrix), nearest_time, &written, options)
+        one_matrix(&self.system)?;
+        options.validate()?;
+        (T::float_table().exponential)(&self.system, time, options)
     }
 }
 
@@ -167,19 +142,15 @@ impl AnyProblem {
         }
     }
 
-    pub(super) fn with_initial(
-        &self,
-        values: Vec<Option<Array>>,
-        written: Option<Written<Initial<ComplexRational>>>,
-    ) -> Result<Self> {
+    pub(super) fn with_initial(&self, values: Vec<Option<Array>>) -> Result<Self> {
         let is_real = !values.iter().flatten().any(|own| own.numbers.is_complex());
         Ok(match self {
-            Self::Real(own) if is_real => Self::Real(own.with_initial(values, written)?),
-            Self::Real(own) => Self::Complex(own.with_initial(values, written)?),
-            Self::Complex(own) => Self::Complex(own.with_initial(values, written)?),
-            Self::Exact(own) if is_real => Self::Exact(own.with_initial(values, written)?),
-            Self::Exact(own) => Self::ComplexExact(own.with_initial(values, written)?),
-            Self::ComplexExact(own) => Self::ComplexExact(own.with_initial(values, written)?),
+            Self::Real(own) if is_real => Self::Real(own.with_initial(values)?),
+            Self::Real(own) => Self::Complex(own.with_initial(values)?),
+            Self::Complex(own) => Self::Complex(own.with_initial(values)?),
+            Self::Exact(own) if is_real => Self::Exact(own.with_initial(values)?),
+            Self::Exact(own) => Self::ComplexExact(own.with_initial(values)?),
+            Self::ComplexExact(own) => Self::ComplexExact(own.with_initial(values)?),
         })
     }
 
@@ -197,8 +168,6 @@ impl AnyProblem {
 pub(super) struct Parts {
     equation: Equation,
     initial: Option<Vec<Option<Array>>>,
-    written_system: Option<Written<Recurrence<ComplexRational>>>,
-    written_initial: Option<Written<Initial<ComplexRational>>>,
     name: String,
     labels: Vec<String>,
     notes: Notes,
@@ -211,12 +180,9 @@ impl Parts {
         statement: &Statement<'_>,
         reading: &Reading<'_>,
     ) -> Result<Self> {
-        // The two halves are watched apart, so that decimal initial values cost a product nothing.
         let equation = statement.equation()?;
-        let system_is_rounded = reading.take_rounded();
         let d = equation.dimension();
         let initial = statement.initial(d)?;
-        let initial_is_rounded = reading.take_rounded();
 
         let replay = || Replay {
             origin: Arc::clone(origin),
@@ -225,8 +191,6 @@ impl Parts {
         Ok(Self {
             equation,
             initial,
-            written_system: system_is_rounded.then(|| written_system(replay())),
-            written_initial: initial_is_rounded.then(|| written_initial(replay(), d)),
             name: statement.name()?,
             labels: statement.labels(d)?,
             notes: Notes::of(reading),
@@ -250,14 +214,8 @@ impl Parts {
     }
 
     fn typed<T: Field>(self) -> Result<Problem<T>> {
-        let mut system = self.equation.typed()?;
-        system.written = self.written_system;
-
-        let fitted = |values| {
-            let mut initial = typed_initial::<T>(values)?.fitted(&system)?;
-            initial.written = self.written_initial;
-            Ok(initial)
-        };
+        let system = self.equation.typed()?;
+        let fitted = |values| typed_initial::<T>(values)?.fitted(&system);
         let initial: Option<Result<_>> = self.initial.map(fitted);
         Ok(Problem {
             initial: initial.transpose()?,
@@ -280,16 +238,3 @@ pub(super) fn typed_initial<T: Field>(values: Vec<Option<Array>>) -> Result<Init
     let matrices: Vec<_> = values.into_iter().map(|value| value.map(matrix)).collect();
     Initial::matrices(&matrices)
 }
-
-fn written_system(replay: Replay) -> Written<Recurrence<ComplexRational>> {
-    Written::on_demand(move || replay.exactly(|statement| statement.equation()?.typed()))
-}
-
-fn written_initial(replay: Replay, d: usize) -> Written<Initial<ComplexRational>> {
-    let read =
-        move |statement: &Statement<'_>| typed_initial(statement.initial(d)?.unwrap_or_default());
-    Written::on_demand(move || replay.exactly(read))
-}
-
-#[cfg(test)]
-mod tests;

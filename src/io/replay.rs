@@ -24,11 +24,6 @@ impl fmt::Debug for Replay {
 }
 
 impl Replay {
-    /// Reads a part of the problem with nothing rounded.
-    pub fn exactly<V>(&self, part: impl Fn(&Statement<'_>) -> Result<V>) -> Result<V> {
-        self.read(&self.record.exact_reading(), part)
-    }
-
     fn read<V>(
         &self,
         reading: &Reading<'_>,

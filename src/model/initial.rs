@@ -1,6 +1,7 @@
 //! Initial values.
 
-use super::{Recurrence, Written};
+use super::Recurrence;
+use super::meaning::Meaning;
 use crate::dense::Matrix;
 use crate::error::{Result, ensure};
 use crate::number::{ComplexRational, Field};
@@ -14,7 +15,7 @@ pub struct Initial<T> {
     /// For each row of the state.
     pub(crate) known: Vec<bool>,
     count: usize,
-    pub(crate) written: Option<Written<Initial<ComplexRational>>>,
+    pub(crate) meaning: Meaning<Matrix<ComplexRational>>,
 }
 
 impl<T: Field> Initial<T> {
@@ -43,30 +44,12 @@ impl<T: Field> Initial<T> {
         Self::from_views(&Vec::from_iter(views))
     }
 
-    /// Says that these values are `written` rounded to f64; see [`Recurrence::with_written`].
-    #[must_use]
-    pub fn with_written(self, written: Written<Initial<ComplexRational>>) -> Self {
-        let (known, cols) = (self.known.clone(), self.state.cols());
-        let written = written.and_then(move |exact| {
-            ensure!(
-                exact.known == known && exact.state.cols() == cols,
-                Input,
-                "the initial values as written differ in shape from the rounded ones; give the same values"
-            );
-            Ok(exact.clone())
-        });
-        Self {
-            written: Some(written),
-            ..self
-        }
-    }
-
     pub(super) fn unknown(count: usize, d: usize, cols: usize) -> Self {
         Self {
             state: Matrix::zeros(count * d, cols),
             known: vec![false; count * d],
             count,
-            written: None,
+            meaning: Meaning::Themselves,
         }
     }
 
@@ -75,18 +58,15 @@ impl<T: Field> Initial<T> {
             known: vec![true; state.rows()],
             state,
             count,
-            written: None,
+            meaning: Meaning::Themselves,
         }
     }
 
     /// Complete values, from some rows of the state that make `count` values.
     pub(crate) fn selected(&self, rows: &[usize], count: usize) -> Self {
-        let written = self.written.as_ref().map(|written| {
-            let rows = rows.to_vec();
-            written.map(move |exact| exact.selected(&rows, count))
-        });
+        let chosen = rows.to_vec();
         Self {
-            written,
+            meaning: self.meaning.rearranged(move |own| own.select_rows(&chosen)),
             ..Self::from_state(self.state.select_rows(rows), count)
         }
     }
@@ -115,6 +95,13 @@ impl<T: Field> Initial<T> {
             Input,
             "each initial value has {given} rows; give d = {d}"
         );
-        Ok(self.clone())
+
+        let mut fitted = self.clone();
+        if let (Meaning::Floats(own), Meaning::Floats(others)) =
+            (&mut fitted.meaning, &system.meaning)
+        {
+            *own = own.joined(others);
+        }
+        Ok(fitted)
     }
 }

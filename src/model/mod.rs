@@ -1,14 +1,18 @@
 //! The equation and its initial values, as validated data.
 
+mod import;
 mod initial;
+mod meaning;
 mod recurrence;
 mod transform;
 mod views;
 mod written;
 
+pub use import::Rounding;
 pub use initial::Initial;
+pub use meaning::{DIGITS_BESIDE_MANY, Floats, Meaning, is_short};
 pub use recurrence::Recurrence;
-pub use transform::Rounding;
+pub(crate) use written::Fractions;
 pub use written::Written;
 
 use crate::dense::Matrix;

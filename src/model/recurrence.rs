@@ -1,16 +1,20 @@
 //! The equation, and the ways to state it.
 
+use super::meaning::{Floats, Meaning, parts, rounds_to};
 use super::{Written, checked};
 use crate::dense::Matrix;
-use crate::error::{Result, ensure};
+use crate::error::{Result, ensure, error};
 use crate::kernel::{Extent, View, extent};
 use crate::number::{ComplexRational, Field, gcd, lcm};
+use crate::options::Options;
 use crate::sorting::SortOnce;
 use faer::Mat;
 use std::sync::Arc;
 
 /// The largest state size d r. It keeps every count of entries within 128 bits and every index within 64.
 const MAX_STATE: u128 = 1 << 48;
+
+type Exact = Recurrence<ComplexRational>;
 
 /// The equation E(n) Y(n+r) = A_1(n) Y(n+r-1) + ... + A_r(n) Y(n) + f(n), for n = start, start + 1, ...
 ///
@@ -42,7 +46,7 @@ pub struct Recurrence<T> {
     pub(crate) forcing: Vec<T>,
     pub(crate) inputs: Vec<T>,
     pub(crate) start: i64,
-    pub(crate) written: Option<Written<Recurrence<ComplexRational>>>,
+    pub(crate) meaning: Meaning<Exact>,
 }
 
 impl<T: Field> Recurrence<T> {
@@ -130,7 +134,7 @@ impl<T: Field> Recurrence<T> {
         Ok(system.with_start(-(m as i64)))
     }
 
-    /// From finite entries in the order phase, term, row, column.
+    /// From a caller's finite entries, in the order phase, term, row, column.
     pub(crate) fn from_blocks(d: usize, lags: &[usize], mut blocks: Vec<T>) -> Result<Self> {
         ensure!(
             d > 0 && !blocks.is_empty(),
@@ -194,12 +198,14 @@ impl<T: Field> Recurrence<T> {
 
         let kept = terms.iter().map(|&term| lags[term]).collect();
         let mut system = Self::from_rows(d, order, kept, blocks);
+        system.meaning = Meaning::of_given(&system.rows);
         if system.lags != lags {
             system.stated = lags.to_vec();
         }
         Ok(system)
     }
 
+    /// From computed block rows, which stand for themselves.
     pub(crate) fn from_rows(
         dimension: usize,
         order: usize,
@@ -221,12 +227,20 @@ impl<T: Field> Recurrence<T> {
             forcing,
             inputs,
             start: 0,
-            written: None,
+            meaning: Meaning::Themselves,
         }
     }
 
     pub(crate) fn of_matrix(matrix: &Matrix<T>) -> Self {
         Self::from_rows(matrix.rows(), 1, vec![1], matrix.entries().to_vec())
+    }
+
+    /// Y(n+1) = `matrix` Y(n), for a caller's matrix.
+    pub(crate) fn of_given_matrix(matrix: &Matrix<T>) -> Self {
+        Self {
+            meaning: Meaning::of_given(matrix.entries()),
+            ..Self::of_matrix(matrix)
+        }
     }
 
     /// Sets E for each phase of its own period. It may be singular.
@@ -249,6 +263,7 @@ impl<T: Field> Recurrence<T> {
         };
         // A longer list of identities still sets the period.
         let absent = blocks.len() == d * d && blocks.iter().enumerate().all(is_identity);
+        self.admit(&blocks, |own, blocks| own.with_leading_blocks(blocks));
         self.leading = Arc::new(if absent { Vec::new() } else { blocks });
         self
     }
@@ -258,11 +273,10 @@ impl<T: Field> Recurrence<T> {
     /// # Errors
     ///
     /// `Input` if a vector does not have d finite entries.
-    pub fn with_forcing(self, forcing: &[impl AsRef<[T]>]) -> Result<Self> {
-        Ok(Self {
-            forcing: self.joined(forcing, "forcing")?,
-            ..self
-        })
+    pub fn with_forcing(mut self, forcing: &[impl AsRef<[T]>]) -> Result<Self> {
+        let forcing = self.joined(forcing, "forcing")?;
+        self.admit(&forcing, |own, forcing| Recurrence { forcing, ..own });
+        Ok(Self { forcing, ..self })
     }
 
     /// Adds `inputs[k]` to f(start + k), once.
@@ -270,42 +284,68 @@ impl<T: Field> Recurrence<T> {
     /// # Errors
     ///
     /// `Input` if a vector does not have d finite entries.
-    pub fn with_inputs(self, inputs: &[impl AsRef<[T]>]) -> Result<Self> {
-        Ok(Self {
-            inputs: self.joined(inputs, "inputs")?,
-            ..self
-        })
+    pub fn with_inputs(mut self, inputs: &[impl AsRef<[T]>]) -> Result<Self> {
+        let inputs = self.joined(inputs, "inputs")?;
+        self.admit(&inputs, |own, inputs| Recurrence { inputs, ..own });
+        Ok(Self { inputs, ..self })
+    }
+
+    /// Takes further numbers of the caller's into the meaning. `put` gives them to the equation in fractions.
+    fn admit(&mut self, values: &[T], put: fn(Exact, Vec<ComplexRational>) -> Exact) {
+        match &mut self.meaning {
+            Meaning::Floats(floats) => *floats = floats.beside(parts(values)),
+            Meaning::Written(written) => {
+                let floats = Floats::default().beside(parts(values));
+                let exact = floats.import(values, 0);
+                *written = written.map(move |own| put(own.clone(), exact.clone()));
+            }
+            _ => {}
+        }
     }
 
     /// Sets the index of the first initial value, which is phase 0.
     #[must_use]
     pub fn with_start(self, start: i64) -> Self {
-        Self { start, ..self }
-    }
-
-    /// Says that this equation is `written` rounded to f64, as when its entries were decimals.
-    ///
-    /// Products and solutions then carry a [warning](crate::Accuracy::warning) if that rounding
-    /// moves them by more than the tolerance. With [`Options::as_written`](crate::Options::as_written)
-    /// they are those of `written`. Call this last, on the finished equation.
-    #[must_use]
-    pub fn with_written(self, written: Written<Recurrence<ComplexRational>>) -> Self {
-        let (shape, stride) = ([self.dimension, self.order, self.period()], self.stride());
-        let written = written.and_then(move |exact| {
-            let own = [exact.dimension, exact.order, exact.period()];
-            ensure!(
-                own == shape && exact.stride().is_multiple_of(stride),
-                Input,
-                "the equation as written has [d, r, p] = {own:?} and the lags {:?}, which do not fit \
-                 the rounded one with {shape:?}; give the same equation, with no term that rounds to zero",
-                exact.lags
-            );
-            Ok(exact.clone())
-        });
+        let meaning = self
+            .meaning
+            .rearranged(move |own| own.clone().with_start(start));
         Self {
-            written: Some(written),
+            start,
+            meaning,
             ..self
         }
+    }
+
+    /// Says which fractions the floats were rounded from, where they are no short decimals: 1/3, say.
+    ///
+    /// Runs start in f64 as before, and every result is for `written`. Call this on the finished equation. Analyses
+    /// return `Input` unless each float is the nearest to its fraction.
+    #[must_use]
+    pub fn with_written(self, written: Written<Recurrence<ComplexRational>>) -> Self {
+        let exact = &written.get(0).values;
+        let is_rounding = (self.dimension, self.order) == (exact.dimension, exact.order)
+            && self.lags == exact.lags
+            && rounds_to(&exact.rows, &self.rows)
+            && rounds_to(&exact.leading, &self.leading)
+            && rounds_to(&exact.forcing, &self.forcing)
+            && rounds_to(&exact.inputs, &self.inputs);
+
+        let start = self.start;
+        let meaning = match is_rounding {
+            _ if T::EXACT => Meaning::Themselves,
+            true => Meaning::Written(written.map(move |own| own.clone().with_start(start))),
+            false => Meaning::Mismatched(error!(
+                Input,
+                "the equation as written does not round to the one in floats; give the same equation"
+            )),
+        };
+        Self { meaning, ..self }
+    }
+
+    /// What every analysis checks first.
+    pub(crate) fn validate(&self, options: &Options) -> Result<()> {
+        options.validate()?;
+        self.meaning.validate()
     }
 
     fn joined(&self, vectors: &[impl AsRef<[T]>], name: &str) -> Result<Vec<T>> {

@@ -1,129 +1,17 @@
-//! The same equation in another arithmetic, or on a subsequence.
+//! Parts and rearrangements of an equation. Their floats keep what they stand for.
 
 use super::Recurrence;
-use crate::kernel::{extent, vectorized};
-use crate::number::{Field, Noise, Random, convert, gcd, same_type};
-use std::ops::Range;
+use super::meaning::Meaning;
+use crate::kernel::extent;
+use crate::number::{Field, gcd};
 use std::sync::Arc;
 
-/// How data enter one run of a computation.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Rounding {
-    /// The precision, for big floats.
-    pub bits: u32,
-    /// 0 for the run that gives the answer. Other runs move the data in the last place, to measure the error.
-    pub twin: u64,
-}
-
-impl Rounding {
-    /// `stream` tells apart the arrays of one problem, so that they move independently.
-    fn import<T: Field, S: Field>(self, values: &[T], stream: u64) -> Vec<S> {
-        let mut imported =
-            Vec::from_iter(values.iter().map(|value| convert::<T, S>(value, self.bits)));
-        if self.twin > 0 {
-            vectorized::<S, _>(
-                #[inline(always)]
-                || {
-                    let mut random = Random::new(self.twin * 16 + stream);
-                    for value in imported.iter_mut() {
-                        *value = value.clone().nudged(&mut random);
-                    }
-                },
-            );
-        }
-        imported
-    }
-}
-
 impl<T: Field> Recurrence<T> {
-    pub(crate) fn imported<S: Field>(&self, rounding: Rounding) -> Recurrence<S> {
-        if let (Some(same), 0) = (same_type::<Self, Recurrence<S>>(self), rounding.twin) {
-            return same.clone();
-        }
-        let import = |values: &[T], stream| rounding.import::<T, S>(values, stream);
-        Recurrence {
-            leading: Arc::new(import(&self.leading, 2)),
-            forcing: import(&self.forcing, 3),
-            inputs: import(&self.inputs, 4),
-            start: self.start,
-            stated: self.stated.clone(),
-            ..Recurrence::from_rows(
-                self.dimension,
-                self.order,
-                self.lags.clone(),
-                import(&self.rows, 1),
-            )
-        }
-    }
-
-    /// The unforced equation whose period is these `phases`.
-    pub(crate) fn imported_phases<S: Field>(
-        &self,
-        phases: Range<usize>,
-        rounding: Rounding,
-    ) -> Recurrence<S> {
-        let d = self.dimension;
-        let import = |values: &[T], area: usize, stream: u64| {
-            let stream = stream + ((phases.start as u64) << 8);
-            match values.get(phases.start * area..phases.end * area) {
-                Some(own) => rounding.import(own, stream),
-                None => {
-                    let repeated = values
-                        .iter()
-                        .cycle()
-                        .skip(phases.start * area % values.len().max(1));
-                    rounding.import(
-                        &Vec::from_iter(repeated.take(phases.len() * area).cloned()),
-                        stream,
-                    )
-                }
-            }
-        };
-        let rows = import(&self.rows, d * self.row_length(), 1);
-        Recurrence {
-            leading: Arc::new(import(&self.leading, d * d, 2)),
-            ..Recurrence::from_rows(d, self.order, self.lags.clone(), rows)
-        }
-    }
-
-    /// The equation with `noise` in all its data.
-    pub(crate) fn perturbed(self, noise: Option<Noise>) -> Self {
-        self.perturbed_for(true, noise)
-    }
-
-    /// The same. Unless each step `sums_rows`, a row is moved as a whole by one unit only.
-    pub(crate) fn perturbed_for(mut self, sums_rows: bool, noise: Option<Noise>) -> Self {
-        let Some(noise) = noise else {
-            return self;
-        };
-        let (d, length) = (self.dimension, self.row_length());
-        let rows = Arc::make_mut(&mut self.rows);
-        match sums_rows {
-            true => noise.perturb_terms(rows, length, &mut noise.random(1)),
-            false => noise.perturb_rows(rows, length, 1.0, &mut noise.random(1)),
-        }
-        self.extent = extent(if T::BOUNDED { rows } else { &[] });
-        let leading = Arc::make_mut(&mut self.leading);
-        noise.perturb_terms(leading, d, &mut noise.random(2));
-        noise.perturb_terms(&mut self.forcing, 1, &mut noise.random(3));
-        noise.perturb_terms(&mut self.inputs, 1, &mut noise.random(4));
-        self
-    }
-
     /// The equation of Y(start + `class` + k g) in k, where g is the [stride](Self::stride).
     ///
     /// For a single lag this is the splitting into cycles of d x d factors of the 2021 paper's section 5.
     pub(crate) fn decimated(&self, class: usize) -> Self {
-        let stride = self.stride();
-        let written = self.written.as_ref();
-        Self {
-            written: written.map(|written| written.map(move |w| w.subsequence(class, stride))),
-            ..self.subsequence(class, stride)
-        }
-    }
-
-    fn subsequence(&self, class: usize, stride: usize) -> Self {
-        let d = self.dimension;
+        let (d, stride) = (self.dimension, self.stride());
         let periodic = |values: &[T], length: usize| -> Vec<T> {
             let period = values.len() / length;
             let phases = (0..period / gcd(period, stride))
@@ -133,36 +21,138 @@ impl<T: Field> Recurrence<T> {
                 .cloned()
                 .collect()
         };
+
         let lags = self.lags.iter().map(|lag| lag / stride).collect();
+        let inputs = self.inputs.chunks(d).skip(class).step_by(stride);
+        let rows = periodic(&self.rows, d * self.row_length());
         Self {
             leading: Arc::new(periodic(&self.leading, d * d)),
             forcing: periodic(&self.forcing, d),
-            inputs: self
-                .inputs
-                .chunks(d)
-                .skip(class)
-                .step_by(stride)
-                .flatten()
-                .cloned()
-                .collect(),
-            ..Self::from_rows(
-                d,
-                self.order / stride,
-                lags,
-                periodic(&self.rows, d * self.row_length()),
-            )
+            inputs: inputs.flatten().cloned().collect(),
+            meaning: self.meaning.rearranged(move |own| own.decimated(class)),
+            ..Self::from_rows(d, self.order / stride, lags, rows)
         }
     }
 
     pub(crate) fn unforced(&self) -> Self {
+        if self.forcing.is_empty() && self.inputs.is_empty() {
+            return self.clone();
+        }
         Self {
             forcing: Vec::new(),
             inputs: Vec::new(),
-            written: self
-                .written
-                .as_ref()
-                .map(|written| written.map(Recurrence::unforced)),
+            meaning: self.meaning.rearranged(Recurrence::unforced),
             ..self.clone()
         }
+    }
+
+    /// The unforced equation of these components alone, in this order.
+    pub(crate) fn restricted(&self, components: &[usize]) -> Self {
+        let d = self.dimension;
+        if components.iter().copied().eq(0..d) {
+            return self.unforced();
+        }
+
+        let chosen = |values: &[T], length: usize| {
+            let mut chosen = Vec::new();
+            for phase in values.chunks_exact(d * length) {
+                for &i in components {
+                    for block in phase[i * length..][..length].chunks_exact(d) {
+                        chosen.extend(components.iter().map(|&j| block[j].clone()));
+                    }
+                }
+            }
+            chosen
+        };
+        let meaning = match &self.meaning {
+            Meaning::Floats(floats) => {
+                let units = components.iter().filter_map(|&i| floats.units.get(i));
+                Meaning::Floats(floats.in_units(units.copied().collect()))
+            }
+            meaning => {
+                let components = components.to_vec();
+                meaning.rearranged(move |own| own.restricted(&components))
+            }
+        };
+
+        let rows = chosen(&self.rows, self.row_length());
+        Self {
+            leading: chosen(&self.leading, d).into(),
+            meaning,
+            ..Self::from_rows(components.len(), self.order, self.lags.clone(), rows)
+        }
+    }
+
+    /// An unforced equation without the terms that are zero at every phase, and of the order that is left.
+    pub(crate) fn trimmed(self) -> Self {
+        let (d, terms) = (self.dimension, self.lags.len());
+        let blocks = |term: usize| self.rows.chunks_exact(d).skip(term).step_by(terms);
+        let mut kept: Vec<bool> = (0..terms)
+            .map(|term| blocks(term).flatten().any(|entry| !entry.is_zero()))
+            .collect();
+        if kept.iter().all(|&kept| kept) && self.lags.last() == Some(&self.order) {
+            return self;
+        }
+
+        kept[0] |= !kept.contains(&true);
+        let lags = self.lags.iter().zip(&kept).filter(|(_, kept)| **kept);
+        let lags = Vec::from_iter(lags.map(|(&lag, _)| lag));
+        let blocks = self.rows.chunks_exact(d).zip(kept.iter().cycle());
+        let rows = blocks.filter(|(_, kept)| **kept);
+        let rows = rows.flat_map(|(block, _)| block.iter().cloned()).collect();
+        Self {
+            leading: self.leading.clone(),
+            meaning: self.meaning.rearranged(|own| own.clone().trimmed()),
+            ..Self::from_rows(d, lags[lags.len() - 1], lags, rows)
+        }
+    }
+
+    /// The unforced equation with its components in units of 2 to these powers.
+    pub(crate) fn in_units(&self, units: &[i128]) -> Self {
+        let unforced = self.unforced();
+        if units.iter().all(|&unit| unit == 0) {
+            return unforced;
+        }
+
+        let meaning = match &unforced.meaning {
+            Meaning::Floats(floats) => {
+                let total = |(i, unit)| unit + floats.units.get(i).unwrap_or(&0);
+                Meaning::Floats(floats.in_units(units.iter().enumerate().map(total).collect()))
+            }
+            meaning => {
+                let units = units.to_vec();
+                meaning.rearranged(move |own| own.in_units(&units))
+            }
+        };
+        Self {
+            meaning,
+            stated: Vec::new(),
+            ..unforced.rescaled(units)
+        }
+    }
+
+    /// With the coefficients and the leading blocks in these `units`, if there are any.
+    pub(super) fn rescaled(mut self, units: &[i128]) -> Self {
+        if units.is_empty() {
+            return self;
+        }
+
+        let (d, row_length) = (self.dimension, self.row_length());
+        for (values, length) in [(&mut self.rows, row_length), (&mut self.leading, d)] {
+            let values = Arc::make_mut(values);
+            let mut shifts = Vec::with_capacity(length);
+            for (i, own) in units.iter().enumerate() {
+                shifts.clear();
+                let others = units.iter().cycle().take(length);
+                shifts.extend(others.map(|unit| (unit - own) as i32));
+                for phase in values.chunks_exact_mut(d * length) {
+                    for (value, &shift) in phase[i * length..].iter_mut().zip(&shifts) {
+                        *value = value.ldexp(shift.into());
+                    }
+                }
+            }
+        }
+        self.extent = extent(if T::BOUNDED { &self.rows } else { &[] });
+        self
     }
 }

@@ -1,6 +1,6 @@
 //! Equations and initial values from memory that the caller already holds.
 
-use super::{Initial, Recurrence, checked};
+use super::{Initial, Meaning, Recurrence, checked};
 use crate::error::{Result, ensure};
 use crate::number::Field;
 use faer::MatRef;
@@ -128,6 +128,7 @@ impl<T: Field> Initial<T> {
             initial.state.paste(block * d, 0, value.view());
             initial.known[block * d..][..d].fill(true);
         }
+        initial.meaning = Meaning::of_given(initial.state.entries());
         Ok(initial)
     }
 }

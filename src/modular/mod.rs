@@ -12,11 +12,10 @@ use crate::dense::{Matrix, cyclic_spaces, null_space, same_blocks};
 use crate::descriptor::shuffle;
 use crate::error::{Result, error};
 use crate::kernel::Element;
-use crate::model::Recurrence;
+use crate::model::{Recurrence, Rounding};
 use crate::number::{Field, PRIMES, Residue};
 use crate::options::Options;
 use crate::sorting::SortOnce;
-use std::sync::Arc;
 
 /// The modelled time of one multiplication and addition of residues.
 const OPERATION_SECONDS: f64 = 2e-9;
@@ -36,16 +35,7 @@ pub fn confirmed<R: PartialEq>(question: impl Fn() -> R, certain: impl Fn(&R) ->
 
 /// The unforced equation modulo the current prime.
 pub fn residues<T: Field>(system: &Recurrence<T>) -> Recurrence<Residue> {
-    let import = |values: &[T]| values.iter().map(Residue::of).collect::<Vec<_>>();
-    Recurrence {
-        leading: Arc::new(import(&system.leading)),
-        ..Recurrence::from_rows(
-            system.dimension,
-            system.order,
-            system.lags.clone(),
-            import(&system.rows),
-        )
-    }
+    system.unforced().imported(Rounding::default())
 }
 
 /// The Jordan structure of the multipliers, without their values.
@@ -104,7 +94,7 @@ fn structure_of(system: &Recurrence<Residue>, options: &Options) -> Result<Struc
     let (infinite, matrix) = if system.leading.is_empty() {
         (Vec::new(), after_period(system, Matrix::identity(size)))
     } else {
-        let reduction = shuffle(system, options)?;
+        let reduction = shuffle(system, system, options)?;
         let constraints = &reduction.plain_constraints;
         let (basis, bound) = null_space(&constraints.sub_matrix(0..constraints.rows(), 0..size));
         let free: Vec<usize> = (0..size).filter(|row| !bound.contains(row)).collect();

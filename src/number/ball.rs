@@ -113,6 +113,13 @@ impl Field for Ball {
     fn radius(&self) -> Magnitude {
         self.radius
     }
+
+    fn widened(self, radius: Magnitude) -> Self {
+        Self {
+            radius: self.radius.add(&radius).mul(&UPWARD.into()),
+            ..self
+        }
+    }
 }
 
 #[cfg(test)]

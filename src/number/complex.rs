@@ -121,6 +121,10 @@ impl<R: Field> Field for Complex<R> {
     fn radius(&self) -> Magnitude {
         self.re.radius().add(&self.im.radius())
     }
+    fn widened(self, radius: Magnitude) -> Self {
+        Self::new(self.re.widened(radius), self.im.widened(radius))
+    }
+
     fn stored_bits(&self) -> (usize, usize) {
         let (re, im) = (self.re.stored_bits(), self.im.stored_bits());
         (re.0.max(im.0), re.1.max(im.1))

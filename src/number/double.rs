@@ -49,6 +49,9 @@ impl Field for Double {
         }
     }
     fn from_exact(value: &ComplexRational, _bits: u32) -> Self {
+        if let Some([above, below]) = value.re.as_floats() {
+            return Self::from_f64(above).div(&Self::from_f64(below));
+        }
         let hi = value.re.to_f64();
         Self {
             hi,

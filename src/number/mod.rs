@@ -3,6 +3,7 @@
 mod ball;
 mod big;
 mod complex;
+mod decimal;
 mod double;
 mod fuzzy;
 mod guided;
@@ -18,6 +19,7 @@ mod scaled_text;
 
 pub use ball::Ball;
 pub use big::Big;
+pub use decimal::Decimal;
 pub use double::Double;
 pub use fuzzy::Fuzzy;
 pub use guided::Guided;
@@ -145,6 +147,11 @@ pub trait Field: Clone + Debug + Send + Sync + 'static {
     fn radius(&self) -> Magnitude {
         Magnitude::zero()
     }
+    /// A ball that reaches further by `radius`. Other numbers stay as they are.
+    fn widened(self, _radius: Magnitude) -> Self {
+        self
+    }
+
     /// The bits of the numerator and denominator of an exact number.
     fn stored_bits(&self) -> (usize, usize) {
         (0, 0)

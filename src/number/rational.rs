@@ -48,6 +48,14 @@ impl Rational {
         (self.0.numerator(), self.0.denominator())
     }
 
+    /// The numerator and the denominator, if both are short enough for f64.
+    pub(crate) fn as_floats(&self) -> Option<[f64; 2]> {
+        let (above, below) = self.parts();
+        let (above, below) = (i64::try_from(above).ok()?, u64::try_from(below).ok()?);
+        let fit = above.unsigned_abs().max(below) >> f64::MANTISSA_DIGITS == 0;
+        fit.then_some([above as f64, below as f64])
+    }
+
     /// The fraction with the least denominator within `radius`.
     pub(crate) fn simplest_within(&self, radius: &Self) -> Self {
         Self(RBig::simplest_in(&self.0 - &radius.0, &self.0 + &radius.0))

@@ -7,107 +7,18 @@ use crate::dense::ScaledMatrix;
 use crate::driver::{Accuracy, Candidate, Precision, Tower, Trial, drive};
 use crate::error::{Attempt, Error, ErrorKind, Result, Setback, error};
 use crate::kernel::Element;
-use crate::number::{Field, Magnitude, UNIT};
+use crate::number::{Field, UNIT};
 use crate::options::{Options, Rules};
 
-/// How much more than the estimate of a run by squaring the rounding of its data may cost. Such an
-/// estimate already counts an error that recurs in every period.
-const WRITTEN_MARGIN: f64 = 100.0;
+/// The rounding of typed data is one more error of a unit in each coefficient. The estimates of f64 and double-double
+/// have sampled such errors, steady ones included, so with it they count this many times.
+pub const ROUNDED_DATA: f64 = 2.0;
 
-struct Answer<T> {
-    parts: Vec<ScaledMatrix<T>>,
-    /// The largest entry of the state or matrix that each part was cut from.
-    scales: Vec<Magnitude>,
-    accuracy: Accuracy,
-    route: Route,
-    /// The part of the estimate that measures the condition, without the bias.
-    measured_error: f64,
-}
+type Answer<T> = (Vec<ScaledMatrix<T>>, Accuracy);
 
 /// The parts of the job's outcome, from the cheapest run at `lowest` precision or above that meets the
 /// tolerance.
-pub fn climb<J: Job>(
-    job: &mut J,
-    lowest: Precision,
-    options: &Options,
-) -> Result<(Vec<ScaledMatrix<J::Data>>, Accuracy)> {
-    let uses = job.uses_of_written().filter(|_| !J::Data::EXACT);
-    let written = options.as_written && uses.is_some();
-    let mut answer = answer(job, lowest, written, options)?;
-    if let Some(uses) = uses.filter(|_| !written) {
-        answer.accuracy.warning = rounding_warning(job, &answer, uses, options)?;
-    }
-    Ok((answer.parts, answer.accuracy))
-}
-
-/// How many times a run's measured error the rounding of its data may cost.
-///
-/// That rounding is one more error of a unit. Unlike those of the steps it is the same at each use,
-/// so it adds up in proportion to the uses, and not to their root.
-pub fn written_margin(route: Route, uses: f64) -> f64 {
-    match route {
-        // Every estimate counts a rounding of the initial values.
-        _ if uses == 0.0 => 1.0,
-        Route::Stepping => 4.0 * uses.sqrt(),
-        _ => WRITTEN_MARGIN,
-    }
-}
-
-/// Says so if the data as written give another answer than `rounded`.
-fn rounding_warning<J: Job>(
-    job: &mut J,
-    rounded: &Answer<J::Data>,
-    uses: f64,
-    options: &Options,
-) -> Result<Option<String>> {
-    if rounded.accuracy.error_estimate.is_none() {
-        return Ok(None);
-    }
-
-    let margin = written_margin(rounded.route, uses);
-    let precision = rounded.accuracy.precision;
-    if precision == Precision::Native && rounded.measured_error * margin <= options.tolerance {
-        return Ok(None);
-    }
-
-    let cure = "use Options::as_written to compute with them as they stand";
-    let uncertified = options.clone().certify(false);
-    let written = match answer(job, precision.min(Precision::Double), true, &uncertified) {
-        Ok(written) if written.parts.len() == rounded.parts.len() => written,
-        Err(error) if matches!(error.kind(), ErrorKind::Cancelled | ErrorKind::Input) => {
-            return Err(error);
-        }
-        _ => {
-            return Ok(Some(format!(
-                "rounding the numbers as written to f64 may move this result by more than the \
-                 tolerance; {cure}"
-            )));
-        }
-    };
-    let pairs = rounded.parts.iter().zip(&written.parts);
-    let moves = pairs
-        .zip(&written.scales)
-        .map(|((rounded, written), &scale)| {
-            let difference = rounded.entries().minus(&written.entries());
-            difference.largest().ratio(scale)
-        });
-    let moved = moves.fold(0.0, f64::max);
-    let amount = if moved < 1.0 {
-        format!("by at least {moved:.1e} of its size")
-    } else {
-        "beyond recognition".to_owned()
-    };
-    Ok((moved > options.tolerance).then(|| {
-        format!("rounding the numbers as written to f64 moves this result {amount}; {cure}")
-    }))
-}
-
-fn answer<J: Job>(
-    job: &mut J,
-    lowest: Precision,
-    written: bool,
-    options: &Options,
-) -> Result<Answer<J::Data>> {
+pub fn climb<J: Job>(job: &mut J, lowest: Precision, options: &Options) -> Result<Answer<J::Data>> {
     let is_checked = (options.checked || options.certify) && !J::Data::EXACT;
     let candidates = rungs(job, lowest, options);
     let mut climber = Climber {
@@ -117,7 +28,6 @@ fn answer<J: Job>(
             0.0
         },
         job,
-        written,
         is_checked,
         out_of_range: Vec::new(),
         starts_wide: lowest >= Precision::Wide,
@@ -156,7 +66,6 @@ fn refusal(best: f64, options: &Options) -> Error {
 
 struct Climber<'a, J> {
     job: &'a mut J,
-    written: bool,
     is_checked: bool,
     /// In units of rounding.
     bias: f64,
@@ -179,13 +88,12 @@ impl<J: Job> Climber<'_, J> {
         };
         let needs_wide = self.out_of_range.contains(&route);
         let is_needless = match rung.precision {
-            // These have no evidence but their forecast, which takes the data to be exact.
-            _ if self.written && matches!(rung.route.route, Route::SplitSquaring | Route::Pade) => {
-                true
-            }
             Precision::Native | Precision::Double => needs_wide,
             Precision::Wide => !needs_wide && !self.starts_wide,
-            Precision::Big(_) => false,
+            Precision::Big(_) => {
+                let is_exact = rung.route.in_fractions || route == Route::Invariant;
+                is_exact && !self.job.has_rational_data()
+            }
         };
         if is_needless {
             return Err(Setback::Range);
@@ -254,9 +162,16 @@ impl<J: Job> Climber<'_, J> {
             } else {
                 0
             },
-            written: self.written,
         };
-        let outcome = self.job.run::<S>(pass, &options_for(pass))?;
+        let mut outcome = self.job.run::<S>(pass, &options_for(pass))?;
+
+        // The data are looked at only if their rounding would tip the estimate over.
+        if let Some(own) = &mut outcome.estimate
+            && (ROUNDED_DATA * *own + floor <= options.tolerance
+                || *own <= options.tolerance && self.job.is_rounded())
+        {
+            *own *= ROUNDED_DATA;
+        }
 
         // The evidence that came with the run. A bias that tips it over is counted more closely.
         let is_tipped = |own: f64| own <= options.tolerance && own + floor > options.tolerance;
@@ -308,7 +223,6 @@ impl<J: Job> Climber<'_, J> {
         estimate: f64,
         options: &Options,
     ) -> Answer<J::Data> {
-        let measured_error = estimate - self.bias * UNIT;
         let estimate = (self.is_checked || J::Data::EXACT).then_some(estimate);
         let mut accuracy = Accuracy::new::<S>(outcome.method, rung.precision, estimate);
         accuracy.certified = options.certify;
@@ -316,21 +230,12 @@ impl<J: Job> Climber<'_, J> {
             accuracy.note_split_products();
         }
 
-        // Only a comparison with the data as written needs the scales.
-        let scaled = outcome.parts.iter().filter(|_| self.written);
-        let scales = scaled.map(|part| part.block.largest()).collect();
         let parts = outcome.parts.into_iter().map(|Part { mut block, rows }| {
             if rows < block.matrix.rows() {
                 block.matrix = block.matrix.sub_matrix(0..rows, 0..block.matrix.cols());
             }
             ScaledMatrix::from_block(block)
         });
-        Answer {
-            parts: parts.collect(),
-            scales,
-            accuracy,
-            route: rung.route.route,
-            measured_error,
-        }
+        (parts.collect(), accuracy)
     }
 }

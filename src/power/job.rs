@@ -3,13 +3,13 @@
 use crate::dense::{Block, Matrix};
 use crate::driver::{Technique, Tower, Work};
 use crate::error::{Attempt, Setback};
-use crate::kernel::Element;
+use crate::kernel::{Element, extent};
 use crate::model::{Initial, Recurrence, Rounding};
 use crate::number::{ComplexRational, Field, Noise};
 use crate::options::Options;
 
-/// Fractions beyond 2 to this power, either way, may lose digits on their way into f64.
-const WRITTEN_RANGE: i128 = 900;
+/// Under 2 to this power, the low word of a rounded datum loses digits in double-double.
+const LEAST_EXPONENT: i128 = -900;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Route {
@@ -48,8 +48,6 @@ pub struct Pass {
     pub role: Role,
     /// The precision, for balls.
     pub bits: u32,
-    /// Whether the data are those as written, which the run must then round.
-    pub written: bool,
 }
 
 impl Pass {
@@ -60,30 +58,25 @@ impl Pass {
         }
     }
 
-    /// Whether the run should bring an estimate of its own. Such estimates take the data to be exact.
+    /// Whether the run should bring an estimate of its own.
     pub fn estimates<S: Field>(self, options: &Options) -> bool {
-        options.checked && S::BOUNDED && self.role == Role::Answer && !self.written
+        options.checked && S::BOUNDED && self.role == Role::Answer
     }
 
     /// The equation in the run's arithmetic, before any noise.
     pub fn quiet_system<T: Field, S: Field>(self, given: &Recurrence<T>) -> Attempt<Recurrence<S>> {
-        let rounding = Rounding {
+        for values in [
+            &given.rows[..],
+            &given.leading,
+            &given.forcing,
+            &given.inputs,
+        ] {
+            require_range::<T, S>(values, &|| given.is_rounded())?;
+        }
+        Ok(given.imported(Rounding {
             bits: self.bits,
             twin: 0,
-        };
-        let Some(written) = given.written.as_ref().filter(|_| self.written) else {
-            return Ok(given.imported(rounding));
-        };
-        let written = written.get()?;
-        for values in [
-            &written.rows[..],
-            &written.leading,
-            &written.forcing,
-            &written.inputs,
-        ] {
-            require_range::<S>(values)?;
-        }
-        Ok(written.imported(rounding))
+        }))
     }
 
     pub fn system<T: Field, S: Field>(self, given: &Recurrence<T>) -> Attempt<Recurrence<S>> {
@@ -92,19 +85,21 @@ impl Pass {
 
     /// The initial state in the run's arithmetic, before any noise.
     pub fn quiet_state<T: Field, S: Field>(self, given: &Initial<T>) -> Attempt<Matrix<S>> {
-        match given.written.as_ref().filter(|_| self.written) {
-            Some(written) => self.rounded(&written.get()?.state),
-            None => Ok(given.state.convert(self.bits)),
-        }
+        require_range::<T, S>(given.state.entries(), &|| given.is_rounded())?;
+        Ok(given.imported(self.bits))
     }
 
     pub fn state<T: Field, S: Field>(self, given: &Initial<T>) -> Attempt<Matrix<S>> {
         Ok(self.perturbed(self.quiet_state(given)?))
     }
 
-    pub fn rounded<S: Field>(self, written: &Matrix<ComplexRational>) -> Attempt<Matrix<S>> {
-        require_range::<S>(written.entries())?;
-        Ok(written.convert(self.bits))
+    /// `Range` if the arithmetic would lose digits of some fraction.
+    pub fn rounded<S: Field>(self, exact: &Matrix<ComplexRational>) -> Attempt<Matrix<S>> {
+        let fits = |own: &ComplexRational| own.is_zero() || own.exponent().abs() <= -LEAST_EXPONENT;
+        match S::BOUNDED && !exact.entries().iter().all(fits) {
+            true => Err(Setback::Range),
+            false => Ok(exact.convert(self.bits)),
+        }
     }
 
     /// The matrix with the run's noise in each entry.
@@ -116,12 +111,12 @@ impl Pass {
     }
 }
 
-fn require_range<S: Field>(values: &[ComplexRational]) -> Attempt<()> {
-    let fits = |value: &ComplexRational| value.is_zero() || value.exponent().abs() <= WRITTEN_RANGE;
-    if !S::BOUNDED || values.iter().all(fits) {
-        Ok(())
-    } else {
-        Err(Setback::Range)
+/// `Range` if the arithmetic holds fewer digits of a rounded datum than of other numbers.
+fn require_range<T: Field, S: Field>(values: &[T], is_rounded: &dyn Fn() -> bool) -> Attempt<()> {
+    let is_double = S::BOUNDED && S::one().precision() > f64::MANTISSA_DIGITS;
+    match is_double && extent(values).least < 1f64.ldexp(LEAST_EXPONENT) && is_rounded() {
+        true => Err(Setback::Range),
+        false => Ok(()),
     }
 }
 
@@ -170,6 +165,8 @@ impl<S: Element> Outcome<S> {
     }
 }
 
+pub type Given<'a, T> = (Option<&'a Recurrence<T>>, Option<&'a Initial<T>>);
+
 pub trait Job {
     type Data: Tower;
 
@@ -194,9 +191,19 @@ pub trait Job {
         0.0
     }
 
-    /// If the data were rounded from others as written: how many times the steps meet each of
-    /// them, which is zero for initial values.
-    fn uses_of_written(&self) -> Option<f64> {
-        None
+    /// The equation, unless it comes from a closure, and the initial values if there are any.
+    fn given(&self) -> Given<'_, Self::Data>;
+
+    /// Whether some float of the data may differ from what it stands for.
+    fn is_rounded(&self) -> bool {
+        let (system, initial) = self.given();
+        system.is_none_or(Recurrence::is_rounded) || initial.is_some_and(Initial::is_rounded)
+    }
+
+    /// Whether fractions hold the data exactly.
+    fn has_rational_data(&self) -> bool {
+        let (system, initial) = self.given();
+        system.is_none_or(|own| own.meaning.is_rational())
+            && initial.is_none_or(|own| own.meaning.is_rational())
     }
 }

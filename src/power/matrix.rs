@@ -1,7 +1,8 @@
 //! The product over any number of steps, as a matrix with its error estimate.
 
 use super::{
-    Base, Job, Outcome, Pass, Role, Route, Sums, climb, equation_terms, splits_well, squaring_flops,
+    Base, Given, Job, Outcome, Pass, Role, Route, Sums, climb, equation_terms, splits_well,
+    squaring_flops,
 };
 use crate::dense::{Block, Matrix, Products, SPLIT_SHARE, ScaledMatrix};
 use crate::driver::{Accuracy, Precision, Technique, Tower, Work};
@@ -206,9 +207,8 @@ impl<T: Tower> Job for Steps<'_, T> {
         self.steps.saturating_sub(1) as f64
     }
 
-    fn uses_of_written(&self) -> Option<f64> {
-        let periods = self.steps.div_ceil(self.system.period() as u128);
-        self.system.written.as_ref().map(|_| periods as f64)
+    fn given(&self) -> Given<'_, T> {
+        (Some(self.system), None)
     }
 
     fn bias(&mut self, allowance: f64) -> f64 {

@@ -11,10 +11,10 @@ mod skeleton;
 mod squaring;
 
 pub use bias::{Sums, equation_terms, leaning_terms};
-pub use climb::{climb, written_margin};
+pub use climb::{ROUNDED_DATA, climb};
 pub use evidence::OUTPUT_ERROR;
 pub use forecast::{Forecast, Profile};
-pub use job::{Job, Outcome, Part, Pass, Role, Route};
+pub use job::{Given, Job, Outcome, Part, Pass, Role, Route};
 pub use matrix::{Computed, product, product_in, require_monodromy};
 pub use rungs::FRACTION_BITS;
 pub use squaring::{Base, splits_well, squaring_flops};

@@ -3,8 +3,8 @@
 use crate::dense::{Lu, Matrix, Products, clearly_invertible, equilibrate, reduce, scale};
 use crate::error::{Attempt, Setback};
 use crate::kernel::{Element, Extent, LEAP, Run, extent};
-use crate::model::Recurrence;
-use crate::number::{Field, Random};
+use crate::model::{Recurrence, Rounding};
+use crate::number::{Field, PRIMES, Prime, Random, Residue};
 use crate::options::Options;
 
 /// The steps between two looks at the range, where nothing else limits them.
@@ -188,23 +188,32 @@ fn divided_by_leading<S: Element>(
     })
 }
 
-/// Whether a relative change of the rank tolerance in its entries makes the leading coefficient singular at some phase.
+/// Whether the leading coefficient is singular at some phase: exactly, or within the rank tolerance if that applies.
 pub fn leading_is_singular<T: Element>(system: &Recurrence<T>, options: &Options) -> bool {
-    let (d, tolerance) = (system.dimension, options.rank_threshold());
-    (0..system.leading_count()).any(|phase| {
+    let d = system.dimension;
+    let margin = options.rank_threshold().max(1e-15) * 1e3;
+    let is_doubtful = |&phase: &usize| !clearly_invertible(&system.leading_at(phase), margin);
+    let doubtful = Vec::from_iter((0..system.leading_count()).filter(is_doubtful));
+    if doubtful.is_empty() || T::EXACT {
+        return !doubtful.is_empty();
+    }
+
+    let tolerance = system.rank_tolerance(options);
+    if tolerance == 0.0 {
+        // What is invertible modulo a prime is invertible.
+        let is_singular_modulo = |prime: &Prime| {
+            prime.scope(|| {
+                let residues = system.unforced().imported::<Residue>(Rounding::default());
+                let mut blocks = doubtful.iter().map(|&phase| residues.leading_at(phase));
+                blocks.any(|mut block| reduce(&mut block, 0..d).len() < d)
+            })
+        };
+        return PRIMES[..2].iter().all(is_singular_modulo);
+    }
+    doubtful.into_iter().any(|phase| {
         let mut leading = [system.leading_at(phase)];
-        if clearly_invertible(&leading[0], tolerance.max(1e-15) * 1e3) {
-            return false;
-        }
-        if T::EXACT {
-            return true;
-        }
         equilibrate(&mut leading, 1);
-        reduce(
-            &mut leading[0].uncertain(tolerance, &mut Random::new(1)),
-            0..d,
-        )
-        .len()
-            < d
+        let mut uncertain = leading[0].uncertain(tolerance, &mut Random::new(1));
+        reduce(&mut uncertain, 0..d).len() < d
     })
 }

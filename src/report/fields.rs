@@ -1,8 +1,8 @@
 //! Keys that several results share.
 
 use super::flags::with_flags;
-use super::{Fields, Value};
-use crate::{Accuracy, Error, ErrorKind, RankDecision};
+use super::{Fields, Printable, Value};
+use crate::{Accuracy, Error, ErrorKind, RankDecision, Unresolved};
 
 pub fn accuracy_fields(accuracy: &Accuracy) -> Fields {
     let estimate = accuracy
@@ -18,6 +18,14 @@ pub fn accuracy_fields(accuracy: &Accuracy) -> Fields {
 
 pub fn warning_field(text: impl ToString) -> (&'static str, Value) {
     ("warning", with_flags(text).into())
+}
+
+pub fn unresolved_field(unresolved: &Unresolved) -> (&'static str, Value) {
+    let count = unresolved.count.map(|count| ("count", count.into()));
+    let fields = [("below", f64::scaled(&unresolved.below).into())]
+        .into_iter()
+        .chain(count);
+    ("unresolved", Value::Object(fields.collect()))
 }
 
 pub fn close_decisions(decisions: &[RankDecision]) -> (&'static str, Value) {

@@ -70,7 +70,7 @@ impl<S: Element> Engine<S> {
         let original = pass.quiet_system::<T, S>(system)?;
         let original = original.perturbed_for(pass.route != Route::Fourier, early);
         let (regular, constraints) = if singular {
-            let reduction = shuffle(&original, options)?;
+            let reduction = shuffle(system, &original, options)?;
             (
                 reduction.plain_system().perturbed(late),
                 reduction.constraints,

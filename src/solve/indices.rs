@@ -11,8 +11,8 @@ use crate::model::{Initial, Recurrence};
 use crate::number::Field;
 use crate::options::{Method, Options};
 use crate::power::{
-    Job, OUTPUT_ERROR, Outcome, Pass, Role, Route, Sums, equation_terms, splits_well,
-    squaring_flops, written_margin,
+    Given, Job, OUTPUT_ERROR, Outcome, Pass, ROUNDED_DATA, Role, Route, Sums, equation_terms,
+    splits_well, squaring_flops,
 };
 use crate::product::longest_stretch;
 use std::any::{Any, TypeId};
@@ -56,21 +56,18 @@ impl<T: Tower> Indices<'_, T> {
     /// Returns their error, or `None` if they need more than steps in f64 with probes.
     pub fn stretch(&mut self, values: &mut Vec<T>) -> Option<f64> {
         let options = self.options;
-        let uses = self.uses_of_written();
         let is_plain = T::HARDWARE
             && self.is_determined()
             && self.class.precision == Precision::Native
-            && matches!(self.class.route, Route::Stepping | Route::Squaring)
-            && !(options.as_written && uses.is_some());
+            && matches!(self.class.route, Route::Stepping | Route::Squaring);
         if !is_plain {
             return None;
         }
 
-        // Data that were rounded must be known to need no warning.
         let floor = self.bias(0.0) * T::UNIT + OUTPUT_ERROR;
-        let margin = uses.map_or(1.0, |uses| written_margin(self.class.route, uses));
+        let margin = if self.is_rounded() { ROUNDED_DATA } else { 1.0 };
         let accept = |measured: f64, charged: f64| {
-            !options.checked || measured * margin + charged + floor <= options.tolerance
+            !options.checked || (measured + charged) * margin + floor <= options.tolerance
         };
 
         let last = self.last_step();
@@ -79,7 +76,6 @@ impl<T: Tower> Indices<'_, T> {
             route: Route::Squaring,
             role: Role::Answer,
             bits: 0,
-            written: false,
         };
         let (engine, seen) = class.engines.get_mut(&(TypeId::of::<T>(), pass))?;
         let engine = engine.downcast_mut::<Engine<T>>();
@@ -87,7 +83,7 @@ impl<T: Tower> Indices<'_, T> {
         let steps = (class.position, (last - class.position) as usize);
         let error = engine.stretch(steps, values, &accept)?;
         class.position = last;
-        Some(error + floor)
+        Some(error * margin + floor)
     }
 }
 
@@ -257,13 +253,8 @@ impl<T: Tower> Job for Indices<'_, T> {
         }
     }
 
-    fn uses_of_written(&self) -> Option<f64> {
-        let Class {
-            system, initial, ..
-        } = &*self.class;
-        let periods = self.last_step().div_ceil(system.period() as u128).max(1);
-        let of_system = system.written.as_ref().map(|_| periods as f64);
-        of_system.or(initial.written.as_ref().map(|_| 0.0))
+    fn given(&self) -> Given<'_, T> {
+        (Some(&self.class.system), Some(&self.class.initial))
     }
 
     fn work(&self, route: Route) -> Option<Work> {
@@ -307,7 +298,7 @@ impl<T: Tower> Job for Indices<'_, T> {
             route: self.route_for::<S>(pass.route),
             ..pass
         };
-        let is_answer = pass.role == Role::Answer && (!pass.written || options.as_written);
+        let is_answer = pass.role == Role::Answer;
         if is_answer {
             self.route = pass.route;
         }

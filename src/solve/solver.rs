@@ -71,7 +71,7 @@ impl<T: Element> Solver<T> {
         initial: &Initial<T>,
         options: &Options,
     ) -> Result<Self> {
-        options.validate()?;
+        system.validate(options)?;
         ensure!(
             matches!(
                 options.method,

@@ -6,7 +6,7 @@ use crate::error::{Attempt, Result, ensure};
 use crate::kernel::Element;
 use crate::model::{Initial, Recurrence};
 use crate::options::Options;
-use crate::power::{Job, Outcome, Part, Pass, Route, Sums, climb, equation_terms};
+use crate::power::{Given, Job, Outcome, Part, Pass, Route, Sums, climb, equation_terms};
 use crate::product::{Regular, Window};
 use faer::Mat;
 
@@ -96,6 +96,10 @@ impl<T: Tower> Job for Varying<'_, T> {
         let flops = steps
             * (2 * self.dimension.pow(2) * self.lags.len() * self.initial.state.cols()) as f64;
         (route == Route::Stepping).then_some(Work { flops, steps })
+    }
+
+    fn given(&self) -> Given<'_, T> {
+        (None, Some(self.initial))
     }
 
     fn bias(&mut self, allowance: f64) -> f64 {

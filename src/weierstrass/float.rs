@@ -98,7 +98,7 @@ fn exact_heights<T: Hardware>(
     options: &Options,
 ) -> Option<Vec<usize>> {
     let exact = confirmed(
-        || Some(shuffle(&residues(system), options).ok()?.counts),
+        || Some(shuffle(system, &residues(system), options).ok()?.counts),
         |heights| heights.as_ref().is_some_and(Vec::is_empty),
     )?;
     if staircase == Some(&exact) {
@@ -107,7 +107,7 @@ fn exact_heights<T: Hardware>(
 
     // The staircase judges against the whole norm. Its verdict stands only if it also holds entry by entry.
     let wide = system.imported::<T::Wide>(Default::default());
-    (shuffle(&wide, options).ok()?.counts == exact).then_some(exact)
+    (shuffle(system, &wide, options).ok()?.counts == exact).then_some(exact)
 }
 
 /// The staircase's form with the multipliers for its eigenvalues.

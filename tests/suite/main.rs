@@ -44,7 +44,6 @@ mod ranges;
 #[cfg(feature = "io")]
 mod reader_cures;
 mod readers;
-mod rounded_data;
 #[cfg(feature = "cli")]
 mod runs;
 mod schur;

@@ -14,13 +14,10 @@ use crate::dense::{Block, Matrix, Products, ScaledMatrix};
 use crate::driver::{Accuracy, Precision, Technique, Tower, Work};
 use crate::error::{Attempt, Result, ensure};
 use crate::kernel::Element;
-use crate::model::{Recurrence, Written};
-use crate::number::{ComplexRational, Field};
+use crate::model::Recurrence;
+use crate::number::{Field, Rational};
 use crate::options::{Method, Options};
-use crate::power::{Job, Outcome, Pass, Route, Sums, climb, leaning_terms};
-
-/// The matrix and the time, as their author wrote them.
-pub type WrittenArgument = Written<(Matrix<ComplexRational>, ComplexRational)>;
+use crate::power::{Given, Job, Outcome, Pass, Route, Sums, climb, leaning_terms};
 
 /// The exponent of the result must fit in 128 bits.
 const MAX_NORM: f64 = 1e30;
@@ -37,9 +34,10 @@ pub struct Exponential<T> {
     pub accuracy: Accuracy,
 }
 
+/// Of the one matrix of `system`.
 pub fn exponential<T: Spectral>(
-    matrix: &Matrix<T>,
-    (time, written): (f64, Option<WrittenArgument>),
+    system: &Recurrence<T>,
+    exact_time: &Rational,
     options: &Options,
 ) -> Result<Exponential<T>> {
     ensure!(
@@ -52,6 +50,7 @@ pub fn exponential<T: Spectral>(
         Input,
         "expm has the methods auto and cayley-hamilton; choose one"
     );
+    let (matrix, time) = (&system.full_row(0), exact_time.to_f64());
     ensure!(
         time.is_finite(),
         Input,
@@ -71,7 +70,7 @@ pub fn exponential<T: Spectral>(
     options.reserve::<T>(9.0 * (matrix.rows() as f64).powi(2), "the exponential")?;
 
     let relation = match options.method {
-        Method::CayleyHamilton => relation(&Recurrence::of_matrix(matrix), options)?,
+        Method::CayleyHamilton => relation(system, options)?,
         _ => None,
     };
     let roots = relation
@@ -79,10 +78,11 @@ pub fn exponential<T: Spectral>(
         .map_or(0.0, |own| series::root_bound(&own.lower));
 
     let mut job = Exponent {
+        system,
         matrix,
+        exact_time,
         time,
         norm: norm.max(time.abs() * roots),
-        written,
         relation,
         options,
     };
@@ -92,7 +92,7 @@ pub fn exponential<T: Spectral>(
     // A polynomial that the matrix satisfies only to within rounding needs a second opinion.
     if job.relation.is_some() {
         let reference = |options: &Options| {
-            exponential(matrix, (time, job.written), options).map(|own| (own.matrix, own.accuracy))
+            exponential(system, exact_time, options).map(|own| (own.matrix, own.accuracy))
         };
         compare(
             (&result, &mut accuracy),
@@ -109,10 +109,11 @@ pub fn exponential<T: Spectral>(
 }
 
 struct Exponent<'a, T> {
+    system: &'a Recurrence<T>,
     matrix: &'a Matrix<T>,
+    exact_time: &'a Rational,
     time: f64,
     norm: f64,
-    written: Option<WrittenArgument>,
     /// In place of the characteristic polynomial.
     relation: Option<Relation>,
     options: &'a Options,
@@ -142,8 +143,12 @@ impl<T: Tower> Job for Exponent<'_, T> {
         }
     }
 
-    fn uses_of_written(&self) -> Option<f64> {
-        self.written.as_ref().map(|_| 1.0)
+    fn given(&self) -> Given<'_, T> {
+        (Some(self.system), None)
+    }
+
+    fn is_rounded(&self) -> bool {
+        self.system.is_rounded() || self.time.to_exact().re != *self.exact_time
     }
 
     /// The approximant is raised to a power near its argument's largest row sum over four.
@@ -169,21 +174,9 @@ impl<T: Tower> Job for Exponent<'_, T> {
         } else {
             self.time.exponent()
         };
-        let (matrix, factor) = match self.written.as_ref().filter(|_| pass.written) {
-            Some(written) => {
-                let (matrix, time) = written.get()?;
-                (
-                    pass.rounded(matrix)?,
-                    S::from_exact(&time.ldexp(-shift), pass.bits),
-                )
-            }
-            None => (
-                self.matrix.convert(pass.bits),
-                S::from_f64(self.time.ldexp(-shift)),
-            ),
-        };
-        let matrix = pass.perturbed::<S>(matrix);
+        let factor = S::from_exact(&self.exact_time.ldexp(-shift).to_exact(), pass.bits);
         let factor = factor.with_bits(pass.bits);
+        let matrix = pass.perturbed(pass.quiet_system::<T, S>(self.system)?.full_row(0));
 
         let products = Products::new(options);
         if options.method == Method::CayleyHamilton {

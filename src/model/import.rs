@@ -1,0 +1,245 @@
+//! The equation that the floats stand for, in another arithmetic.
+
+use super::meaning::{Meaning, is_finer, parts, widen};
+use super::{Initial, Recurrence, Written};
+use crate::dense::Matrix;
+use crate::kernel::{extent, vectorized};
+use crate::number::{Field, Noise, Random, convert, same_type};
+use crate::options::Options;
+use std::borrow::Cow;
+use std::ops::Range;
+use std::sync::Arc;
+
+/// How data enter one run of a computation.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Rounding {
+    /// The precision, for big floats.
+    pub bits: u32,
+    /// 0 for the run that gives the answer. Other runs move the data in the last place, to measure the error.
+    pub twin: u64,
+}
+
+impl Rounding {
+    /// `stream` tells apart the arrays of one problem, so that they move independently.
+    fn nudge<S: Field>(self, values: &mut [S], stream: u64) {
+        if self.twin > 0 {
+            vectorized::<S, _>(
+                #[inline(always)]
+                || {
+                    let mut random = Random::new(self.twin * 16 + stream);
+                    for value in values {
+                        *value = value.clone().nudged(&mut random);
+                    }
+                },
+            );
+        }
+    }
+}
+
+fn converted<T: Field, S: Field>(values: &[T], bits: u32) -> Vec<S> {
+    values.iter().map(|value| convert(value, bits)).collect()
+}
+
+impl<T: Field> Recurrence<T> {
+    /// The data as they are meant, rounded to the arithmetic `S`. In f64 they keep that meaning.
+    pub(crate) fn imported<S: Field>(&self, rounding: Rounding) -> Recurrence<S> {
+        if let (Some(same), 0) = (same_type::<Self, Recurrence<S>>(self), rounding.twin) {
+            return same.clone();
+        }
+        let mut imported = self.meant::<S>(rounding.bits).nudged(rounding, 0);
+        if rounding.twin == 0 && S::as_parts(&[]).is_some() {
+            imported.meaning = match T::EXACT {
+                true => Meaning::Written(Written::new(self.meant(0))),
+                false => self.meaning.clone(),
+            };
+        }
+        imported
+    }
+
+    fn meant<S: Field>(&self, bits: u32) -> Recurrence<S> {
+        match &self.meaning {
+            Meaning::Floats(floats) if is_finer::<S>() && self.is_rounded() => {
+                let typed = self.in_given_units();
+                let meant = typed.mapped(&|values| floats.import(values, bits));
+                meant.rescaled(&floats.units)
+            }
+            Meaning::Written(written) if is_finer::<S>() => {
+                let fractions = written.get(bits);
+                fractions.values.mapped(&|values| {
+                    let mut values = converted(values, bits);
+                    if !fractions.are_exact {
+                        widen(&mut values, bits);
+                    }
+                    values
+                })
+            }
+            _ => self.mapped(&|values| converted(values, bits)),
+        }
+    }
+
+    /// The equation with each of its arrays changed.
+    fn mapped<S: Field>(&self, change: &dyn Fn(&[T]) -> Vec<S>) -> Recurrence<S> {
+        let rows = change(&self.rows);
+        Recurrence {
+            leading: Arc::new(change(&self.leading)),
+            forcing: change(&self.forcing),
+            inputs: change(&self.inputs),
+            start: self.start,
+            stated: self.stated.clone(),
+            ..Recurrence::from_rows(self.dimension, self.order, self.lags.clone(), rows)
+        }
+    }
+
+    fn nudged(mut self, rounding: Rounding, stream: u64) -> Self {
+        if rounding.twin > 0 {
+            rounding.nudge(Arc::make_mut(&mut self.rows).as_mut_slice(), stream + 1);
+            rounding.nudge(Arc::make_mut(&mut self.leading).as_mut_slice(), stream + 2);
+            rounding.nudge(&mut self.forcing, stream + 3);
+            rounding.nudge(&mut self.inputs, stream + 4);
+        }
+        self
+    }
+
+    /// The unforced equation whose period is these `phases`.
+    pub(crate) fn imported_phases<S: Field>(
+        &self,
+        phases: Range<usize>,
+        rounding: Rounding,
+    ) -> Recurrence<S> {
+        let (bits, stream) = (rounding.bits, (phases.start as u64) << 8);
+        let meant = if is_finer::<S>() && self.is_rounded() {
+            let own = phases.clone();
+            let change = move |exact: &Recurrence<_>| exact.over(own.clone(), &<[_]>::to_vec);
+            let part = Self {
+                meaning: self.meaning.rearranged(change),
+                ..self.over(phases, &<[T]>::to_vec)
+            };
+            part.meant(bits)
+        } else {
+            self.over(phases, &|values| converted(values, bits))
+        };
+        meant.nudged(rounding, stream)
+    }
+
+    /// The unforced equation over these `phases`, with each of its arrays changed.
+    fn over<S: Field>(
+        &self,
+        phases: Range<usize>,
+        change: &dyn Fn(&[T]) -> Vec<S>,
+    ) -> Recurrence<S> {
+        let part = |values: &[T], area: usize| {
+            if let Some(own) = values.get(phases.start * area..phases.end * area) {
+                return change(own);
+            }
+            let skipped = phases.start * area % values.len().max(1);
+            let repeated = values.iter().cycle().skip(skipped);
+            change(&Vec::from_iter(repeated.take(phases.len() * area).cloned()))
+        };
+
+        let d = self.dimension;
+        let rows = part(&self.rows, d * self.row_length());
+        Recurrence {
+            leading: Arc::new(part(&self.leading, d * d)),
+            ..Recurrence::from_rows(d, self.order, self.lags.clone(), rows)
+        }
+    }
+
+    /// Only in the units in which they were given do floats show their decimals.
+    fn in_given_units(&self) -> Cow<'_, Self> {
+        match &self.meaning {
+            Meaning::Floats(floats) if !floats.units.is_empty() => {
+                let back = Vec::from_iter(floats.units.iter().map(|unit| -unit));
+                Cow::Owned(self.clone().rescaled(&back))
+            }
+            _ => Cow::Borrowed(self),
+        }
+    }
+
+    /// Whether some float may differ from what it stands for.
+    pub(crate) fn is_rounded(&self) -> bool {
+        match &self.meaning {
+            Meaning::Floats(floats) => *floats.are_rounded.get_or_init(|| {
+                let own = self.in_given_units();
+                let arrays = [&own.rows[..], &own.leading, &own.forcing, &own.inputs];
+                arrays.into_iter().any(|own| floats.rounds_any(parts(own)))
+            }),
+            meaning => matches!(meaning, Meaning::Written(_)),
+        }
+    }
+
+    /// Whether the coefficients and the leading blocks hold no computed float and nothing irrational.
+    pub(crate) fn is_typed(&self) -> bool {
+        match &self.meaning {
+            Meaning::Floats(floats) => {
+                let own = self.in_given_units();
+                floats.are_typed(parts(&own.leading)) && floats.are_typed(parts(&own.rows))
+            }
+            Meaning::Written(written) => written.get(0).are_typed,
+            _ => T::EXACT,
+        }
+    }
+
+    /// The relative change in the data below which a rank counts as lost. By default, typed data have exact ranks.
+    pub(crate) fn rank_tolerance(&self, options: &Options) -> f64 {
+        match options.rank_tolerance.is_none() && self.is_typed() {
+            true => 0.0,
+            false => options.rank_threshold(),
+        }
+    }
+
+    /// The equation with `noise` in all its data.
+    pub(crate) fn perturbed(self, noise: Option<Noise>) -> Self {
+        self.perturbed_for(true, noise)
+    }
+
+    /// The same. Unless each step `sums_rows`, a row is moved as a whole by one unit only.
+    pub(crate) fn perturbed_for(mut self, sums_rows: bool, noise: Option<Noise>) -> Self {
+        let Some(noise) = noise else {
+            return self;
+        };
+
+        let (d, length) = (self.dimension, self.row_length());
+        let rows = Arc::make_mut(&mut self.rows);
+        match sums_rows {
+            true => noise.perturb_terms(rows, length, &mut noise.random(1)),
+            false => noise.perturb_rows(rows, length, 1.0, &mut noise.random(1)),
+        }
+        self.extent = extent(if T::BOUNDED { rows } else { &[] });
+        let leading = Arc::make_mut(&mut self.leading);
+        noise.perturb_terms(leading, d, &mut noise.random(2));
+        noise.perturb_terms(&mut self.forcing, 1, &mut noise.random(3));
+        noise.perturb_terms(&mut self.inputs, 1, &mut noise.random(4));
+        self.meaning = Meaning::Themselves;
+        self
+    }
+}
+
+impl<T: Field> Initial<T> {
+    /// The state as it is meant, rounded to the arithmetic `S`.
+    pub(crate) fn imported<S: Field>(&self, bits: u32) -> Matrix<S> {
+        match &self.meaning {
+            Meaning::Floats(floats) if is_finer::<S>() => {
+                let (rows, cols) = (self.state.rows(), self.state.cols());
+                let entries: Vec<S> = floats.import(self.state.entries(), bits);
+                Matrix::from_fn(rows, cols, |i, j| entries[i * cols + j].clone())
+            }
+            Meaning::Written(written) if is_finer::<S>() => {
+                let fractions = written.get(bits);
+                let mut state = fractions.values.convert(bits);
+                if !fractions.are_exact {
+                    widen(state.entries_mut(), bits);
+                }
+                state
+            }
+            _ => self.state.convert(bits),
+        }
+    }
+
+    /// Whether some float may differ from what it stands for.
+    pub(crate) fn is_rounded(&self) -> bool {
+        match &self.meaning {
+            Meaning::Floats(floats) => floats.rounds_any(parts(self.state.entries())),
+            meaning => matches!(meaning, Meaning::Written(_)),
+        }
+    }
+}

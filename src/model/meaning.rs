@@ -1,0 +1,188 @@
+//! What the floats of a problem stand for.
+//!
+//! Each float is the nearest to the number that it stands for. So a run in f64 takes the floats and counts one more
+//! rounding, and only a finer or an exact arithmetic asks what they mean.
+
+use super::Written;
+use crate::error::Error;
+use crate::number::{ComplexRational, Decimal, Field, Magnitude, Rational, convert};
+use faer::c64;
+use std::sync::OnceLock;
+
+/// A float with no more significant digits than this was typed.
+pub const TYPED_DIGITS: u32 = 12;
+
+/// Among many longer floats such forms arise by chance, and the bound is lower.
+pub const DIGITS_BESIDE_MANY: u32 = 7;
+const MANY: usize = 100;
+
+/// `V` holds the same data in fractions.
+#[derive(Clone, Debug)]
+pub enum Meaning<V> {
+    /// The numbers are exact, or were computed here, and stand for themselves.
+    Themselves,
+    Floats(Floats),
+    Written(Written<V>),
+    /// The caller gave exact data that the floats are not the rounding of.
+    Mismatched(Error),
+}
+
+/// A caller's floats: each stands for its decimal form if that is short, and otherwise for its binary value.
+#[derive(Clone, Debug, Default)]
+pub struct Floats {
+    /// Those of the whole problem that have no short form. The count stops once they are many.
+    longer: usize,
+    /// The exponents of the units to which the components have been changed since, or none.
+    pub(super) units: Vec<i128>,
+    /// Whether any differs from its decimal, once that has been asked.
+    pub(super) are_rounded: OnceLock<bool>,
+}
+
+/// The real and imaginary parts of data in f64. Other arithmetics have none.
+pub(super) fn parts<T: Field>(values: &[T]) -> &[f64] {
+    T::as_parts(values).unwrap_or_default()
+}
+
+impl Floats {
+    /// With these floats counted too.
+    #[must_use]
+    pub fn beside<'a>(&self, floats: impl IntoIterator<Item = &'a f64>) -> Self {
+        let longer = floats.into_iter().filter(|&&value| !is_short(value));
+        let room = (MANY + 1).saturating_sub(self.longer);
+        Self {
+            longer: self.longer + longer.take(room).count(),
+            ..Self::default()
+        }
+    }
+
+    /// As part of one problem with the `others`.
+    #[must_use]
+    pub fn joined(&self, others: &Self) -> Self {
+        match self.longer + others.longer > MANY {
+            true => Self {
+                longer: MANY + 1,
+                ..Self::default()
+            },
+            false => self.clone(),
+        }
+    }
+
+    /// For a part or a rearrangement of the same floats, in these `units`.
+    pub(super) fn in_units(&self, units: Vec<i128>) -> Self {
+        let none_rounded = self.are_rounded.get() == Some(&false);
+        Self {
+            longer: self.longer,
+            units,
+            are_rounded: if none_rounded {
+                false.into()
+            } else {
+                OnceLock::new()
+            },
+        }
+    }
+
+    fn digits(&self) -> u32 {
+        match self.longer > MANY {
+            true => DIGITS_BESIDE_MANY,
+            false => TYPED_DIGITS,
+        }
+    }
+
+    /// Whether all of these stand for decimals.
+    pub fn are_typed(&self, floats: &[f64]) -> bool {
+        let digits = self.digits();
+        let is_typed = |&value: &f64| value == 0.0 || Decimal::of(value, digits).is_some();
+        self.longer == 0 || floats.iter().all(is_typed)
+    }
+
+    pub(super) fn rounds_any(&self, floats: &[f64]) -> bool {
+        let digits = self.digits();
+        let is_rounded =
+            |&value: &f64| value != 0.0 && Decimal::rounded_to(value, digits).is_some();
+        floats.iter().any(is_rounded)
+    }
+
+    /// What one float stands for.
+    pub fn exact(&self, value: f64) -> Rational {
+        self.real(value, 0)
+    }
+
+    #[inline]
+    fn real<S: Field>(&self, value: f64, bits: u32) -> S {
+        match Decimal::rounded_to(value, self.digits()) {
+            Some(decimal) => decimal.to(bits),
+            None => convert(&value, bits),
+        }
+    }
+
+    /// What the `values` stand for, rounded to the arithmetic `S`.
+    pub(super) fn import<T: Field, S: Field>(&self, values: &[T], bits: u32) -> Vec<S> {
+        self.import_parts(parts(values), T::COMPLEX, bits)
+    }
+
+    fn import_parts<S: Field>(&self, parts: &[f64], are_complex: bool, bits: u32) -> Vec<S> {
+        let real = |&value: &f64| self.real::<S>(value, bits);
+        if !are_complex {
+            return parts.iter().map(real).collect();
+        }
+        let unit = S::from_c64(c64::I);
+        let complex = |[re, im]: &[f64; 2]| real(re).add(&real(im).mul(&unit));
+        parts.as_chunks().0.iter().map(complex).collect()
+    }
+}
+
+/// Whether the float has a short decimal form.
+pub fn is_short(value: f64) -> bool {
+    value == 0.0 || Decimal::of(value, TYPED_DIGITS).is_some()
+}
+
+/// Whether each float is the nearest to its fraction.
+pub(super) fn rounds_to<T: Field>(exact: &[ComplexRational], floats: &[T]) -> bool {
+    let is_nearest = |(exact, float): (_, &T)| c64::from_exact(exact, 0) == convert(float, 0);
+    exact.len() == floats.len() && exact.iter().zip(floats).all(is_nearest)
+}
+
+/// Whether the arithmetic holds more of a datum than its float does.
+pub(super) fn is_finer<S: Field>() -> bool {
+    S::EXACT || S::one().precision() > f64::MANTISSA_DIGITS
+}
+
+/// Makes balls hold the irrational values that their midpoints match to so many `bits`.
+pub(super) fn widen<S: Field>(values: &mut [S], bits: u32) {
+    for value in values.iter_mut().filter(|_| S::ENCLOSES) {
+        let radius: Magnitude = value.magnitude().ldexp(-i128::from(bits));
+        *value = value.clone().widened(radius);
+    }
+}
+
+impl<V: Send + Sync + 'static> Meaning<V> {
+    /// That of numbers from a caller.
+    pub fn of_given<T: Field>(values: &[T]) -> Self {
+        match T::as_parts(values) {
+            None => Self::Themselves,
+            Some(parts) => Self::Floats(Floats::default().beside(parts)),
+        }
+    }
+
+    /// For data that are selected from these, or rearranged. `change` does the same to the fractions.
+    pub fn rearranged(&self, change: impl Fn(&V) -> V + Send + Sync + 'static) -> Self {
+        match self {
+            Self::Themselves => Self::Themselves,
+            Self::Floats(floats) => Self::Floats(floats.in_units(floats.units.clone())),
+            Self::Written(written) => Self::Written(written.map(change)),
+            Self::Mismatched(error) => Self::Mismatched(error.clone()),
+        }
+    }
+
+    /// Whether fractions hold all the data exactly.
+    pub fn is_rational(&self) -> bool {
+        !matches!(self, Self::Written(written) if !written.get(0).are_exact)
+    }
+
+    pub fn validate(&self) -> Result<(), Error> {
+        match self {
+            Self::Mismatched(error) => Err(error.clone()),
+            _ => Ok(()),
+        }
+    }
+}
