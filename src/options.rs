@@ -166,8 +166,7 @@ impl Options {
         Self { certify, ..self }
     }
 
-    /// Makes products, solutions and exponentials those of the data as
-    /// [written](crate::Recurrence::with_written), and not as rounded to f64.
+    /// Makes a reader with these options take long decimals digit for digit. Short ones always count so.
     pub fn as_written(self, as_written: bool) -> Self {
         Self { as_written, ..self }
     }

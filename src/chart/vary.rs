@@ -76,6 +76,15 @@ impl Vary {
         &self.from + &(&share * &(&self.to - &self.from))
     }
 
+    /// What a finite float on this axis stands for: the step that it is nearest to, or else as in a problem.
+    #[cfg(feature = "io")]
+    pub(crate) fn meant(&self, value: f64) -> Rational {
+        let (from, to, last) = (self.from.to_f64(), self.to.to_f64(), self.count - 1);
+        let step = ((value - from) / (to - from) * last as f64).round() as u64;
+        let step = Some(self.exact(step.min(last))).filter(|own| own.to_f64() == value);
+        step.unwrap_or_else(|| crate::model::Floats::default().exact(value))
+    }
+
     /// All values, in order.
     pub fn values(&self) -> Vec<f64> {
         (0..self.count)

@@ -9,7 +9,7 @@ use super::witness::{WITNESSES, with_noise};
 use super::{constant, scheme};
 use crate::driver::{Accuracy, Precision};
 use crate::error::{Error, ErrorKind, Result, ensure, error};
-use crate::floquet::{Floquet, Multiplier, Stability};
+use crate::floquet::{Floquet, Multiplier, Stability, Unresolved, estimated, resolved};
 use crate::model::Recurrence;
 use crate::number::{Field, Scaled};
 use crate::options::Options;
@@ -229,7 +229,7 @@ impl<'a> Ladder<'a> {
             krylov_periods: periods as u128,
             ..self.for_recurrence(periods).unchecked(!is_checked)
         };
-        let mut floquet = system.floquet(&options)?;
+        let mut floquet = estimated(&system, f64::INFINITY, &options)?;
         let is_defective = floquet.stability == Stability::Unstable
             && floquet.spectral_radius.ln_abs() <= options.tolerance;
 
@@ -409,7 +409,9 @@ impl<'a> Ladder<'a> {
         floquet
             .accuracy
             .note_mesh(run.mesh.stages, run.mesh.elements() as usize);
-        finish(floquet, tolerance);
+        let count =
+            Some(self.sampler.equation.dimension).filter(|_| self.survey.delayed.is_empty());
+        finish(floquet, self.wanted, count, tolerance);
         if run.is_defective && floquet.stability == Stability::Marginal {
             floquet.stability = Stability::Unstable;
         }
@@ -465,8 +467,18 @@ pub fn exponential(log: c64) -> Scaled<c64> {
     Scaled::new(c64::from_polar(rest.exp(), log.im), twos as i128)
 }
 
-/// Makes the radius, the verdict, the estimate and the warning those of the listed multipliers.
-pub fn finish(floquet: &mut Floquet, tolerance: f64) {
+/// Ends the list with the `wanted` multipliers, or before one that misses the tolerance, and makes the radius, the verdict
+/// and the estimate those of the rest. There are `count` in all.
+pub fn finish(floquet: &mut Floquet, wanted: usize, count: Option<usize>, tolerance: f64) {
+    let with_error = |own: &Multiplier| (own.value, own.error_estimate.unwrap_or(0.0));
+    let all = Vec::from_iter(floquet.multipliers.iter().map(with_error));
+    let (listed, below) = resolved(&all, wanted, tolerance);
+    floquet.multipliers.truncate(listed.max(1));
+    floquet.unresolved = below.map(|below| Unresolved {
+        below,
+        count: count.map(|count| count - floquet.multipliers.len()),
+    });
+
     let moduli = floquet.multipliers.iter().map(|own| own.value.magnitude());
     floquet.spectral_radius = moduli.fold(Scaled::zero(), Scaled::larger);
     floquet.stability = match floquet.spectral_radius.ln_abs() {
@@ -480,10 +492,4 @@ pub fn finish(floquet: &mut Floquet, tolerance: f64) {
         .iter()
         .filter_map(|own| own.error_estimate);
     floquet.accuracy.error_estimate = estimates.reduce(f64::max);
-    floquet.accuracy.warning = match misses(floquet, tolerance) {
-        0 => None,
-        count => Some(format!(
-            "{count} of the lesser multipliers miss the tolerance; see their error estimates"
-        )),
-    };
 }

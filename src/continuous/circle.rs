@@ -4,7 +4,7 @@
 //! The angle between those says how far rounding moves them.
 
 use crate::error::Result;
-use crate::floquet::Multiplier;
+use crate::floquet::{Multiplier, estimated};
 use crate::model::Recurrence;
 use crate::options::Options;
 use faer::c64;
@@ -33,11 +33,16 @@ pub fn meeting(
 ) -> Result<Option<Meeting>> {
     let options = options.clone().top(units.len() + 1);
     let reach = NEIGHBOURHOOD.max(options.tolerance) / periods;
-    if neighbours(&system.floquet(&options)?.multipliers, reach).is_empty() {
+    if neighbours(
+        &estimated(system, f64::INFINITY, &options)?.multipliers,
+        reach,
+    )
+    .is_empty()
+    {
         return Ok(None);
     }
 
-    let multipliers = system.floquet(&options.vectors(true))?.multipliers;
+    let multipliers = estimated(system, f64::INFINITY, &options.vectors(true))?.multipliers;
     let meetings = neighbours(&multipliers, reach)
         .into_iter()
         .map(|[a, b]| Meeting {

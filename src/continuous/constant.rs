@@ -3,7 +3,7 @@
 use super::analysis::{exponential, finish};
 use super::equation::Sampler;
 use crate::error::{Result, ensure, error};
-use crate::floquet::{Floquet, Multiplier, Stability};
+use crate::floquet::{Floquet, Multiplier, Stability, estimated};
 use crate::model::Recurrence;
 use crate::options::Options;
 use crate::sorting::SortOnce;
@@ -25,11 +25,15 @@ pub fn floquet(sampler: &mut Sampler<'_>, span: f64, options: &Options) -> Resul
         sensitivities: false,
         ..options.clone()
     };
-    let mut found = system.floquet(&all)?;
+    let mut found = estimated(&system, f64::INFINITY, &all)?;
     let largest = found.spectral_radius.saturated() * span;
     let sharper = (options.tolerance / largest / 4.0).max(1e-15);
     if options.checked && found.accuracy.error_estimate > Some(sharper) {
-        found = system.floquet(&all.clone().tolerance(sharper.min(options.tolerance)))?;
+        found = estimated(
+            &system,
+            f64::INFINITY,
+            &all.clone().tolerance(sharper.min(options.tolerance)),
+        )?;
     }
 
     let multipliers = &mut found.multipliers;
@@ -80,9 +84,13 @@ pub fn floquet(sampler: &mut Sampler<'_>, span: f64, options: &Options) -> Resul
         .iter()
         .filter(|own| on_axis(own.exponent.re))
         .count();
-    multipliers.truncate(options.top.unwrap_or(d));
     found.accuracy.method = format!("eigenvalues by {}", found.accuracy.method);
-    finish(&mut found, options.tolerance);
+    finish(
+        &mut found,
+        options.top.unwrap_or(d),
+        Some(d),
+        options.tolerance,
+    );
     if found.stability == Stability::Marginal && on_axis_count > 1 {
         let eigenvalues = system.jordan(&all)?.eigenvalues;
         let mut defective = eigenvalues.iter().filter(|own| own.blocks[0] > 1);

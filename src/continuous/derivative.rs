@@ -96,13 +96,17 @@ fn differentiated(
             multiplier.derivatives.push(match slope {
                 Some(slope) if !slope.is_kink => {
                     let value = track.value.mul(&Scaled::from_c64(slope.value));
-                    Derivative::new(name, value, Some(slope.error + track.error))
+                    Derivative::new(
+                        name,
+                        value,
+                        Some(slope.error + track.error),
+                        options.tolerance,
+                    )
                 }
                 _ => Derivative::none(name),
             });
         }
     }
-    floquet.warn_of_derivatives(options.tolerance);
     Ok(floquet)
 }
 

@@ -21,8 +21,7 @@ pub struct Accuracy {
     /// Whether the error estimate is a proven bound, as [`Options::certify`](crate::Options::certify)
     /// asks.
     pub certified: bool,
-    /// Present if the result is right for the data as rounded to f64, but differs by more than the
-    /// tolerance from that for the data as [written](crate::Recurrence::with_written).
+    /// Always `None`: a result that may be wrong is an error.
     pub warning: Option<String>,
     pub(crate) precision: Precision,
 }

@@ -3,10 +3,11 @@
 use super::blocks::uncoupled_parts;
 use super::derivative::Derivative;
 use super::lifetimes::couplings;
-use super::order::{Estimated, arrange, errors_at_top, reach};
+use super::order::{Estimated, arrange, errors_at_top};
 use super::sensitivity::{NoDerivative, Sensitivity, with_sensitivities};
 use super::spectrum::{REACH_CAP, Spectrum, by_blocks};
-use super::vectors::{VECTOR_TOLERANCES, Vectors, vectors};
+use super::unresolved::{Unresolved, resolved};
+use super::vectors::{Vectors, allowed_angle, vectors};
 use super::verdict::is_defective_on_circle;
 use crate::dense::Matrix;
 use crate::driver::{Accuracy, Hardware};
@@ -79,21 +80,24 @@ pub struct Multiplier {
 pub struct Floquet {
     /// The finite multipliers, largest modulus first. Those whose moduli agree within the tolerance
     /// come by increasing angle from the positive axis.
+    ///
+    /// Each is within the tolerance of itself. The list ends before the first that is not.
     pub multipliers: Vec<Multiplier>,
+    /// The rest, if the list ended early.
+    pub unresolved: Option<Unresolved>,
     /// The number of infinite multipliers, which a singular leading coefficient causes.
     pub infinite: usize,
-    /// The largest modulus of a finite multiplier.
+    /// The largest modulus of a finite multiplier. If none is listed, it cannot be told from zero, and this is a bound.
     pub spectral_radius: Scaled<f64>,
     /// The verdict.
     pub stability: Stability,
-    /// The method, the largest of the multipliers' error estimates, and a warning if a lesser
-    /// multiplier misses the tolerance or a vector misses ten times that.
+    /// The method, and the largest of the multipliers' error estimates.
     pub accuracy: Accuracy,
     /// Whether an estimate may be less than what rounding the coefficients would change.
     pub(crate) is_refined: bool,
 }
 
-/// For exact equations: multipliers are irrational, so the data are rounded.
+/// For exact equations: multipliers are irrational, so runs start in f64. Finer ones take the fractions.
 pub fn floquet_of_rounded<T: Field, H: Hardware>(
     system: &Recurrence<T>,
     options: &Options,
@@ -112,9 +116,33 @@ pub fn floquet_of_rounded<T: Field, H: Hardware>(
 }
 
 pub fn floquet<T: Hardware>(system: &Recurrence<T>, options: &Options) -> Result<Floquet> {
-    if options.sensitivities {
-        return with_sensitivities(system, options);
+    let found = match options.sensitivities {
+        true => with_sensitivities(system, options)?,
+        false => estimated(system, options.tolerance, options)?,
+    };
+    let angles = found
+        .multipliers
+        .iter()
+        .filter_map(|own| own.vector_error_estimate);
+    let worst = angles.fold(0.0, f64::max);
+    if worst > allowed_angle(options) {
+        return Err(error!(
+            Accuracy,
+            "a vector has an estimated error of {worst:.1e}, and more precision would pass the cap \
+             on work; ask for fewer with Options::top, or raise Options::tolerance"
+        )
+        .with_estimate(worst, allowed_angle(options)));
     }
+    Ok(found)
+}
+
+/// The analysis with all vectors that were found, whatever their estimates, and with the lesser multipliers whose
+/// errors are at most `listed_error`.
+pub fn estimated<T: Hardware>(
+    system: &Recurrence<T>,
+    listed_error: f64,
+    options: &Options,
+) -> Result<Floquet> {
     let (system, size, period) = (&system.unforced(), system.state_size(), system.period());
     let wanted = options.top.unwrap_or(size).min(size);
     let sides = usize::from(options.vectors) + usize::from(options.left_vectors);
@@ -140,27 +168,18 @@ pub fn floquet<T: Hardware>(system: &Recurrence<T>, options: &Options) -> Result
         method,
     } = Spectrum::joined(parts.iter().map(|part| &part.1));
 
-    // Lesser multipliers carry their own estimates, but the verdict must not rest on a wrong one.
-    let spectral_radius = all
-        .first()
-        .map_or_else(Scaled::zero, |pair| pair.0.magnitude());
-    let radius_error = errors_at_top(&all, 1, REACH_CAP, options.tolerance).fold(0.0, f64::max);
-    if options.checked && radius_error > options.tolerance {
-        let cure =
-            "more precision would pass the cap on work; raise Options::tolerance, or use jordan";
-        let radius_error = radius_error.min(f64::MAX);
-        return Err(error!(
-            Accuracy,
-            "the spectral radius has an estimated error of {radius_error:.1e}, and {cure}"
-        )
-        .with_estimate(radius_error, options.tolerance));
-    }
+    arrange(&mut all, !T::COMPLEX, options.tolerance);
+    let (count, below) = resolved(&all, wanted, listed_error);
+    let unresolved = below.map(|below| Unresolved {
+        below,
+        count: Some(size - infinite - count),
+    });
+    let spectral_radius = radius(&all, system, options)?;
     let stability = verdict(spectral_radius, &parts, options)?;
 
-    arrange(&mut all, !T::COMPLEX, options.tolerance);
-    let listed = cut(all, wanted, options.tolerance);
+    let listed = &all[..count];
     let mut found = if sides > 0 {
-        vectors(system, &listed, options)?
+        vectors(system, listed, options)?
     } else {
         Vec::new()
     };
@@ -189,16 +208,44 @@ pub fn floquet<T: Hardware>(system: &Recurrence<T>, options: &Options) -> Result
         .iter()
         .filter_map(|multiplier| multiplier.error_estimate);
     let worst = options.checked.then(|| estimates.fold(0.0, f64::max));
-    let mut accuracy = Accuracy::new::<T>(method, precision, worst);
-    accuracy.warning = warning(&multipliers, options.tolerance);
     Ok(Floquet {
         multipliers,
+        unresolved,
         infinite,
         spectral_radius,
         stability,
-        accuracy,
+        accuracy: Accuracy::new::<T>(method, precision, worst),
         is_refined,
     })
+}
+
+/// The spectral radius, which must not rest on a multiplier that has lost its digits.
+fn radius<T: Hardware>(
+    all: &[Estimated],
+    system: &Recurrence<T>,
+    options: &Options,
+) -> Result<Magnitude> {
+    let error = errors_at_top(all, 1, REACH_CAP, options.tolerance).fold(0.0, f64::max);
+    if !options.checked || error <= options.tolerance {
+        let moduli = all.iter().map(|pair| pair.0.magnitude());
+        return Ok(moduli.fold(Magnitude::zero(), Magnitude::larger));
+    }
+
+    // No precision shows that irrational data make every multiplier zero, as deadbeat control does.
+    if let (0, Some(bound)) = resolved(all, 1, options.tolerance)
+        && bound.ratio(options.tolerance.into()) < 1.0
+        && !bound.is_zero()
+        && !system.meaning.is_rational()
+    {
+        return Ok(bound);
+    }
+    let cure = "more precision would pass the cap on work; raise Options::tolerance, or use jordan";
+    let error = error.min(f64::MAX);
+    Err(error!(
+        Accuracy,
+        "the spectral radius has an estimated error of {error:.1e}, and {cure}"
+    )
+    .with_estimate(error, options.tolerance))
 }
 
 fn verdict<T: Hardware>(
@@ -220,40 +267,4 @@ fn verdict<T: Hardware>(
         }
     }
     Ok(Stability::Marginal)
-}
-
-/// The first `wanted` multipliers. The estimate of each covers any that was left out but, having
-/// lost its digits, may be larger.
-fn cut(mut all: Vec<Estimated>, wanted: usize, tolerance: f64) -> Vec<Estimated> {
-    let left_out = all.split_off(wanted.min(all.len()));
-    let doubtful = left_out.iter().filter(|pair| pair.1 > tolerance);
-    let highest = doubtful.filter_map(|pair| reach(pair, REACH_CAP));
-    let highest = highest.fold(Magnitude::zero(), Magnitude::larger);
-    for (value, error) in &mut all {
-        *error = error.max(highest.ratio(value.magnitude()) - 1.0);
-    }
-    all
-}
-
-fn warning(multipliers: &[Multiplier], tolerance: f64) -> Option<String> {
-    let count =
-        |misses: &dyn Fn(&Multiplier) -> bool| multipliers.iter().filter(|own| misses(own)).count();
-    let values = count(&|own| own.error_estimate > Some(tolerance));
-    let vectors = count(&|own| own.vector_error_estimate > Some(VECTOR_TOLERANCES * tolerance));
-    let doubts = [
-        (
-            values,
-            format_args!("{values} of the lesser multipliers miss the tolerance"),
-        ),
-        (
-            vectors,
-            format_args!("the vectors of {vectors} multipliers miss ten times the tolerance"),
-        ),
-    ];
-    let doubts = doubts
-        .iter()
-        .filter(|doubt| doubt.0 > 0)
-        .map(|doubt| doubt.1.to_string());
-    let doubts = Vec::from_iter(doubts);
-    (!doubts.is_empty()).then(|| format!("{}; see their error estimates", doubts.join(", and ")))
 }

@@ -4,8 +4,8 @@ use super::lifetimes::Lifetimes;
 use crate::dense::{Lu, Matrix, clearly_invertible, map_tasks};
 use crate::driver::Hardware;
 use crate::kernel::{Element, View, vectorized};
-use crate::model::Recurrence;
-use crate::number::{Field, Scaled, convert};
+use crate::model::{Recurrence, Rounding};
+use crate::number::{Field, Scaled};
 use faer::c64;
 
 /// Up to this order, a fair spread of its pivots spares a core the estimate of its condition.
@@ -36,15 +36,16 @@ pub fn determinant_in_double<T: Hardware>(
     lifetimes: &Lifetimes,
     threads: usize,
 ) -> Option<Scaled<c64>> {
-    over_period::<T, T::Double>(system, lifetimes, threads, &|_, _| true).map(|own| own.approx())
+    let system = system.imported::<T::Double>(Rounding::default());
+    over_period(&system, lifetimes, threads, &|_, _| true).map(|own| own.approx())
 }
 
 /// `accepts` gets each core, with its least pivot over its largest entry.
-fn over_period<T: Field, S: Element>(
-    system: &Recurrence<T>,
+fn over_period<S: Element>(
+    system: &Recurrence<S>,
     lifetimes: &Lifetimes,
     threads: usize,
-    accepts: &(dyn Fn(View<'_, T>, f64) -> bool + Sync),
+    accepts: &(dyn Fn(View<'_, S>, f64) -> bool + Sync),
 ) -> Option<Scaled<S>> {
     let period = system.period();
     let entries = period.saturating_mul(system.dimension.pow(2));
@@ -74,10 +75,7 @@ fn over_period<T: Field, S: Element>(
 }
 
 /// Up to sign, with the least pivot over the largest entry. `None` unless the matrix is square and invertible.
-fn determinant<T: Field, S: Element>(
-    matrix: View<'_, T>,
-    work: &mut Vec<S>,
-) -> Option<(Scaled<S>, f64)> {
+fn determinant<S: Element>(matrix: View<'_, S>, work: &mut Vec<S>) -> Option<(Scaled<S>, f64)> {
     let order = matrix.rows();
     if order != matrix.cols() {
         return None;
@@ -95,7 +93,7 @@ fn determinant<T: Field, S: Element>(
             || product_of_pivots(matrix, work, order),
         )?,
         _ => {
-            let core = Matrix::from_view(matrix).convert::<S>(0);
+            let core = Matrix::from_view(matrix);
             let largest = core.extent().largest;
             let factors = Lu::new(core, 1)?;
             (factors.determinant(), factors.least_pivot() / largest)
@@ -106,8 +104,8 @@ fn determinant<T: Field, S: Element>(
 
 /// By elimination in `entries`, which keeps no factors.
 #[inline(always)]
-fn product_of_pivots<T: Field, S: Field>(
-    matrix: View<'_, T>,
+fn product_of_pivots<S: Field>(
+    matrix: View<'_, S>,
     entries: &mut [S],
     order: usize,
 ) -> Option<(Scaled<S>, f64)> {
@@ -115,7 +113,7 @@ fn product_of_pivots<T: Field, S: Field>(
     let mut largest = 0.0;
     for i in 0..order {
         for (j, entry) in matrix.row(i)[..order].iter().enumerate() {
-            entries[i * order + j] = convert(entry, 0);
+            entries[i * order + j] = entry.clone();
             largest = if entry.size() > largest {
                 entry.size()
             } else {

@@ -16,10 +16,12 @@ use crate::descriptor::shuffle;
 use crate::driver::{Candidate, Hardware, Precision, Trial, drive};
 use crate::error::{Attempt, Result, Setback};
 use crate::kernel::Element;
+use crate::modular::{confirmed, residues};
 use crate::number::{Field, Float, Number, Scaled, UNIT};
 use crate::options::Options;
 use crate::schur::Plan;
 use crate::sorting::SortOnce;
+use std::cell::LazyCell;
 
 /// A multiplier may be infinite if a change of one rank tolerance moves it by this share of itself.
 /// For a chain of k infinite ones the share is about 1/k.
@@ -151,7 +153,7 @@ impl<T: Hardware> Search<'_, T> {
             return Ok(Trial::Accepted(spectrum));
         }
 
-        // The result may be reported, with a warning, if its spectral radius is sound.
+        // The result may be reported, as far as it is resolved, if its spectral radius is sound.
         let multipliers = &spectrum.multipliers;
         let usable = is_met(multipliers, 1, REACH_CAP, tolerance);
         if usable {
@@ -199,8 +201,15 @@ impl<T: Hardware> Search<'_, T> {
     }
 }
 
-/// The infinite multipliers that the rank tolerance allows.
+/// The infinite multipliers: exactly for typed data, and otherwise as many as the rank tolerance allows.
 fn count_infinite<T: Hardware>(problem: &Problem<T>, options: &Options) -> Attempt<usize> {
+    if problem.system.rank_tolerance(options) == 0.0 {
+        let count = || -> Result<usize> {
+            let residues = residues(&problem.system);
+            Ok(shuffle(&residues, &residues, options)?.counts.iter().sum())
+        };
+        return Ok(confirmed(count, |_| false)?);
+    }
     match shuffle(&problem.system, &problem.system, options) {
         Err(Setback::Range) => {
             let wide = imported::<T, T::Wide>(&problem.system, Precision::Wide, 0);
@@ -252,8 +261,10 @@ fn identified<T: Hardware>(
 ) -> (Vec<Estimated>, usize) {
     let size = problem.system.state_size();
     let exact = exact.then(|| problem.exact(options)).flatten();
-    let may_be_infinite =
-        |own: &&Computed| own.sensitivity * options.rank_threshold().max(UNIT) >= INFINITE_SHARE;
+    let tolerance = LazyCell::new(|| problem.system.rank_tolerance(options));
+    let may_be_infinite = |own: &&Computed| {
+        *tolerance == 0.0 || own.sensitivity * tolerance.max(UNIT) >= INFINITE_SHARE
+    };
     let by_tolerance = found
         .iter()
         .take(most_infinite)

@@ -1,7 +1,5 @@
 //! The derivative of a multiplier by a parameter of the model.
 
-use super::analysis::Floquet;
-use super::sensitivity::NO_DIGITS;
 use super::vectors::VECTOR_TOLERANCES;
 use crate::number::Scaled;
 use faer::c64;
@@ -12,7 +10,7 @@ use faer::c64;
 pub struct Derivative {
     /// The parameter's name.
     pub parameter: String,
-    /// `None` if there is none, as at a jump or a kink, or if no digit of it was found.
+    /// `None` if there is none, as at a jump or a kink, or if it was not found to ten times the tolerance.
     pub value: Option<Scaled<c64>>,
     /// The estimated error, relative to the larger of the derivative and |multiplier| / max(|parameter|, 1).
     /// The second allows for a derivative of zero.
@@ -28,9 +26,17 @@ impl Derivative {
         }
     }
 
-    pub(crate) fn new(parameter: &str, value: Scaled<c64>, error_estimate: Option<f64>) -> Self {
+    /// Without its value, if that misses ten times the `tolerance`.
+    pub(crate) fn new(
+        parameter: &str,
+        value: Scaled<c64>,
+        error_estimate: Option<f64>,
+        tolerance: f64,
+    ) -> Self {
         match error_estimate {
-            Some(error) if error.is_nan() || error > NO_DIGITS => Self::none(parameter),
+            Some(error) if error.is_nan() || error > Self::allowed(tolerance) => {
+                Self::none(parameter)
+            }
             _ => Self {
                 parameter: parameter.to_owned(),
                 value: Some(value),
@@ -44,29 +50,8 @@ impl Derivative {
         parameter.abs().max(1.0).recip()
     }
 
-    /// The largest error estimate that brings no warning.
+    /// The largest error estimate of one that is given.
     pub(crate) fn allowed(tolerance: f64) -> f64 {
         VECTOR_TOLERANCES * tolerance
-    }
-}
-
-impl Floquet {
-    /// Adds a warning if any derivative by a parameter misses its tolerance.
-    pub(crate) fn warn_of_derivatives(&mut self, tolerance: f64) {
-        let all = self.multipliers.iter().flat_map(|own| &own.derivatives);
-        let misses = all.filter(|own| own.error_estimate > Some(Derivative::allowed(tolerance)));
-        match misses.count() {
-            0 => {}
-            count => self.add_doubt(format!(
-                "{count} of the derivatives by parameters miss ten times the tolerance"
-            )),
-        }
-    }
-
-    pub(super) fn add_doubt(&mut self, doubt: String) {
-        self.accuracy.warning = Some(match self.accuracy.warning.take() {
-            Some(earlier) => format!("{doubt}, and {earlier}"),
-            None => format!("{doubt}; see their error estimates"),
-        });
     }
 }

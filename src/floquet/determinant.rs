@@ -4,10 +4,11 @@
 //! order p d, whose entries are polynomials in 1 / z. With few lags its determinant has few terms,
 //! however long the lags are.
 
+use crate::driver::Tower;
 use crate::kernel::Element;
-use crate::model::Recurrence;
+use crate::model::{Recurrence, Rounding};
 use crate::modular::common_denominator;
-use crate::number::{ComplexRational, Rational};
+use crate::number::{ComplexRational, Field, Rational};
 use dashu_int::{IBig, UBig};
 use num_complex::Complex;
 use std::collections::BTreeMap;
@@ -16,6 +17,8 @@ use std::collections::BTreeMap;
 const MAX_ORDER: usize = u64::BITS as usize;
 /// Couplings of low rank make most minors vanish. If none has after so many rows, the work is foretold by the pattern.
 const TRIAL_ROWS: usize = 3;
+/// A term so many bits below the largest may be what is left of a zero.
+const TRACE_BITS: i128 = 150;
 
 /// The coefficient of each power of 1 / z.
 pub type Terms = BTreeMap<usize, ComplexRational>;
@@ -24,13 +27,14 @@ pub type Terms = BTreeMap<usize, ComplexRational>;
 type Row = Vec<(usize, usize, ComplexRational)>;
 
 /// Its terms that are not zero. `None` if they take more than so many `products`.
-pub fn determinant<T: Element>(system: &Recurrence<T>, products: usize) -> Option<Terms> {
+pub fn determinant<T: Tower>(system: &Recurrence<T>, products: usize) -> Option<Terms> {
     let order = system.dimension.saturating_mul(system.period());
     if order > MAX_ORDER || system.rows.len() > products {
         return None;
     }
 
-    let rows = Vec::from_iter((0..order).map(|i| row(system, i)));
+    let exact = system.imported::<T::Exact>(Rounding::default());
+    let rows = Vec::from_iter((0..order).map(|i| row(&exact, i)));
     let is_hopeless = || least_products(&rows, products) > products;
     let (mut left, mut has_cancelled) = (products, false);
 
@@ -74,7 +78,12 @@ pub fn determinant<T: Element>(system: &Recurrence<T>, products: usize) -> Optio
     let terms = minors.into_values().next()?.into_iter();
     let terms =
         terms.map(|(power, term)| (power, Complex::new(fraction(term.re), fraction(term.im))));
-    Some(terms.collect())
+    let terms = Terms::from_iter(terms);
+
+    // Of a term that cancels for irrational data, the fractions that stand in for those leave a trace.
+    let exponents = || terms.values().map(Field::exponent);
+    let spread = exponents().max()? - exponents().min()?;
+    (spread < TRACE_BITS || system.meaning.is_rational()).then_some(terms)
 }
 
 /// The products that the expansion takes if each minor has one term. The count stops once it passes `limit`.

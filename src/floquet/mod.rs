@@ -42,8 +42,8 @@ mod unresolved;
 mod vectors;
 mod verdict;
 
-pub use analysis::{Floquet, Multiplier, Stability, floquet, floquet_of_rounded};
+pub use analysis::{Floquet, Multiplier, Stability, estimated, floquet, floquet_of_rounded};
 pub use derivative::Derivative;
 pub use sensitivity::{NoDerivative, Sensitivity};
 pub use spectrum::spectrum;
-pub use unresolved::Unresolved;
+pub use unresolved::{Unresolved, resolved};

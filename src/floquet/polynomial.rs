@@ -6,7 +6,7 @@ use crate::dense::map_tasks;
 use crate::driver::Hardware;
 use crate::error::Result;
 use crate::kernel::{Element, vectorized};
-use crate::model::Recurrence;
+use crate::model::{Recurrence, Rounding};
 use crate::number::{Double, Field, UNIT};
 use crate::options::Options;
 use crate::sorting::SortOnce;
@@ -61,12 +61,13 @@ impl Polynomial {
         options: &Options,
     ) -> Result<Option<Vec<(Self, usize)>>> {
         if system.dimension * system.period() == 1 {
-            let leading = system.leading_at(0)[(0, 0)].to_c64();
-            let rest = system.rows.iter().map(|coefficient| -coefficient.to_c64());
-            let terms = [(0, leading)]
-                .into_iter()
-                .chain(system.lags.iter().copied().zip(rest));
-            let terms = Vec::from_iter(terms.map(|(lag, term)| (lag, Field::from_c64(term))));
+            let system = system.imported::<Complex<Double>>(Rounding::default());
+            let rest = system
+                .lags
+                .iter()
+                .copied()
+                .zip(system.rows.iter().map(Field::neg));
+            let terms = Vec::from_iter([(0, system.leading_at(0)[(0, 0)])].into_iter().chain(rest));
             return Ok(Self::of_powers(&terms).map(|own| vec![(own, 1)]));
         }
 

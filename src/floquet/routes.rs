@@ -344,7 +344,7 @@ impl Climb {
         }
     }
 
-    /// Notes that `candidate` gave a result that may be reported, with a warning.
+    /// Notes that `candidate` gave a result whose spectral radius is sound.
     pub fn usable(&mut self, candidate: &Candidate<Route>) {
         self.allowance
             .get_or_insert(LESSER_SECONDS.max(LESSER_RATIO * candidate.seconds));

@@ -4,11 +4,11 @@
 //! multiplier by y(k+1)* dC x(k) / y(k+1)* C x(k). The lengths of the vectors cancel, so each step
 //! is taken alone, and its derivatives are the outer product of two vectors.
 
-use super::analysis::{Floquet, Multiplier, floquet};
+use super::analysis::{Floquet, Multiplier, estimated};
 use super::derivative::Derivative;
 use super::order::distance;
 use super::step_derivative::{Step, StepDerivative};
-use super::vectors::VECTOR_TOLERANCES;
+use super::vectors::allowed_angle;
 use crate::dense::{Matrix, ScaledMatrix};
 use crate::driver::Hardware;
 use crate::error::{ErrorKind, Result};
@@ -21,8 +21,8 @@ use faer::{Mat, c64};
 const SAFETY: f64 = 20.0;
 /// The least tolerance of a second run. Multipliers rounded to f64 can still meet it.
 const FINEST_TOLERANCE: f64 = 1e-14;
-/// Derivatives with a larger estimate have no right digit, and are not given.
-pub const NO_DIGITS: f64 = 0.5;
+/// Vectors with a larger estimate have no right digit.
+const NO_DIGITS: f64 = 0.5;
 
 /// Why a multiplier has no [`Sensitivity`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,7 +32,7 @@ pub enum NoDerivative {
     Repeated,
     /// It is zero, and has no left vectors.
     Zero,
-    /// No digit of its derivatives was found, as when it is all but repeated.
+    /// Its derivatives were not found to ten times the tolerance, as when it is all but repeated.
     Unresolved,
 }
 
@@ -70,6 +70,7 @@ pub struct Sensitivity {
     /// The estimated error of the derivatives relative to the largest in any block, or the same for
     /// the elasticities if that is more. `None` if the check was switched off.
     pub error_estimate: Option<f64>,
+    tolerance: f64,
     multiplier: Scaled<c64>,
     system: Recurrence<c64>,
     steps: Vec<StepDerivative>,
@@ -117,7 +118,7 @@ impl Sensitivity {
     /// The multiplier's derivative by a parameter that has this `name` and `value`, by the chain rule.
     ///
     /// `slopes` gives the derivative of the block of a phase and a lag, lag 0 included. There is no
-    /// derivative unless each is finite and d x d.
+    /// derivative unless each is finite and d x d, and the sum is within ten times the analysis's tolerance.
     pub fn by_parameter(
         &self,
         name: &str,
@@ -162,7 +163,7 @@ impl Sensitivity {
         let by_elasticities = relative.map(|total| largest_elasticity.mul(&total).ratio(scale));
         let growth = by_derivatives.min(by_elasticities.unwrap_or(f64::INFINITY));
         let error = self.error_estimate.map(|own| (own + UNIT) * growth);
-        Derivative::new(name, sum.mul(&self.multiplier), error)
+        Derivative::new(name, sum.mul(&self.multiplier), error, self.tolerance)
     }
 
     /// The place of a block in a [`Step`].
@@ -236,11 +237,12 @@ pub fn with_sensitivities<T: Hardware>(
     options.reserve::<c64>(3.0 * numbers, "the sensitivities (try Options::top)")?;
 
     let complex = system.unforced().imported(Rounding::default());
+    let tolerance = options.tolerance;
     let run = |twin: u64, options: &Options| {
         let options = options.clone().sensitivities(false);
         let moved = system.imported::<T>(Rounding { bits: 0, twin });
-        let mut found = floquet(&moved, &options.vectors(true).left_vectors(true))?;
-        differentiate(&complex, &mut found.multipliers);
+        let mut found = estimated(&moved, tolerance, &options.vectors(true).left_vectors(true))?;
+        differentiate(&complex, &mut found.multipliers, tolerance);
         Ok(found)
     };
     checked(&run, options)
@@ -248,7 +250,7 @@ pub fn with_sensitivities<T: Hardware>(
 
 /// The first run, made good by two finer ones if the bound from its vectors is too large.
 fn checked(run: &dyn Fn(u64, &Options) -> Result<Floquet>, options: &Options) -> Result<Floquet> {
-    let allowed = VECTOR_TOLERANCES * options.tolerance;
+    let allowed = allowed_angle(options);
     let misses = |own: &Multiplier| estimate(own).is_some_and(|error| error > allowed);
     let mut found = run(0, options)?;
 
@@ -267,24 +269,20 @@ fn checked(run: &dyn Fn(u64, &Options) -> Result<Floquet>, options: &Options) ->
     }
 
     for multiplier in &mut found.multipliers {
-        if estimate(multiplier) > Some(NO_DIGITS) {
+        if misses(multiplier) {
             multiplier.sensitivity = None;
             multiplier.no_derivative = Some(NoDerivative::Unresolved);
         }
         if !options.vectors {
             multiplier.vectors = None;
         }
-    }
 
-    let unresolved = |own: &Multiplier| own.no_derivative == Some(NoDerivative::Unresolved);
-    let doubtful = found.multipliers.iter();
-    let count = doubtful
-        .filter(|own| misses(own) || unresolved(own))
-        .count();
-    if count > 0 {
-        found.add_doubt(format!(
-            "the sensitivities of {count} multipliers miss ten times the tolerance"
-        ));
+        // Vectors that nobody asked for are no reason to refuse the rest.
+        let are_wanted = options.vectors || options.left_vectors;
+        if !are_wanted && multiplier.vector_error_estimate > Some(allowed) {
+            multiplier.left_vectors = None;
+            multiplier.vector_error_estimate = None;
+        }
     }
     Ok(found)
 }
@@ -321,7 +319,7 @@ fn improve(multiplier: &mut Multiplier, finer: &Floquet, twin: &Floquet) {
 }
 
 /// Gives each multiplier its sensitivity or the reason why it has none, in one pass over the period.
-fn differentiate(system: &Recurrence<c64>, multipliers: &mut [Multiplier]) {
+fn differentiate(system: &Recurrence<c64>, multipliers: &mut [Multiplier], tolerance: f64) {
     let mut open = Vec::new();
     for multiplier in multipliers {
         multiplier.no_derivative = match multiplier.vector_error_estimate {
@@ -356,6 +354,7 @@ fn differentiate(system: &Recurrence<c64>, multipliers: &mut [Multiplier]) {
         }
         multiplier.sensitivity = Some(Sensitivity {
             error_estimate: multiplier.error_estimate.map(|own| own + errors.worst()),
+            tolerance,
             multiplier: multiplier.value,
             system: system.clone(),
             steps,

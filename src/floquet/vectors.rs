@@ -40,6 +40,11 @@ const EQUAL: f64 = 1e3;
 /// From this precision on, it need not.
 const CONCLUSIVE: Precision = Precision::Big(256);
 
+/// The largest error of a vector that may be given.
+pub fn allowed_angle(options: &Options) -> f64 {
+    (VECTOR_TOLERANCES * options.tolerance).max(SAFETY * 8.0 * UNIT)
+}
+
 /// The vectors of one multiplier, with a row for each phase.
 #[derive(Clone, Default)]
 pub struct Vectors {
@@ -174,15 +179,9 @@ pub fn vectors<T: Hardware>(
 
 fn of_nonzero<T: Hardware>(task: &Task<'_, T>, options: &Options) -> Result<Vec<Vectors>> {
     let (problem, count) = (&task.problem, task.targets.len());
-    // The vector of a multiplier that misses the tolerance cannot be insisted on.
     let misses = |found: &[Vectors]| {
-        let due = found
-            .iter()
-            .zip(task.targets)
-            .filter(|(_, pair)| pair.1 <= options.tolerance);
-        let allowed = (VECTOR_TOLERANCES * options.tolerance).max(SAFETY * 8.0 * UNIT);
-        due.filter(|(vectors, _)| options.checked && vectors.error > allowed)
-            .count()
+        let misses = |own: &&Vectors| options.checked && own.error > allowed_angle(options);
+        found.iter().filter(misses).count()
     };
 
     let few = largest::suits(problem.system.state_size(), count) && !problem.shape.singular;

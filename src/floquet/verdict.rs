@@ -65,7 +65,8 @@ pub fn is_defective_on_circle<T: Hardware>(
     };
     let defective = exact.nonzero.iter().filter(|blocks| blocks[0] > 1);
     let defective: usize = defective.flatten().sum();
-    if defective == 0 {
+    // The fractions that stand in for irrational data may lack a coincidence that those have.
+    if defective == 0 && problem.system.meaning.is_rational() {
         return Ok(false);
     }
 

@@ -1,7 +1,9 @@
 //! Arrays as the readers deliver them, before the problem's scalar type is known.
 
+use super::entry::Entry;
 use crate::error::{Result, ensure, error};
-use crate::number::{ComplexRational, Field, Rational, convert};
+use crate::model::Floats;
+use crate::number::Field;
 use faer::c64;
 
 pub const MAX_AXES: usize = 8;
@@ -10,52 +12,7 @@ pub const MAX_AXES: usize = 8;
 pub enum Numbers {
     Real(Vec<f64>),
     Complex(Vec<c64>),
-    Exact(Vec<ComplexRational>),
-}
-
-/// One number as it was read.
-#[derive(Clone, Debug)]
-pub enum Entry {
-    Rounded(c64),
-    Exact(Box<ComplexRational>),
-}
-
-impl Entry {
-    pub fn real(value: f64) -> Self {
-        Self::Rounded(value.into())
-    }
-
-    pub fn map(
-        &self,
-        rounded: impl Fn(&c64) -> c64,
-        exact: impl Fn(&ComplexRational) -> ComplexRational,
-    ) -> Self {
-        match self {
-            Self::Rounded(value) => Self::Rounded(rounded(value)),
-            Self::Exact(value) => Self::Exact(Box::new(exact(value))),
-        }
-    }
-
-    pub fn plus(&self, other: &Self) -> Self {
-        match (self, other) {
-            (Self::Rounded(a), Self::Rounded(b)) => Self::Rounded(a + b),
-            _ => Self::Exact(Box::new(self.exact().add(&other.exact()))),
-        }
-    }
-
-    pub fn with_imaginary(&self, im: &Self) -> Self {
-        self.plus(&im.map(
-            |z| c64::new(0.0, z.re),
-            |z| ComplexRational::new(Rational::zero(), z.re.clone()),
-        ))
-    }
-
-    pub fn exact(&self) -> ComplexRational {
-        match self {
-            Self::Rounded(value) => value.to_exact(),
-            Self::Exact(value) => (**value).clone(),
-        }
-    }
+    Mixed(Vec<Entry>),
 }
 
 impl Numbers {
@@ -67,46 +24,43 @@ impl Numbers {
         match self {
             Self::Real(values) => values.len(),
             Self::Complex(values) => values.len(),
-            Self::Exact(values) => values.len(),
+            Self::Mixed(values) => values.len(),
         }
     }
 
     pub fn get(&self, at: usize) -> Entry {
         match self {
-            Self::Real(values) => Entry::Rounded(values[at].into()),
-            Self::Complex(values) => Entry::Rounded(values[at]),
-            Self::Exact(values) => Entry::Exact(Box::new(values[at].clone())),
+            Self::Real(values) => Entry::real(values[at]),
+            Self::Complex(values) => Entry::Float(values[at]),
+            Self::Mixed(values) => values[at].clone(),
         }
+    }
+
+    pub fn entries(&self) -> impl Iterator<Item = Entry> {
+        (0..self.len()).map(|at| self.get(at))
     }
 
     /// Widens the type if the entry needs it.
-    fn admit(&mut self, entry: &Entry) {
-        match (&*self, entry) {
-            (Self::Real(_), Entry::Rounded(value)) if value.im != 0.0 => {
-                *self = Self::Complex(self.clone().into_vec())
+    pub fn set(&mut self, at: usize, entry: Entry) {
+        match (&mut *self, entry) {
+            (Self::Real(values), Entry::Float(value)) if value.im == 0.0 => values[at] = value.re,
+            (Self::Complex(values), Entry::Float(value)) => values[at] = value,
+            (Self::Mixed(values), entry) => values[at] = entry,
+            (_, entry) => {
+                *self = match entry {
+                    Entry::Float(_) => Self::Complex(self.clone().into_floats()),
+                    _ => Self::Mixed(self.entries().collect()),
+                };
+                self.set(at, entry);
             }
-            (Self::Real(_) | Self::Complex(_), Entry::Exact(_)) => {
-                *self = Self::Exact(self.clone().into_vec())
-            }
-            _ => {}
         }
     }
 
-    pub fn set(&mut self, at: usize, entry: &Entry) {
-        self.admit(entry);
-        match (self, entry) {
-            (Self::Real(values), Entry::Rounded(value)) => values[at] = value.re,
-            (Self::Complex(values), Entry::Rounded(value)) => values[at] = *value,
-            (Self::Exact(values), _) => values[at] = entry.exact(),
-            _ => {}
-        }
-    }
-
-    pub fn push(&mut self, entry: &Entry) {
+    pub fn push(&mut self, entry: Entry) {
         match self {
             Self::Real(values) => values.push(0.0),
             Self::Complex(values) => values.push(c64::ZERO),
-            Self::Exact(values) => values.push(Field::zero()),
+            Self::Mixed(values) => values.push(Entry::real(0.0)),
         }
         self.set(self.len() - 1, entry);
     }
@@ -114,7 +68,7 @@ impl Numbers {
     pub fn append(&mut self, other: &Self) {
         match (self, other) {
             (Self::Real(values), Self::Real(more)) => values.extend_from_slice(more),
-            (all, _) => (0..other.len()).for_each(|at| all.push(&other.get(at))),
+            (all, _) => other.entries().for_each(|entry| all.push(entry)),
         }
     }
 
@@ -122,7 +76,7 @@ impl Numbers {
         match self {
             Self::Real(values) => Self::Real(places.map(|at| values[at]).collect()),
             Self::Complex(values) => Self::Complex(places.map(|at| values[at]).collect()),
-            Self::Exact(values) => Self::Exact(places.map(|at| values[at].clone()).collect()),
+            Self::Mixed(values) => Self::Mixed(places.map(|at| values[at].clone()).collect()),
         }
     }
 
@@ -130,21 +84,35 @@ impl Numbers {
         match self {
             Self::Real(_) => false,
             Self::Complex(values) => values.iter().any(|value| value.im != 0.0),
-            Self::Exact(values) => values.iter().any(|value| !value.im.is_zero()),
+            Self::Mixed(values) => values.iter().any(Entry::is_complex),
+        }
+    }
+
+    /// Whether some entry is no float.
+    pub fn is_written(&self) -> bool {
+        let is_float = |entry: &Entry| matches!(entry, Entry::Float(_));
+        matches!(self, Self::Mixed(values) if !values.iter().all(is_float))
+    }
+
+    /// The `others`, with the floats among these counted too.
+    pub fn counted(&self, others: &Floats) -> Floats {
+        match self {
+            Self::Real(values) => others.beside(values),
+            _ => others.beside(self.entries().flat_map(|entry| entry.floats())),
         }
     }
 
     pub fn first_not_finite(&self) -> Option<usize> {
+        let is_finite = |entry: Entry| entry.floats().iter().all(|part| part.is_finite());
         match self {
             Self::Real(values) if crate::kernel::extent(values).largest.is_finite() => None,
-            Self::Real(values) => values.iter().position(|value| !value.is_finite()),
-            Self::Complex(values) => values.iter().position(|value| !value.is_finite()),
-            Self::Exact(_) => None,
+            _ => self.entries().position(|entry| !is_finite(entry)),
         }
     }
 
-    pub fn into_vec<T: Field>(self) -> Vec<T> {
-        fn change<A: Field, T: Field>(mut values: Vec<A>, convert: impl Fn(&A) -> T) -> Vec<T> {
+    /// The nearest floats.
+    pub fn into_floats<T: Field>(self) -> Vec<T> {
+        fn change<A: 'static, T: Field>(mut values: Vec<A>, convert: impl Fn(&A) -> T) -> Vec<T> {
             match (&mut values as &mut dyn std::any::Any).downcast_mut::<Vec<T>>() {
                 Some(same) => std::mem::take(same),
                 None => values.iter().map(convert).collect(),
@@ -153,7 +121,7 @@ impl Numbers {
         match self {
             Self::Real(values) => change(values, |&value| T::from_f64(value)),
             Self::Complex(values) => change(values, |&value| T::from_c64(value)),
-            Self::Exact(values) => change(values, |value| convert(value, 0)),
+            Self::Mixed(values) => change(values, |entry| T::from_c64(entry.nearest())),
         }
     }
 }
@@ -234,7 +202,7 @@ pub fn stacked_cells(
     let places = Numbers::Real((0..count).map(|at| at as f64).collect());
     let order = Array::from_column_major(shape, places).numbers;
     let mut numbers = Numbers::new();
-    for at in order.into_vec::<f64>() {
+    for at in order.into_floats::<f64>() {
         numbers.append(&cells[at as usize].numbers);
     }
 

@@ -1,7 +1,7 @@
 //! Numbers in binary files.
 
 use super::array::Numbers;
-use super::reading::Reading;
+use super::entry::Entry;
 use faer::c64;
 
 /// The layout of a binary number.
@@ -31,7 +31,7 @@ impl Binary {
     }
 
     /// The layout must be known.
-    pub fn decode(self, data: &[u8], reading: &Reading<'_>) -> Numbers {
+    pub fn decode(self, data: &[u8]) -> Numbers {
         let float = |bytes: &[u8]| {
             if bytes.len() == 4 {
                 f32::from_bits(self.word(bytes) as u32).into()
@@ -69,7 +69,7 @@ impl Binary {
                     } else {
                         word.into()
                     };
-                    numbers.push(&reading.integer(value));
+                    numbers.push(Entry::integer(value));
                 }
                 numbers
             }

@@ -2,7 +2,7 @@
 
 use super::array::Numbers;
 use super::evaluation::CAUSES;
-use super::expression::{Events, Register};
+use super::expression::{Events, REPEAT_TOLERANCE, Register, Rounded};
 use super::formulas::Formulas;
 use super::json::{Node, Place};
 use super::shapes::Shapes;
@@ -10,9 +10,7 @@ use crate::continuous::{Continuous, Values};
 use crate::error::{Result, ensure, error};
 use std::sync::Arc;
 
-/// A formula repeats if its values a period apart differ by less than this share of its largest.
-const REPEAT_TOLERANCE: f64 = 1e-9;
-/// Or by less than this share of the largest of any entry, which allows for terms that cancel.
+/// A formula also repeats if it changes by less than this share of the largest of any entry, as terms may cancel.
 const REPEAT_NOISE: f64 = 1e-14;
 /// The relative error of a time that has been moved by whole periods.
 const TIME_ROUNDING: f64 = 8.0 * f64::EPSILON;
@@ -99,7 +97,7 @@ impl Template {
         );
         let first = self.formulas.tape.registers() + self.numbers.len();
         let count = numbers.len();
-        self.numbers.extend(numbers.into_vec::<f64>());
+        self.numbers.extend(numbers.into_floats::<f64>());
         Ok(first..first + count)
     }
 
@@ -114,7 +112,7 @@ impl Template {
             node.describe()
         );
         let mut numbers = Numbers::new();
-        numbers.push(&shapes.entry(node, place)?);
+        numbers.push(shapes.entry(node, place)?);
         Ok(self.add_numbers(numbers, place)?.start)
     }
 
@@ -197,7 +195,7 @@ impl Template {
     /// The equation, with some parameters replaced.
     pub fn equation(self: &Arc<Self>, inputs: &[(Register, f64)]) -> Result<Continuous> {
         let tape = &self.formulas.tape;
-        let mut registers = tape.evaluate(inputs, &0.0);
+        let mut registers = tape.evaluate(&Rounded, inputs, &0.0);
         registers.extend(&self.numbers);
 
         let mut equation = Continuous::empty(self.dimension, self.period.map(|at| registers[at]))?;
@@ -222,7 +220,9 @@ impl Template {
         if values.registers.is_empty() {
             values.registers.extend(first);
         }
-        self.formulas.tape.advance(&mut values.registers, &time);
+        self.formulas
+            .tape
+            .advance(&Rounded, &mut values.registers, &time);
 
         let mut entries = self.entries.iter().enumerate();
         for part in [&mut values.blocks, &mut values.delays, &mut values.mass] {
@@ -267,9 +267,9 @@ impl Template {
         for (time, shift) in scattered.chain(special) {
             let tape = &self.formulas.tape;
             let rounding = TIME_ROUNDING * (time + f64::abs(shift) * period);
-            tape.advance(&mut registers, &time);
-            tape.advance(&mut later, &(time + shift * period));
-            tape.advance(&mut beside, &(time + rounding));
+            tape.advance(&Rounded, &mut registers, &time);
+            tape.advance(&Rounded, &mut later, &(time + shift * period));
+            tape.advance(&Rounded, &mut beside, &(time + rounding));
             for ((&at, peak), worst) in varying.iter().zip(&mut peaks).zip(&mut changes) {
                 let [now, then, near] =
                     [&registers, &later, &beside].map(|values| values[self.entries[at]]);

@@ -1,162 +1,147 @@
 //! The values of a problem's formulas during one reading, phase by phase.
 
-use super::array::Entry;
-use super::expression::{Dual, Exact, Register};
+use super::entry::{Entry, Formula};
+use super::expression::{Evaluator, Input, Lost, Register, first_change};
 use super::formulas::Formulas;
-use super::reading::{FormulasGive, Reading};
-use crate::error::{Result, ensure, error};
+use super::reading::Reading;
+use crate::error::{Error, Result, ensure, error};
 use crate::number::{Field, Rational};
 use std::cell::{Cell, RefCell};
 
-/// The register of a parameter that is a plain number, and another value for it.
-pub type Input = (Register, Rational);
-
-/// A parameter that is a plain number.
-#[derive(Clone, Debug)]
-pub struct Parameter {
-    pub name: String,
-    pub register: Register,
-    pub value: f64,
-}
+/// Why a formula may have no value.
+pub const CAUSES: &str =
+    "look for a division by zero, an overflow, or a root or logarithm of a negative number";
 
 pub struct Evaluation<'a> {
     pub formulas: &'a Formulas,
-    reading: &'a Reading<'a>,
-    rounded: RefCell<Vec<f64>>,
-    /// Empty unless the reading is exact.
-    exact: RefCell<Vec<Exact>>,
-    /// Empty unless the reading is for slopes.
-    duals: RefCell<Vec<Dual>>,
+    pub inputs: &'a [Input],
+    is_exact: bool,
+    evaluator: RefCell<Evaluator<'a>>,
     /// `None` while a key is read that has no phases.
-    phase: Cell<Option<usize>>,
-    has_used_phase: Cell<bool>,
+    phase: Cell<Option<i64>>,
+    /// The formulas in n that the last phase read.
+    varying: RefCell<Vec<Register>>,
+    /// The formulas that have stood for whole numbers.
+    counts: RefCell<Vec<Register>>,
 }
 
 impl<'a> Evaluation<'a> {
-    pub fn new(formulas: &'a Formulas, inputs: &[Input], reading: &'a Reading<'a>) -> Self {
-        let rounded = Vec::from_iter(inputs.iter().map(|(at, value)| (*at, value.to_f64())));
-        let mut exact = Vec::new();
-        if reading.exact {
-            let input = |(at, value): &Input| (*at, Exact::Rational(value.clone()));
-            let inputs = Vec::from_iter(inputs.iter().map(input));
-            exact = formulas.tape.evaluate(&inputs, &Exact::Undefined);
-        }
-        let rounded = formulas.tape.evaluate(&rounded, &0.0);
-        let mut duals = Vec::new();
-        if let FormulasGive::Slopes(parameter) = reading.formulas_give {
-            let input = |&(_, at): &(String, Register)| match parameter == Some(at) {
-                true => (at, Dual::variable(rounded[at])),
-                false => (at, Dual::constant(rounded[at])),
-            };
-            let inputs = Vec::from_iter(formulas.inputs.iter().map(input));
-            duals = formulas.tape.evaluate(&inputs, &Dual::constant(0.0));
-        }
+    pub fn new(formulas: &'a Formulas, inputs: &'a [Input], reading: &Reading<'_>) -> Self {
         Self {
             formulas,
-            reading,
-            rounded: rounded.into(),
-            duals: duals.into(),
-            exact: exact.into(),
+            inputs,
+            is_exact: reading.exact,
+            evaluator: Evaluator::new(&formulas.tape, inputs, None).into(),
             phase: Cell::new(None),
-            has_used_phase: Cell::new(false),
+            varying: RefCell::default(),
+            counts: RefCell::default(),
         }
     }
 
     /// Reads with n set to `phase`, and says whether any formula depended on it.
     pub fn at_phase<V>(&self, phase: usize, read: impl Fn() -> Result<V>) -> Result<(V, bool)> {
-        let tape = &self.formulas.tape;
-        tape.advance(&mut self.rounded.borrow_mut(), &(phase as f64));
-        if self.reading.exact {
-            let phase = Exact::Rational((phase as i64).into());
-            tape.advance(&mut self.exact.borrow_mut(), &phase);
-        }
-        if let FormulasGive::Slopes(_) = self.reading.formulas_give {
-            tape.advance(&mut self.duals.borrow_mut(), &Dual::constant(phase as f64));
-        }
-
-        self.phase.set(Some(phase));
+        self.varying.borrow_mut().clear();
+        self.evaluator.borrow_mut().at(phase as i64);
+        self.phase.set(Some(phase as i64));
         let value = read();
         self.phase.set(None);
-        Ok((value?, self.has_used_phase.take()))
+        Ok((value?, !self.varying.borrow().is_empty()))
     }
 
     pub fn is_in_phase(&self) -> bool {
         self.phase.get().is_some()
     }
 
-    pub fn parameters(&self) -> Vec<Parameter> {
-        let parameter = |(name, register): &(String, Register)| Parameter {
-            name: name.clone(),
-            register: *register,
-            value: self.rounded.borrow()[*register],
+    /// Refuses the formulas of the last phase unless they repeat with the `period`.
+    pub fn require_periodic(&self, key: &str, period: usize) -> Result<()> {
+        let (tape, varying) = (&self.formulas.tape, self.varying.borrow());
+        let Some(change) = first_change(tape, self.inputs, &varying, period as i64) else {
+            return Ok(());
         };
-        self.formulas.inputs.iter().map(parameter).collect()
+        let (text, [first, later]) = (self.formulas.text(change.register), change.phases);
+        let cure = match key {
+            "forcing" => {
+                "correct the period, write mod(n, period) for n, or list the values under inputs"
+            }
+            _ => "correct the period, or write mod(n, period) for n",
+        };
+        Err(error!(
+            Input,
+            "{key} has {text:.60?}, which does not repeat with the period {period}: it differs \
+             between n = {first} and {later}; {cure}"
+        ))
     }
 
     /// What the formula in a register gives as an entry of an array.
-    ///
-    /// A slope that does not exist is an error of the kind `Accuracy`.
     pub fn entry(&self, register: Register) -> Result<Entry> {
-        let value = self.value(register)?;
-        let Some(dual) = self.duals.borrow().get(register).copied() else {
-            return Ok(value);
+        let nearest = match self.is_exact {
+            true => match self.fraction(register)? {
+                zero if zero.is_zero() => 0.0,
+                value => value.to_f64().abs().max(f64::MIN_POSITIVE),
+            },
+            false => self.evaluated(register, |own| own.nearest(register))?,
         };
-        let slope = dual.slope.unwrap_or(0.0);
-        ensure!(slope.is_finite(), Accuracy, "it has no derivative");
-        Ok(Entry::real(slope))
+        Ok(Entry::Formula(Formula {
+            register,
+            phase: self.phase.get().unwrap_or(0),
+            nearest,
+        }))
     }
 
-    /// The value of a formula that counts, such as a lag. It has no slope to give.
-    pub fn count(&self, register: Register) -> Result<Entry> {
-        let slope = self.duals.borrow().get(register).and_then(|own| own.slope);
-        ensure!(slope.is_none(), Accuracy, "it must stay whole");
-        self.value(register)
+    /// The value of a formula that counts, such as a lag.
+    pub fn count(&self, register: Register) -> Result<Rational> {
+        self.counts.borrow_mut().push(register);
+        if self.is_exact {
+            return self.fraction(register);
+        }
+
+        // With computed floats as parameters, a count is whole only to within their rounding.
+        let value = self.evaluated(register, |own| own.fraction(register, i64::BITS))?;
+        let (value, whole) = (&value.value, value.value.nearest_integer());
+        let is_whole = value.sub(&whole).size() <= 4.0 * f64::EPSILON * whole.size();
+        Ok(if is_whole { whole } else { value.clone() })
     }
 
-    fn value(&self, register: Register) -> Result<Entry> {
+    pub fn counts(&self) -> Vec<Register> {
+        self.counts.borrow().clone()
+    }
+
+    fn fraction(&self, register: Register) -> Result<Rational> {
+        let fraction = self.evaluated(register, |own| own.fraction(register, 0))?;
+        ensure!(
+            fraction.is_exact,
+            Input,
+            "it is not a rational formula, as it needs pi, a root, a function such as sin, or over \
+             a million bits; drop Rational arithmetic"
+        );
+        Ok(fraction.value)
+    }
+
+    fn evaluated<V>(
+        &self,
+        register: Register,
+        part: impl Fn(&mut Evaluator<'a>) -> Result<V, Lost>,
+    ) -> Result<V> {
         let varies = self.formulas.tape.varies(register);
         ensure!(
             !varies || self.is_in_phase(),
             Input,
             "it changes with time, and must be constant here; write it without t and n"
         );
-        self.has_used_phase.set(self.has_used_phase.get() || varies);
-        let undefined = || {
-            let phase = self.phase.get().filter(|_| varies);
-            let when = phase.map_or_else(String::new, |phase| format!(" at n = {phase}"));
-            error!(Input, "it has no finite value{when}; {CAUSES}")
-        };
-
-        // When the numbers are read again as written, what is no fraction keeps its rounded value.
-        match self.exact.borrow().get(register) {
-            Some(Exact::Rational(value)) => return Ok(Entry::Exact(Box::new(value.to_exact()))),
-            _ if self.reading.is_replay => {}
-            Some(Exact::Undefined) => return Err(undefined()),
-            Some(Exact::Irrational) => {
-                return Err(error!(
-                    Input,
-                    "it is not a rational formula, as it needs pi, a root or a function such as \
-                     sin; drop Rational arithmetic"
-                ));
-            }
-            Some(Exact::TooLong) => {
-                return Err(error!(
-                    Limit,
-                    "its exact value has over a million bits; drop Rational arithmetic"
-                ));
-            }
-            None => {}
-        }
-
-        let value = self.rounded.borrow()[register];
-        self.reading.note_rounding(true);
-        match value.is_finite() {
-            true => Ok(Entry::real(value + 0.0)),
-            false => Err(undefined()),
-        }
+        self.varying.borrow_mut().extend(varies.then_some(register));
+        let phase = self.phase.get().filter(|_| varies);
+        part(&mut self.evaluator.borrow_mut()).map_err(|lost| refusal(lost, phase))
     }
 }
 
-/// Why a formula may have no value.
-pub const CAUSES: &str =
-    "look for a division by zero, an overflow, or a root or logarithm of a negative number";
+fn refusal(lost: Lost, phase: Option<i64>) -> Error {
+    let when = phase.map_or_else(String::new, |phase| format!(" at n = {phase}"));
+    match lost {
+        Lost::Undefined => error!(Input, "it has no finite value{when}; {CAUSES}"),
+        Lost::Undecided => error!(
+            Input,
+            "thousands of digits do not find its value{when}; look for an overflow, or for huge \
+             terms that cancel"
+        ),
+    }
+}

@@ -2,8 +2,7 @@
 
 use super::array::{Array, Expected};
 use super::errors::located;
-use super::evaluation::Input;
-use super::expression::{Exact, Names, Register, Tape, compile};
+use super::expression::{Evaluator, Input, Names, Register, Rounded, Tape, compile};
 use super::files::split_name;
 use super::formulas::Formulas;
 use super::given::Given;
@@ -52,34 +51,14 @@ struct Shared {
 }
 
 /// The recurrence at one point.
-struct Member {
-    shared: Arc<Shared>,
+struct Member<'a> {
+    shared: &'a Shared,
     inputs: Vec<Input>,
 }
 
 impl Family {
-    /// `open` gives the problem as a reader with further settings sees it.
-    pub(super) fn new(
-        reader: &Reader,
-        axes: &[Vary],
-        open: impl Fn(&Reader) -> Arc<dyn Origin>,
-    ) -> Result<Self> {
-        Vary::points(axes)?;
-        let mut reader = reader.clone();
-        for axis in axes {
-            ensure!(
-                reader
-                    .settings
-                    .iter()
-                    .all(|setting| setting.0 != axis.name()),
-                Input,
-                "{:.40} is both set and varied; drop one",
-                axis.name()
-            );
-            reader = reader.set(axis.name(), "0");
-        }
-
-        let origin = open(&reader);
+    /// The `reader` of the `origin` sets the parameter of each axis.
+    pub(super) fn new(reader: &Reader, axes: &[Vary], origin: &dyn Origin) -> Result<Self> {
         let read = || {
             let reading = Reading::new(reader.exact, &reader.options);
             let document = origin.open(&reading)?;
@@ -158,7 +137,12 @@ impl Family {
             let inputs = self.0.registers.iter().copied().zip(values.iter().copied());
             return open.at(inputs.collect()).map(Loaded::Continuous);
         }
-        let exact = values.iter().copied().filter_map(Rational::from_float);
+        let exact = self
+            .0
+            .axes
+            .iter()
+            .zip(values)
+            .map(|(axis, &value)| axis.meant(value));
         self.at_exact(exact.collect(), options)
     }
 
@@ -170,10 +154,10 @@ impl Family {
             );
         }
         let member = Member {
-            shared: Arc::clone(&self.0),
+            shared: &self.0,
             inputs: self.0.registers.iter().copied().zip(values).collect(),
         };
-        Loaded::read(Arc::new(member), self.0.exact, options)
+        Loaded::read(&member, self.0.exact, options)
     }
 
     /// The [stability chart](crate::chart()) over the one or two axes.
@@ -209,10 +193,6 @@ impl Shared {
             return Ok(Array::clone(array));
         }
         let path = named_file(&self.formulas.folder, name);
-        if reading.is_replay {
-            return array_file(&path, expected, reading);
-        }
-
         let mut arrays = self.arrays.lock().unwrap_or_else(PoisonError::into_inner);
         if !arrays.contains_key(name) {
             let own = Reading::new(reading.exact, reading.options);
@@ -223,12 +203,11 @@ impl Shared {
         warnings
             .iter()
             .for_each(|warning| reading.warn(warning.clone()));
-        reading.note_rounding(!reading.exact);
         Ok(array.clone())
     }
 }
 
-impl Origin for Member {
+impl Origin for Member<'_> {
     fn open<'a>(&'a self, reading: &'a Reading<'a>) -> Result<Document<'a>> {
         Ok(Document {
             node: Cow::Borrowed(&self.shared.node),
@@ -264,9 +243,9 @@ impl std::str::FromStr for Vary {
 fn constant(formula: &str) -> Result<Rational> {
     let mut tape = Tape::default();
     let register = compile(formula, &Names::new(), &mut tape)?;
-    if let Exact::Rational(value) = tape.evaluate(&[], &Exact::Undefined).swap_remove(register) {
-        return Ok(value);
+    match Evaluator::new(&tape, &[], None).fraction(register, f64::MANTISSA_DIGITS + 8) {
+        Ok(fraction) if fraction.is_exact => Ok(fraction.value),
+        _ => Rational::from_float(tape.evaluate(&Rounded, &[], &0.0)[register])
+            .ok_or_else(|| error!(Input, "{formula:.40?} has no finite value; give a number")),
     }
-    Rational::from_float(tape.evaluate(&[], &0.0)[register])
-        .ok_or_else(|| error!(Input, "{formula:.40?} has no finite value; give a number"))
 }

@@ -4,8 +4,9 @@ use super::errors::located;
 use super::expression::{Names, Register, Tape, compile, is_name, is_reserved, names_in};
 use super::files::split_name;
 use super::json::Node;
-use super::reader::named_file;
+use super::reader::{Reader, named_file};
 use crate::error::{Error, Result, ensure, error};
+use crate::model::{Floats, is_short};
 use crate::number::Rational;
 use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
@@ -19,6 +20,8 @@ pub struct Formulas {
     names: Names,
     /// The parameters that are plain numbers, in the order of the file.
     pub inputs: Vec<(String, Register)>,
+    /// Whether some parameter is a computed float.
+    pub has_computed: bool,
     /// The strings of the problem that are formulas.
     registers: HashMap<Box<str>, Register>,
     /// Where the problem's files are.
@@ -38,7 +41,7 @@ fn is_file(folder: &Path, name: &str) -> bool {
 
 impl Formulas {
     /// Compiles the parameters, and every string of the problem that parses and has all its names.
-    pub fn new(problem: &Node, folder: &Path, settings: &[Setting]) -> Result<Self> {
+    pub fn new(problem: &Node, folder: &Path, reader: &Reader) -> Result<Self> {
         let parameters = problem.member("parameters");
         let time = match (problem.member("continuous"), problem.member("period")) {
             (Some(_), _) => Some("t"),
@@ -52,7 +55,18 @@ impl Formulas {
         if let Some(name) = time {
             formulas.names.insert(name.to_owned(), formulas.tape.time());
         }
-        formulas.define(&definitions(parameters, settings, time)?)?;
+        let definitions = definitions(parameters, &reader.settings, time)?;
+
+        // A number of JSON's is a float like any other. One in a string stands for itself.
+        let keeps_digits = reader.exact || reader.options.as_written;
+        let float = |name: &str| match parameters?.member(name)? {
+            _ if keeps_digits || reader.settings.iter().any(|own| own.0 == name) => None,
+            Node::Number(text) if text.contains(['.', 'e', 'E']) => {
+                text.parse().ok().filter(|own: &f64| own.is_normal())
+            }
+            _ => None,
+        };
+        formulas.define(&definitions, &float)?;
 
         // A problem with none of those keys may be older than formulas, and name a file `pi`.
         let prefers_files = parameters.is_none() && time.is_none();
@@ -68,12 +82,23 @@ impl Formulas {
         Ok(formulas)
     }
 
-    fn define(&mut self, definitions: &[(&str, &str)]) -> Result<()> {
+    /// `float` gives the value of a parameter that is one.
+    fn define(
+        &mut self,
+        definitions: &[(&str, &str)],
+        float: &dyn Fn(&str) -> Option<f64>,
+    ) -> Result<()> {
         // All names are known from the start, so that a misspelt one is compared with all.
         for &(name, text) in definitions {
             let mut register = Register::MAX;
             if is_plain_number(text) {
-                let value = text.replace('\u{2212}', "-").parse::<Rational>();
+                let value = match float(name) {
+                    Some(value) => {
+                        self.has_computed |= !is_short(value);
+                        Ok(Floats::default().exact(value))
+                    }
+                    None => text.replace('\u{2212}', "-").parse::<Rational>(),
+                };
                 register = self
                     .tape
                     .input(value.map_err(|cause| at_parameter(name, &cause))?);
@@ -98,6 +123,12 @@ impl Formulas {
             Node::Text(text) => self.registers.get(text).copied(),
             _ => None,
         }
+    }
+
+    /// A text of the formula in a register.
+    pub fn text(&self, register: Register) -> &str {
+        let texts = self.registers.iter().filter(|own| *own.1 == register);
+        texts.map(|own| &**own.0).min().unwrap_or_default()
     }
 
     pub fn is_formula(&self, text: &str) -> bool {

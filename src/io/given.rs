@@ -1,6 +1,7 @@
 //! Arrays and initial values that a program hands over in memory.
 
 use super::array::{Array, Expected, Numbers, entry_count};
+use super::equation::InitialValues;
 use super::evaluation::Evaluation;
 use super::formulas::Formulas;
 use super::json::Node;
@@ -82,7 +83,7 @@ fn read_initial(
     given: &Given,
     reading: &Reading<'_>,
     d: usize,
-) -> Result<Vec<Option<Array>>> {
+) -> Result<InitialValues> {
     let load = |name: &str, _: Expected| match given.get(name) {
         Some(array) => Ok(Array::clone(array)),
         None => Err(error!(Input, "it is no number and no array; give one")),

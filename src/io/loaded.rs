@@ -1,7 +1,7 @@
 //! A problem file of either kind: a recurrence, or a differential equation.
 
 use super::continuous::Template;
-use super::expression::Register;
+use super::expression::{Register, Rounded};
 use super::problem::{AnyProblem, Notes, Parts};
 use super::reading::Reading;
 use super::statement::{Origin, Statement};
@@ -76,7 +76,7 @@ impl OpenProblem {
 }
 
 impl Loaded {
-    pub(super) fn read(origin: Arc<dyn Origin>, exact: bool, options: &Options) -> Result<Self> {
+    pub(super) fn read(origin: &dyn Origin, exact: bool, options: &Options) -> Result<Self> {
         let read = || {
             let reading = Reading::new(exact, options);
             let document = origin.open(&reading)?;
@@ -86,7 +86,7 @@ impl Loaded {
             }
 
             // The tree of JSON is freed before the arrays are converted.
-            let parts = Parts::read(&origin, &statement, &reading)?;
+            let parts = Parts::read(&statement, &reading)?;
             drop(statement);
             drop(document);
             parts.into_problem(exact).map(Self::Recurrence)
@@ -173,7 +173,7 @@ impl ContinuousProblem {
             return self.equation.floquet(options);
         };
         let formulas = &template.formulas;
-        let values = formulas.tape.evaluate(&self.inputs, &0.0);
+        let values = formulas.tape.evaluate(&Rounded, &self.inputs, &0.0);
         let inputs = formulas.inputs.iter();
         let parameters = Vec::from_iter(inputs.map(|(name, at)| (name.as_str(), values[*at])));
         let model = |values: &[f64]| {

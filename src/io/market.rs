@@ -1,12 +1,12 @@
 //! Matrix Market files, from NIST's description of the exchange format.
 
-use super::array::{Array, Entry, entry_count};
+use super::array::{Array, entry_count};
+use super::entry::Entry;
 use super::errors::located;
 use super::reading::Reading;
 use super::sparse::Sparse;
 use super::text::plain_line;
 use crate::error::{Result, ensure, error};
-use crate::number::Field;
 use std::collections::HashSet;
 
 pub fn is_market(text: &str) -> bool {
@@ -177,19 +177,19 @@ impl Entries<'_> {
 
         let part = |word: &str| self.reading.number(&word.replace(['d', 'D'], "e"));
         let entry = match words[indices..] {
-            [re, im] => part(re)?.with_imaginary(&part(im)?),
+            [re, im] => part(re)?.with_imaginary(part(im)?),
             [re] => part(re)?,
             _ => Entry::real(1.0),
         };
-        self.matrix.add((i, j), &entry);
+        self.matrix.add((i, j), entry.clone());
 
         // A symmetry gives the entry across the diagonal.
         let mirrored = match self.banner.symmetry {
             _ if i == j => return Ok(()),
             Symmetry::General => return Ok(()),
             Symmetry::Symmetric => entry,
-            Symmetry::Hermitian => entry.map(Field::conj, Field::conj),
-            Symmetry::Skew => entry.map(Field::neg, Field::neg),
+            Symmetry::Hermitian => entry.conjugate(),
+            Symmetry::Skew => entry.negated(),
         };
         self.listed.extend(place.is_none().then_some((i, j)));
         ensure!(
@@ -199,7 +199,7 @@ impl Entries<'_> {
             i + 1,
             j + 1
         );
-        self.matrix.add((j, i), &mirrored);
+        self.matrix.add((j, i), mirrored);
         Ok(())
     }
 }

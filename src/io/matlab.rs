@@ -86,7 +86,7 @@ impl<'a> Cursor<'a> {
             bytes,
             big_endian: self.big_endian,
         }
-        .decode(content.rest, reading))
+        .decode(content.rest))
     }
 
     /// The real parts, and the imaginary ones if the variable's flags announce them.
@@ -122,7 +122,7 @@ fn with_imaginary(re: Numbers, im: Option<Numbers>) -> Result<Numbers> {
         ));
     }
     let mut numbers = Numbers::new();
-    (0..re.len()).for_each(|at| numbers.push(&re.get(at).with_imaginary(&im.get(at))));
+    (0..re.len()).for_each(|at| numbers.push(re.get(at).with_imaginary(im.get(at))));
     Ok(numbers)
 }
 
@@ -276,7 +276,7 @@ fn sparse(
     for (column, ends) in (1..).zip(starts.windows(2)) {
         for (at, row) in (ends[0]..).zip(&rows[ends[0]..ends[1]]) {
             let place = matrix.place(row.checked_add(1), Some(column));
-            matrix.add(place.map_err(|_| damaged())?, &values.get(at));
+            matrix.add(place.map_err(|_| damaged())?, values.get(at));
         }
     }
     Ok(matrix.into_array())
@@ -345,7 +345,7 @@ fn read_version_4(bytes: &[u8], wanted: Option<&str>, reading: &Reading<'_>) -> 
     let variable = &variables[choose(&names, wanted)?];
 
     reading.reserve((variable.re.len() / variable.binary.bytes) as f64)?;
-    let decode = |bytes| variable.binary.decode(bytes, reading);
+    let decode = |bytes| variable.binary.decode(bytes);
     let numbers = with_imaginary(decode(variable.re), variable.im.map(decode))?;
     let array = Array::from_column_major(&variable.shape, numbers);
     match variable.form {
@@ -363,7 +363,7 @@ fn sparse_version_4(list: &Array, reading: &Reading<'_>) -> Result<Array> {
     };
     let entry = |row: usize, column: usize| list.numbers.get(row * width + column);
     let index = |row, column| {
-        let value = entry(row, column).exact().re.to_f64();
+        let value = entry(row, column).nearest().re;
         (value >= 0.0 && value.fract() == 0.0).then_some(value as usize)
     };
 
@@ -374,9 +374,9 @@ fn sparse_version_4(list: &Array, reading: &Reading<'_>) -> Result<Array> {
         let place = matrix.place(index(row, 0), index(row, 1));
         let value = match width {
             3 => entry(row, 2),
-            _ => entry(row, 2).with_imaginary(&entry(row, 3)),
+            _ => entry(row, 2).with_imaginary(entry(row, 3)),
         };
-        matrix.add(place.map_err(|_| damaged())?, &value);
+        matrix.add(place.map_err(|_| damaged())?, value);
     }
     Ok(matrix.into_array())
 }

@@ -120,12 +120,12 @@ pub fn read(source: &mut impl Read, size: u64, reading: &Reading<'_>) -> Result<
     } = Header::read(source, size)?;
     let count = entry_count(&shape)?;
     reading.reserve(count as f64)?;
-    let mut numbers = binary.decode(&[], reading);
+    let mut numbers = binary.decode(&[]);
     let mut buffer = vec![0; count.min(PIECE) * binary.bytes];
     while numbers.len() < count {
         let piece = &mut buffer[..(count - numbers.len()).min(PIECE) * binary.bytes];
         source.read_exact(piece).map_err(unreadable)?;
-        numbers.append(&binary.decode(piece, reading));
+        numbers.append(&binary.decode(piece));
     }
     Ok(if column_major {
         Array::from_column_major(&shape, numbers)

@@ -1,6 +1,7 @@
 //! The text files of Octave's `save`. Each variable is some lines of `# key: value`, then its data.
 
-use super::array::{Array, Entry, Numbers, entry_count, stacked_cells};
+use super::array::{Array, Numbers, entry_count, stacked_cells};
+use super::entry::Entry;
 use super::errors::{choose, located};
 use super::reading::Reading;
 use super::sparse::Sparse;
@@ -188,7 +189,7 @@ impl Record<'_> {
             (words.next(), words.next(), words.next())
         {
             let place = matrix.place(row.1.parse().ok(), column.1.parse().ok());
-            matrix.add(place.map_err(|_| self.damaged())?, &entry(value, reading)?);
+            matrix.add(place.map_err(|_| self.damaged())?, entry(value, reading)?);
         }
         Ok(matrix.into_array())
     }
@@ -198,7 +199,7 @@ impl Record<'_> {
         let words = self.exactly(rows.min(columns))?;
         let mut matrix = Sparse::new(rows, columns, reading)?;
         for (at, word) in words.enumerate() {
-            matrix.add((at, at), &entry(word, reading)?);
+            matrix.add((at, at), entry(word, reading)?);
         }
         Ok(matrix.into_array())
     }
@@ -212,7 +213,7 @@ impl Record<'_> {
         for (column, word) in (1..).zip(words) {
             let place = matrix.place(word.1.parse().ok(), Some(column));
             let (i, j) = place.map_err(|_| self.damaged())?;
-            matrix.add(if by_rows { (j, i) } else { (i, j) }, &Entry::real(1.0));
+            matrix.add(if by_rows { (j, i) } else { (i, j) }, Entry::real(1.0));
         }
         Ok(matrix.into_array())
     }
@@ -250,7 +251,7 @@ impl Record<'_> {
 fn entry((line, word): (usize, &str), reading: &Reading<'_>) -> Result<Entry> {
     let pair = word.strip_prefix('(').and_then(|w| w.strip_suffix(')'));
     let read = || match pair.and_then(|pair| pair.split_once(',')) {
-        Some((re, im)) => Ok(reading.number(re)?.with_imaginary(&reading.number(im)?)),
+        Some((re, im)) => Ok(reading.number(re)?.with_imaginary(reading.number(im)?)),
         None => reading.number(word),
     };
     read().map_err(|cause| located(format_args!("line {line}"), &cause))
@@ -262,7 +263,7 @@ fn entries<'a>(
 ) -> Result<Numbers> {
     let mut numbers = Numbers::new();
     for word in words {
-        numbers.push(&entry(word, reading)?);
+        numbers.push(entry(word, reading)?);
     }
     Ok(numbers)
 }

@@ -1,9 +1,11 @@
-//! A problem in its scalar type, with the way back to its numbers as they were written.
+//! A problem in its scalar type.
 
-use super::array::{Array, Numbers};
+use super::array::Numbers;
+use super::equation::{Equation, InitialValues};
 use super::reading::Reading;
-use super::replay::Replay;
-use super::statement::{Equation, Origin, Statement};
+use super::slopes::Slopes;
+use super::source::Source;
+use super::statement::Statement;
 use crate::closed_form::Exponential;
 use crate::error::{Result, error};
 use crate::model::{Initial, Recurrence, Rounding};
@@ -27,7 +29,7 @@ pub struct Problem<T> {
     pub labels: Vec<String>,
     notes: Notes,
     /// If the problem has parameters.
-    replay: Option<Arc<Replay>>,
+    slopes: Option<Arc<Slopes>>,
 }
 
 /// What the reader leaves with a problem.
@@ -66,16 +68,17 @@ impl<T: Field> Problem<T> {
         matrix_of(&self.system)
     }
 
-    fn with_initial<S: Field>(&self, values: Vec<Option<Array>>) -> Result<Problem<S>> {
+    fn with_initial<S: Field>(&self, values: InitialValues) -> Result<Problem<S>> {
         let system = self.system.imported(Rounding::default());
-        let initial = typed_initial(values)?.fitted(&system)?;
+        let source = Source::default().with_floats_of(values.arrays());
+        let initial = source.initial(values, &system)?;
         Ok(Problem {
             system,
             initial: Some(initial),
             name: self.name.clone(),
             labels: self.labels.clone(),
             notes: self.notes.clone(),
-            replay: self.replay.clone(),
+            slopes: self.slopes.clone(),
         })
     }
 }
@@ -86,11 +89,11 @@ impl<T: Scalar> Problem<T> {
     ///
     /// # Errors
     ///
-    /// As for that function, and `Input` if a file has changed since it was read.
+    /// As for that function.
     pub fn floquet(&self, options: &Options) -> Result<Floquet> {
         let mut floquet = self.system.floquet(options)?;
-        if let Some(replay) = self.replay.as_ref().filter(|_| options.sensitivities) {
-            replay.differentiate(&mut floquet, options)?;
+        if let Some(slopes) = self.slopes.as_ref().filter(|_| options.sensitivities) {
+            slopes.differentiate(&mut floquet, self.system.dimension);
         }
         Ok(floquet)
     }
@@ -142,8 +145,8 @@ impl AnyProblem {
         }
     }
 
-    pub(super) fn with_initial(&self, values: Vec<Option<Array>>) -> Result<Self> {
-        let is_real = !values.iter().flatten().any(|own| own.numbers.is_complex());
+    pub(super) fn with_initial(&self, values: InitialValues) -> Result<Self> {
+        let is_real = !values.arrays().any(Numbers::is_complex);
         Ok(match self {
             Self::Real(own) if is_real => Self::Real(own.with_initial(values)?),
             Self::Real(own) => Self::Complex(own.with_initial(values)?),
@@ -167,39 +170,30 @@ impl AnyProblem {
 /// The problem before its scalar type is chosen.
 pub(super) struct Parts {
     equation: Equation,
-    initial: Option<Vec<Option<Array>>>,
+    initial: Option<InitialValues>,
     name: String,
     labels: Vec<String>,
     notes: Notes,
-    replay: Option<Arc<Replay>>,
+    source: Source,
 }
 
 impl Parts {
-    pub fn read(
-        origin: &Arc<dyn Origin>,
-        statement: &Statement<'_>,
-        reading: &Reading<'_>,
-    ) -> Result<Self> {
+    pub fn read(statement: &Statement<'_>, reading: &Reading<'_>) -> Result<Self> {
         let equation = statement.equation()?;
         let d = equation.dimension();
-        let initial = statement.initial(d)?;
-
-        let replay = || Replay {
-            origin: Arc::clone(origin),
-            record: reading.record(),
-        };
         Ok(Self {
             equation,
-            initial,
+            initial: statement.initial(d)?,
             name: statement.name()?,
             labels: statement.labels(d)?,
             notes: Notes::of(reading),
-            replay: (!statement.parameters().is_empty()).then(|| Arc::new(replay())),
+            source: statement.source(),
         })
     }
 
     pub fn into_problem(self, exact: bool) -> Result<AnyProblem> {
-        Ok(match (exact, self.is_complex()) {
+        let is_complex = self.arrays().any(Numbers::is_complex);
+        Ok(match (exact, is_complex) {
             (false, false) => AnyProblem::Real(self.typed()?),
             (false, true) => AnyProblem::Complex(self.typed()?),
             (true, false) => AnyProblem::Exact(self.typed()?),
@@ -207,34 +201,23 @@ impl Parts {
         })
     }
 
-    fn is_complex(&self) -> bool {
-        let initial = self.initial.iter().flatten().flatten();
-        let mut initial = initial.map(|value| &value.numbers);
-        self.equation.is_complex() || initial.any(Numbers::is_complex)
+    fn arrays(&self) -> impl Iterator<Item = &Numbers> {
+        let initial = self.initial.iter().flat_map(InitialValues::arrays);
+        self.equation.arrays().into_iter().chain(initial)
     }
 
     fn typed<T: Field>(self) -> Result<Problem<T>> {
-        let system = self.equation.typed()?;
-        let fitted = |values| typed_initial::<T>(values)?.fitted(&system);
-        let initial: Option<Result<_>> = self.initial.map(fitted);
+        let source = self.source.clone().with_floats_of(self.arrays());
+        let slopes = Slopes::new(&source, &self.equation).map(Arc::new);
+        let system = source.system(self.equation)?;
+        let initial = self.initial.map(|values| source.initial(values, &system));
         Ok(Problem {
             initial: initial.transpose()?,
             system,
             name: self.name,
             labels: self.labels,
             notes: self.notes,
-            replay: self.replay,
+            slopes,
         })
     }
-}
-
-pub(super) fn typed_initial<T: Field>(values: Vec<Option<Array>>) -> Result<Initial<T>> {
-    let matrix = |value: Array| {
-        let rows = value.shape[0];
-        let cols = value.shape[1];
-        let entries = value.numbers.into_vec::<T>();
-        Mat::from_fn(rows, cols, |i, j| entries[i * cols + j].clone())
-    };
-    let matrices: Vec<_> = values.into_iter().map(|value| value.map(matrix)).collect();
-    Initial::matrices(&matrices)
 }

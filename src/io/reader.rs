@@ -14,7 +14,7 @@ use super::reading::Reading;
 use super::shapes::Shapes;
 use super::statement::{Document, Origin, bare_matrix};
 use crate::chart::Vary;
-use crate::error::{Error, Result, error};
+use crate::error::{Error, Result, ensure, error};
 use crate::options::Options;
 use std::borrow::Cow;
 use std::cell::Cell;
@@ -40,8 +40,8 @@ pub struct Reader {
 }
 
 impl Reader {
-    /// A reader that keeps to the memory limit of `options`. With `exact`, nothing is rounded: 0.1
-    /// is 1/10.
+    /// A reader that keeps to the memory limit of `options`. With `exact`, its problems are in fractions.
+    /// With that or with [`Options::as_written`], long decimals count digit for digit.
     pub fn new(exact: bool, options: &Options) -> Self {
         Self {
             exact,
@@ -95,7 +95,11 @@ impl Reader {
     ///
     /// `Input`, naming the file, the place in it and the cure; and `Limit`.
     pub fn load(&self, path: &Path) -> Result<Loaded> {
-        Loaded::read(self.file(path), self.exact, &self.options)
+        Loaded::read(
+            &ProblemFile { path, reader: self },
+            self.exact,
+            &self.options,
+        )
     }
 
     /// As [`parse`](Self::parse), for a problem in discrete or in continuous time.
@@ -104,7 +108,7 @@ impl Reader {
     ///
     /// As for [`Reader::load`].
     pub fn load_text(&self, text: &str, folder: &Path) -> Result<Loaded> {
-        Loaded::read(self.text(text, folder), self.exact, &self.options)
+        Loaded::read(&self.text(text, folder), self.exact, &self.options)
     }
 
     /// Reads a problem file whose parameters are to vary along these axes.
@@ -113,7 +117,8 @@ impl Reader {
     ///
     /// As for [`Reader::load`], and `Input` if an axis names no parameter.
     pub fn family(&self, path: &Path, axes: &[Vary]) -> Result<Family> {
-        Family::new(self, axes, |reader| reader.file(path))
+        let reader = &self.varying(axes)?;
+        Family::new(reader, axes, &ProblemFile { path, reader })
     }
 
     /// As [`family`](Self::family), for the text of a problem file.
@@ -122,36 +127,43 @@ impl Reader {
     ///
     /// As for [`Reader::family`].
     pub fn parse_family(&self, text: &str, folder: &Path, axes: &[Vary]) -> Result<Family> {
-        Family::new(self, axes, |reader| reader.text(text, folder))
+        let reader = self.varying(axes)?;
+        Family::new(&reader, axes, &reader.text(text, folder))
     }
 
-    fn file(&self, path: &Path) -> Arc<dyn Origin> {
-        Arc::new(ProblemFile {
-            path: path.to_owned(),
-            settings: self.settings.clone(),
+    /// With the parameter of each axis a plain number.
+    fn varying(&self, axes: &[Vary]) -> Result<Self> {
+        Vary::points(axes)?;
+        axes.iter().try_fold(self.clone(), |reader, axis| {
+            ensure!(
+                reader.settings.iter().all(|own| own.0 != axis.name()),
+                Input,
+                "{:.40} is both set and varied; drop one",
+                axis.name()
+            );
+            Ok(reader.set(axis.name(), "0"))
         })
     }
 
-    fn text(&self, text: &str, folder: &Path) -> Arc<dyn Origin> {
-        Arc::new(ProblemText {
-            text: text.to_owned(),
-            folder: folder.to_owned(),
-            given: self.given.clone(),
-            settings: self.settings.clone(),
-        })
+    fn text<'a>(&'a self, text: &'a str, folder: &'a Path) -> ProblemText<'a> {
+        ProblemText {
+            text,
+            folder,
+            reader: self,
+        }
     }
 }
 
-struct ProblemFile {
-    path: PathBuf,
-    settings: Vec<Setting>,
+struct ProblemFile<'a> {
+    path: &'a Path,
+    reader: &'a Reader,
 }
 
-impl Origin for ProblemFile {
+impl Origin for ProblemFile<'_> {
     fn open<'a>(&'a self, reading: &'a Reading<'a>) -> Result<Document<'a>> {
-        let folder = folder_of(&self.path);
-        let array = match load(&self.path, Expected::Square, reading)? {
-            Content::Json(node) => return document(node, folder, &self.settings, reading),
+        let folder = folder_of(self.path);
+        let array = match load(self.path, Expected::Square, reading)? {
+            Content::Json(node) => return document(node, folder, self.reader, reading),
             Content::Array(array) => Cell::new(Some(array)),
         };
 
@@ -159,7 +171,7 @@ impl Origin for ProblemFile {
         let take = move |_: &str, _| Ok(array.take().expect("a bare matrix is named once"));
         Ok(Document {
             load: Box::new(take),
-            ..document(bare_matrix(), folder, &self.settings, reading)?
+            ..document(bare_matrix(), folder, self.reader, reading)?
         })
     }
 
@@ -171,19 +183,18 @@ impl Origin for ProblemFile {
     }
 }
 
-struct ProblemText {
-    text: String,
-    folder: PathBuf,
-    given: Given,
-    settings: Vec<Setting>,
+struct ProblemText<'a> {
+    text: &'a str,
+    folder: &'a Path,
+    reader: &'a Reader,
 }
 
-impl Origin for ProblemText {
+impl Origin for ProblemText<'_> {
     fn open<'a>(&'a self, reading: &'a Reading<'a>) -> Result<Document<'a>> {
-        let node = Node::parse(&self.text)?;
-        let mut document = document(node, &self.folder, &self.settings, reading)?;
+        let node = Node::parse(self.text)?;
+        let mut document = document(node, self.folder, self.reader, reading)?;
         let file = document.load;
-        document.load = Box::new(move |name, expected| match self.given.get(name) {
+        document.load = Box::new(move |name, expected| match self.reader.given.get(name) {
             Some(array) => Ok(Array::clone(array)),
             None => file(name, expected),
         });
@@ -205,12 +216,12 @@ pub fn named_file(folder: &Path, name: &str) -> PathBuf {
 pub fn document<'a>(
     node: Node,
     folder: &'a Path,
-    settings: &[Setting],
+    reader: &Reader,
     reading: &'a Reading<'a>,
 ) -> Result<Document<'a>> {
     let load = |name: &str, expected| array_file(&named_file(folder, name), expected, reading);
     Ok(Document {
-        formulas: Arc::new(Formulas::new(&node, folder, settings)?),
+        formulas: Arc::new(Formulas::new(&node, folder, reader)?),
         inputs: &[],
         node: Cow::Owned(node),
         load: Box::new(load),

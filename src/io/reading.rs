@@ -1,21 +1,18 @@
-//! One reading of a problem, and what it learns on the way: the files that it opened, what it had
-//! to assume, and whether it rounded any number.
+//! One reading of a problem, and what it learns on the way: the files that it opened, and what it had to assume.
 
-use super::array::Entry;
-use super::decimal;
+use super::entry::Entry;
 use super::errors::unreadable;
-use super::expression::Register;
 use super::text::MAX_TEXT_BYTES;
 use crate::error::{Result, ensure};
+use crate::model::{DIGITS_BESIDE_MANY, TYPED_DIGITS};
 use crate::number::{Field, Rational};
 use crate::options::Options;
-use std::cell::{Cell, RefCell};
+use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::SystemTime;
 
 /// The memory of an exact entry: two fractions of two big integers each, and a copy to reorder it.
 const EXACT_ENTRY_BYTES: f64 = 200.0;
@@ -24,31 +21,11 @@ const ROUNDED_ENTRY_BYTES: f64 = 16.0;
 
 pub struct Reading<'a> {
     pub exact: bool,
-    /// Whether this is a second reading, for the numbers as written or for their slopes.
-    pub is_replay: bool,
-    pub formulas_give: FormulasGive,
     pub options: &'a Options,
-    rounded: Cell<bool>,
     warnings: RefCell<Vec<String>>,
-    sources: RefCell<Sources>,
-}
-
-/// What stands in the place of a formula.
-#[derive(Clone, Copy)]
-pub enum FormulasGive {
-    Values,
-    /// The derivatives by the parameter in this register. With no parameter they are all zero.
-    Slopes(Option<Register>),
-}
-
-type Sources = BTreeMap<PathBuf, Source>;
-
-/// What a second reading needs in order to see the same bytes.
-#[derive(Clone)]
-enum Source {
-    /// Its size and the time of its last change.
-    File(u64, Option<SystemTime>),
-    Piped(Arc<Vec<u8>>),
+    files: RefCell<BTreeSet<PathBuf>>,
+    /// What came through each pipe, which a problem may name twice.
+    piped: RefCell<BTreeMap<PathBuf, Arc<Vec<u8>>>>,
 }
 
 pub enum Opened {
@@ -57,57 +34,25 @@ pub enum Opened {
     Piped(Arc<Vec<u8>>),
 }
 
-/// What it takes to read the same bytes again.
-pub struct Record {
-    sources: Sources,
-    options: Options,
-}
-
-impl Record {
-    pub fn exact_reading(&self) -> Reading<'_> {
-        Reading {
-            is_replay: true,
-            sources: RefCell::new(self.sources.clone()),
-            ..Reading::new(true, &self.options)
-        }
-    }
-
-    pub fn slope_reading(&self, parameter: Option<Register>) -> Reading<'_> {
-        Reading {
-            exact: false,
-            formulas_give: FormulasGive::Slopes(parameter),
-            ..self.exact_reading()
-        }
-    }
-}
-
 impl<'a> Reading<'a> {
     pub fn new(exact: bool, options: &'a Options) -> Self {
         Self {
             exact,
-            is_replay: false,
-            formulas_give: FormulasGive::Values,
             options,
-            rounded: Cell::new(false),
             warnings: RefCell::default(),
-            sources: RefCell::default(),
+            files: RefCell::default(),
+            piped: RefCell::default(),
         }
     }
 
-    pub fn record(&self) -> Record {
-        Record {
-            sources: self.sources.borrow().clone(),
-            options: self.options.clone(),
-        }
+    /// Whether long decimals count digit for digit.
+    pub fn keeps_digits(&self) -> bool {
+        self.exact || self.options.as_written
     }
 
     /// The files opened so far, without the pipes.
     pub fn files(&self) -> Vec<PathBuf> {
-        let sources = self.sources.borrow();
-        let files = sources
-            .iter()
-            .filter(|(_, source)| matches!(source, Source::File(..)));
-        files.map(|(path, _)| path.clone()).collect()
+        self.files.borrow().iter().cloned().collect()
     }
 
     /// Notes something that had to be assumed, and how to leave no doubt.
@@ -136,9 +81,8 @@ impl<'a> Reading<'a> {
 
     /// Opens a file, or reads a pipe to its end. `-` is standard input.
     pub fn open(&self, path: &Path) -> Result<Opened> {
-        let earlier = self.sources.borrow().get(path).cloned();
-        if let Some(Source::Piped(bytes)) = earlier {
-            return Ok(Opened::Piped(bytes));
+        if let Some(bytes) = self.piped.borrow().get(path) {
+            return Ok(Opened::Piped(Arc::clone(bytes)));
         }
         if path == Path::new("-") {
             return self.drain(path, std::io::stdin().lock());
@@ -150,16 +94,7 @@ impl<'a> Reading<'a> {
             return self.drain(path, file);
         }
 
-        let changed = data.modified().ok();
-        if let Some(Source::File(size, time)) = earlier {
-            ensure!(
-                (size, time) == (data.len(), changed),
-                Input,
-                "it changed while it was in use; run again"
-            );
-        }
-        let source = Source::File(data.len(), changed);
-        self.sources.borrow_mut().insert(path.to_owned(), source);
+        self.files.borrow_mut().insert(path.to_owned());
         Ok(Opened::File(file, data.len()))
     }
 
@@ -175,14 +110,14 @@ impl<'a> Reading<'a> {
         );
 
         let bytes = Arc::new(bytes);
-        let source = Source::Piped(Arc::clone(&bytes));
-        self.sources.borrow_mut().insert(path.to_owned(), source);
+        let kept = Arc::clone(&bytes);
+        self.piped.borrow_mut().insert(path.to_owned(), kept);
         Ok(Opened::Piped(bytes))
     }
 
     /// Refuses an array of this many entries before it is read.
     pub fn reserve(&self, count: f64) -> Result<()> {
-        let bytes = if self.exact {
+        let bytes = if self.keeps_digits() {
             EXACT_ENTRY_BYTES
         } else {
             ROUNDED_ENTRY_BYTES
@@ -191,69 +126,61 @@ impl<'a> Reading<'a> {
             .reserve::<u8>(count * bytes, "reading the array")
     }
 
-    /// Whether a number was rounded since this was last asked.
-    pub fn take_rounded(&self) -> bool {
-        self.rounded.take()
-    }
-
-    pub fn note_rounding(&self, rounded: bool) {
-        self.rounded.set(self.rounded.get() || rounded);
-    }
-
-    /// A decimal or a fraction, rounded correctly unless the reading is exact.
+    /// A number in a table, or one of JSON's. A decimal is a float, unless it is an integer or the reading keeps digits.
     pub fn number(&self, text: &str) -> Result<Entry> {
         let text = text.trim();
-        if !self.exact
-            && let Some(value) = decimal::nearest(text)
-        {
-            // One rounded number settles the question, so a large table pays for one test.
-            if !self.rounded.get() {
-                self.rounded.set(!decimal::equals(text, value));
-            }
+        let is_long_integer = || {
+            let digits = text.trim_start_matches(['+', '-']);
+            digits.len() > TYPED_DIGITS as usize && digits.bytes().all(|own| own.is_ascii_digit())
+        };
+        if self.keeps_digits() || is_long_integer() {
+            return self.digit_for_digit(text);
+        }
+        match nearest(text) {
+            Some(value) => Ok(Entry::real(value)),
+            None if text.contains('\u{2212}') => self.number(&text.replace('\u{2212}', "-")),
+            None => self.digit_for_digit(text),
+        }
+    }
+
+    /// A decimal or a fraction that stands for exactly itself.
+    pub fn digit_for_digit(&self, text: &str) -> Result<Entry> {
+        let text = text.trim();
+        let digits = mantissa(text).filter(u8::is_ascii_digit).count();
+        if let Some(value) = nearest(text).filter(|_| digits <= DIGITS_BESIDE_MANY as usize) {
             return Ok(Entry::real(value));
         }
 
         let value: Rational = text.replace('\u{2212}', "-").parse()?;
-        if self.exact {
-            return Ok(Entry::Exact(Box::new(value.to_exact())));
-        }
         let nearest = value.to_f64();
         ensure!(
-            nearest.is_finite() && (nearest != 0.0 || value.is_zero()),
+            self.exact || nearest.is_finite() && (nearest != 0.0 || value.is_zero()),
             Input,
             "{text:.40} is beyond the range of f64; rescale it or use Rational arithmetic"
         );
-        self.note_rounding(Rational::from_float(nearest) != Some(value));
-        Ok(Entry::real(nearest))
-    }
-
-    /// An integer of a binary file. It is a float wherever a float holds it, which saves memory.
-    pub fn integer(&self, value: i128) -> Entry {
-        let nearest = value as f64;
-        let rounds = nearest as i128 != value;
-        if rounds && self.exact {
-            let whole = Rational::from_parts(value.into(), 1u8.into());
-            return Entry::Exact(Box::new(whole.to_exact()));
-        }
-        self.note_rounding(rounds);
-        Entry::real(nearest)
+        Ok(Entry::exact(value))
     }
 
     /// The sum of two entries that a sparse file gives for one place.
-    pub fn sum(&self, held: &Entry, more: &Entry) -> Entry {
-        if matches!(held, Entry::Rounded(value) if value.is_zero()) {
-            return more.clone();
+    pub fn sum(&self, held: &Entry, more: Entry) -> Entry {
+        if matches!(held, Entry::Float(value) if value.is_zero()) {
+            return more;
         }
-        let is_finite = |entry: &Entry| !matches!(entry, Entry::Rounded(z) if !z.is_finite());
-        if let Some(entry) = [held, more].into_iter().find(|entry| !is_finite(entry)) {
-            return entry.clone();
+        match held.plus(&more) {
+            sum if self.exact || sum.nearest().is_finite() => sum,
+            overflow => Entry::Float(overflow.nearest()),
         }
-        let exact = held.exact().add(&more.exact());
-        if self.exact {
-            return Entry::Exact(Box::new(exact));
-        }
-        let sum = held.plus(more);
-        self.note_rounding(!is_finite(&sum) || sum.exact() != exact);
-        sum
     }
+}
+
+fn mantissa(decimal: &str) -> impl Iterator<Item = u8> {
+    decimal.bytes().take_while(|byte| !b"eE".contains(byte))
+}
+
+/// The nearest f64 to a plain decimal that is zero or within the range of normal numbers.
+fn nearest(text: &str) -> Option<f64> {
+    let value: f64 = text.parse().ok()?;
+    let is_zero = || mantissa(text).all(|byte| b"+-.0".contains(&byte));
+    // Adding zero turns -0 into 0.
+    (value.is_normal() || value == 0.0 && is_zero()).then_some(value + 0.0)
 }

@@ -1,11 +1,13 @@
 //! From a key's value, inline or in files, to an array of the shape that the key needs.
 
-use super::array::{Array, Entry, Expected, Numbers};
+use super::array::{Array, Expected, Numbers};
+use super::entry::Entry;
 use super::errors::located;
 use super::evaluation::Evaluation;
 use super::json::{Node, Place};
 use super::reading::Reading;
 use crate::error::{Error, Result, ensure, error};
+use crate::number::Rational;
 use std::cell::RefCell;
 use std::collections::HashMap;
 
@@ -47,7 +49,7 @@ impl<'a> Shapes<'a> {
     }
 
     /// The value of a node that is a formula for a whole number.
-    pub fn count(&self, node: &Node, place: Place<'_>) -> Option<Result<Entry>> {
+    pub fn count(&self, node: &Node, place: Place<'_>) -> Option<Result<Rational>> {
         let register = self.evaluation.formulas.register(node)?;
         Some(at_formula(self.evaluation.count(register), node, place))
     }
@@ -78,9 +80,13 @@ impl<'a> Shapes<'a> {
             return value;
         }
         match node {
-            Node::Number(text) | Node::Text(text) => self
+            Node::Number(text) => self
                 .reading
                 .number(text)
+                .map_err(|cause| located(place, &cause)),
+            Node::Text(text) => self
+                .reading
+                .digit_for_digit(text)
                 .map_err(|cause| located(place, &self.explained(text, cause))),
             Node::Object(_) => {
                 let part = |node: Option<&Node>| match node {
@@ -96,7 +102,7 @@ impl<'a> Shapes<'a> {
                     Input,
                     "{place} is an empty object; write a number"
                 );
-                Ok(part(re)?.with_imaginary(&part(im)?))
+                Ok(part(re)?.with_imaginary(part(im)?))
             }
             _ => Err(error!(
                 Input,
@@ -119,7 +125,7 @@ impl<'a> Shapes<'a> {
         }
         let Node::List(items) = node else {
             let mut numbers = Numbers::new();
-            numbers.push(&self.entry(node, place)?);
+            numbers.push(self.entry(node, place)?);
             return Ok(Array::new(Vec::new(), numbers));
         };
         ensure!(
@@ -133,7 +139,7 @@ impl<'a> Shapes<'a> {
         for (at, item) in items.iter().enumerate() {
             let mut shape = Vec::new();
             if let Node::Number(_) = item {
-                numbers.push(&self.entry(item, Place::Item(&place, at))?);
+                numbers.push(self.entry(item, Place::Item(&place, at))?);
             } else {
                 let array = self.array(item, Place::Item(&place, at), expected)?;
                 numbers.append(&array.numbers);
@@ -341,6 +347,6 @@ fn wrapper(node: &Node) -> Option<(&str, &Node)> {
     }
 }
 
-fn at_formula(value: Result<Entry>, node: &Node, place: Place<'_>) -> Result<Entry> {
+fn at_formula<V>(value: Result<V>, node: &Node, place: Place<'_>) -> Result<V> {
     value.map_err(|cause| located(format_args!("{place}: {}", node.describe()), &cause))
 }

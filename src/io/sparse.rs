@@ -1,6 +1,7 @@
 //! A dense matrix, filled from a file that lists its entries with their places.
 
-use super::array::{Array, Entry, Numbers, entry_count};
+use super::array::{Array, Numbers, entry_count};
+use super::entry::Entry;
 use super::reading::Reading;
 use crate::error::{Result, ensure, error};
 
@@ -45,10 +46,10 @@ impl<'a> Sparse<'a> {
     }
 
     /// Entries for one place add up, as in SciPy and MATLAB.
-    pub fn add(&mut self, (row, column): (usize, usize), entry: &Entry) {
+    pub fn add(&mut self, (row, column): (usize, usize), entry: Entry) {
         let at = row * self.columns + column;
         let sum = self.reading.sum(&self.numbers.get(at), entry);
-        self.numbers.set(at, &sum);
+        self.numbers.set(at, sum);
     }
 
     pub fn into_array(self) -> Array {

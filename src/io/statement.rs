@@ -2,15 +2,17 @@
 
 use super::array::{Array, Expected, Numbers};
 use super::continuous::Template;
+use super::equation::{Equation, InitialValues};
 use super::errors::located;
-use super::evaluation::{Evaluation, Input, Parameter};
+use super::evaluation::Evaluation;
+use super::expression::Input;
 use super::formulas::Formulas;
 use super::json::{Node, Place};
 use super::reading::Reading;
 use super::shapes::Shapes;
+use super::source::Source;
 use crate::error::{Error, Result, ensure, error};
-use crate::model::Recurrence;
-use crate::number::{Field, Rational};
+use crate::number::Rational;
 use std::borrow::Cow;
 use std::sync::Arc;
 
@@ -45,7 +47,7 @@ pub fn bare_matrix() -> Node {
 }
 
 /// Where a problem is stated: a file, a text or a job.
-pub trait Origin: Send + Sync {
+pub trait Origin {
     fn open<'a>(&'a self, reading: &'a Reading<'a>) -> Result<Document<'a>>;
 
     /// Adds the origin's name to an error.
@@ -72,19 +74,6 @@ pub struct Statement<'a> {
     form: (&'static str, &'a Node),
     shapes: Shapes<'a>,
     formulas: &'a Arc<Formulas>,
-}
-
-/// The equation before its scalar type is chosen.
-pub struct Equation {
-    /// Its last two axes are d x d.
-    blocks: Array,
-    lags: Vec<usize>,
-    /// Whether the blocks are a polynomial's, and so stand on the left of the equation.
-    negated: bool,
-    leading: Numbers,
-    forcing: Numbers,
-    inputs: Numbers,
-    start: i64,
 }
 
 impl<'a> Statement<'a> {
@@ -153,12 +142,17 @@ impl<'a> Statement<'a> {
         Template::read(node, &self.shapes, self.formulas).map(Some)
     }
 
-    pub fn parameters(&self) -> Vec<Parameter> {
-        self.shapes.evaluation.parameters()
+    /// The formulas, at the parameters of this reading.
+    pub fn source(&self) -> Source {
+        Source::new(
+            Arc::clone(self.formulas),
+            self.shapes.evaluation.inputs.to_vec(),
+        )
     }
 
     pub fn equation(&self) -> Result<Equation> {
         let mut equation = self.unforced()?;
+        equation.counts = self.shapes.evaluation.counts();
         let d = equation.dimension();
         let forcing = self.over_period("forcing", false, || self.vectors("forcing", d))?;
         equation.forcing = forcing.numbers;
@@ -170,7 +164,7 @@ impl<'a> Statement<'a> {
     }
 
     /// The coefficients and the leading coefficient alone.
-    pub fn unforced(&self) -> Result<Equation> {
+    fn unforced(&self) -> Result<Equation> {
         let (form, node) = self.form;
         ensure!(
             self.get("lags").is_none() || ["coefficients", "matrix"].contains(&form),
@@ -250,6 +244,9 @@ impl<'a> Statement<'a> {
                 false => first.slice(phase % phases),
             };
             all.numbers.append(&own.numbers);
+        }
+        if varies {
+            evaluation.require_periodic(key, period)?;
         }
         all.shape.insert(0, period);
         Ok(all)
@@ -341,7 +338,7 @@ impl<'a> Statement<'a> {
     }
 
     /// Each value as d x c, or `None` for null.
-    pub fn initial(&self, d: usize) -> Result<Option<Vec<Option<Array>>>> {
+    pub fn initial(&self, d: usize) -> Result<Option<InitialValues>> {
         let values = |node| initial_values(&self.shapes, node, d);
         self.get("initial").map(values).transpose()
     }
@@ -367,56 +364,17 @@ impl<'a> Statement<'a> {
     }
 }
 
-impl Equation {
-    fn new(lags: Vec<usize>, blocks: Array) -> Self {
-        Self {
-            blocks,
-            lags,
-            negated: false,
-            leading: Numbers::new(),
-            forcing: Numbers::new(),
-            inputs: Numbers::new(),
-            start: 0,
-        }
-    }
-
-    pub fn dimension(&self) -> usize {
-        self.blocks.shape[self.blocks.shape.len() - 1]
-    }
-
-    pub fn is_complex(&self) -> bool {
-        let blocks = &self.blocks.numbers;
-        [blocks, &self.leading, &self.forcing, &self.inputs]
-            .into_iter()
-            .any(Numbers::is_complex)
-    }
-
-    pub fn typed<T: Field>(self) -> Result<Recurrence<T>> {
-        let d = self.dimension();
-        let mut blocks = self.blocks.numbers.into_vec::<T>();
-        if self.negated {
-            blocks.iter_mut().for_each(|value| *value = value.neg());
-        }
-
-        let forcing = self.forcing.into_vec::<T>();
-        let inputs = self.inputs.into_vec::<T>();
-        Recurrence::from_blocks(d, &self.lags, blocks)?
-            .with_leading_blocks(self.leading.into_vec())
-            .with_start(self.start)
-            .with_forcing(&forcing.chunks(d).collect::<Vec<_>>())?
-            .with_inputs(&inputs.chunks(d).collect::<Vec<_>>())
-    }
-}
-
-pub fn initial_values(shapes: &Shapes<'_>, node: &Node, d: usize) -> Result<Vec<Option<Array>>> {
+pub fn initial_values(shapes: &Shapes<'_>, node: &Node, d: usize) -> Result<InitialValues> {
     if let Node::List(_) = node {
-        return each_item(node, "initial", |value, place| match value {
+        let values = each_item(node, "initial", |value, place| match value {
             Node::Null => Ok(None),
             _ => shapes.columns(value, place, d).map(Some),
         });
+        return values.map(InitialValues);
     }
     let all = shapes.vectors(node, Place::Key("initial"), d, true)?;
-    Ok((0..all.shape[0]).map(|at| Some(all.slice(at))).collect())
+    let values = (0..all.shape[0]).map(|at| Some(all.slice(at)));
+    Ok(InitialValues(values.collect()))
 }
 
 fn value_of<'a>(values: &[Option<&'a Node>; KEYS.len()], key: &str) -> Option<&'a Node> {
@@ -437,7 +395,6 @@ fn integer<N: TryFrom<i64>>(
     // 1e3 and 4.0 are whole too.
     let whole = |value: Rational| value.to_string().parse().ok();
     let computed = shapes.count(node, place).transpose()?;
-    let computed = computed.map(|entry| entry.exact().re);
     let value: Option<i64> = match (&computed, node) {
         (Some(value), _) => whole(value.clone()),
         (_, Node::Number(text) | Node::Text(text)) => match text.parse() {

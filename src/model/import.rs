@@ -36,6 +36,19 @@ impl Rounding {
     }
 }
 
+/// Moves equal values alike, as their rounding to f64 does at every phase.
+fn nudge_steadily<S: Field>(values: &mut [S], twin: u64) {
+    vectorized::<S, _>(
+        #[inline(always)]
+        || {
+            for value in values {
+                let mut random = Random::new(value.size().to_bits() ^ twin);
+                *value = value.clone().nudged(&mut random);
+            }
+        },
+    );
+}
+
 fn converted<T: Field, S: Field>(values: &[T], bits: u32) -> Vec<S> {
     values.iter().map(|value| convert(value, bits)).collect()
 }
@@ -46,7 +59,7 @@ impl<T: Field> Recurrence<T> {
         if let (Some(same), 0) = (same_type::<Self, Recurrence<S>>(self), rounding.twin) {
             return same.clone();
         }
-        let mut imported = self.meant::<S>(rounding.bits).nudged(rounding, 0);
+        let mut imported = self.meant::<S>(rounding.bits).nudged(rounding);
         if rounding.twin == 0 && S::as_parts(&[]).is_some() {
             imported.meaning = match T::EXACT {
                 true => Meaning::Written(Written::new(self.meant(0))),
@@ -90,12 +103,12 @@ impl<T: Field> Recurrence<T> {
         }
     }
 
-    fn nudged(mut self, rounding: Rounding, stream: u64) -> Self {
+    fn nudged(mut self, rounding: Rounding) -> Self {
         if rounding.twin > 0 {
-            rounding.nudge(Arc::make_mut(&mut self.rows).as_mut_slice(), stream + 1);
-            rounding.nudge(Arc::make_mut(&mut self.leading).as_mut_slice(), stream + 2);
-            rounding.nudge(&mut self.forcing, stream + 3);
-            rounding.nudge(&mut self.inputs, stream + 4);
+            rounding.nudge(Arc::make_mut(&mut self.rows).as_mut_slice(), 1);
+            rounding.nudge(Arc::make_mut(&mut self.leading).as_mut_slice(), 2);
+            rounding.nudge(&mut self.forcing, 3);
+            rounding.nudge(&mut self.inputs, 4);
         }
         self
     }
@@ -106,8 +119,8 @@ impl<T: Field> Recurrence<T> {
         phases: Range<usize>,
         rounding: Rounding,
     ) -> Recurrence<S> {
-        let (bits, stream) = (rounding.bits, (phases.start as u64) << 8);
-        let meant = if is_finer::<S>() && self.is_rounded() {
+        let bits = rounding.bits;
+        let mut meant = if is_finer::<S>() && self.is_rounded() {
             let own = phases.clone();
             let change = move |exact: &Recurrence<_>| exact.over(own.clone(), &<[_]>::to_vec);
             let part = Self {
@@ -118,7 +131,12 @@ impl<T: Field> Recurrence<T> {
         } else {
             self.over(phases, &|values| converted(values, bits))
         };
-        meant.nudged(rounding, stream)
+        if rounding.twin > 0 {
+            for values in [&mut meant.rows, &mut meant.leading] {
+                nudge_steadily(Arc::make_mut(values).as_mut_slice(), rounding.twin);
+            }
+        }
+        meant
     }
 
     /// The unforced equation over these `phases`, with each of its arrays changed.

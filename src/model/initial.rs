@@ -99,8 +99,9 @@ impl<T: Field> Initial<T> {
         let mut fitted = self.clone();
         if let (Meaning::Floats(own), Meaning::Floats(others)) =
             (&mut fitted.meaning, &system.meaning)
+            && others.are_many()
         {
-            *own = own.joined(others);
+            *own = others.in_units(Vec::new());
         }
         Ok(fitted)
     }

@@ -7,6 +7,7 @@ use super::Written;
 use crate::error::Error;
 use crate::number::{ComplexRational, Decimal, Field, Magnitude, Rational, convert};
 use faer::c64;
+use std::borrow::Borrow;
 use std::sync::OnceLock;
 
 /// A float with no more significant digits than this was typed.
@@ -46,8 +47,10 @@ pub(super) fn parts<T: Field>(values: &[T]) -> &[f64] {
 impl Floats {
     /// With these floats counted too.
     #[must_use]
-    pub fn beside<'a>(&self, floats: impl IntoIterator<Item = &'a f64>) -> Self {
-        let longer = floats.into_iter().filter(|&&value| !is_short(value));
+    pub fn beside(&self, floats: impl IntoIterator<Item: Borrow<f64>>) -> Self {
+        let longer = floats
+            .into_iter()
+            .filter(|value| !is_short(*value.borrow()));
         let room = (MANY + 1).saturating_sub(self.longer);
         Self {
             longer: self.longer + longer.take(room).count(),
@@ -55,16 +58,9 @@ impl Floats {
         }
     }
 
-    /// As part of one problem with the `others`.
-    #[must_use]
-    pub fn joined(&self, others: &Self) -> Self {
-        match self.longer + others.longer > MANY {
-            true => Self {
-                longer: MANY + 1,
-                ..Self::default()
-            },
-            false => self.clone(),
-        }
+    /// Whether short forms arise by chance among them.
+    pub fn are_many(&self) -> bool {
+        self.longer > MANY
     }
 
     /// For a part or a rearrangement of the same floats, in these `units`.
@@ -82,13 +78,13 @@ impl Floats {
     }
 
     fn digits(&self) -> u32 {
-        match self.longer > MANY {
+        match self.are_many() {
             true => DIGITS_BESIDE_MANY,
             false => TYPED_DIGITS,
         }
     }
 
-    /// Whether all of these stand for decimals.
+    /// Whether all of these, which have been counted, stand for decimals.
     pub fn are_typed(&self, floats: &[f64]) -> bool {
         let digits = self.digits();
         let is_typed = |&value: &f64| value == 0.0 || Decimal::of(value, digits).is_some();

@@ -10,8 +10,11 @@ mod written;
 
 pub use import::Rounding;
 pub use initial::Initial;
-pub use meaning::{DIGITS_BESIDE_MANY, Floats, Meaning, is_short};
+#[cfg(feature = "io")]
+pub use meaning::{DIGITS_BESIDE_MANY, TYPED_DIGITS, is_short};
+pub use meaning::{Floats, Meaning};
 pub use recurrence::Recurrence;
+#[cfg(feature = "io")]
 pub(crate) use written::Fractions;
 pub use written::Written;
 

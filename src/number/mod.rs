@@ -5,6 +5,10 @@ mod big;
 mod complex;
 mod decimal;
 mod double;
+#[cfg(feature = "io")]
+mod double_ball;
+#[cfg(feature = "io")]
+mod elementary;
 mod fuzzy;
 mod guided;
 mod hardware;
@@ -21,6 +25,10 @@ pub use ball::Ball;
 pub use big::Big;
 pub use decimal::Decimal;
 pub use double::Double;
+#[cfg(feature = "io")]
+pub use double_ball::DoubleBall;
+#[cfg(feature = "io")]
+pub use elementary::{Elementary, sign};
 pub use fuzzy::Fuzzy;
 pub use guided::Guided;
 pub use irrational::Number;

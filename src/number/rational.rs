@@ -61,6 +61,15 @@ impl Rational {
         Self(RBig::simplest_in(&self.0 - &radius.0, &self.0 + &radius.0))
     }
 
+    /// If that is a fraction.
+    #[cfg(feature = "io")]
+    pub(crate) fn square_root(&self) -> Option<Self> {
+        use dashu_base::SquareRoot;
+        let (above, below) = self.parts();
+        let root = Self::from_parts(above.unsigned_abs().sqrt().into(), below.sqrt());
+        (&root * &root == *self).then_some(root)
+    }
+
     pub(crate) fn nearest_integer(&self) -> Self {
         Self(self.0.round().into())
     }

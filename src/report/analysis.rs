@@ -78,13 +78,11 @@ impl Analysis {
 
 /// Refuses options that `command` would otherwise ignore.
 pub fn require_applicable(options: &Options, command: &str) -> Result<()> {
-    if !["solve", "product", "expm"].contains(&command) {
-        let place = format_args!("goes with solve, product and expm, not with {command}");
-        let has_exact = !["floquet", "chart", "discretize", "merge"].contains(&command);
-        let cure = if has_exact { "use --exact" } else { "drop it" };
-        ensure!(!options.certify, Input, "--certify {place}; drop it");
-        ensure!(!options.as_written, Input, "--as-written {place}; {cure}");
-    }
+    ensure!(
+        !options.certify || ["solve", "product", "expm"].contains(&command),
+        Input,
+        "--certify goes with solve, product and expm, not with {command}; drop it"
+    );
     ensure!(
         options.checked || !options.certify,
         Input,

@@ -1,7 +1,11 @@
 //! Each command's answer as a sentence and a table, for a person.
 
 use super::{Cell, Digits, Grid, Lead, Printable, Table, Value, figure};
-use crate::{Delay, Floquet, Jordan, Multiplier, Stability, Weierstrass, c64};
+use crate::number::Field;
+use crate::{Delay, Floquet, Jordan, Multiplier, Stability, Unresolved, Weierstrass, c64};
+
+/// A bound times this is still one when it is cut to the digits that the excess leaves.
+const ROUNDED_UP: f64 = 1.01;
 
 /// Such as "1 block" and "2 blocks".
 fn counted(count: usize, noun: &str) -> String {
@@ -57,7 +61,15 @@ pub fn floquet(floquet: &Floquet, time: Time) -> Lead {
         Stability::Marginal => "marginally stable",
         stability => stability.name(),
     };
-    let mut sentence = format!("The equation is {verdict}: its spectral radius is {radius}.");
+    let mut sentence = match floquet
+        .unresolved
+        .filter(|_| floquet.multipliers.is_empty())
+    {
+        Some(_) => {
+            format!("The equation is {verdict}: its spectral radius cannot be told from zero.")
+        }
+        None => format!("The equation is {verdict}: its spectral radius is {radius}."),
+    };
     let is_on_circle = floquet.spectral_radius.ln_abs() <= error.unwrap_or(0.0);
     if floquet.stability == Stability::Unstable && is_on_circle {
         sentence += " A multiplier on the unit circle is defective.";
@@ -68,6 +80,12 @@ pub fn floquet(floquet: &Floquet, time: Time) -> Lead {
             counted(floquet.infinite, "infinite multiplier")
         );
     }
+
+    sentence.extend(
+        floquet
+            .unresolved
+            .map(|rest| unresolved(&rest, "multiplier")),
+    );
 
     let multipliers = floquet.multipliers.iter();
     let mut fields = vec![(
@@ -90,12 +108,24 @@ pub fn floquet(floquet: &Floquet, time: Time) -> Lead {
         fields,
         replaces: &[
             "multipliers",
+            "unresolved",
             "infinite",
             "spectral_radius",
             "stability",
             "tolerance",
         ],
     }
+}
+
+/// A further sentence, on the values that a list leaves out.
+fn unresolved(rest: &Unresolved, noun: &str) -> String {
+    let bound = rest.below.mul(&ROUNDED_UP.into());
+    let bound = Digits::alone(Some(ROUNDED_UP - 1.0), &f64::scaled(&bound));
+    let those = match rest.count {
+        Some(count) => counted(count, noun),
+        None => format!("the other {noun}s"),
+    };
+    format!(" The list leaves out {those} of modulus under {bound}, which could not be resolved.")
 }
 
 fn multiplier_row(multiplier: &Multiplier, time: Time) -> Value {

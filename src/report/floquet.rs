@@ -1,7 +1,7 @@
 //! The result of `floquet`.
 
 use super::answers::Time;
-use super::fields::accuracy_fields;
+use super::fields::{accuracy_fields, unresolved_field};
 use super::{Cell, Context, Grid, Lead, Printable, Report, Table, Value, answers, sensitivities};
 use crate::io::{ContinuousProblem, Problem, multiplier_plot};
 use crate::{Floquet, Multiplier, Result};
@@ -96,6 +96,7 @@ fn described(
         ("stability", floquet.stability.name().into()),
         ("tolerance", context.options.tolerance.into()),
     ];
+    fields.extend(floquet.unresolved.as_ref().map(unresolved_field));
     fields.extend(accuracy_fields(&floquet.accuracy));
 
     let grid = Grid::new(floquet.multipliers.len(), COLUMNS.len(), move |i, j| {

@@ -154,7 +154,7 @@ fn reason(multiplier: &Multiplier) -> &'static str {
         Some(NoDerivative::Repeated) => "it is repeated, so a change of an entry may split it",
         Some(NoDerivative::Zero) => "none is given for a multiplier of zero",
         None => "in continuous time they are by parameters, and the problem has no plain one",
-        _ => "no digit of one was found; the multiplier may be all but repeated",
+        _ => "none was found to ten times the tolerance; the multiplier may be all but repeated",
     }
 }
 

@@ -21,10 +21,10 @@ pub struct Common {
     /// Replace a parameter of the problem by a number or a formula; may be repeated
     #[arg(long, global = true, value_name = "NAME=VALUE", value_parser = setting)]
     pub set: Vec<(String, String)>,
-    /// Round nothing: 0.1 is 1/10
+    /// Compute in fractions, and take every decimal digit for digit
     #[arg(long, global = true)]
     pub exact: bool,
-    /// Take decimals and fractions as written, not as rounded to f64 (solve, product, expm)
+    /// Take long decimals digit for digit too; those of up to 12 digits always are
     #[arg(long, global = true)]
     pub as_written: bool,
     /// Prove the error bound by ball arithmetic, which is far slower (solve, product, expm)

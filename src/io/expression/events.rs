@@ -3,9 +3,9 @@
 //! Bounds over a stretch of time show where nothing happens. The other stretches are halved, so a
 //! short pulse is found where samples would miss it.
 
-use super::interval::Interval;
+use super::interval::{Bounds, Interval};
 use super::operations::{Binary, Unary};
-use super::tape::{Arithmetic, Operation, Register, Tape};
+use super::tape::{Arithmetic, Operation, Register, Rounded, Tape};
 use crate::error::{Result, ensure};
 
 /// Stretches are halved this often, which separates events that are 1e-11 of a period apart.
@@ -26,21 +26,25 @@ const LEAST_RANGE: f64 = 1e-11;
 const GENTLE_POWER: f64 = 8.0;
 
 /// A value that changes just where the operation passes from one smooth branch to another.
-fn branch<A: Arithmetic>(operation: Operation, values: &[A]) -> Option<A> {
+fn branch<A: Arithmetic>(
+    arithmetic: &A,
+    operation: Operation,
+    values: &[A::Value],
+) -> Option<A::Value> {
     Some(match operation {
-        Operation::Unary(Unary::Floor, x) => A::unary(Unary::Floor, &values[x]),
+        Operation::Unary(Unary::Floor, x) => arithmetic.unary(Unary::Floor, &values[x]),
         Operation::Unary(Unary::Abs | Unary::Sign, x) | Operation::Binary(Binary::Atan2, x, _) => {
-            A::unary(Unary::Sign, &values[x])
+            arithmetic.unary(Unary::Sign, &values[x])
         }
         Operation::Binary(Binary::Less | Binary::Min | Binary::Max, x, y) => {
-            A::binary(Binary::Less, &values[x], &values[y])
+            arithmetic.binary(Binary::Less, &values[x], &values[y])
         }
         Operation::Binary(Binary::AtMost, x, y) => {
-            A::binary(Binary::AtMost, &values[x], &values[y])
+            arithmetic.binary(Binary::AtMost, &values[x], &values[y])
         }
-        Operation::Binary(Binary::Mod, x, y) => A::unary(
+        Operation::Binary(Binary::Mod, x, y) => arithmetic.unary(
             Unary::Floor,
-            &A::binary(Binary::Divide, &values[x], &values[y]),
+            &arithmetic.binary(Binary::Divide, &values[x], &values[y]),
         ),
         _ => return None,
     })
@@ -67,14 +71,14 @@ impl<'a> Events<'a> {
 
     fn enclose(&mut self, from: f64, to: f64) {
         self.tape
-            .advance(&mut self.bounds, &Interval::spanning([from, to]));
+            .advance(&Bounds, &mut self.bounds, &Interval::spanning([from, to]));
     }
 
     /// The times from 0 to the period at which some operation changes its branch.
     pub fn jumps(&mut self) -> Result<Vec<f64>> {
         let operations = self.tape.varying.iter().map(|&at| self.tape.operations[at]);
         let switches =
-            Vec::from_iter(operations.filter(|&own| branch(own, &self.values).is_some()));
+            Vec::from_iter(operations.filter(|&own| branch(&Rounded, own, &self.values).is_some()));
         if switches.is_empty() {
             return Ok(Vec::new());
         }
@@ -88,7 +92,9 @@ impl<'a> Events<'a> {
                 |&[from, to]: &[f64; 2]| [[from, from.midpoint(to)], [from.midpoint(to), to]];
             let may_switch = |&[from, to]: &[f64; 2]| {
                 self.enclose(from, to);
-                let mut branches = switches.iter().filter_map(|&own| branch(own, &self.bounds));
+                let mut branches = switches
+                    .iter()
+                    .filter_map(|&own| branch(&Bounds, own, &self.bounds));
                 branches.any(Interval::is_wide)
             };
             open = open.iter().flat_map(halves).filter(may_switch).collect();
@@ -103,8 +109,10 @@ impl<'a> Events<'a> {
 
     /// The bits of each switch's branch, so that an undefined one equals itself.
     fn branches(&mut self, switches: &[Operation], time: f64) -> Vec<u64> {
-        self.tape.advance(&mut self.values, &time);
-        let branches = switches.iter().filter_map(|&own| branch(own, &self.values));
+        self.tape.advance(&Rounded, &mut self.values, &time);
+        let branches = switches
+            .iter()
+            .filter_map(|&own| branch(&Rounded, own, &self.values));
         let bits = |value: f64| {
             if value.is_nan() {
                 u64::MAX
@@ -175,7 +183,7 @@ impl<'a> Events<'a> {
         }
         let mut ranges = vec![Interval::point(f64::NAN); watched.len()];
         let sample = |events: &mut Self, ranges: &mut [Interval], time: f64| {
-            events.tape.advance(&mut events.values, &time);
+            events.tape.advance(&Rounded, &mut events.values, &time);
             let values = Vec::from_iter(watched.iter().map(|&at| events.values[at]));
             for (range, &value) in ranges.iter_mut().zip(&values) {
                 *range = Interval::spanning([range.low, range.high, value]);

@@ -85,12 +85,16 @@ impl Interval {
     }
 }
 
-impl Arithmetic for Interval {
-    fn literal(literal: &Literal) -> Self {
-        Self::point(literal.rounded)
+pub struct Bounds;
+
+impl Arithmetic for Bounds {
+    type Value = Interval;
+
+    fn literal(&self, literal: &Literal) -> Interval {
+        Interval::point(literal.rounded)
     }
 
-    fn unary(operation: Unary, x: &Self) -> Self {
+    fn unary(&self, operation: Unary, x: &Interval) -> Interval {
         match operation {
             Unary::Sin => x.wave(operation, FRAC_PI_2),
             Unary::Cos => x.wave(operation, 0.0),
@@ -107,7 +111,7 @@ impl Arithmetic for Interval {
         }
     }
 
-    fn binary(operation: Binary, x: &Self, y: &Self) -> Self {
+    fn binary(&self, operation: Binary, x: &Interval, y: &Interval) -> Interval {
         let corners = x.corners(operation, *y);
         match operation {
             _ if x.low.is_nan() || y.low.is_nan() => corners,
@@ -115,21 +119,21 @@ impl Arithmetic for Interval {
             Binary::Power if x.holds(0.0) && y.low < 0.0 => EVERYTHING,
             Binary::Power => corners.with(x.holds(0.0), 0.0),
             Binary::Equal => corners.with(x.low <= y.high && y.low <= x.high, 1.0),
-            Binary::Atan2 if x.holds(0.0) && y.low <= 0.0 => Self::spanning([-PI, PI]),
+            Binary::Atan2 if x.holds(0.0) && y.low <= 0.0 => Interval::spanning([-PI, PI]),
             Binary::Mod
                 if x.corners(Binary::Divide, *y)
                     .monotone(Unary::Floor)
                     .is_wide() =>
             {
-                Self::spanning([0.0, y.low, y.high])
+                Interval::spanning([0.0, y.low, y.high])
             }
             _ => corners,
         }
     }
 
-    fn choose(condition: &Self, yes: &Self, no: &Self) -> Self {
+    fn choose(&self, condition: &Interval, yes: &Interval, no: &Interval) -> Interval {
         match (condition.holds(0.0), condition.is_wide()) {
-            (true, true) => Self::spanning([yes.low, yes.high, no.low, no.high]),
+            (true, true) => Interval::spanning([yes.low, yes.high, no.low, no.high]),
             (true, false) => *no,
             (false, _) => *yes,
         }

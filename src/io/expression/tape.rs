@@ -2,7 +2,9 @@
 
 use super::operations::{Binary, Unary};
 use crate::number::{Field, Rational};
+use std::cmp::Ordering;
 use std::collections::HashMap;
+use std::convert::Infallible;
 
 /// The place of an operation on the tape, and of its result.
 pub type Register = usize;
@@ -38,30 +40,44 @@ impl Literal {
 }
 
 /// What a tape can be evaluated in.
-pub trait Arithmetic: Clone {
-    fn literal(literal: &Literal) -> Self;
-    fn unary(operation: Unary, x: &Self) -> Self;
-    fn binary(operation: Binary, x: &Self, y: &Self) -> Self;
-    fn choose(condition: &Self, yes: &Self, no: &Self) -> Self;
+pub trait Arithmetic {
+    type Value: Clone;
+
+    fn literal(&self, literal: &Literal) -> Self::Value;
+    fn unary(&self, operation: Unary, x: &Self::Value) -> Self::Value;
+    fn binary(&self, operation: Binary, x: &Self::Value, y: &Self::Value) -> Self::Value;
+    fn choose(&self, condition: &Self::Value, yes: &Self::Value, no: &Self::Value) -> Self::Value;
 }
 
-impl Arithmetic for f64 {
-    fn literal(literal: &Literal) -> Self {
+/// One whose values are the true ones.
+pub trait Ordered: Arithmetic {
+    fn exact(&self, value: &Rational) -> Self::Value;
+    /// `None` if the value is undefined, or not known well enough.
+    fn sign(&self, value: &Self::Value) -> Option<Ordering>;
+}
+
+/// f64, with each operation rounded.
+pub struct Rounded;
+
+impl Arithmetic for Rounded {
+    type Value = f64;
+
+    fn literal(&self, literal: &Literal) -> f64 {
         literal.rounded
     }
 
     #[inline]
-    fn unary(operation: Unary, x: &Self) -> Self {
+    fn unary(&self, operation: Unary, x: &f64) -> f64 {
         operation.of(*x)
     }
 
     #[inline]
-    fn binary(operation: Binary, x: &Self, y: &Self) -> Self {
+    fn binary(&self, operation: Binary, x: &f64, y: &f64) -> f64 {
         operation.of(*x, *y)
     }
 
     #[inline]
-    fn choose(condition: &Self, yes: &Self, no: &Self) -> Self {
+    fn choose(&self, condition: &f64, yes: &f64, no: &f64) -> f64 {
         match *condition {
             0.0 => *no,
             _ if condition.is_nan() => f64::NAN,
@@ -137,34 +153,62 @@ impl Tape {
     }
 
     /// The value of every register, with some of the inputs replaced.
-    pub fn evaluate<A: Arithmetic>(&self, inputs: &[(Register, A)], time: &A) -> Vec<A> {
+    pub fn evaluate<A: Arithmetic>(
+        &self,
+        arithmetic: &A,
+        inputs: &[(Register, A::Value)],
+        time: &A::Value,
+    ) -> Vec<A::Value> {
         let mut values = Vec::with_capacity(self.operations.len());
         for register in 0..self.operations.len() {
             values.push(match inputs.iter().find(|input| input.0 == register) {
                 Some((_, value)) => value.clone(),
-                None => self.result(register, &values, time),
+                None => self.result_among(arithmetic, register, &values, time),
             });
         }
         values
     }
 
     /// Brings the values of an earlier evaluation to another time.
-    pub fn advance<A: Arithmetic>(&self, values: &mut [A], time: &A) {
+    pub fn advance<A: Arithmetic>(&self, arithmetic: &A, values: &mut [A::Value], time: &A::Value) {
         for &register in &self.varying {
-            values[register] = self.result(register, values, time);
+            values[register] = self.result_among(arithmetic, register, values, time);
         }
     }
 
+    /// One operation, on the `values` of the earlier ones.
     #[inline]
-    fn result<A: Arithmetic>(&self, register: Register, values: &[A], time: &A) -> A {
-        match self.operations[register] {
-            Operation::Literal(at) => A::literal(&self.literals[at]),
-            Operation::Time => time.clone(),
-            Operation::Unary(operation, x) => A::unary(operation, &values[x]),
-            Operation::Binary(operation, x, y) => A::binary(operation, &values[x], &values[y]),
-            Operation::If(condition, yes, no) => {
-                A::choose(&values[condition], &values[yes], &values[no])
+    pub(super) fn result_among<A: Arithmetic>(
+        &self,
+        arithmetic: &A,
+        register: Register,
+        values: &[A::Value],
+        time: &A::Value,
+    ) -> A::Value {
+        let operand = |at: Register| Ok::<_, Infallible>(&values[at]);
+        let Ok(result) = self.result(arithmetic, register, operand, || time.clone());
+        result
+    }
+
+    /// One operation, unless an `operand` is missing.
+    #[inline]
+    pub(super) fn result<'a, A: Arithmetic<Value: 'a>, Missing>(
+        &self,
+        arithmetic: &A,
+        register: Register,
+        operand: impl Fn(Register) -> Result<&'a A::Value, Missing>,
+        time: impl Fn() -> A::Value,
+    ) -> Result<A::Value, Missing> {
+        Ok(match self.operations[register] {
+            Operation::Literal(at) => arithmetic.literal(&self.literals[at]),
+            Operation::Time => time(),
+            Operation::Unary(operation, x) => arithmetic.unary(operation, operand(x)?),
+            Operation::Binary(operation, x, y) => {
+                arithmetic.binary(operation, operand(x)?, operand(y)?)
             }
-        }
+            Operation::If(condition, yes, no) => {
+                arithmetic.choose(operand(condition)?, operand(yes)?, operand(no)?)
+            }
+        })
     }
 }

@@ -240,7 +240,7 @@ impl Shared {
     }
 
     fn compile(&mut self) -> Result<()> {
-        let formulas = Formulas::new(&self.template, &self.folder, &self.reader.settings)?;
+        let formulas = Formulas::new(&self.template, &self.folder, &self.reader)?;
         self.formulas = Arc::new(formulas);
         Ok(())
     }
@@ -354,7 +354,7 @@ impl Job {
     /// As for [`Reader::load`].
     pub fn load_within(&self, options: &Options) -> Result<Loaded> {
         let Some(family) = &self.shared.family else {
-            return Loaded::read(Arc::new(self.clone()), self.shared.reader.exact, options);
+            return Loaded::read(self, self.shared.reader.exact, options);
         };
         let values = self.parameters().into_iter().map(|parameter| parameter.1);
         family.at_exact(values.collect(), options)
@@ -378,7 +378,7 @@ impl Origin for Job {
         let shared = &*self.shared;
         if let Some(line) = &self.line {
             let node = Node::parse(&text::decode(line.clone())?)?;
-            return document(node, &shared.folder, &shared.reader.settings, reading);
+            return document(node, &shared.folder, &shared.reader, reading);
         }
         let load = |name: &str, _| match shared.arrays.get(name) {
             Some(stack) => stack.slice(self.index as usize, reading),

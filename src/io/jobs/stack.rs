@@ -7,8 +7,8 @@ use crate::io::npy::Header;
 use crate::io::reader::{Reader, array_file};
 use crate::io::reading::Reading;
 use std::fs::File;
-use std::path::{Path, PathBuf};
-use std::sync::{Mutex, OnceLock};
+use std::path::Path;
+use std::sync::Mutex;
 
 /// How much of a file is held at a time, if each job's entries lie all over it.
 const WINDOW_BYTES: usize = 16 << 20;
@@ -31,10 +31,6 @@ pub enum Stack {
 pub struct Held {
     /// With the job first.
     array: Array,
-    path: PathBuf,
-    axis: JobAxis,
-    /// If some entry was rounded, the exact array once a job has asked for it.
-    written: Option<OnceLock<Result<Array>>>,
     warnings: Vec<String>,
 }
 
@@ -70,9 +66,6 @@ impl Stack {
         }
         Ok(Self::Held(Held {
             array,
-            path: path.to_owned(),
-            axis,
-            written: reading.take_rounded().then(OnceLock::new),
             warnings: reading.take_warnings(),
         }))
     }
@@ -86,7 +79,7 @@ impl Stack {
 
     pub fn slice(&self, job: usize, reading: &Reading<'_>) -> Result<Array> {
         match self {
-            Self::Held(held) => held.slice(job, reading),
+            Self::Held(held) => Ok(held.slice(job, reading)),
             Self::Streamed(streamed) => streamed.slice(job, reading),
         }
     }
@@ -103,21 +96,11 @@ impl Held {
         })
     }
 
-    fn slice(&self, job: usize, reading: &Reading<'_>) -> Result<Array> {
+    fn slice(&self, job: usize, reading: &Reading<'_>) -> Array {
         for warning in &self.warnings {
             reading.warn(warning.clone());
         }
-        let Some(exact) = self.written.as_ref().filter(|_| reading.exact) else {
-            reading.note_rounding(self.written.is_some());
-            return Ok(self.array.slice(job));
-        };
-
-        let exact = exact.get_or_init(|| Self::load(&self.path, self.axis, reading));
-        match exact {
-            Ok(exact) if exact.shape == self.array.shape => Ok(exact.slice(job)),
-            Ok(_) => Err(error!(Input, "it changed while it was in use; run again")),
-            Err(cause) => Err(cause.clone()),
-        }
+        self.array.slice(job)
     }
 }
 
@@ -147,7 +130,7 @@ impl Streamed {
             _ => self.read(job * count, &mut bytes)?,
         }
 
-        let numbers = self.header.binary.decode(&bytes, reading);
+        let numbers = self.header.binary.decode(&bytes);
         Ok(if self.header.column_major {
             Array::from_column_major(&self.shape, numbers)
         } else {

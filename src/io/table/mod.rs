@@ -237,7 +237,7 @@ impl<'a> Table<'a> {
                         &cause,
                     )
                 })?;
-                numbers.push(&entry);
+                numbers.push(entry);
             }
         }
         Ok(Array::new(vec![rows, columns], numbers))

@@ -2,7 +2,7 @@
 
 use super::cell::{Marks, complex_parts, is_exponent_letter, unsigned};
 use crate::error::{Error, Result, error};
-use crate::io::array::Entry;
+use crate::io::entry::Entry;
 use crate::io::reading::Reading;
 use std::fmt;
 
@@ -143,7 +143,7 @@ impl Notation {
         match complex_parts(text) {
             Some((re, im)) => Ok(self
                 .real(re, reading)?
-                .with_imaginary(&self.real(im, reading)?)),
+                .with_imaginary(self.real(im, reading)?)),
             None => self.real(text, reading),
         }
     }
