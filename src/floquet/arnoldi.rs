@@ -1,5 +1,6 @@
 //! A Krylov space that grows by a block of vectors at a time, and shrinks to some of its Schur vectors (Stewart 2001).
 
+use super::filter::{Filter, Resolvent};
 use super::operator::Operator;
 use crate::dense::{Matrix, scale};
 use crate::driver::Hardware;
@@ -9,7 +10,7 @@ use crate::number::{Field, Random};
 use crate::schur::{Cycle, Plan};
 use crate::sorting::SortOnce;
 use faer::c64;
-use std::f64::consts::FRAC_1_SQRT_2;
+use std::f64::consts::{FRAC_1_SQRT_2, LN_2};
 use std::ops::Range;
 
 /// The most vectors in a block, which fill a cache line of f64.
@@ -25,17 +26,59 @@ pub struct Schur<T> {
     pub values: Vec<c64>,
 }
 
-/// B V = V H + W C. The rows of `basis` are the `size` vectors of V and then the `width` of W, and `projection` is H above C.
+impl<T: Hardware> Schur<T> {
+    pub fn new(matrix: View<'_, T>, with_bases: bool) -> Attempt<Self> {
+        let mut cycle = Cycle::new(vec![Matrix::from_view(matrix)], vec![false], with_bases);
+        let plan = Plan {
+            whole: with_bases,
+            ..Plan::whole(1)
+        };
+        cycle.decompose(plan).map_err(|_| Setback::Precision)?;
+        let values = cycle.eigenvalues().into_iter();
+        let values = values.map(|value| Some(value.finite()?.saturated()));
+        Ok(Self {
+            values: values.collect::<Option<_>>().ok_or(Setback::Precision)?,
+            cycle,
+        })
+    }
+
+    /// The places of the values, largest first, and the upper of a conjugate pair before the lower.
+    pub fn order(&self) -> Vec<usize> {
+        let mut order = Vec::from_iter(0..self.values.len());
+        order.order_by(|&a, &b| {
+            let (a, b) = (self.values[a], self.values[b]);
+            let by_modulus = b.norm_sqr().total_cmp(&a.norm_sqr());
+            by_modulus.then(b.im.total_cmp(&a.im))
+        });
+        order
+    }
+
+    fn triangle(&self) -> Matrix<T> {
+        let mut triangle = self.cycle.factors[0].clone();
+        scale(triangle.entries_mut(), self.cycle.exponents[0]);
+        triangle
+    }
+}
+
+/// B V = V H + W C, up to the span of some locked vectors, which is taken to be invariant.
+///
+/// The rows of `basis` are the locked vectors, those of V, and the `width` of W. `projection` is B in that basis.
 pub struct Arnoldi<T, S> {
     pub operator: Operator<S>,
-    /// The Arnoldi steps so far.
-    pub steps: usize,
+    /// The Ritz values of the locked vectors.
+    pub locked: Vec<c64>,
     basis: Matrix<T>,
     projection: Matrix<T>,
-    size: usize,
+    /// The row where W begins, and the row where it began after the last restart.
+    end: usize,
+    restarted: usize,
     width: usize,
     /// B stands for this power of the monodromy matrix.
     periods: u128,
+    /// Of the latest start, up to the last restart.
+    filter: Filter,
+    /// The power of two that the power method took out of that start.
+    start_exponent: i128,
     random: Random,
     /// Room for the shares of new vectors in the old ones.
     shares: Vec<T>,
@@ -47,12 +90,15 @@ impl<T: Hardware, S: Element> Arnoldi<T, S> {
         let (length, width) = operator.shape();
         let mut space = Self {
             operator,
-            steps: 0,
+            locked: Vec::new(),
             basis: Matrix::zeros(room + width, length),
             projection: Matrix::zeros(room + width, room),
-            size: 0,
+            end: 0,
+            restarted: 0,
             width,
             periods,
+            filter: Filter::default(),
+            start_exponent: 0,
             random: Random::new(seed),
             shares: Vec::new(),
         };
@@ -60,60 +106,90 @@ impl<T: Hardware, S: Element> Arnoldi<T, S> {
         space
     }
 
+    /// The number of vectors in V.
     pub fn size(&self) -> usize {
-        self.size
+        self.active().len()
+    }
+
+    /// The number of those that came since the last restart.
+    pub fn added(&self) -> usize {
+        self.end - self.restarted
+    }
+
+    fn active(&self) -> Range<usize> {
+        self.locked.len()..self.end
     }
 
     /// H.
     pub fn projected(&self) -> View<'_, T> {
-        self.projection.part(0..self.size, 0..self.size)
+        self.projection.part(self.active(), self.active())
     }
 
     /// C.
     pub fn coupling(&self) -> View<'_, T> {
         self.projection
-            .part(self.size..self.size + self.width, 0..self.size)
+            .part(self.end..self.end + self.width, self.active())
     }
 
-    /// Takes the starting vectors through B so many times. `Precision` if nothing is left of the first.
-    pub fn filter_start(&mut self, times: u128) -> Attempt<()> {
+    /// B on the locked vectors.
+    pub fn locked_part(&self) -> View<'_, T> {
+        self.projection
+            .part(0..self.locked.len(), 0..self.locked.len())
+    }
+
+    /// For a new space of single vectors.
+    pub fn make_start_positive(&mut self) {
+        for entry in self.basis.row_mut(0) {
+            *entry = Field::from_f64(entry.size());
+        }
+    }
+
+    /// Takes the starting vectors of a new space through B so many times. `Precision` if nothing is left of the first.
+    pub fn power_start(&mut self, times: u128) -> Attempt<()> {
         self.apply(times * self.periods)?;
-        self.operator.exponent = None;
+        self.start_exponent = self.operator.exponent.take().unwrap_or(0);
         for row in 0..self.width {
             self.basis.swap_rows(row, self.width + row);
         }
-        match self.orthonormalize(0, None) {
-            0.0 => Err(Setback::Precision),
-            _ => Ok(()),
-        }
+        let length = self.orthonormalize(0, None);
+        self.filter.powers = times;
+        self.filter.ln_lengths += length.ln();
+        (length > 0.0).then_some(()).ok_or(Setback::Precision)
     }
 
     /// Forgets the coupling, which must be negligible, and goes on from random vectors.
-    pub fn draw_afresh(&mut self) {
-        for row in self.size..self.size + self.width {
+    fn draw_afresh(&mut self) {
+        (self.filter, self.start_exponent) = (Filter::default(), 0);
+        for row in self.end..self.end + self.width {
             self.projection.row_mut(row).fill(Field::zero());
-            self.draw(row);
+            let length = self.draw(row);
+            if row == self.end {
+                self.filter.ln_lengths = length.ln();
+            }
         }
     }
 
-    /// One Arnoldi step, in a space of up to `capacity` vectors. Returns the first new subdiagonal entry.
+    /// One Arnoldi step, where V may grow to `capacity` vectors. Returns the first new subdiagonal entry.
     pub fn extend(&mut self, capacity: usize) -> Attempt<f64> {
-        if self.size + self.width > self.projection.cols() {
-            let length = self.basis.cols();
-            for (matrix, cols) in [(&mut self.basis, length), (&mut self.projection, capacity)] {
-                let earlier = std::mem::replace(matrix, Matrix::zeros(capacity + self.width, cols));
+        if self.end + self.width > self.projection.cols() {
+            let (length, room) = (self.basis.cols(), self.locked.len() + capacity);
+            for (matrix, cols) in [(&mut self.basis, length), (&mut self.projection, room)] {
+                let earlier = std::mem::replace(matrix, Matrix::zeros(room + self.width, cols));
                 matrix.paste(0, 0, earlier.view());
             }
         }
         self.apply(self.periods)?;
-        self.steps += 1;
-        self.size += self.width;
-        Ok(self.orthonormalize(self.size, Some(self.size - self.width)))
+        self.end += self.width;
+        let length = self.orthonormalize(self.end, Some(self.end - self.width));
+        if self.width == 1 {
+            self.filter.ln_lengths += length.ln();
+        }
+        Ok(length)
     }
 
     /// Writes the images of W behind it.
     fn apply(&mut self, periods: u128) -> Attempt<()> {
-        let rows = self.size..self.size + 2 * self.width;
+        let rows = self.end..self.end + 2 * self.width;
         let length = self.basis.cols();
         let (vectors, images) = self.basis.part_mut(rows, 0..length).split(self.width);
         self.operator.apply(vectors.view(), periods, images)
@@ -167,15 +243,17 @@ impl<T: Hardware, S: Element> Arnoldi<T, S> {
         lengths[0]
     }
 
-    /// Makes `row` a random unit vector that is orthogonal to those before.
-    fn draw(&mut self, row: usize) {
+    /// Makes `row` a random unit vector that is orthogonal to those before. Returns the length that it was divided by.
+    fn draw(&mut self, row: usize) -> f64 {
         for entry in self.basis.row_mut(row) {
             *entry = Field::from_f64(self.random.off_zero());
         }
         for _ in 0..2 {
             self.project_out(row..row + 1, 0..row, None);
         }
-        self.divide(row, norm(self.basis.row(row)));
+        let length = norm(self.basis.row(row));
+        self.divide(row, length);
+        length
     }
 
     fn divide(&mut self, row: usize, length: f64) {
@@ -227,78 +305,99 @@ impl<T: Hardware, S: Element> Arnoldi<T, S> {
         );
     }
 
-    pub fn schur(&self, with_bases: bool) -> Attempt<Schur<T>> {
-        let mut cycle = Cycle::new(
-            vec![Matrix::from_view(self.projected())],
-            vec![false],
-            with_bases,
-        );
-        let plan = Plan {
-            whole: with_bases,
-            ..Plan::whole(1)
-        };
-        cycle.decompose(plan).map_err(|_| Setback::Precision)?;
-        let values = cycle.eigenvalues().into_iter();
-        let values = values.map(|value| Some(value.finite()?.saturated()));
-        Ok(Schur {
-            values: values.collect::<Option<_>>().ok_or(Setback::Precision)?,
-            cycle,
+    /// What has become of the latest start, given the Schur form of H. That of a block must have its bases.
+    pub fn filter(&self, schur: &Schur<T>) -> Filter {
+        let mut filter = self.filter.clone();
+        let unit = self.operator.exponent.unwrap_or(0);
+        filter.ln_lengths += (self.start_exponent - filter.powers as i128 * unit) as f64 * LN_2;
+        filter.values.clone_from(&schur.values);
+        filter.resolvents.extend(self.resolvent(schur));
+        filter
+    }
+
+    /// `None` for single vectors, whose filter follows from its roots.
+    fn resolvent(&self, schur: &Schur<T>) -> Option<Resolvent> {
+        let turn = schur.cycle.bases.first().filter(|_| self.width > 1)?;
+        let (size, first) = (self.size(), self.size() - self.added());
+        let complex = |matrix: Matrix<T>| matrix.map(|entry| entry.to_c64());
+        Some(Resolvent {
+            exit: complex(Matrix::from_view(self.coupling()).times(&turn.adjoint())),
+            triangle: complex(schur.triangle().sub_matrix(0..size, 0..size)),
+            entry: complex(turn.sub_matrix(0..size, first..first + self.width)),
         })
     }
 
-    /// Shrinks the space to the Schur vectors of the `keep` largest Ritz values, with room for `capacity` vectors.
-    pub fn restart(&mut self, schur: Schur<T>, keep: usize, capacity: usize) -> Attempt<()> {
-        let Schur { mut cycle, values } = match schur.cycle.bases.is_empty() {
-            true => self.schur(true)?,
-            false => schur,
+    /// Shrinks V to the Schur vectors of the Ritz values at these `places`, and returns the values that it kept.
+    pub fn restart(&mut self, mut schur: Schur<T>, places: &[usize]) -> Attempt<Vec<c64>> {
+        let (size, width, locked) = (self.size(), self.width, self.locked.len());
+        self.filter.resolvents.extend(self.resolvent(&schur));
+
+        // The chosen values move to the top of the Schur form, each with its conjugate.
+        let mut chosen = vec![false; size];
+        places.iter().for_each(|&at| chosen[at] = true);
+        for at in (0..size).filter(|&at| schur.cycle.block_order(at) == 2) {
+            let is_either = chosen[at] || chosen[at + 1];
+            chosen[at..at + 2].fill(is_either);
+        }
+        let those = |are_kept: bool| {
+            let places = (0..size).filter(|&at| chosen[at] == are_kept);
+            Vec::from_iter(places.map(|at| schur.values[at]))
         };
+        let values = those(true);
+        self.filter.shifts.extend(those(false));
+        let kept = schur
+            .cycle
+            .reorder(&chosen)
+            .map_err(|_| Setback::Precision)?;
+        let end = locked + kept;
 
-        // The chosen Ritz values move to the top of the Schur form.
-        let mut order = Vec::from_iter(0..self.size);
-        order.order_by(|&a, &b| values[b].norm_sqr().total_cmp(&values[a].norm_sqr()));
-        let mut chosen = vec![false; self.size];
-        order.iter().take(keep).for_each(|&at| chosen[at] = true);
-        let kept = cycle.reorder(&chosen).map_err(|_| Setback::Precision)?;
-
-        // Their Schur vectors, followed by the newest vectors, are the new basis.
-        let turn = cycle.bases[0]
-            .sub_matrix(0..kept, 0..self.size)
+        // Their Schur vectors are the new V, and W stays.
+        let turn = schur.cycle.bases[0]
+            .sub_matrix(0..kept, 0..size)
             .map(Field::conj);
         let length = self.basis.cols();
-        let mut basis = Matrix::zeros(capacity + self.width, length);
-        let old = self.basis.part(0..self.size, 0..length);
-        T::gemm(
-            basis.part_mut(0..kept, 0..length),
-            Update::Set,
-            turn.view(),
-            old,
-        );
-        basis.paste(
-            kept,
-            0,
-            self.basis
-                .part(self.size..self.size + self.width, 0..length),
-        );
+        let mut vectors = Matrix::zeros(kept, length);
+        let old = self.basis.part(self.active(), 0..length);
+        T::gemm(vectors.view_mut(), Update::Set, turn.view(), old);
+        self.basis.paste(locked, 0, vectors.view());
+        for row in (0..width).filter(|_| end < self.end) {
+            self.basis.swap_rows(end + row, self.end + row);
+        }
 
-        // The projection is their triangle, above the rows that couple them to the newest vectors.
-        let mut projection = Matrix::zeros(capacity + self.width, capacity);
-        scale(cycle.factors[0].entries_mut(), cycle.exponents[0]);
-        projection.paste(0, 0, cycle.factors[0].part(0..kept, 0..kept));
-        let coupling = Matrix::from_view(self.coupling()).times(&turn.transpose());
-        projection.paste(kept, 0, coupling.view());
-        (self.basis, self.projection, self.size) = (basis, projection, kept);
+        // H becomes their triangle, and the rows above and below it turn with its columns.
+        let turned = |rows: View<'_, T>| Matrix::from_view(rows).times(&turn.transpose());
+        let mut projection = Matrix::zeros(self.projection.rows(), self.projection.cols());
+        if locked > 0 {
+            projection.paste(0, 0, self.locked_part());
+            projection.paste(
+                0,
+                locked,
+                turned(self.projection.part(0..locked, self.active())).view(),
+            );
+        }
+        projection.paste(locked, locked, schur.triangle().part(0..kept, 0..kept));
+        projection.paste(end, locked, turned(self.coupling()).view());
+        (self.projection, self.end, self.restarted) = (projection, end, end);
+        Ok(values)
+    }
+
+    /// Locks the Schur vectors of the converged Ritz values at these `places`, and starts again from random vectors.
+    pub fn lock(&mut self, schur: Schur<T>, places: &[usize]) -> Attempt<()> {
+        let values = self.restart(schur, places)?;
+        self.locked.extend(values);
+        self.draw_afresh();
         Ok(())
     }
 
-    /// V times the `weights`.
+    /// The first vectors of the basis, times the `weights`.
     pub fn combination(&self, weights: &[c64]) -> Vec<c64> {
         // A real basis takes the real and the imaginary part of the weights in turn.
         let (length, parts) = (self.basis.cols(), if T::COMPLEX { 1 } else { 2 });
-        let weights = Matrix::from_fn(parts, self.size, |part, i| {
+        let weights = Matrix::from_fn(parts, weights.len(), |part, i| {
             T::from_c64(weights[i] * [c64::ONE, -c64::I][part])
         });
         let mut pieces = Matrix::zeros(parts, length);
-        let basis = self.basis.part(0..self.size, 0..length);
+        let basis = self.basis.part(0..weights.cols(), 0..length);
         T::gemm(pieces.view_mut(), Update::Set, weights.view(), basis);
         let joined = |(first, last): (&T, &T)| match T::COMPLEX {
             true => first.to_c64(),

@@ -1,10 +1,10 @@
 //! The largest multipliers of a large state, from Krylov spaces of the equation and of its adjoint.
 //!
 //! The projected matrices only propose pairs. Each is accepted on its residual in the equation, and
-//! on the condition that its left vector shows.
+//! on the condition that its left vector shows. A [bound](super::bound) shows that none was missed.
 
 use super::factors::Node;
-use super::krylov::{Search, dominant};
+use super::krylov::{Copies, Dominant, Search, dominant};
 use super::modes::Modes;
 use super::operator::{LARGE_BLOCKS, period_seconds};
 use super::order::{Estimated, distance, sort_by_modulus};
@@ -15,17 +15,19 @@ use crate::dense::map_tasks;
 use crate::driver::{Hardware, Precision};
 use crate::error::{Attempt, Setback};
 use crate::model::Recurrence;
-use crate::number::{Field, Scaled};
+use crate::number::Field;
 use crate::options::Options;
 use crate::product::Regular;
 use crate::schur::Side;
 use faer::c64;
 
+/// The first attempt allows for a condition number of some hundreds. The second takes the residuals down by this factor,
+/// to rounding.
+const SHARPER: f64 = 1e-4;
+/// A residual must be this share of the tolerance: on the right, and for a rough left vector.
+const RESIDUAL_SHARES: [f64; 2] = [2e-3, 1e-2];
 /// Periods of the power method before the search for one multiplier, on the right and on the left.
 const POWER_STEPS: [u128; 2] = [32, 12];
-/// The first search allows for a condition number of some hundreds. If the check finds more, the
-/// second takes the residuals down to rounding.
-const SHARPNESS: [f64; 2] = [1.0, 1e-4];
 /// A left vector that only measures the condition is found to this tolerance, and is believed if
 /// its residual times that condition is under `LEFT_SLACK`.
 const LEFT_TOLERANCE: f64 = 1e-4;
@@ -92,163 +94,198 @@ fn with_errors<T: Hardware>(
     patience: f64,
     options: &Options,
 ) -> Attempt<Vec<Estimated>> {
-    for sharpness in SHARPNESS {
-        let search = Search {
-            sharpness,
-            ..search(count, patience, options)
-        };
-        let modes = modes(system, search, false, options)?;
-        let mut errors = vec![0.0; modes.values.len()];
-        if options.checked {
-            let (stepper, nodes) = (Stepper::new(system)?, whole_state(system.state_size()));
-            let bits = bits(Precision::Native);
-            let evidence = residual::in_equation(&stepper, &nodes, &modes, bits, (1, options))?;
-            errors = evidence
-                .iter()
-                .map(|evidence| evidence.alone(LEFT_SLACK))
-                .collect();
-        }
+    let search = search(count, patience, options);
+    if !options.checked {
+        let values = modes(system, search, false, options)?.values;
+        let found = values.into_iter().map(|value| (value, 0.0)).collect();
+        return accepted(found, options).ok_or(Setback::Precision);
+    }
 
-        let mut found = Vec::from_iter(modes.values.into_iter().zip(errors));
-        if found
-            .iter()
-            .all(|(value, error)| *error <= options.tolerance && !value.is_zero())
+    let divided = divided(system, options)?;
+    for searches in [quick(search), thorough(search)] {
+        let [right, left] = both_sides(system, &divided, searches, options)?;
+        if searches[1].copies == Copies::Sought
+            && !has_all_copies(&right, &left, searches[1].tolerance)
         {
-            sort_by_modulus(&mut found);
+            continue;
+        }
+        let modes = paired(&right, &left, false)?;
+        let (stepper, nodes) = (Stepper::new(system)?, whole_state(system.state_size()));
+        let bits = bits(Precision::Native);
+        let evidence = residual::in_equation(&stepper, &nodes, &modes, bits, (1, options))?;
+        let errors = evidence.iter().map(|evidence| evidence.alone(LEFT_SLACK));
+        if let Some(found) = accepted(modes.values.into_iter().zip(errors).collect(), options) {
             return Ok(found);
         }
     }
     Err(Setback::Precision)
 }
 
+/// In order of modulus, if all meet the tolerance. No residual shows that a multiplier is zero.
+fn accepted(mut found: Vec<Estimated>, options: &Options) -> Option<Vec<Estimated>> {
+    sort_by_modulus(&mut found);
+    let is_sound = |(value, error): &Estimated| *error <= options.tolerance && !value.is_zero();
+    found.iter().all(is_sound).then_some(found)
+}
+
 pub fn search(count: usize, patience: f64, options: &Options) -> Search {
+    let tolerance = options.tolerance * options.krylov_periods as f64;
     Search {
         side: Side::Right,
         count,
         periods: options.krylov_periods,
-        tolerance: options.tolerance * options.krylov_periods as f64,
-        sharpness: SHARPNESS[0],
+        tolerance,
+        residual: RESIDUAL_SHARES[0] * tolerance,
         power_steps: POWER_STEPS[0].div_ceil(options.krylov_periods),
-        copies: count > 1,
-        decides: true,
+        is_bounded: true,
+        copies: if count > 1 {
+            Copies::Sought
+        } else {
+            Copies::OnCircle
+        },
         patience,
         seed: 9,
     }
 }
 
-/// The left vectors are rough unless `exact_left`.
+/// The search for the left vectors that belong to this one.
+fn on_the_left(search: Search) -> Search {
+    Search {
+        power_steps: POWER_STEPS[1].min(search.power_steps),
+        seed: search.seed + 1,
+        ..search
+    }
+}
+
+/// The same, where they only measure the condition.
+fn roughly_on_the_left(search: Search) -> Search {
+    Search {
+        tolerance: LEFT_TOLERANCE.max(search.tolerance),
+        residual: RESIDUAL_SHARES[1] * LEFT_TOLERANCE,
+        copies: Copies::Elsewhere,
+        ..on_the_left(search)
+    }
+}
+
+/// The right and the left search that usually serve. The left is the shorter, so it looks for the copies.
+fn quick(mut right: Search) -> [Search; 2] {
+    let mut left = Search {
+        is_bounded: false,
+        ..roughly_on_the_left(right)
+    };
+    if right.copies == Copies::Sought {
+        (right.copies, left.copies) = (Copies::Elsewhere, Copies::Sought);
+    }
+    [right, left]
+}
+
+/// For multipliers that are repeated or ill-conditioned, or that the quick left search overlooks.
+fn thorough(right: Search) -> [Search; 2] {
+    [right, roughly_on_the_left(right)].map(|search| Search {
+        residual: SHARPER * search.residual,
+        ..search
+    })
+}
+
+/// Whether the left search looked for copies of each value on the right, and found none that the right one lacks.
+fn has_all_copies(right: &Dominant, left: &Dominant, tolerance: f64) -> bool {
+    right.ritz_values.iter().all(|value| {
+        let copies = |side: &Dominant| {
+            let values = side.ritz_values.iter();
+            values
+                .filter(|other| distance(value, other) <= tolerance)
+                .count()
+        };
+        (1..=copies(right)).contains(&copies(left))
+    })
+}
+
+/// Nothing is checked here. Unless `with_left`, the right vectors stand in for the left ones.
 pub fn modes<T: Hardware>(
     system: &Recurrence<T>,
     search: Search,
-    exact_left: bool,
+    with_left: bool,
     options: &Options,
 ) -> Attempt<Modes<T>> {
-    if !options.checked && !exact_left {
+    if !with_left {
         let right = dominant(system, search, options)?;
-        let found = right
-            .pairs
-            .iter()
-            .map(|(value, x)| (*value, &x[..], &x[..]));
-        return Ok(Modes::from_vectors(&Vec::from_iter(found), right.exponent));
+        return paired(&right, &right, true);
     }
+    let (divided, searches) = (divided(system, options)?, [search, on_the_left(search)]);
+    let [right, left] = both_sides(system, &divided, searches, options)?;
+    paired(&right, &left, true)
+}
 
-    // The two searches run side by side. A rough one is the shorter, so it alone looks for copies.
-    let divided = match system.leading.is_empty() {
+/// The equation without a leading coefficient.
+fn divided<T: Hardware>(system: &Recurrence<T>, options: &Options) -> Attempt<Recurrence<T>> {
+    Ok(match system.leading.is_empty() {
         true => system.clone(),
         false => Regular::new(system.clone(), options)?.system,
-    };
-    let right_search = Search {
-        copies: search.copies && exact_left,
-        ..search
-    };
-    // On large blocks the left search reads the coefficients where they lie, and shares the cache with the
-    // right one. Smaller blocks step faster in a transposed copy.
-    let is_shared = system.dimension >= LARGE_BLOCKS;
-    let left_search = Search {
-        side: if is_shared { Side::Left } else { Side::Right },
-        tolerance: if exact_left {
-            search.tolerance
-        } else {
-            LEFT_TOLERANCE
-        },
-        power_steps: POWER_STEPS[1].min(search.power_steps),
-        decides: false,
-        seed: search.seed + 1,
-        ..search
-    };
+    })
+}
+
+/// The right and the left search, side by side.
+fn both_sides<T: Hardware>(
+    system: &Recurrence<T>,
+    divided: &Recurrence<T>,
+    [right, left]: [Search; 2],
+    options: &Options,
+) -> Attempt<[Dominant; 2]> {
     let threads = match period_seconds(system) >= PARALLEL_PERIOD_SECONDS {
         true => options.threads(),
         false => 1,
     };
     let mut sides = map_tasks(threads, 2, &|side| match side {
-        0 if is_shared => dominant(&divided, left_search, options),
-        0 => dominant(&transposed(&divided), left_search, options),
-        _ => dominant(system, right_search, options),
+        0 => left_dominant(divided, left, options),
+        _ => dominant(system, right, options),
     });
-    let mut right = sides.pop().ok_or(Setback::Precision)??;
-    let left = sides.pop().ok_or(Setback::Precision)??;
+    let mut next = || sides.pop().ok_or(Setback::Precision)?;
+    Ok([next()?, next()?])
+}
 
-    // The left search is also a second look for a larger multiplier.
-    let others = left.values();
-    if !right_search.copies && has_more(&others, &right.values()) {
-        let search = Search {
-            copies: true,
-            ..search
+/// On large blocks the search reads the coefficients where they lie, and shares the cache with the
+/// right one. Smaller blocks step faster in a transposed copy.
+fn left_dominant<T: Hardware>(
+    divided: &Recurrence<T>,
+    search: Search,
+    options: &Options,
+) -> Attempt<Dominant> {
+    let is_shared = divided.dimension >= LARGE_BLOCKS;
+    let mut found = match is_shared {
+        true => dominant(
+            divided,
+            Search {
+                side: Side::Left,
+                ..search
+            },
+            options,
+        ),
+        false => dominant(&transposed(divided), search, options),
+    }?;
+    for (_, vector) in &mut found.pairs {
+        *vector = match is_shared {
+            true => vector.iter().map(Field::conj).collect(),
+            false => left_vector(divided, vector),
         };
-        right = dominant(system, search, options)?;
     }
-    let values = right.values();
-    let least = values[values.len() - 1].magnitude();
-    let is_missed = |other: &Scaled<c64>| {
-        other.magnitude().ratio(least) > 1.0 + LEFT_SLACK
-            && values
-                .iter()
-                .all(|value| distance(value, other) > LEFT_SLACK)
-    };
-    if others.iter().any(is_missed) {
-        return Err(Setback::Precision);
-    }
+    Ok(found)
+}
 
-    // One left vector serves all copies of a multiplier, unless the vectors are wanted themselves.
+/// Gives each right vector the left one of the nearest value. That serves all copies of a multiplier, unless `one_each`.
+fn paired<T: Hardware>(right: &Dominant, left: &Dominant, one_each: bool) -> Attempt<Modes<T>> {
+    let others = left.values();
     let mut taken = vec![false; others.len()];
-    let mut vectors = Vec::new();
-    for value in &values {
+    let mut found = Vec::new();
+    for (value, (mantissa, x)) in right.values().iter().zip(&right.pairs) {
         let free = (0..others.len()).filter(|&at| !taken[at]);
         let away = |at: &usize| distance(value, &others[*at]);
         let nearest = free
             .min_by(|a, b| away(a).total_cmp(&away(b)))
             .ok_or(Setback::Precision)?;
-        taken[nearest] = exact_left;
-        let vector = &left.pairs[nearest].1;
-        vectors.push(match is_shared {
-            true => vector.iter().map(Field::conj).collect(),
-            false => left_vector(&divided, vector),
-        });
+        taken[nearest] = one_each;
+        found.push((*mantissa, &x[..], &left.pairs[nearest].1[..]));
     }
-    let found = right
-        .pairs
-        .iter()
-        .zip(&vectors)
-        .map(|((value, x), y)| (*value, &x[..], &y[..]));
-    Ok(Modes::from_vectors(&Vec::from_iter(found), right.exponent))
-}
-
-/// Whether the `rough` values have one that is not among the `values`, and is above their least or a
-/// further copy of one.
-fn has_more(rough: &[Scaled<c64>], values: &[Scaled<c64>]) -> bool {
-    let least = values[values.len() - 1].magnitude();
-    rough.iter().any(|value| {
-        let copies = |list: &[Scaled<c64>]| {
-            let near = list
-                .iter()
-                .filter(|other| distance(value, other) <= LEFT_SLACK);
-            near.count()
-        };
-        match copies(values) {
-            0 => value.magnitude().ratio(least) > 1.0 + LEFT_SLACK,
-            known => copies(rough) > known,
-        }
-    })
+    Ok(Modes::from_vectors(&found, right.exponent))
 }
 
 /// The recurrence w(n) = sum of A_l(n + l)^T w(n + l), which runs backwards from n = -1. It has the

@@ -3,6 +3,8 @@
 mod analysis;
 mod arnoldi;
 mod blocks;
+mod bound;
+mod budget;
 mod chains;
 mod cores;
 mod dense;
@@ -10,6 +12,7 @@ mod derivative;
 mod determinant;
 mod estimate;
 mod factors;
+mod filter;
 mod graded;
 mod kernels;
 mod krylov;

@@ -7,6 +7,7 @@
 use super::blocks::Arranged;
 use super::factors::Node;
 use super::kernels::of_zeros;
+use super::krylov::Copies;
 use super::largest;
 use super::modes::{Modes, Part, is_infinite};
 use super::orbit::{Orbit, orbits, orthonormal};
@@ -239,7 +240,7 @@ fn from_krylov<T: Hardware>(task: &Task<'_, T>, options: &Options) -> Attempt<Ve
         &|twin| {
             let system = imported::<T, T>(&task.problem.system, Precision::Native, twin);
             let mut search = largest::search(task.targets.len(), patience, options);
-            search.copies = true;
+            search.copies = Copies::Sought;
             search.seed += 2 * twin as u64;
             let unchecked = options.clone().unchecked(true);
             let modes = largest::modes(&system, search, options.left_vectors, &unchecked)?;
