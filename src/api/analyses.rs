@@ -11,7 +11,7 @@ use crate::options::{Method, Options};
 use crate::power::Computed;
 use crate::product::{Plan, Probes};
 use crate::solve::{Solution, Solver, Stepper, Trajectory};
-use crate::weierstrass::{Weierstrass, pencil};
+use crate::weierstrass::Weierstrass;
 use std::ops::RangeInclusive;
 
 /// Beside the errors named, each of these returns `Input` for an option out of range, and `Limit` for a job that would
@@ -143,7 +143,7 @@ impl<T: Scalar> Recurrence<T> {
     /// `Input` also if the period is not 1.
     pub fn weierstrass(&self, options: &Options) -> Result<Weierstrass<T>> {
         self.validate(options)?;
-        (T::table().weierstrass)(pencil(self, options)?, options)
+        (T::table().weierstrass)(self, options)
     }
 
     /// The Jordan structure of the monodromy matrix. Certain for exact equations; by clusters in floating point.

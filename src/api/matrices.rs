@@ -72,7 +72,7 @@ pub fn expm_written<T: FloatScalar>(
 /// # Errors
 ///
 /// `SingularPencil` if the determinant vanishes everywhere. `Accuracy` if the factors were asked for and their residual is
-/// over a hundred times the tolerance. `Input`, `Limit` and `NoConvergence`.
+/// over a hundred times the tolerance, or if the largest eigenvalue has no digit. `Input`, `Limit` and `NoConvergence`.
 ///
 /// # Example
 ///
@@ -91,10 +91,9 @@ pub fn weierstrass<T: Scalar>(
     options.validate()?;
     options.reserve::<T>(16.0 * (e.nrows() as f64).powi(2), "the Weierstrass form")?;
     let e = checked_square(e, "E")?;
-    (T::table().weierstrass)(
-        [checked(a, (e.rows(), e.rows()), &|| "A".into())?, e],
-        options,
-    )
+    let a = checked(a, (e.rows(), e.rows()), &|| "A".into())?;
+    let system = Recurrence::of_given_matrix(&a).with_leading_blocks(e.entries().to_vec());
+    (T::table().weierstrass)(&system, options)
 }
 
 fn unpacked<T: Scalar>(factors: &[Factor<'_, T>]) -> Result<(Vec<Matrix<T>>, Vec<bool>)> {

@@ -40,7 +40,6 @@ type Rho<T> = fn(&Recurrence<T>, u64, RhoMethod, &Options) -> Result<Computed<T>
 type Varying<T> =
     fn(&[usize], Coefficients<'_, T>, &Initial<T>, &[u64], &Options) -> Result<Solution<T>>;
 type OfMatrix<T, A, R> = fn(&Matrix<T>, A, &Options) -> Result<R>;
-type OfPencil<T> = fn([Matrix<T>; 2], &Options) -> Result<Weierstrass<T>>;
 type Exponent<T> = fn(&Recurrence<T>, &Rational, &Options) -> Result<Exponential<T>>;
 type Schur<T> = fn(Vec<Matrix<T>>, Vec<bool>, &Options) -> Result<PeriodicSchur<T>>;
 type Verify<T> = fn(&PeriodicSchur<T>, &[Matrix<T>], &[bool]) -> Result<Residuals>;
@@ -54,7 +53,7 @@ pub struct Table<T> {
     pub varying: Varying<T>,
     pub consistency: FromInitial<T, Consistency<T>>,
     pub floquet: Analysis<T, Floquet>,
-    pub weierstrass: OfPencil<T>,
+    pub weierstrass: Analysis<T, Weierstrass<T>>,
     pub jordan: Analysis<T, Jordan>,
     pub delay: Analysis<T, Delay<T>>,
     pub formula: FromInitial<T, Formula>,

@@ -2,9 +2,10 @@
 //!
 //! Each stair moves the kernel of E to the front and compresses A on it. The stairs' heights are the Weyr characteristic.
 
+use super::pivoted::RowSpace;
 use super::{Lu, Matrix, null_space};
 use crate::kernel::Element;
-use crate::number::Field;
+use crate::number::{Field, Float};
 
 /// From this order on, a square matrix is first tested for being clearly invertible: by a hundred
 /// times the threshold, where a decision is no longer close, and ten times more for the estimate.
@@ -51,12 +52,9 @@ impl<S: Field> Ranks<S> for Elimination {
     }
 }
 
-/// For f64, by QR with column pivoting.
+/// For floating point, by pivoted QR and one threshold for all stairs.
 pub struct Orthogonal {
     threshold: f64,
-    /// Whether the threshold may rise with the error that earlier stairs have passed on.
-    adaptive: bool,
-    noise: f64,
     /// The decisions within a factor of a hundred above, or ten below, their threshold.
     pub close: Vec<RankDecision>,
 }
@@ -65,116 +63,75 @@ impl Orthogonal {
     pub fn new(threshold: Option<f64>) -> Self {
         Self {
             threshold: threshold.unwrap_or(1e-12),
-            adaptive: threshold.is_none(),
-            noise: 0.0,
             close: Vec::new(),
         }
     }
 }
 
-impl<S: Element + faer::traits::ComplexField> Ranks<S> for Orthogonal {
+impl<S: Float + Element> Ranks<S> for Orthogonal {
     fn kernel_first(&mut self, matrix: &Matrix<S>, scale: Option<f64>) -> (usize, Matrix<S>) {
         let (rows, cols) = (matrix.rows(), matrix.cols());
-        if matrix.is_zero() {
-            return (cols, Matrix::identity(cols));
-        }
+        let Some(scale) = scale.filter(|_| !matrix.is_zero()) else {
+            return with_rank(matrix, rows);
+        };
 
         // No pivot is under the least singular value, which an LU factorization shows at far less cost.
-        if let Some(scale) = scale.filter(|_| rows == cols && rows >= LU_ORDER) {
-            let clear = CLEAR_MARGIN * self.threshold.max(self.noise) * scale;
+        let threshold = self.threshold;
+        if rows == cols && rows >= LU_ORDER {
+            let clear = CLEAR_MARGIN * threshold * scale;
             if Lu::new(matrix.clone(), 1).is_some_and(|lu| lu.inverse_norm() * clear < 1.0) {
                 return (0, Matrix::identity(cols));
             }
         }
 
-        let (sizes, basis) = pivoted_qr(matrix);
-        let mut rank = rows.min(cols);
-        if let Some(scale) = scale {
-            let threshold = if self.adaptive {
-                self.threshold.max(self.noise).min(1e-8)
-            } else {
-                self.threshold
-            };
-            rank = sizes
-                .iter()
-                .take_while(|&&size| size > threshold * scale)
-                .count();
-            let kept = rank.checked_sub(1).map_or(1.0, |last| sizes[last] / scale);
-            let dropped = sizes.get(rank).map_or(0.0, |size| size / scale);
-            if kept < 100.0 * threshold || dropped > threshold / 10.0 {
-                self.close.push(RankDecision {
-                    kept,
-                    dropped,
-                    threshold,
-                });
-            }
-            // A kernel is off by the noise over the least size kept, and the next stair inherits that.
-            self.noise = self
-                .noise
-                .max(30.0 * dropped.max(f64::EPSILON) / kept.min(1.0))
-                * if kept < 0.1 { 3.0 } else { 1.0 };
+        let space = RowSpace::new(matrix, rows, threshold * scale);
+        let kept = space.kept.last().map_or(1.0, |size| size / scale);
+        let dropped = space.dropped / scale;
+        if kept < 100.0 * threshold || dropped > threshold / 10.0 {
+            self.close.push(RankDecision {
+                kept,
+                dropped,
+                threshold,
+            });
         }
-        (
-            cols - rank,
-            basis.select_columns(&(rank..cols).chain(0..rank).collect::<Vec<_>>()),
-        )
+        (cols - space.kept.len(), space.kernel_first)
     }
 }
 
-/// The sizes on the diagonal of R, and all of Q, for the adjoint of `matrix`.
-fn pivoted_qr<S: Element + faer::traits::ComplexField>(
-    matrix: &Matrix<S>,
-) -> (Vec<f64>, Matrix<S>) {
-    use faer::dyn_stack::{MemBuffer, MemStack};
-    use faer::linalg::householder as reflectors;
-    use faer::linalg::qr::col_pivoting::factor as qr;
+/// For floating point, where the heights of the stairs are known.
+pub struct Known {
+    /// Those that the staircase has yet to ask for, the next one last.
+    nullities: Vec<usize>,
+}
 
-    let rows = matrix.cols();
-    let cols = matrix.rows();
-    let par = faer::Par::Seq;
-    let mut factors = faer::Mat::from_fn(rows, cols, |i, j| Field::conj(&matrix[(j, i)]));
-    let (steps, block) = (rows.min(cols), qr::recommended_block_size::<S>(rows, cols));
-    let (mut weights, mut order, mut inverse) = (
-        faer::Mat::zeros(block, steps),
-        vec![0usize; cols],
-        vec![0usize; cols],
-    );
+impl Known {
+    /// For a regular pencil of this `size`.
+    pub fn new(heights: &[usize], size: usize) -> Self {
+        let (mut nullities, mut rest) = (Vec::new(), size);
+        for &height in heights {
+            rest -= height;
+            nullities.extend([height, rest]);
+        }
+        nullities.push(0);
+        nullities.reverse();
+        Self { nullities }
+    }
+}
 
-    let scratch = qr::qr_in_place_scratch::<usize, S>(rows, cols, block, par, Default::default());
-    let mut memory = MemBuffer::new(scratch.or(
-        reflectors::apply_block_householder_sequence_on_the_left_in_place_scratch::<S>(
-            rows, block, rows,
-        ),
-    ));
-    let stack = MemStack::new(&mut memory);
+impl<S: Float + Element> Ranks<S> for Known {
+    fn kernel_first(&mut self, matrix: &Matrix<S>, scale: Option<f64>) -> (usize, Matrix<S>) {
+        match scale.and_then(|_| self.nullities.pop()) {
+            None => with_rank(matrix, matrix.rows()),
+            Some(0) => (0, Matrix::identity(matrix.cols())),
+            Some(nullity) => (nullity, with_rank(matrix, matrix.cols() - nullity).1),
+        }
+    }
+}
 
-    qr::qr_in_place(
-        factors.as_mut(),
-        weights.as_mut(),
-        &mut order,
-        &mut inverse,
-        par,
-        stack,
-        Default::default(),
-    );
-
-    // Q is the product of the reflectors with the identity.
-    let mut basis = faer::Mat::<S>::identity(rows, rows);
-    let vectors = factors.as_ref().subcols(0, steps);
-    reflectors::apply_block_householder_sequence_on_the_left_in_place_with_conj(
-        vectors,
-        weights.as_ref(),
-        faer::Conj::No,
-        basis.as_mut(),
-        par,
-        stack,
-    );
-    (
-        (0..steps)
-            .map(|i| factors[(i, i)].magnitude().saturated())
-            .collect(),
-        Matrix::from_faer(basis.as_ref()),
-    )
+/// The kernel of the `rank` rows that pivoting picks, or of fewer if the others are left with nothing at all.
+fn with_rank<S: Float + Element>(matrix: &Matrix<S>, rank: usize) -> (usize, Matrix<S>) {
+    let space = RowSpace::new(matrix, rank, 0.0);
+    (matrix.cols() - space.kept.len(), space.kernel_first)
 }
 
 /// `left` A `right` = `a` and likewise for `e`. Both are block triangular with the infinite part first, where `a` is

@@ -169,7 +169,7 @@ fn continuous_exponent(multiplier: &Multiplier) -> String {
 
 pub fn weierstrass<T: Printable>(form: &Weierstrass<T>) -> Lead {
     let finite = counted(form.finite(), "finite eigenvalue");
-    let sentence = match form.infinite() {
+    let mut sentence = match form.infinite() {
         0 => format!("The pencil has {finite} and no infinite one."),
         infinite => format!(
             "The pencil has {finite} and {}, and its index is {}.",
@@ -177,6 +177,13 @@ pub fn weierstrass<T: Printable>(form: &Weierstrass<T>) -> Lead {
             form.index()
         ),
     };
+    if let Some(rest) = form.unresolved {
+        sentence += &format!(
+            " The list leaves out the last {}, which could not be found to the tolerance. None of them has a modulus over {}.",
+            form.finite() - form.eigenvalues.len(),
+            Digits::alone(None, &f64::scaled(&rest.below)),
+        );
+    }
     let eigenvalues = form.eigenvalues.clone();
     let column = Grid::new(eigenvalues.len(), 1, move |i, _| Cell::of(&eigenvalues[i]));
     Lead {
@@ -185,7 +192,7 @@ pub fn weierstrass<T: Printable>(form: &Weierstrass<T>) -> Lead {
             header: vec!["eigenvalue".to_owned()],
             ..Table::of(column)
         }),
-        replaces: &["finite", "infinite", "index", "eigenvalues"],
+        replaces: &["finite", "infinite", "index", "eigenvalues", "unresolved"],
         ..Lead::default()
     }
 }

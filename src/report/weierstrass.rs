@@ -1,6 +1,6 @@
 //! The result of `weierstrass`.
 
-use super::fields::{accuracy_fields, close_decisions};
+use super::fields::{accuracy_fields, close_decisions, unresolved_field};
 use super::jordan::{eigenvalue_table, joins, structure};
 use super::{Cell, Context, Grid, Printable, Report, Value, add_warnings, answers};
 use crate::Result;
@@ -24,6 +24,7 @@ pub fn report<T: Printable>(problem: &Problem<T>, context: &Context) -> Result<R
             Value::list(form.eigenvalues.iter().map(Cell::of)),
         ),
     ];
+    fields.extend(form.unresolved.as_ref().map(unresolved_field));
     fields.extend(
         form.jordan
             .as_ref()
@@ -51,12 +52,6 @@ pub fn report<T: Printable>(problem: &Problem<T>, context: &Context) -> Result<R
     fields.extend(form.jordan.as_ref().and_then(joins));
     fields.extend(accuracy_fields(&form.accuracy));
 
-    if form.accuracy.error_estimate > Some(options.tolerance) {
-        fields.push((
-            "warning",
-            "some eigenvalues miss the tolerance; see the error estimate".into(),
-        ));
-    }
     let joined = form.jordan.as_ref().and_then(|jordan| jordan.warning());
     add_warnings(&mut fields, joined.as_slice());
 

@@ -1,9 +1,10 @@
-//! All eigenvalues and eigenvectors of a matrix in f64. Nothing here is checked.
+//! All eigenvalues and eigenvectors of a matrix. Nothing here is checked.
 
 use crate::dense::{Matrix, balance_cycle};
-use crate::driver::Hardware;
-use crate::error::{Attempt, Setback};
-use crate::number::Field;
+use crate::error::{Attempt, Error, ErrorKind, Setback};
+use crate::kernel::Element;
+use crate::number::{Field, Float};
+use crate::options::Options;
 use crate::schur::{Cycle, Plan};
 use faer::c64;
 
@@ -13,8 +14,8 @@ pub struct Eigenpairs<T> {
     pub vectors: Matrix<T>,
 }
 
-impl<T: Hardware> Eigenpairs<T> {
-    pub fn new(matrix: &Matrix<T>, threads: usize) -> Attempt<Self> {
+impl<T: Float + Element> Eigenpairs<T> {
+    pub fn new(matrix: &Matrix<T>, threads: usize, options: &Options) -> Attempt<Self> {
         let size = matrix.rows();
         if !matrix.is_finite() {
             return Err(Setback::Range);
@@ -29,10 +30,11 @@ impl<T: Hardware> Eigenpairs<T> {
         let mut balanced = [matrix.clone()];
         let units = balance_cycle(&mut balanced, &[false]).remove(0);
         let mut cycle = Cycle::new(balanced.into(), vec![false], true);
+        cycle.meter = options.meter.clone();
         let vectors = cycle
             .decompose(Plan::whole(threads))
             .and_then(|()| cycle.eigenvectors(false, threads));
-        let mut vectors = vectors.map_err(|_| Setback::Precision)?.right[0].transpose();
+        let mut vectors = vectors.map_err(setback)?.right[0].transpose();
 
         let values = cycle.eigenvalues().into_iter();
         let values = values.map(|value| Some(value.finite()?.saturated()).filter(Field::is_finite));
@@ -41,6 +43,14 @@ impl<T: Hardware> Eigenpairs<T> {
             crate::dense::scale(vectors.row_mut(i), unit);
         }
         Ok(Self { values, vectors })
+    }
+}
+
+/// Another route may answer where one has failed, unless the caller has cancelled.
+pub fn setback(cause: Error) -> Setback {
+    match cause.kind() {
+        ErrorKind::Cancelled => Setback::Final(cause),
+        _ => Setback::Precision,
     }
 }
 

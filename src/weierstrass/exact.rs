@@ -1,7 +1,7 @@
 //! The Weierstrass form over the rationals, where the staircase is an elimination and no decision is close.
 
 use super::exact_spectrum::{FACTORED_SIZE, without_factors};
-use super::form::{Weierstrass, condition, plain, repeated_eigenvalues};
+use super::form::{Weierstrass, condition, pencil, plain, repeated_eigenvalues};
 use super::split::{Split, finite_part, nilpotent_form, split};
 use crate::closed_form::{jordan_of_matrix, require_exact_size};
 use crate::dense::{Elimination, Lu, Matrix, Stairs, map_tasks};
@@ -9,6 +9,7 @@ use crate::descriptor::singular_pencil;
 use crate::driver::{Accuracy, Precision, Technique};
 use crate::error::Result;
 use crate::kernel::Element;
+use crate::model::Recurrence;
 use crate::modular::{Lifting, common_denominator, determinant_bits, integer};
 use crate::options::Options;
 use faer::c64;
@@ -103,9 +104,10 @@ fn lifted<T: Element>(
 }
 
 pub fn weierstrass<T: Element>(
-    pencil: [Matrix<T>; 2],
+    system: &Recurrence<T>,
     options: &Options,
 ) -> Result<Weierstrass<T>> {
+    let pencil = pencil(system, options)?;
     require_exact_size(pencil[0].rows())?;
     let bits = determinant_bits(&pencil[0], Some(&pencil[1]));
     if !options.factors

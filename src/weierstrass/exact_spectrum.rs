@@ -9,6 +9,7 @@ use crate::dense::{Elimination, Lu, Matrix, Polynomial, Stairs, block_sizes, cyc
 use crate::driver::{Accuracy, Precision, Technique};
 use crate::error::{ErrorKind, Result};
 use crate::kernel::Element;
+use crate::model::Recurrence;
 use crate::modular::{Image, Lifting};
 use crate::number::Residue;
 use crate::options::Options;
@@ -64,6 +65,7 @@ pub fn without_factors<T: Element>(
     Ok(Some(Weierstrass {
         eigenvalues: repeated_eigenvalues(&jordan),
         conditions: conditions(rounded, &infinite_blocks, options)?,
+        unresolved: None,
         infinite_blocks,
         factors: None,
         jordan: options.jordan.then_some(jordan),
@@ -82,7 +84,9 @@ fn conditions(
 ) -> Result<[f64; 2]> {
     let quick = options.clone().jordan(false).unchecked(true);
     let is_finite = pencil.iter().all(Matrix::is_finite);
-    match is_finite.then(|| c64::weierstrass(pencil, &quick)) {
+    let [a, e] = pencil;
+    let system = Recurrence::of_matrix(&a).with_leading_blocks(e.entries().to_vec());
+    match is_finite.then(|| c64::weierstrass(&system, &quick)) {
         Some(Ok(form)) if form.infinite_blocks == infinite_blocks => Ok(form.conditions),
         Some(Err(error)) if error.kind() == ErrorKind::Cancelled => Err(error),
         _ => Ok([f64::MAX; 2]),

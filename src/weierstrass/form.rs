@@ -5,6 +5,7 @@ use crate::closed_form::Jordan;
 use crate::dense::{Lu, Matrix, RankDecision, block_sizes};
 use crate::driver::Accuracy;
 use crate::error::{Result, ensure, error};
+use crate::floquet::Unresolved;
 use crate::kernel::Element;
 use crate::model::Recurrence;
 use crate::number::{ComplexRational, Field, Number, Scaled};
@@ -29,8 +30,11 @@ pub struct WeierstrassFactors<T> {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Weierstrass<T> {
-    /// The finite eigenvalues, largest modulus first, each as often as it occurs.
+    /// The finite eigenvalues, largest modulus first, each as often as it occurs. Each is within the tolerance of itself,
+    /// and zero only if it is zero. The list ends before the first that is not.
     pub eigenvalues: Vec<Number>,
+    /// The count of the finite eigenvalues that are not listed, and a bound on their moduli, if there are any.
+    pub unresolved: Option<Unresolved>,
     /// The sizes of the Jordan blocks at infinity, largest first.
     pub infinite_blocks: Vec<usize>,
     /// With [`Options::factors`]. They are real for a real pencil.
@@ -45,14 +49,14 @@ pub struct Weierstrass<T> {
     pub conditions: [f64; 2],
     /// The rank decisions that came near their threshold. Slightly different data may have another structure.
     pub close_decisions: Vec<RankDecision>,
-    /// The method, and the eigenvalues' estimated error, relative to each or to a thousandth of the largest.
+    /// The method, and the largest estimated error of a listed eigenvalue, relative to itself.
     pub accuracy: Accuracy,
 }
 
 impl<T> Weierstrass<T> {
-    /// The number of finite eigenvalues.
+    /// The number of finite eigenvalues, listed or not.
     pub fn finite(&self) -> usize {
-        self.eigenvalues.len()
+        self.eigenvalues.len() + self.unresolved.and_then(|rest| rest.count).unwrap_or(0)
     }
 
     /// The number of infinite eigenvalues.
@@ -101,7 +105,7 @@ pub fn condition<S: Element>(matrix: &Matrix<S>) -> f64 {
 }
 
 impl<T: Field> Weierstrass<T> {
-    /// Fills in the factors, as far as the options ask for them, and the eigenvalues if there is a Jordan structure.
+    /// Fills in the factors, as far as the options ask for them. The eigenvalues are left to the caller.
     pub(super) fn new(
         split: &Split<T>,
         heights: &[usize],
@@ -125,7 +129,8 @@ impl<T: Field> Weierstrass<T> {
             h: split.h.to_faer(),
         };
         Ok(Self {
-            eigenvalues: jordan.iter().flat_map(repeated_eigenvalues).collect(),
+            eigenvalues: Vec::new(),
+            unresolved: None,
             infinite_blocks: block_sizes(heights),
             factors: options.factors.then(factors),
             jordan_factors: jordan

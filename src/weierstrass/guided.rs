@@ -1,7 +1,9 @@
-//! The Weierstrass form of floating-point data as they stand: the exact method, in big floats that know their zeros.
+//! The Weierstrass form of the data as they are meant: the exact method, in big floats that know their zeros.
 
+use super::eigenpairs::setback;
 use super::exact::eliminate;
-use super::float::Found;
+use super::form::pencil;
+use super::found::{Found, largest_first};
 use super::orthogonal::schur_form;
 use super::residual::balanced_residual;
 use super::split::Split;
@@ -10,20 +12,23 @@ use crate::closed_form::{confirm_eigenspaces, eigenspaces};
 use crate::dense::Matrix;
 use crate::driver::{Hardware, Precision, Technique};
 use crate::error::{Attempt, Setback};
+use crate::model::{Recurrence, Rounding};
 use crate::number::{Field, Guided};
 use crate::options::Options;
 
 pub fn decompose<T: Hardware>(
-    pencil: &[Matrix<T>; 2],
+    system: &Recurrence<T>,
+    given: &[Matrix<T>; 2],
     precision: Precision,
     options: &Options,
 ) -> Attempt<Found<T>> {
     let [own, twin] = twice(
         precision,
-        16 * pencil[0].rows().pow(2),
+        16 * given[0].rows().pow(2),
         options,
         |bits, options| {
-            let guided = pencil.each_ref().map(|matrix| matrix.convert::<Guided>(0));
+            let meant = system.imported::<Guided>(Rounding { bits, twin: 0 });
+            let guided = pencil(&meant, options).map_err(setback)?;
             let (Split { p, q, j, h }, heights) = eliminate(guided, 1)?;
             let eigenvalues = eigenspaces(&j, bits, options.jordan && options.factors)?;
             let factors = [p, q, j, h].map(|factor| factor.map(Field::approx));
@@ -46,7 +51,7 @@ pub fn decompose<T: Hardware>(
     // Here E has been divided out at no loss, so the Schur form of J is the generalized one.
     let (finite, size) = (split.j.rows(), split.p.rows());
     if options.force_qz && !options.jordan && finite > 0 && split.j.is_finite() {
-        let [mut forms, bases] = schur_form(vec![split.j], 1)?;
+        let [mut forms, bases] = schur_form(vec![split.j], 1, options)?;
         let p = bases[0].times(&split.p.sub_matrix(0..finite, 0..size));
         let q = split.q.sub_matrix(0..size, 0..finite);
         split.p.paste(0, 0, p.view());
@@ -55,11 +60,10 @@ pub fn decompose<T: Hardware>(
     }
 
     Ok(Found {
-        residual: balanced_residual(pencil, &mut split, 1, options),
+        residual: balanced_residual(given, &mut split, 1, options),
         split,
         heights,
-        eigenvalues,
-        close: Vec::new(),
+        eigenvalues: largest_first(eigenvalues),
         method: Technique::StaircaseInvariantFactors,
         precision,
     })
