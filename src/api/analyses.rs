@@ -171,7 +171,7 @@ impl<T: Scalar> Recurrence<T> {
     ///
     /// # Errors
     ///
-    /// As for [`Solver::values`]. In floating point, `Accuracy` if the formula does not reproduce the solver's values.
+    /// As for [`Solver::values`]. In floating point, `Accuracy` if the formula misses a row of the equation, or the solver's values.
     ///
     /// # Example
     ///
@@ -189,11 +189,9 @@ impl<T: Scalar> Recurrence<T> {
 
     /// Every solution in closed form, with free constants; or, with `known` initial values, those that take them.
     ///
-    /// If no solution takes them, the result is every solution, and has a warning.
-    ///
     /// # Errors
     ///
-    /// As for [`Recurrence::formula`].
+    /// As for [`Recurrence::formula`], and `Inconsistent` if no solution takes them.
     ///
     /// # Example
     ///

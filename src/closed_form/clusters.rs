@@ -249,6 +249,42 @@ impl Balanced {
         Ok(found)
     }
 
+    /// For data whose ranks are exact: joins only the `members` that lie within each other's errors. The caller must
+    /// compare the result with the exact structure, which may also tell the `known` blocks of a multiplicity.
+    pub fn repeated(
+        &self,
+        members: Vec<Cluster>,
+        known: impl Fn(usize) -> Option<Vec<usize>>,
+    ) -> Result<Vec<Cluster>> {
+        let mut groups: Vec<Vec<Cluster>> = Vec::new();
+        for member in members {
+            let size = member.value.magnitude();
+            let meets = |other: &Cluster| {
+                let gap = other.value.sub(&member.value).magnitude();
+                gap.ratio(size) <= 4.0 * (member.error + other.error + f64::EPSILON)
+            };
+            let met = groups.extract_if(.., |group| group.iter().any(meets));
+            let mut group = Vec::from_iter(met.flatten());
+            group.push(member);
+            groups.push(group);
+        }
+
+        let as_one = |mut group: Vec<Cluster>| {
+            if group.len() == 1 {
+                return Ok(group.remove(0));
+            }
+            let value = mean(&group);
+            let blocks = known(group.len()).or_else(|| self.blocks_at(value, &group).0);
+            let error = group.iter().map(|member| member.error).fold(0.0, f64::max);
+            Ok(Cluster::new(
+                value,
+                blocks.ok_or_else(|| undecided(value))?,
+                error,
+            ))
+        };
+        groups.into_iter().map(as_one).collect()
+    }
+
     /// The Jordan chains of `matrix`, which is the balanced matrix or its transpose.
     pub fn chains_of(&self, matrix: &Matrix<c64>, cluster: &Cluster) -> Result<Matrix<c64>> {
         let value = self.plain(cluster.value);

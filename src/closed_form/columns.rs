@@ -1,7 +1,7 @@
 //! Closed forms of several solutions side by side, and so of the powers of the monodromy matrix.
 
 use super::Spectral;
-use super::formula::Formula;
+use super::formula::{Formula, Need};
 use crate::dense::{Matrix, map_tasks};
 use crate::error::Result;
 use crate::model::{Initial, Recurrence};
@@ -91,25 +91,34 @@ pub fn side_by_side(columns: &[&Formula]) -> Vec<MatrixTerm> {
     gathered
 }
 
-/// The formula of the solution from each column of `states`.
+/// The formulas of `count` solutions, each from its `initial` values.
 pub fn formulas_from<T: Spectral>(
     system: &Recurrence<T>,
-    states: &Matrix<T>,
+    count: usize,
+    initial: &(dyn Fn(usize) -> Initial<T> + Sync),
+    need: Need,
     options: &Options,
 ) -> Result<Vec<Formula>> {
     let alone = options.clone().par(Par::Seq);
     let formula = |column: usize| {
         alone.meter.advance(0.0)?;
-        let initial = Initial::from_state(states.select_columns(&[column]), system.order);
-        T::formula(system, &initial, &alone)
+        T::formula_for(system, &initial(column), need, &alone)
     };
 
     // What refuses the first column most likely refuses all, and should not be waited for N times.
-    let first = (states.cols() > 0).then(|| formula(0)).transpose()?;
-    let others = map_tasks(options.threads(), states.cols().saturating_sub(1), &|at| {
+    let first = (count > 0).then(|| formula(0)).transpose()?;
+    let others = map_tasks(options.threads(), count.saturating_sub(1), &|at| {
         formula(at + 1)
     });
     first.map(Ok).into_iter().chain(others).collect()
+}
+
+/// The initial values whose state has a single one, in this `row`.
+pub fn unit_values<T: Field>(system: &Recurrence<T>, row: usize) -> Initial<T> {
+    let state = Matrix::from_fn(system.state_size(), 1, |i, _| {
+        T::from_f64(f64::from(i == row))
+    });
+    Initial::from_state(state, system.order)
 }
 
 pub fn power_formula<T: Spectral>(
@@ -127,7 +136,8 @@ pub fn power_formula<T: Spectral>(
     } else {
         first_order(system)
     };
-    let mut columns = formulas_from(&of_states, &Matrix::identity(size), options)?;
+    let unit = |column| unit_values(&of_states, column);
+    let mut columns = formulas_from(&of_states, size, &unit, Need::Sum, options)?;
     columns.iter_mut().for_each(Formula::keep_first_phase);
     Ok(PowerFormula {
         valid_from: columns
@@ -150,6 +160,9 @@ fn first_order<T: Field>(system: &Recurrence<T>) -> Recurrence<T> {
         whole.paste(0, 0, system.leading_at(phase).view());
         whole.entries().to_vec()
     });
-    Recurrence::from_rows(size, 1, vec![1], companions.collect())
-        .with_leading_blocks(leading.collect())
+    let whole = Recurrence::from_rows(size, 1, vec![1], companions.collect());
+    Recurrence {
+        meaning: system.meaning.rearranged(first_order),
+        ..whole.with_leading_blocks(leading.collect())
+    }
 }

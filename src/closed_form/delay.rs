@@ -4,15 +4,14 @@
 //! beyond d behaves alike, and nothing here but the optional factors grows with m.
 
 use super::Spectral;
-use super::decimals::as_written;
-use super::delay_reduction::{Source, Undelayed, undelay};
+use super::delay_reduction::{Undelayed, undelay};
 use super::jordan::stairs_at;
 use super::subcase::{Subcase, subcase};
 use crate::dense::{Elimination, Lu, Matrix, block_sizes, null_space};
 use crate::descriptor::shuffle;
 use crate::error::{ErrorKind, Result, ensure, error};
 use crate::kernel::Element;
-use crate::model::Recurrence;
+use crate::model::{Recurrence, Rounding};
 use crate::modular::confirmed;
 use crate::number::{Field, Random, Residue, Scaled};
 use crate::options::Options;
@@ -66,12 +65,25 @@ fn with_delay<S: Field>(first: &Matrix<S>, second: &Matrix<S>, lags: [usize; 2])
 }
 
 /// A and B.
-fn terms<T: Field>(system: &Recurrence<T>) -> [Matrix<T>; 2] {
+pub fn terms<T: Field>(system: &Recurrence<T>) -> [Matrix<T>; 2] {
     let d = system.dimension;
     [1, system.order].map(|lag| match system.lags.iter().position(|&own| own == lag) {
         Some(term) => Matrix::from_view(system.row(0).col_range(term * d..(term + 1) * d)),
         None => Matrix::zeros(d, d),
     })
+}
+
+/// A and B as they are meant, in the arithmetic `S`.
+pub fn meant_terms<T: Field, S: Field>(system: &Recurrence<T>, bits: u32) -> [Matrix<S>; 2] {
+    terms(&system.unforced().imported(Rounding { bits, twin: 0 }))
+}
+
+/// x(k+1) = A x(k).
+pub fn without_delay<T: Field>(system: &Recurrence<T>) -> Recurrence<T> {
+    Recurrence {
+        meaning: system.meaning.rearranged(without_delay),
+        ..Recurrence::of_matrix(&terms(system)[0])
+    }
 }
 
 pub fn delay<T: Spectral>(system: &Recurrence<T>, options: &Options) -> Result<Delay<T>> {
@@ -86,31 +98,39 @@ pub fn delay<T: Spectral>(system: &Recurrence<T>, options: &Options) -> Result<D
     );
     let [a, b] = terms(system);
     let m = order - 1;
+
+    // Typed data are judged modulo primes. In others, what is lost only to within rounding counts as lost too.
+    let tolerance = system.rank_tolerance(options);
+    let has_exact_ranks = T::EXACT || tolerance == 0.0;
+    let residues = || meant_terms::<T, Residue>(system, 0);
+    let is_modular = has_exact_ranks && !T::EXACT;
     let mut random = Random::new(14);
-    let [fuzzy_a, fuzzy_b] =
-        [&a, &b].map(|matrix| matrix.uncertain(options.rank_threshold(), &mut random));
+    let fuzzy = [&a, &b].map(|matrix| matrix.uncertain(tolerance, &mut random));
     let mut paper_case = (d == 3 && !T::COMPLEX).then(|| PaperCase {
-        jordan_form: jordan_form(&a, options),
-        conditions: conditions(&fuzzy_a, &fuzzy_b),
+        jordan_form: jordan_form(system, options),
+        conditions: match is_modular {
+            true => confirmed(|| conditions(&residues()), |_| false),
+            false => conditions(&fuzzy),
+        },
         subcase: None,
     });
 
-    // Data such as small integers are weakly delayed as they stand, and then no threshold enters.
     let stands = if T::EXACT {
         is_exactly_weak(&a, &b, m)
     } else {
-        confirmed(|| is_weak_modulo_prime(&a, &b, m), |&weak| !weak)
+        confirmed(|| is_weak_modulo_prime(&residues(), m), |&weak| !weak)
     };
-    if !stands && (T::EXACT || !is_nearly_weak(&a, &b, m, options)) {
+    if !stands && (has_exact_ranks || !is_nearly_weak(&a, &b, m, options)) {
         return Ok(Delay {
             weak: None,
             paper_case,
         });
     }
 
-    // A rank that is lost only to within rounding counts as lost here too.
-    let zeros_of_a = zero_multiplicity(&fuzzy_a);
-    let nullity = null_space(&fuzzy_b).0.cols();
+    let (zeros_of_a, nullity) = match is_modular {
+        true => confirmed(|| lost_ranks(&residues()), |_| false),
+        false => lost_ranks(&fuzzy),
+    };
     if let Some(case) = &mut paper_case
         && case.conditions == [true; 6]
         && zeros_of_a == 0
@@ -118,35 +138,19 @@ pub fn delay<T: Spectral>(system: &Recurrence<T>, options: &Options) -> Result<D
     {
         case.subcase = case
             .jordan_form
-            .and_then(|form| subcase([&a, &b], m, form, nullity, options));
-    }
-    let modulo_primes = |residues: &dyn Fn() -> [Matrix<Residue>; 2]| {
-        let blocks = || {
-            let [a, b] = residues();
-            let same = zero_multiplicity(&a) == zeros_of_a && null_space(&b).0.cols() == nullity;
-            same.then(|| zero_blocks(&a, &b, m, nullity, zeros_of_a, options))
-        };
-        confirmed(blocks, |_| false)
-    };
-    let mut source = Source::Tolerance;
-    let mut exact = None;
-    if stands && !T::EXACT {
-        exact = modulo_primes(&|| [&a, &b].map(|matrix| matrix.map(Residue::of)));
+            .and_then(|form| subcase(system, form, nullity, options));
     }
 
-    // If rounding has spoilt the structure, the decimals may have it exactly.
-    if exact.is_some() {
-        source = Source::Given;
-    } else if !T::EXACT {
-        let written = terms(&as_written(system));
-        let is_weak = || is_weak_modulo_prime(&written[0], &written[1], m);
-        if confirmed(is_weak, |&weak| !weak) {
-            exact = modulo_primes(&|| written.each_ref().map(|matrix| matrix.map(Residue::of)));
-        }
-        if exact.is_some() {
-            source = Source::Written(written);
-        }
-    }
+    // Data that have the structure as they are meant need no threshold.
+    let modular_blocks = || {
+        let terms = residues();
+        (lost_ranks(&terms) == (zeros_of_a, nullity))
+            .then(|| zero_blocks(&terms[0], &terms[1], m, nullity, zeros_of_a, options))
+    };
+    let exact = (stands && !T::EXACT)
+        .then(|| confirmed(modular_blocks, |_| false))
+        .flatten();
+    let is_as_meant = exact.is_some();
     let found = exact.unwrap_or_else(|| zero_blocks(&a, &b, m, nullity, zeros_of_a, options))?;
     let zero_blocks = found.ok_or_else(|| {
         error!(
@@ -158,7 +162,7 @@ pub fn delay<T: Spectral>(system: &Recurrence<T>, options: &Options) -> Result<D
     let merge_step = zero_blocks.first().copied().unwrap_or(0);
     let undelayed = options
         .factors
-        .then(|| undelay([&a, &b], m, parameters, merge_step, source, options))
+        .then(|| undelay(system, parameters, merge_step, is_as_meant, options))
         .transpose()?;
     Ok(Delay {
         weak: Some(WeakDelay {
@@ -171,8 +175,10 @@ pub fn delay<T: Spectral>(system: &Recurrence<T>, options: &Options) -> Result<D
     })
 }
 
-fn zero_multiplicity<S: Element>(matrix: &Matrix<S>) -> usize {
-    stairs_at(matrix, &S::zero(), &mut Elimination).map_or(0, |stairs| stairs.infinite())
+/// The multiplicity of A's eigenvalue zero, and the dimension of B's kernel.
+fn lost_ranks<S: Element>([a, b]: &[Matrix<S>; 2]) -> (usize, usize) {
+    let zeros = stairs_at(a, &S::zero(), &mut Elimination).map_or(0, |stairs| stairs.infinite());
+    (zeros, null_space(b).0.cols())
 }
 
 /// The companion matrix has the kernel of B, and so one block at zero for each dimension of that.
@@ -244,9 +250,9 @@ fn is_exactly_weak<T: Element>(a: &Matrix<T>, b: &Matrix<T>, m: usize) -> bool {
 }
 
 /// A polynomial of this degree is zero at a random point of so large a field only if it is zero everywhere.
-fn is_weak_modulo_prime<T: Field>(a: &Matrix<T>, b: &Matrix<T>, m: usize) -> bool {
+fn is_weak_modulo_prime([a, b]: &[Matrix<Residue>; 2], m: usize) -> bool {
     let z = Residue::from_f64(Random::new(20).off_zero());
-    agrees_at(&a.map(Residue::of), &b.map(Residue::of), m, z)
+    agrees_at(a, b, m, z)
 }
 
 /// Whether, at points of every scale, the delay changes the determinant no more than moving the data by the rank
@@ -306,7 +312,7 @@ fn blocks_at_zero<T: Element>(
 }
 
 /// The coefficients of w, w z, w z^2, w^2, w^2 z and w^3 in det(A + w B - z I), in the paper's order.
-fn conditions<S: Element>(a: &Matrix<S>, b: &Matrix<S>) -> [bool; 6] {
+fn conditions<S: Element>([a, b]: &[Matrix<S>; 2]) -> [bool; 6] {
     // The sum of the principal minors of one order, over all ways to take so many of their rows from B.
     let vanishes = |order: u32, from_b: u32| {
         let choices = (1..8u32).flat_map(|rows| (0..8u32).map(move |taken| (rows, taken)));
@@ -327,8 +333,8 @@ fn conditions<S: Element>(a: &Matrix<S>, b: &Matrix<S>) -> [bool; 6] {
     [(1, 1), (3, 3), (3, 2), (2, 2), (3, 1), (2, 1)].map(|(order, from_b)| vanishes(order, from_b))
 }
 
-fn jordan_form<T: Spectral>(a: &Matrix<T>, options: &Options) -> Option<usize> {
-    let eigenvalues = T::jordan(&Recurrence::of_matrix(a), &options.clone().factors(false))
+fn jordan_form<T: Spectral>(system: &Recurrence<T>, options: &Options) -> Option<usize> {
+    let eigenvalues = T::jordan(&without_delay(system), &options.clone().factors(false))
         .ok()?
         .eigenvalues;
     let largest = eigenvalues

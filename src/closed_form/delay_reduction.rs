@@ -5,6 +5,7 @@
 
 use super::Spectral;
 use super::cayley_hamilton::{berkowitz, kronecker};
+use super::delay::{meant_terms, terms, without_delay};
 use super::delay_rounding::{CHECKED_STEPS, Factors, PROBES, Probes, parted};
 use super::guided::{confirm, twice};
 use crate::dense::{Lu, Matrix, ScaledMatrix, null_space, solve_any};
@@ -23,16 +24,6 @@ const MAX_BITS: f64 = 65536.0;
 /// Other histories may fare worse than the probes, which must therefore meet this share of the tolerance.
 const PROBE_SHARE: f64 = 0.125;
 
-/// The data that have the structure.
-pub enum Source {
-    /// The floating-point data as they stand.
-    Given,
-    /// These A and B, which round to the data.
-    Written([Matrix<ComplexRational>; 2]),
-    /// The data with the ranks that the rank tolerance gives. For exact data those are certain.
-    Tolerance,
-}
-
 /// u(k+1) = `matrix` u(k) with u(0) = `parameter_map` Z, and x(k) = `output` u(k) once solutions have merged.
 ///
 /// Z is the history (x(0), ..., x(-m)), newest first. Wherever x alone can serve as u, it does: `output` is the identity.
@@ -49,9 +40,6 @@ pub struct Undelayed<T> {
     /// The histories whose solutions decay are those that this takes to zero. It has a row for each eigenvalue on or
     /// outside the unit circle, and is in floating point even for an exact system.
     pub decay_constraints: ScaledMatrix<c64>,
-    /// Present if the factors are those of the data as [written](Recurrence::with_written), and rounding the data to f64
-    /// moves the solutions by more than the tolerance.
-    pub warning: Option<String>,
     tolerance: f64,
 }
 
@@ -203,31 +191,28 @@ fn reduce<S: Element>(
 /// Factors in 53 bits.
 struct Rounded {
     factors: Factors<Scaled<c64>>,
-    /// Their error against stepping the data that they belong to,
+    /// Their error against stepping.
     miss: f64,
-    /// and against stepping the data as given, if those differ.
-    moved: f64,
 }
 
 /// What rounding needs to know of the system.
-struct Structure {
-    given: [Matrix<ComplexRational>; 2],
-    source: Source,
+struct Structure<'a, T> {
+    system: &'a Recurrence<T>,
     m: usize,
     merge_step: usize,
     /// Of the moduli of the nonzero eigenvalues, largest first.
     logs: Vec<f64>,
 }
 
-impl Structure {
-    /// The factors of the source, unless they are `known`, in parameters that survive rounding. A twin confirms them.
+impl<T: Field> Structure<'_, T> {
+    /// The factors of the data as meant, unless they are `known`, in parameters that survive rounding. A twin confirms them.
     fn rounded(
         &self,
         known: Option<&Factors<ComplexRational>>,
         precision: Precision,
         options: &Options,
     ) -> Attempt<Rounded> {
-        let numbers = 6 * self.given[0].rows().pow(2) * (self.m + 1);
+        let numbers = 6 * self.system.dimension.pow(2) * (self.m + 1);
         let [mut own, twin] = twice(precision, numbers, options, |bits, options| {
             self.run(known, bits, options).ok_or(Setback::Precision)
         })?;
@@ -241,11 +226,9 @@ impl Structure {
         }
 
         // Errors on which the twins differ are those of the stepping.
-        let is_known = |own: f64, other: f64| {
-            own <= PROBE_SHARE * options.tolerance || (own - other).abs() <= own / 100.0
-        };
-        let known = is_known(own.miss, twin.miss) && is_known(own.moved, twin.moved);
-        known.then_some(own).ok_or(Setback::Precision)
+        let is_known = own.miss <= PROBE_SHARE * options.tolerance
+            || (own.miss - twin.miss).abs() <= own.miss / 100.0;
+        is_known.then_some(own).ok_or(Setback::Precision)
     }
 
     fn run(
@@ -256,11 +239,7 @@ impl Structure {
     ) -> Option<Rounded> {
         let (m, count) = (self.m, self.logs.len());
         let guided = |matrix: &Matrix<ComplexRational>| matrix.convert::<Guided>(0);
-        let data = match &self.source {
-            Source::Written(written) => written,
-            _ => &self.given,
-        };
-        let data = data.each_ref().map(guided);
+        let data = meant_terms::<T, Guided>(self.system, 0);
         let precise = match known {
             Some(factors) => factors.each_ref().map(guided),
             None => reduce(&data[0], &data[1], m, count)?,
@@ -272,7 +251,6 @@ impl Structure {
             let factors = factors.each_ref().map(|part| part.map(Field::approx));
             Rounded {
                 miss: probes.miss(&factors, count),
-                moved: 0.0,
                 factors,
             }
         };
@@ -288,30 +266,21 @@ impl Structure {
         if known.is_some() {
             found.miss = probes.miss(&found.factors, m);
         }
-        if matches!(self.source, Source::Written(_)) {
-            let given = self.given.each_ref().map(guided);
-            found.moved = Probes::new(&given, m, self.merge_step).miss(&found.factors, m);
-        }
         Some(found)
     }
 }
 
 /// [`reduce`] with the ranks that the rank tolerance gives, if rounding the data leaves the result within the tolerance.
 fn within_tolerance<T: Spectral>(
-    a: &Matrix<T>,
-    b: &Matrix<T>,
-    m: usize,
+    system: &Recurrence<T>,
     count: usize,
     bits: u32,
     options: &Options,
 ) -> Attempt<Factors<ComplexRational>> {
     let uncertainty = options.rank_threshold();
     let mut random = Random::new(16);
-    let [a, b] = [a, b].map(|matrix| {
-        matrix
-            .convert::<T::Big>(bits)
-            .uncertain(uncertainty, &mut random)
-    });
+    let [a, b] = meant_terms::<T, T::Big>(system, bits)
+        .map(|matrix| matrix.uncertain(uncertainty, &mut random));
     let determined = |matrix: &Matrix<Fuzzy<T::Big>>| {
         let largest = matrix.largest();
         matrix.entries().iter().all(|entry| {
@@ -319,23 +288,24 @@ fn within_tolerance<T: Spectral>(
             entry.is_zero() || doubt * f64::EPSILON <= options.tolerance * uncertainty
         })
     };
-    let parts = reduce(&a, &b, m, count)
+    let parts = reduce(&a, &b, system.order - 1, count)
         .filter(|parts| T::EXACT || parts.iter().all(determined))
         .ok_or(Setback::Precision)?;
     Ok(parts.map(|part| part.map(|entry| entry.value.to_exact())))
 }
 
-/// For a system with `count` nonzero eigenvalues.
+/// For a system with `count` nonzero eigenvalues. Its floats have the structure as they are meant, or else with the ranks
+/// that the rank tolerance gives. For exact data those are certain.
 pub fn undelay<T: Spectral>(
-    [a, b]: [&Matrix<T>; 2],
-    m: usize,
+    system: &Recurrence<T>,
     count: usize,
     merge_step: usize,
-    source: Source,
+    is_as_meant: bool,
     options: &Options,
 ) -> Result<Undelayed<T>> {
+    let ([a, _], m) = (terms(system), system.order - 1);
     let eigenvalues =
-        T::jordan(&Recurrence::of_matrix(a), &options.clone().factors(false))?.eigenvalues;
+        T::jordan(&without_delay(system), &options.clone().factors(false))?.eigenvalues;
     let repeated = eigenvalues.iter().flat_map(|eigenvalue| {
         let log = eigenvalue.value.value.ln_abs();
         std::iter::repeat_n(log, eigenvalue.blocks.iter().sum())
@@ -383,16 +353,15 @@ pub fn undelay<T: Spectral>(
 
     // Exact factors need other parameters only if the decay constraints must part their modes.
     let as_they_are = count == 0 || (T::EXACT && (lasting == 0 || lasting == count));
-    let by_tolerance = count == 0 || matches!(source, Source::Tolerance);
+    let by_tolerance = count == 0 || !is_as_meant;
     let structure = Structure {
-        given: [a, b].map(|matrix| matrix.map(Field::to_exact)),
-        source,
+        system,
         m,
         merge_step,
         logs,
     };
     let known = LazyCell::new(|| {
-        let found = by_tolerance.then(|| within_tolerance(a, b, m, count, bits as u32, options));
+        let found = by_tolerance.then(|| within_tolerance(system, count, bits as u32, options));
         found.and_then(|found| found.ok())
     });
     let cure = "drop Options::factors";
@@ -401,7 +370,6 @@ pub fn undelay<T: Spectral>(
             Some(factors) if as_they_are => Rounded {
                 factors: factors.each_ref().map(|part| part.map(Field::approx)),
                 miss: 0.0,
-                moved: 0.0,
             },
             None if by_tolerance => return Err(Setback::Precision),
             known => structure.rounded(known.as_ref(), candidate.precision, options)?,
@@ -427,19 +395,11 @@ pub fn undelay<T: Spectral>(
         None => rounded.factors.map(|part| part.map(|x| lower(x, 0))),
     };
     let [matrix, output, parameter_map] = factors.map(ScaledMatrix::from_entries);
-    let warning = (rounded.moved > options.tolerance).then(|| {
-        format!(
-            "the factors are for the numbers as written; rounding those to f64 spoils the weak delay, and moves the \
-             solutions by {:.1e} of their size",
-            rounded.moved
-        )
-    });
     Ok(Undelayed {
         matrix,
         output,
         parameter_map,
         decay_constraints: ScaledMatrix::from_entries(constraints),
-        warning,
         tolerance: options.tolerance,
     })
 }

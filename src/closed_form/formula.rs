@@ -11,7 +11,7 @@ use crate::driver::Tower;
 use crate::error::{Attempt, Result, ensure, error};
 use crate::kernel::Element;
 use crate::model::{Initial, Recurrence, Rounding};
-use crate::number::{Field, Number, Scaled};
+use crate::number::{Field, Magnitude, Number, Scaled};
 use crate::options::{Inconsistent, Method, Options};
 use crate::power::product_in;
 use crate::product::{Regular, Window, leading_is_singular};
@@ -31,6 +31,24 @@ pub struct Term {
     pub vectors: Vec<Vec<Number>>,
 }
 
+impl Term {
+    pub(super) fn is_zero(&self) -> bool {
+        self.vectors
+            .iter()
+            .flatten()
+            .all(|entry| entry.value.is_zero())
+    }
+}
+
+/// What must be right in a closed form in floating point.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Need {
+    /// The sum of the terms. One that is soon negligible may be left to the transient.
+    Sum,
+    /// The terms of each multiplier, as a solution of their own. Their sum may cancel.
+    EachMode,
+}
+
 /// A solution in closed form: from `valid_from` on, Y(`start` + k `period` + i) is the sum over the terms of
 /// k^degree multiplier^k vectors\[i\].
 #[derive(Clone, Debug)]
@@ -44,10 +62,10 @@ pub struct Formula {
     pub valid_from: i64,
     /// Least modulus first.
     pub terms: Vec<Term>,
-    /// Present if the formula follows the data as [written](Recurrence::with_written), or a chain at zero that rounding
-    /// has split, and so misses the solution of the data as rounded. Also if it joins close multipliers
-    /// that are distinct, or if its fastest term comes only from rounding.
-    pub warning: Option<String>,
+    /// At most how many multipliers the rank tolerance has taken for zero.
+    pub(super) faded: usize,
+    /// Whether each entry is right to its own size, and not only beside the largest of its vector.
+    pub(super) is_confirmed: bool,
     /// The same terms, in the form that is written for people.
     pub(super) modes: Vec<Mode>,
     pub(super) dimension: usize,
@@ -80,7 +98,6 @@ impl Formula {
         Ok(Self {
             terms,
             modes,
-            warning: self.warning.clone(),
             ..*self
         })
     }
@@ -110,34 +127,51 @@ impl Formula {
         }
         sums
     }
+
+    /// For each entry at an offset, the sum of the moduli of its terms.
+    pub(super) fn bulks(&self, offset: usize) -> Vec<Magnitude> {
+        let k = offset / self.period;
+        let mut sums = vec![Magnitude::zero(); self.dimension];
+        for term in &self.terms {
+            let factor = Magnitude::from_f64(k as f64)
+                .powi(term.degree as u128)
+                .mul(&term.multiplier.value.magnitude().powi(k as u128));
+            for (sum, entry) in sums.iter_mut().zip(&term.vectors[offset % self.period]) {
+                *sum = sum.add(&factor.mul(&entry.value.magnitude()));
+            }
+        }
+        sums
+    }
 }
 
-/// A solution from the first whole period after the inputs.
+/// A solution, and the periods that its closed form counts.
 pub struct Orbit<T> {
-    /// Regular, and without inputs.
     pub system: Recurrence<T>,
-    /// The equation as given, unless it is singular: then `system`.
-    pub given: Recurrence<T>,
-    pub initial: Matrix<T>,
-    /// Whether `system` stands for an equation with a singular leading coefficient.
+    pub initial: Initial<T>,
+    /// Whether the leading coefficient is.
     pub singular: bool,
     /// The periods that the inputs take.
     pub skipped: usize,
     pub period: usize,
+}
+
+/// An [`Orbit`] from the first whole period after the inputs, in the arithmetic of its data.
+pub struct PeriodMap<T> {
+    /// Regular, and without inputs.
+    pub system: Recurrence<T>,
     /// With a 1 appended if there is forcing.
     pub state: Matrix<Scaled<T>>,
     pub monodromy: Matrix<Scaled<T>>,
 }
 
 impl<T: Tower> Orbit<T> {
-    /// Also returns the solver that found its state.
+    /// Also returns a solver, which has accepted the initial values.
     pub fn new(
         original: &Recurrence<T>,
         initial: &Initial<T>,
         options: &Options,
     ) -> Result<(Self, Solver<T>)> {
         let d = original.dimension;
-        let order = original.order;
         let size = original.state_size();
         let period = original.forced_period();
         ensure!(
@@ -156,23 +190,36 @@ impl<T: Tower> Orbit<T> {
             "the formula",
         )?;
 
-        // The formula starts from the state after the periods in which inputs act.
-        let fine = options.clone().tolerance(1e-14).method(Method::Auto);
-        let mut solver = Solver::new(original, initial, &fine)?;
-        let skipped = (original.inputs.len() / d).div_ceil(period);
-        let values = values_at(
-            &mut solver,
-            (skipped * period..skipped * period + order).rev(),
-        )?;
+        let mut solver = Solver::new(original, initial, &finest(options))?;
+        let singular = leading_is_singular(original, options);
+        if singular || !solver.initial.is_complete() {
+            values_at(&mut solver, 0..original.order)?;
+        }
+        let orbit = Self {
+            system: original.clone(),
+            initial: solver.initial.clone(),
+            singular,
+            skipped: (original.inputs.len() / d).div_ceil(period),
+            period,
+        };
+        Ok((orbit, solver))
+    }
+
+    pub fn period_map(&self, solver: &mut Solver<T>, options: &Options) -> Result<PeriodMap<T>> {
+        let (d, order, period) = (self.system.dimension, self.system.order, self.period);
+        let size = self.system.state_size();
+        let fine = finest(options);
+        solver.options = fine.clone();
+        let first = self.skipped * period;
+        let values = values_at(solver, (first..first + order).rev())?;
 
         // From there on the equation is regular and periodic.
-        let singular = leading_is_singular(original, options);
-        let mut system = if singular {
-            shuffle(original, original, options)?.plain_system()
+        let system = if self.singular {
+            shuffle(&self.system, &self.system, options)?.plain_system()
         } else {
-            original.clone()
+            self.system.clone()
         };
-        system.inputs.clear();
+        let system = system.without_inputs();
 
         // Its monodromy matrix, with wide exponents if one shared exponent will not do.
         let lowered = |block: Block<T::Wide>| {
@@ -201,28 +248,32 @@ impl<T: Tower> Orbit<T> {
             );
         }
 
-        let orbit = Self {
-            given: if singular { &system } else { original }.clone(),
-            initial: solver.initial.state.clone(),
+        Ok(PeriodMap {
             system,
-            singular,
-            skipped,
-            period,
             state,
             monodromy,
-        };
-        Ok((orbit, solver))
+        })
+    }
+}
+
+fn finest(options: &Options) -> Options {
+    options.clone().tolerance(1e-14).method(Method::Auto)
+}
+
+impl<T: Field> Orbit<T> {
+    /// Whether fractions hold the equation and the initial values.
+    pub fn is_rational(&self) -> bool {
+        self.system.meaning.is_rational() && self.initial.meaning.is_rational()
     }
 
     /// The terms of one multiplier. Column j of `chain` is (M / multiplier - I)^j times the part along it of the
     /// state after `skipped` periods.
     pub fn terms<C: Element>(
         &self,
+        regular: &Regular<C>,
         multiplier: &C,
         chain: &Matrix<C>,
         skipped: usize,
-        bits: u32,
-        options: &Options,
     ) -> Attempt<Vec<Term>> {
         let d = self.system.dimension;
         let order = self.system.order;
@@ -241,10 +292,6 @@ impl<T: Tower> Orbit<T> {
         let states = chain.times(&weights);
 
         // Stepping those states through one period gives the vectors of every phase.
-        let regular = Regular::new(
-            self.system.imported::<C>(Rounding { bits, twin: 0 }),
-            options,
-        )?;
         let mut window = Window::new(d, order, degrees);
         window.weights = if states.rows() > size {
             states.row(size).to_vec()
@@ -265,49 +312,14 @@ impl<T: Tower> Orbit<T> {
                 term.vectors
                     .push(oldest.column(term.degree).iter().map(Number::of).collect())
             });
-            window.advance(&regular, 1)?;
+            window.advance(regular, 1)?;
         }
         Ok(terms)
     }
 
-    /// Entries below `noise` times the largest of their multiplier's are dropped.
-    pub fn formula(&self, groups: Vec<Vec<Term>>, noise: f64, valid_from: usize) -> Formula {
-        let mut terms = Vec::new();
-        for mut group in groups {
-            for phase in 0..self.period {
-                let largest = group
-                    .iter()
-                    .flat_map(|term| &term.vectors[phase])
-                    .fold(Scaled::zero(), |top, entry| {
-                        entry.value.magnitude().larger(top)
-                    });
-                for entry in group
-                    .iter_mut()
-                    .flat_map(|term| &mut term.vectors[phase])
-                    .filter(|entry| entry.exact.is_none())
-                {
-                    let kept = |part: Scaled<f64>| {
-                        if part.magnitude().ratio(largest) < noise {
-                            0.0
-                        } else {
-                            part.ldexp(-entry.value.exponent).saturated()
-                        }
-                    };
-                    entry.value = Scaled::new(
-                        c64::new(kept(entry.value.re()), kept(entry.value.im())),
-                        entry.value.exponent,
-                    );
-                }
-            }
-
-            terms.extend(group.into_iter().filter(|term| {
-                term.vectors
-                    .iter()
-                    .flatten()
-                    .any(|entry| !entry.value.is_zero())
-            }));
-        }
-
+    /// The formula with these terms in floating point, of which those of one multiplier come together and by degree.
+    pub fn formula(&self, mut terms: Vec<Term>, valid_from: usize) -> Formula {
+        terms.retain(|term| !term.is_zero());
         terms.order_by(|a, b| Number::order(&b.multiplier.value, &a.multiplier.value));
         Formula {
             modes: Mode::of_terms(&terms, !T::COMPLEX),
@@ -318,12 +330,13 @@ impl<T: Tower> Orbit<T> {
 
     /// A formula with no terms yet, which holds from an offset on.
     pub fn blank(&self, valid_from: usize) -> Formula {
-        let start = self.given.start;
+        let start = self.system.start;
         Formula {
             start,
             period: self.period,
             valid_from: start.saturating_add(valid_from as i64),
-            warning: None,
+            faded: 0,
+            is_confirmed: T::EXACT,
             terms: Vec::new(),
             modes: Vec::new(),
             dimension: self.system.dimension,

@@ -6,7 +6,7 @@
 
 use super::coefficient::{Base, Coefficient};
 use super::conjugates::{Conjugates, Exact, are_coprime};
-use super::formula::{Formula, Orbit, values_at};
+use super::formula::{Formula, Need, Orbit, PeriodMap, values_at};
 use super::jordan_exact::require_exact_size;
 use super::mode::{Mode, binomials};
 use super::partial_fractions::minimal_polynomial;
@@ -26,11 +26,13 @@ const MAX_EVALUATED_TERMS: f64 = 1e7;
 pub fn formula<T: Tower>(
     system: &Recurrence<T>,
     initial: &Initial<T>,
+    _: Need,
     options: &Options,
 ) -> Result<Formula> {
     require_exact_size(system.state_size())?;
     let (orbit, mut solver) = Orbit::new(system, initial, options)?;
-    let minimal = minimal_of_state(&orbit, options)?.map(T::to_exact);
+    let map = orbit.period_map(&mut solver, options)?;
+    let minimal = minimal_of_state(&map, options)?.map(T::to_exact);
     let (transient, annihilator) = minimal.without_zeros();
     let degree = annihilator.degree();
     let entries = orbit.period * system.dimension;
@@ -52,7 +54,7 @@ pub fn formula<T: Tower>(
             .collect()
     };
     let mut periods: Vec<Vec<ComplexRational>> = values.chunks(entries).map(exact).collect();
-    let is_forced = orbit.state.rows() > system.state_size();
+    let is_forced = map.state.rows() > system.state_size();
     require_annihilated(&annihilator, &periods[settled..], is_forced)?;
 
     let valid_from =
@@ -64,12 +66,12 @@ pub fn formula<T: Tower>(
 }
 
 /// The minimal polynomial of the orbit's state. It divides the characteristic one, which bounds its digits.
-fn minimal_of_state<T: Tower>(orbit: &Orbit<T>, options: &Options) -> Result<Polynomial<T>> {
+fn minimal_of_state<T: Tower>(map: &PeriodMap<T>, options: &Options) -> Result<Polynomial<T>> {
     fn find<S: Element>(monodromy: &Matrix<S>, state: &Matrix<S>) -> Result<Polynomial<S>> {
         Ok(minimal_polynomial(state.clone(), |state| Ok(monodromy.times(state)))?.0)
     }
     let [monodromy, state] =
-        [&orbit.monodromy, &orbit.state].map(|matrix| matrix.map(|entry| entry.mantissa.clone()));
+        [&map.monodromy, &map.state].map(|matrix| matrix.map(|entry| entry.mantissa.clone()));
     let mut lifting = Lifting::new(vec![&monodromy, &state], |data| {
         let minimal = find(&data[0], &data[1]).ok()?;
         Some((minimal.degree(), minimal.0))

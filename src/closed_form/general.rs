@@ -6,21 +6,23 @@
 
 use super::Spectral;
 use super::coefficient::Base;
-use super::columns::{MatrixTerm, formulas_from, side_by_side};
-use super::formula::{Formula, values_at};
+use super::columns::{MatrixTerm, formulas_from, side_by_side, unit_values};
+use super::formula::{Formula, Need, Orbit, values_at};
+use super::formula_check::Rows;
+use super::formula_outline::Meant;
 use super::history::{History, history};
-use super::mode::Mode;
+use super::mode::{Mode, Share};
 use super::mode_space::ModeSpace;
 use crate::dense::{Matrix, Span};
 use crate::descriptor::consistency;
-use crate::error::{Result, ensure};
+use crate::error::{Result, Setback, ensure};
 use crate::model::{Initial, Recurrence};
 use crate::modular::structure;
-use crate::number::{Field, Magnitude, Number, Random, Scaled};
+use crate::number::{Field, Number, Random, Residue, Scaled};
 use crate::options::{Inconsistent, Options};
 use crate::product::leading_is_singular;
 use crate::solve::{Solver, evaluate};
-use faer::{Mat, c64};
+use faer::{Mat, Par};
 
 /// Rounded multipliers of two solutions that are this close are the same.
 const SAME: f64 = 1e-12;
@@ -39,7 +41,7 @@ pub struct GeneralFormula {
     pub basis: Vec<Formula>,
     /// The terms of all these, each with d x (1 + constants) matrices. The particular solution is column 0.
     pub terms: Vec<MatrixTerm>,
-    /// What the caller should know: that known values fit no solution, or that multipliers were taken for zero.
+    /// Why a weak delay has no [`constant_map`](Self::constant_map).
     pub warning: Option<String>,
     pub(super) history: Option<History>,
 }
@@ -62,11 +64,6 @@ impl GeneralFormula {
             warning: None,
             history: None,
         }
-    }
-
-    fn warn(&mut self, warning: String) {
-        let earlier = self.warning.take().into_iter();
-        self.warning = Some(Vec::from_iter(earlier.chain([warning])).join(". Also: "));
     }
 }
 
@@ -97,12 +94,12 @@ pub fn general_formula<T: Spectral>(
         "the initial values hold {} solutions; give vectors, for one formula",
         known.state.cols()
     );
-    if !singular || consistency(system, known, options)?.consistent {
-        return solutions_through(system, known, options);
-    }
-    let mut general = all_solutions(system, singular, options)?;
-    general.warn("no solution takes the known initial values, so these are all solutions".into());
-    Ok(general)
+    ensure!(
+        !singular || consistency(system, known, options)?.consistent,
+        Inconsistent,
+        "no solution takes the known initial values; leave them out for all solutions"
+    );
+    solutions_through(system, known, options)
 }
 
 /// The first state of one solution that takes the known values, and of the homogeneous ones that may be added.
@@ -130,13 +127,13 @@ fn family<T: Spectral>(
 /// The unforced equation, with the period that it has in common with its forcing.
 fn homogeneous<T: Field>(system: &Recurrence<T>) -> Recurrence<T> {
     let mut unforced = system.unforced();
-    unforced.meaning = crate::model::Meaning::Themselves;
     if system.forced_period() > system.period() {
         let copies = std::iter::repeat_n(
             &system.rows[..],
             system.forced_period() / system.row_count(),
         );
         unforced.rows = Vec::from_iter(copies.flatten().cloned()).into();
+        unforced.meaning = system.meaning.rearranged(homogeneous);
     }
     unforced
 }
@@ -148,9 +145,31 @@ fn solutions_through<T: Spectral>(
     options: &Options,
 ) -> Result<GeneralFormula> {
     let [state, free] = family(system, known, options)?;
-    let particular = T::formula(system, &Initial::from_state(state, system.order), options)?;
+
+    // Each free direction is one at an unknown value of its own, where the others are zero. With those values fixed the
+    // rest follow, so that no rounded value stands for what is meant.
+    let mut fixed = known.fitted(system)?;
+    let is_own = |row: usize, column: usize| {
+        let is_unit = |j: usize| {
+            free[(row, j)]
+                .sub(&T::from_f64(f64::from(j == column)))
+                .is_zero()
+        };
+        state[(row, 0)].is_zero() && (0..free.cols()).all(is_unit)
+    };
+    let places = (0..free.cols()).map(|column| (0..free.rows()).find(|&row| is_own(row, column)));
+    let places = places
+        .collect::<Option<Vec<_>>>()
+        .ok_or(Setback::Precision)?;
+    places.iter().for_each(|&row| fixed.known[row] = true);
+    let direction = |column: usize| {
+        let mut values = unit_values(system, places[column]);
+        values.known.clone_from(&fixed.known);
+        values
+    };
+    let particular = T::formula(system, &fixed, options)?;
     let unforced = homogeneous(system);
-    let candidates = formulas_from(&unforced, &free, options)?;
+    let candidates = formulas_from(&unforced, places.len(), &direction, Need::Sum, options)?;
     let firsts = candidates.iter().map(|formula| formula.valid_from);
     let valid_from = firsts.fold(particular.valid_from, i64::max);
 
@@ -160,16 +179,22 @@ fn solutions_through<T: Spectral>(
         .map(|own| (own.valid_from - system.start) as usize)
         .max()
         .unwrap_or(0);
-    let fine = options.clone().tolerance(1e-14);
+    let tolerance = system.rank_tolerance(options);
+    let alone = options.clone().par(Par::Seq);
     let mut random = Random::new(23);
-    let mut span = Span::new();
+    let (mut exact_span, mut rounded_span) = (Span::new(), Span::new());
     let mut basis = Vec::new();
     for (column, formula) in candidates.into_iter().enumerate() {
-        let initial = Initial::from_state(free.select_columns(&[column]), system.order);
-        let mut solver = Solver::new(&unforced, &initial, &fine)?;
-        let later = values_at(&mut solver, settled..settled + system.order)?.concat();
-        let later = Matrix::from_column(&later).uncertain(options.rank_threshold(), &mut random);
-        if !formula.terms.is_empty() && span.insert(later.entries()).is_none() {
+        let (orbit, mut solver) = Orbit::new(&unforced, &direction(column), options)?;
+        let is_new = if tolerance == 0.0 && !T::EXACT {
+            let later = Meant::<Residue>::new(&orbit, 0, &alone)?.after(settled, &alone)?;
+            exact_span.insert(later.entries()).is_none()
+        } else {
+            let later = values_at(&mut solver, settled..settled + system.order)?.concat();
+            let later = Matrix::from_column(&later).uncertain(tolerance, &mut random);
+            rounded_span.insert(later.entries()).is_none()
+        };
+        if is_new && !formula.terms.is_empty() {
             basis.push(formula);
         }
     }
@@ -182,11 +207,7 @@ fn all_solutions<T: Spectral>(
     options: &Options,
 ) -> Result<GeneralFormula> {
     let size = given.state_size();
-    let system = &Recurrence {
-        inputs: Vec::new(),
-        meaning: crate::model::Meaning::Themselves,
-        ..given.clone()
-    };
+    let system = &given.without_inputs();
     let [state, free] = if singular {
         let unknown = Initial::matrices(&vec![None; system.order])?;
         family(system, &unknown, options)?
@@ -201,14 +222,14 @@ fn all_solutions<T: Spectral>(
     let (mut spaces, blank) = mode_spaces(&unforced, &free, due, options)?;
     let mut valid_from = blank.valid_from;
     let mut particular = blank.clone();
-    let mut doubt = blank.warning.clone();
     if !system.forcing.is_empty() {
-        let forced = T::formula(system, &Initial::from_state(state, system.order), options)?;
+        let initial = Initial::from_state(state, system.order);
+        let forced = T::formula_for(system, &initial, Need::EachMode, options)?;
+        spaces
+            .iter_mut()
+            .for_each(|space| space.is_confirmed &= forced.is_confirmed);
         let response = response(&forced, &spaces);
-        doubt = doubt.or(forced.warning);
-        response
-            .iter()
-            .try_for_each(|mode| require_solves(system, mode, options))?;
+        require_solutions(system, response.iter(), options)?;
         particular = blank.with_modes(response)?;
     }
     spaces.iter_mut().for_each(ModeSpace::make_whole);
@@ -223,10 +244,11 @@ fn all_solutions<T: Spectral>(
     };
     valid_from = valid_from.saturating_add(delay as i64);
 
+    let members = spaces.iter().flat_map(|space| &space.basis);
+    require_solutions(&unforced, members.map(|member| &member.1), options)?;
     let mut basis = Vec::new();
     for space in &spaces {
         for (_, member) in &space.basis {
-            require_solves(&unforced, member, options)?;
             for share in space.shares(blank.real) {
                 basis.push(blank.with_modes(vec![Mode {
                     share,
@@ -237,7 +259,7 @@ fn all_solutions<T: Spectral>(
     }
     let count = basis.len();
     ensure!(
-        count == due || (count < due && !T::EXACT),
+        (count..=count + blank.faded).contains(&due),
         Accuracy,
         "{count} independent solutions were found for {due} nonzero multipliers; {}",
         if T::EXACT {
@@ -248,18 +270,13 @@ fn all_solutions<T: Spectral>(
     );
 
     let mut general = GeneralFormula::new(particular, basis, valid_from);
-    general.warning = doubt;
-    if count < due {
-        general.warn(format!(
-            "{} multipliers that are zero to within rounding have no constant; Rational arithmetic takes the data as written",
-            due - count
-        ));
-    }
     match history(given, &spaces, &general, options)? {
         Ok(history) => general.history = history,
-        Err(reason) => general.warn(format!(
-            "the constants are not given in terms of the history: {reason}"
-        )),
+        Err(reason) => {
+            general.warning = Some(format!(
+                "the constants are not given in terms of the history: {reason}"
+            ))
+        }
     }
     Ok(general)
 }
@@ -286,13 +303,14 @@ fn mode_spaces<T: Spectral>(
     loop {
         let weights = Matrix::from_fn(free.cols(), 1, |_, _| T::from_f64(random.off_zero()));
         let initial = Initial::from_state(free.times(&weights), system.order);
-        let mut formula = T::formula_with_all_terms(system, &initial, options)?;
+        let mut formula = T::formula_for(system, &initial, Need::EachMode, options)?;
         valid_from = valid_from.max(formula.valid_from);
         for mode in &formula.modes {
             let at = space_of(&spaces, &mode.base).unwrap_or_else(|| {
                 spaces.push(ModeSpace::new(mode.base.clone()));
                 spaces.len() - 1
             });
+            spaces[at].is_confirmed &= formula.is_confirmed;
             let chain = std::iter::successors(Some(mode.moved(formula.origin())), Mode::derivative);
             Vec::from_iter(chain)
                 .into_iter()
@@ -338,68 +356,28 @@ fn response(forced: &Formula, spaces: &[ModeSpace]) -> Vec<Mode> {
     nearest.map(reduced).into_iter().collect()
 }
 
-/// A formula is checked as a whole, in which a lesser multiplier hardly counts. So in floating point each
-/// mode must also satisfy the equation by itself, for as many periods as fix its polynomial.
-fn require_solves<T: Field>(system: &Recurrence<T>, mode: &Mode, options: &Options) -> Result<()> {
-    let Base::Float(multiplier) = mode.base else {
+/// In floating point, what elimination has left of each mode must still satisfy every row of the equation.
+fn require_solutions<'a, T: Field>(
+    system: &Recurrence<T>,
+    modes: impl Iterator<Item = &'a Mode>,
+    options: &Options,
+) -> Result<()> {
+    if T::EXACT {
         return Ok(());
-    };
-    let (d, period) = (system.dimension, system.forced_period());
-    let value = |offset: usize, i: usize| {
-        let k = Scaled::<c64>::from_f64((offset / period) as f64);
-        let entries = mode
-            .rows
-            .iter()
-            .rev()
-            .map(|row| row[offset % period * d + i].rounded());
-        let polynomial = entries.fold(Scaled::zero(), |sum: Scaled<c64>, entry| {
-            sum.mul(&k).add(&entry)
-        });
-        polynomial.mul(&multiplier.powi((offset / period) as u128))
-    };
-
-    let mut worst = 0.0f64;
-    for step in 0..mode.rows.len() * period {
-        let force = |i: usize| match system.forcing.len() {
-            0 => Scaled::zero(),
-            length => system.forcing[(step * d + i) % length].approx(),
-        };
-        let mut residuals = Vec::from_iter((0..d).map(force));
-        let mut scale = Magnitude::zero();
-        for &lag in [0].iter().chain(&system.lags) {
-            let block = system.block(step, lag);
-            let values = Vec::from_iter((0..d).map(|j| value(step + system.order - lag, j)));
-            let length = values
-                .iter()
-                .map(Field::magnitude)
-                .fold(Magnitude::zero(), Magnitude::larger);
-            scale = scale.add(&block.largest().mul(&length));
-            for (i, residual) in residuals.iter_mut().enumerate() {
-                let products = block
-                    .row(i)
-                    .iter()
-                    .zip(&values)
-                    .map(|(a, y)| a.approx().mul(y));
-                let sum = products.fold(Scaled::zero(), |sum: Scaled<c64>, product| {
-                    sum.add(&product)
-                });
-                *residual = if lag == 0 {
-                    residual.sub(&sum)
-                } else {
-                    residual.add(&sum)
-                };
-            }
-        }
-        worst = residuals
-            .iter()
-            .map(|own| own.magnitude().ratio(scale))
-            .fold(worst, f64::max);
     }
-    ensure!(
-        worst <= options.tolerance || !options.checked,
-        Accuracy,
-        "the solution of a multiplier of modulus {} misses the equation by {worst:.1e}; use Rational arithmetic, or raise Options::tolerance",
-        multiplier.magnitude()
-    );
+    let rows = Rows::new(system, options);
+    for mode in modes {
+        // The real part of a pair solves a real equation if its upper member does.
+        let whole = Mode {
+            share: Share::Whole(0),
+            ..mode.clone()
+        };
+        ensure!(
+            rows.are_solved_by(&whole.terms(system.dimension)?, true),
+            Accuracy,
+            "the solution of a multiplier of modulus {} misses a row of the equation; use Rational arithmetic, or raise Options::tolerance",
+            mode.base.root(0).value.magnitude()
+        );
+    }
     Ok(())
 }

@@ -1,7 +1,7 @@
 //! Runs of an exact algorithm on floating-point data, in [`Guided`] arithmetic.
 //!
 //! Every run has a twin with another prime and fewer bits. They share no decision and no rounding, so what they agree on
-//! holds for the data as given.
+//! holds for the data as they are meant.
 
 use crate::dense::{Matrix, map_tasks};
 use crate::driver::{Candidate, Precision, Work};
@@ -66,15 +66,23 @@ pub fn confirm(values: &mut [Scaled<c64>], twin: &[Scaled<c64>]) -> Attempt<()> 
     if values.len() != twin.len() || !values.iter().zip(twin).all(agrees) {
         return Err(Setback::Precision);
     }
+    drop_unconfirmed(values, twin);
+    Ok(())
+}
 
-    for (own, other) in values.iter_mut().zip(twin) {
+/// Makes zero each real or imaginary part of which the `twin` confirms no digit, or which it lacks.
+pub fn drop_unconfirmed(values: &mut [Scaled<c64>], twin: &[Scaled<c64>]) {
+    let others = twin
+        .iter()
+        .copied()
+        .chain(std::iter::repeat(Scaled::zero()));
+    for (own, other) in values.iter_mut().zip(others) {
         let [re, im] = [(own.re(), other.re()), (own.im(), other.im())].map(|(own, other)| {
             let confirmed = own.sub(&other).magnitude().ratio(own.magnitude()) < 0.5;
             if confirmed { own } else { Scaled::zero() }.approx()
         });
         *own = re.add(&im.mul(&Scaled::from_c64(c64::I)));
     }
-    Ok(())
 }
 
 /// The equation with each coefficient moved at random by about the rank tolerance. What that changes, the data leave open.

@@ -3,9 +3,9 @@
 
 use super::Spectral;
 use super::coefficient::Coefficient;
-use super::columns::formulas_from;
+use super::columns::{formulas_from, unit_values};
 use super::delay::delay;
-use super::formula::Formula;
+use super::formula::{Formula, Need};
 use super::general::{GeneralFormula, space_of};
 use super::mode::{Mode, Share};
 use super::mode_space::{ModeSpace, Place};
@@ -69,7 +69,8 @@ fn of_weak_delay<T: Spectral>(
 ) -> Result<Option<History>> {
     let size = system.state_size();
     let units = Matrix::identity(size);
-    let formulas = formulas_from(system, &units, options)?;
+    let unit = |row| unit_values(system, row);
+    let formulas = formulas_from(system, size, &unit, Need::EachMode, options)?;
     let mut modes = formulas.iter().flat_map(|formula| &formula.modes);
     if modes.any(|mode| space_of(spaces, &mode.base).is_none()) {
         return Ok(None);

@@ -7,6 +7,7 @@ use crate::driver::{Accuracy, Precision, Technique, Tower, Work};
 use crate::error::{Attempt, Result, ensure, error};
 use crate::kernel::Element;
 use crate::model::{Initial, Recurrence};
+use crate::modular::{confirmed, residues};
 use crate::number::{ComplexRational, Field, Random, Scaled, lower};
 use crate::options::{Method, Options};
 use crate::power::{Computed, Given, Job, Outcome, Pass, Route, climb, product_in};
@@ -74,24 +75,26 @@ pub fn rho<T: Spectral>(
     }
 
     // The multinomial sum needs blocks that commute.
-    let blocks = blocks_of(&system);
-    let fuzzy: Vec<_> = blocks
-        .iter()
-        .zip(0..)
-        .map(|(block, seed)| block.uncertain(options.rank_threshold(), &mut Random::new(seed)))
-        .collect();
-    for (i, j) in (0..blocks.len()).flat_map(|j| (0..j).map(move |i| (i, j))) {
-        let commute = fuzzy[i]
-            .times(&fuzzy[j])
-            .minus(&fuzzy[j].times(&fuzzy[i]))
-            .is_zero();
-        ensure!(
-            commute,
+    let tolerance = system.rank_tolerance(options);
+    let clash = if tolerance == 0.0 && !T::EXACT {
+        confirmed(
+            || first_clash(&blocks_of(&residues(&system))),
+            Option::is_some,
+        )
+    } else {
+        let mut random = Random::new(0);
+        let blocks = blocks_of(&system);
+        first_clash(&Vec::from_iter(
+            blocks
+                .iter()
+                .map(|block| block.uncertain(tolerance, &mut random)),
+        ))
+    };
+    if let Some([first, second]) = clash.map(|pair| pair.map(|term| system.lags[term])) {
+        return Err(error!(
             NotCommuting,
-            "A_{} and A_{} do not commute; use RhoMethod::Recurrence",
-            system.lags[i],
-            system.lags[j]
-        );
+            "A_{first} and A_{second} do not commute; use RhoMethod::Recurrence"
+        ));
     }
 
     // It has a term for each partition of the weight into lags.
@@ -120,6 +123,17 @@ pub fn rho<T: Spectral>(
     Ok(Computed {
         matrix: parts.remove(0),
         accuracy,
+    })
+}
+
+/// The first two blocks that do not commute.
+fn first_clash<S: Element>(blocks: &[Matrix<S>]) -> Option<[usize; 2]> {
+    let mut pairs = (0..blocks.len()).flat_map(|j| (0..j).map(move |i| [i, j]));
+    pairs.find(|&[i, j]| {
+        !blocks[i]
+            .times(&blocks[j])
+            .minus(&blocks[j].times(&blocks[i]))
+            .is_zero()
     })
 }
 

@@ -1,8 +1,8 @@
 //! Jordan structure in floating point.
 //!
-//! The data are exact rationals, so their own structure is known modulo primes. The eigenvalues come from the invariant
-//! factors where that is cheap or needed, and otherwise from the multipliers. Last, those that rounding the data may have
-//! split are joined.
+//! The data stand for exact rationals, so their own structure is known modulo primes. The eigenvalues come from the
+//! invariant factors where that is cheap or needed, and otherwise from the multipliers. Last, if there are computed floats,
+//! those that their rounding may have split are joined.
 
 use super::clusters::{Balanced, Cluster, undecided};
 use super::guided::{disturbed, krylov_flops, ladder, stepped, twice};
@@ -118,6 +118,10 @@ fn from_factors<T: Hardware>(
     };
     let [(matrix, mut members), (_, twin)] = decompose(system, options.factors)?;
     confirm_eigenspaces(&mut members, &twin)?;
+    let mut balanced = Balanced::new(&matrix, options);
+    if system.rank_tolerance(options) == 0.0 {
+        return Ok(balanced.into_jordan(members, options)?);
+    }
 
     // Without the moved eigenvalues the ranks would decide alone, so this precision has failed.
     let mut setback = None;
@@ -128,10 +132,17 @@ fn from_factors<T: Hardware>(
             Vec::new()
         }
     };
-    let mut balanced = Balanced::new(&matrix, options);
     let clusters = balanced.clusters(members, moved);
     setback.map_or(Ok(()), Err)?;
     Ok(balanced.into_jordan(clusters?, options)?)
+}
+
+/// The blocks of the nonzero eigenvalues of this multiplicity, if they all have the same.
+fn only_blocks(exact: &Structure, multiplicity: usize) -> Option<Vec<usize>> {
+    let fits = |blocks: &&Vec<usize>| blocks.iter().sum::<usize>() == multiplicity;
+    let mut all = exact.nonzero.iter().filter(fits);
+    let first = all.next()?;
+    all.all(|other| other == first).then(|| first.clone())
 }
 
 fn from_multipliers<T: Hardware>(
@@ -145,6 +156,9 @@ fn from_multipliers<T: Hardware>(
 
     // The blocks at zero are known if the zeros are those of the data as they stand.
     let multipliers = spectrum(system, system.state_size(), options)?.multipliers;
+    if multipliers.len() < system.state_size() {
+        return Err(Setback::Precision);
+    }
     let simple = |&(value, error): &(Scaled<c64>, f64)| Cluster::new(value, vec![1], error);
     let mut members: Vec<_> = multipliers.iter().map(simple).collect();
     let zeros = members.iter().filter(|m| m.value.is_zero()).count();
@@ -152,9 +166,23 @@ fn from_multipliers<T: Hardware>(
         members.retain(|member| !member.value.is_zero());
         members.push(Cluster::new(Scaled::zero(), exact.zero_blocks.clone(), 0.0));
     }
-    let clusters = balanced.clusters(members, || moved_multipliers(system, options))?;
+    let has_exact_ranks = system.rank_tolerance(options) == 0.0;
+    let clusters = match exact {
+        _ if !has_exact_ranks => {
+            balanced.clusters(members, || moved_multipliers(system, options))?
+        }
+        Some(exact) if exact.is_simple() => members,
+        _ => balanced.repeated(members, |multiplicity| only_blocks(exact?, multiplicity))?,
+    };
 
-    // Rounding the data can only have split eigenvalues, so the structure is the exact one or a coarser one.
+    // Simple eigenvalues that lie apart need no ranks, but any others of typed data do, whatever those cost.
+    let is_unproved = has_exact_ranks && exact.is_none() && clusters.len() < system.state_size();
+    let late = is_unproved
+        .then(|| structure(system, options))
+        .transpose()?;
+    let exact = exact.or(late.as_ref());
+
+    // Rounding computed data can only have split eigenvalues, so the structure is the exact one or a coarser one.
     let misses = |cluster: &&Cluster| options.checked && cluster.error > options.tolerance;
     if let Some(doubtful) = clusters.iter().find(misses) {
         return Err(undecided(doubtful.value).into());
@@ -165,7 +193,7 @@ fn from_multipliers<T: Hardware>(
         wanted.extend(Some(&exact.zero_blocks).filter(|blocks| !blocks.is_empty()));
         found.sort();
         wanted.sort();
-        if found.len() >= wanted.len() && found != wanted {
+        if (has_exact_ranks || found.len() >= wanted.len()) && found != wanted {
             return Err(Setback::Precision);
         }
 

@@ -6,16 +6,17 @@ mod clusters;
 mod coefficient;
 mod columns;
 mod conjugates;
-mod decimals;
 mod delay;
 mod delay_reduction;
 mod delay_rounding;
 mod exponential;
 mod formula;
+mod formula_check;
+mod formula_eigenvectors;
 mod formula_exact;
 mod formula_float;
 mod formula_guided;
-mod formula_rounded;
+mod formula_outline;
 mod general;
 pub mod guided;
 mod history;
@@ -51,41 +52,38 @@ use crate::error::Result;
 use crate::model::{Initial, Recurrence};
 use crate::number::{ComplexRational, Rational};
 use crate::options::Options;
+use formula::Need;
 
 /// The analyses whose exact and floating-point methods differ.
 pub trait Spectral: Tower {
     fn jordan(system: &Recurrence<Self>, options: &Options) -> Result<Jordan>;
+    fn formula_for(
+        system: &Recurrence<Self>,
+        initial: &Initial<Self>,
+        need: Need,
+        options: &Options,
+    ) -> Result<Formula>;
+
     fn formula(
         system: &Recurrence<Self>,
         initial: &Initial<Self>,
         options: &Options,
-    ) -> Result<Formula>;
-    /// As `formula`, but it takes longer rather than leave out a term that is soon negligible.
-    fn formula_with_all_terms(
-        system: &Recurrence<Self>,
-        initial: &Initial<Self>,
-        options: &Options,
-    ) -> Result<Formula>;
+    ) -> Result<Formula> {
+        Self::formula_for(system, initial, Need::Sum, options)
+    }
 }
 
 macro_rules! spectral {
-    ($jordan:path, $formula:path, $with_all_terms:path: $($type:ty),*) => {$(
+    ($jordan:path, $formula:path: $($type:ty),*) => {$(
         impl Spectral for $type {
             fn jordan(system: &Recurrence<Self>, options: &Options) -> Result<Jordan> {
                 $jordan(system, options)
             }
-            fn formula(system: &Recurrence<Self>, initial: &Initial<Self>, options: &Options) -> Result<Formula> {
-                $formula(system, initial, options)
-            }
-            fn formula_with_all_terms(
-                system: &Recurrence<Self>,
-                initial: &Initial<Self>,
-                options: &Options,
-            ) -> Result<Formula> {
-                $with_all_terms(system, initial, options)
+            fn formula_for(system: &Recurrence<Self>, initial: &Initial<Self>, need: Need, options: &Options) -> Result<Formula> {
+                $formula(system, initial, need, options)
             }
         }
     )*};
 }
-spectral!(jordan_float::jordan, formula_rounded::formula, formula_rounded::with_all_terms: f64, faer::c64);
-spectral!(jordan_exact::jordan, formula_exact::formula, formula_exact::formula: Rational, ComplexRational);
+spectral!(jordan_float::jordan, formula_float::formula: f64, faer::c64);
+spectral!(jordan_exact::jordan, formula_exact::formula: Rational, ComplexRational);

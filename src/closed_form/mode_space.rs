@@ -8,7 +8,7 @@ use crate::modular::{common_denominator, integer};
 use crate::number::{ComplexRational, Field, Magnitude};
 use crate::sorting::SortOnce;
 
-/// In floating point, what is this far below the largest entry of a mode is the error of the others.
+/// In floating point, what is this far below the numbers that made it is their error.
 const NEGLIGIBLE: f64 = 1e-11;
 /// The first entry within this factor of the largest of its row is the pivot in floating point.
 const PIVOT_SHARE: f64 = 1e-2;
@@ -20,6 +20,8 @@ pub type Place = (usize, usize);
 
 pub struct ModeSpace {
     pub base: Base,
+    /// Whether each entry of every mode so far is right to its own size.
+    pub is_confirmed: bool,
     /// Each is zero at the pivots of the others.
     pub basis: Vec<(Place, Mode)>,
 }
@@ -66,22 +68,41 @@ impl ModeSpace {
     pub fn new(base: Base) -> Self {
         Self {
             base,
+            is_confirmed: true,
             basis: Vec::new(),
         }
     }
 
     /// What is left of a mode beside the basis.
     pub fn remainder(&self, mut mode: Mode) -> Mode {
+        let size = |entry: &Coefficient| entry.rounded().magnitude();
         let is_rounded = matches!(self.base, Base::Float(_));
-        let scale = is_rounded.then(|| largest(mode.rows.iter().flatten()));
+        let rows = mode.rows.iter().filter(|_| is_rounded);
+        let mut bulks = Vec::from_iter(rows.map(|row| Vec::from_iter(row.iter().map(size))));
         for (place, member) in &self.basis {
+            // In floating point each pivot is one.
+            if let Some(weight) = mode.rows.get(place.0).filter(|_| is_rounded) {
+                let weight = size(&weight[place.1]);
+                let blank = vec![Magnitude::zero(); member.rows[0].len()];
+                bulks.resize(bulks.len().max(member.rows.len()), blank);
+                for (bulk, entry) in bulks.iter_mut().flatten().zip(member.rows.iter().flatten()) {
+                    *bulk = bulk.larger(weight.mul(&size(entry)));
+                }
+            }
             clear(&mut mode, *place, member);
         }
 
-        // Whole rows are dropped, as a small entry beside large ones may be a component in other units.
-        for row in &mut mode.rows {
-            if scale.is_some_and(|scale| largest(&*row).ratio(scale) < NEGLIGIBLE) {
-                row.fill(Coefficient::of(0.0));
+        // A small entry beside large ones may be a component in other units, and a small row a drift.
+        for (row, bulks) in mode.rows.iter_mut().zip(bulks) {
+            let scale = bulks
+                .iter()
+                .copied()
+                .fold(Magnitude::zero(), Magnitude::larger);
+            let is_error = !self.is_confirmed && largest(&*row).ratio(scale) < NEGLIGIBLE;
+            for (entry, bulk) in row.iter_mut().zip(bulks) {
+                if is_error || (self.is_confirmed && size(entry).ratio(bulk) < NEGLIGIBLE) {
+                    *entry = Coefficient::of(0.0);
+                }
             }
         }
         mode.simplify();

@@ -1,8 +1,10 @@
 //! The subcases in which the 2025 paper solves a weakly delayed system with d = 3 (its sections 4 and 5).
 
 use super::cayley_hamilton::berkowitz;
+use super::delay::{meant_terms, terms};
 use crate::dense::{Matrix, Polynomial, null_space};
 use crate::kernel::Element;
+use crate::model::Recurrence;
 use crate::modular::confirmed;
 use crate::number::{Random, Residue};
 use crate::options::Options;
@@ -61,32 +63,33 @@ impl fmt::Display for Subcase {
 
 /// For a system that meets the paper's assumptions: Theorem 1's conditions, an invertible A, and a B other than zero.
 ///
-/// `data` are A and B. They decide as they stand if they have the repeated eigenvalue so, and otherwise to within
-/// the rank tolerance.
+/// The data decide as they are meant if they have the repeated eigenvalue so, and otherwise to within the rank tolerance.
 pub fn subcase<T: Element>(
-    data: [&Matrix<T>; 2],
-    m: usize,
+    system: &Recurrence<T>,
     jordan_form: usize,
     nullity: usize,
     options: &Options,
 ) -> Option<Subcase> {
+    let (m, tolerance) = (system.order - 1, system.rank_tolerance(options));
     let mut blocks = None;
     if let 2 | 3 | 5 | 6 = jordan_form {
         let multiplicity = if jordan_form < 4 { 2 } else { 3 };
         let modular = || {
-            let [a, b] = data.map(|matrix| matrix.map(Residue::of));
+            let [a, b] = meant_terms::<T, Residue>(system, 0);
             blocks_at_repeated(&a, &b, m, multiplicity)
         };
         let as_they_stand = confirmed(modular, |_| false);
         let within_rounding = || {
             let mut random = Random::new(24);
-            let [a, b] = data.map(|matrix| {
+            let [a, b] = terms(system).map(|matrix| {
                 let wide = matrix.map(|entry| entry.approx().re());
-                wide.uncertain(options.rank_threshold(), &mut random)
+                wide.uncertain(tolerance, &mut random)
             });
             blocks_at_repeated(&a, &b, m, multiplicity)
         };
-        blocks = Some(as_they_stand.or_else(|| (!T::EXACT).then(within_rounding)?)?);
+        blocks = Some(
+            as_they_stand.or_else(|| (!T::EXACT && tolerance > 0.0).then(within_rounding)?)?,
+        );
     }
     Some(Subcase {
         jordan_form,

@@ -5,6 +5,9 @@ use crate::kernel::norm;
 use crate::number::Random;
 use faer::c64;
 
+/// An iteration gains about thirteen digits on the other eigenvectors, so this many reach the end of the range of f64.
+const MAX_POLISHINGS: usize = 22;
+
 /// The matrix less its eigenvalue, factored.
 pub struct Eigenvectors {
     shifted: Lu<c64>,
@@ -41,6 +44,32 @@ impl Eigenvectors {
     /// A unit eigenvector of the adjoint.
     pub fn left(&self) -> Option<Vec<c64>> {
         self.iterate(true)
+    }
+
+    /// Both vectors, iterated until no entry still falls, so that the tiny ones have digits too. One that never stops is zero.
+    pub fn in_every_entry(&self) -> Option<[Vec<c64>; 2]> {
+        let polished = |adjoint: bool| {
+            let mut vector = self.iterate(adjoint)?;
+            for left in (0..MAX_POLISHINGS).rev() {
+                let before = vector.clone();
+                self.shifted.solve_vector(&mut vector, adjoint);
+                let inverse = Some(norm(&vector).recip()).filter(|inverse| inverse.is_normal())?;
+                let mut has_fallen = false;
+                for (entry, before) in vector.iter_mut().zip(before) {
+                    *entry *= inverse;
+                    let falls = entry.l1_norm() < 1e-3 * before.l1_norm();
+                    has_fallen |= falls;
+                    if (falls && left == 0) || entry.l1_norm() < 1e-280 {
+                        *entry = c64::ZERO;
+                    }
+                }
+                if !has_fallen {
+                    break;
+                }
+            }
+            Some(vector)
+        };
+        Some([polished(false)?, polished(true)?])
     }
 
     fn iterate(&self, adjoint: bool) -> Option<Vec<c64>> {

@@ -6,4 +6,5 @@ mod rows;
 mod shuffle;
 
 pub use consistency::{Consistency, Start, consistency, settle};
+pub use projection::exact_projection;
 pub use shuffle::{shuffle, singular_pencil};

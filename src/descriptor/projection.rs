@@ -79,6 +79,16 @@ pub fn precise_projection<S: Element>(
     Ok(None)
 }
 
+/// The projection in an arithmetic that knows its zeros.
+pub fn exact_projection<S: Element>(
+    system: &Recurrence<S>,
+    constraints: &Matrix<S>,
+    state: &Matrix<S>,
+) -> Attempt<Matrix<S>> {
+    let subspace = infinite_subspace(system, constraints.rows(), |matrix| matrix)?;
+    Ok(state.minus(&excess(constraints, &subspace, state)?))
+}
+
 /// The projection with the ranks that the rank tolerance gives.
 pub fn projection<S: Element>(
     system: &Recurrence<S>,

@@ -46,6 +46,14 @@ impl<T: Field> Recurrence<T> {
         }
     }
 
+    pub(crate) fn without_inputs(&self) -> Self {
+        Self {
+            inputs: Vec::new(),
+            meaning: self.meaning.rearranged(Recurrence::without_inputs),
+            ..self.clone()
+        }
+    }
+
     /// The unforced equation of these components alone, in this order.
     pub(crate) fn restricted(&self, components: &[usize]) -> Self {
         let d = self.dimension;

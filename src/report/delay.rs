@@ -1,6 +1,5 @@
 //! The result of `delay`.
 
-use super::fields::warning_field;
 use super::{Context, Grid, Printable, Report, Value, answers};
 use crate::Result;
 use crate::io::Problem;
@@ -24,7 +23,6 @@ pub fn report<T: Printable>(problem: &Problem<T>, context: &Context) -> Result<R
                 "decay_constraints",
                 Grid::scaled(system.decay_constraints).trimmed().into(),
             ));
-            fields.extend(system.warning.map(warning_field));
         }
     }
 

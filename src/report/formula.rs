@@ -117,14 +117,12 @@ fn solution<T: Printable>(
             Value::list(own.vectors.iter().map(vector)),
         )
     };
-    let mut fields = vec![
+    let fields = vec![
         ("start", formula.start.into()),
         ("period", formula.period.into()),
         ("valid_from", formula.valid_from.into()),
         ("terms", Value::list(formula.terms.iter().map(describe))),
     ];
-    let warning = formula.warning.as_deref();
-    fields.extend(warning.map(warning_field));
     Ok(Written {
         fields,
         texts: notation.write(

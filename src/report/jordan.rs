@@ -1,7 +1,7 @@
 //! The result of `jordan`.
 
 use super::fields::close_decisions;
-use super::{Cell, Context, Grid, Printable, Report, Table, Value, add_warnings, answers};
+use super::{Cell, Context, Grid, Printable, Report, Table, Value, answers};
 use crate::io::Problem;
 use crate::{Join, Jordan, JordanEigenvalue, Number, Result};
 
@@ -52,7 +52,6 @@ pub fn report<T: Printable>(problem: &Problem<T>, context: &Context) -> Result<R
         close_decisions(&jordan.close_decisions),
     ];
     fields.extend(joins(&jordan));
-    add_warnings(&mut fields, jordan.warning().as_slice());
     if let Some(basis) = jordan.basis.take() {
         fields.extend([
             ("basis", Grid::numbers(basis).into()),

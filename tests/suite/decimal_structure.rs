@@ -85,14 +85,14 @@ fn value(number: &Number) -> c64 {
 #[test]
 fn a_join_says_how_far_it_moved_the_eigenvalues() {
     for (seed, mut rng) in seeds(6) {
-        // A repeated root, or a delayed feedback whose rank is one only in decimals.
+        // A repeated root, or a delayed feedback of rank one, in sevenths that are rounded.
         let count = rng.usize(3..7);
         let (system, centre) = if seed % 2 == 0 {
-            let root = tenths([3, 7, 9][rng.usize(..3)]);
+            let root: Rational = format!("{}/7", rng.usize(2..7)).parse().unwrap();
             let terms = Vec::from_iter(repeated_root(&root, count).iter().map(rounded));
             (Recurrence::periodic(&[terms]), root.to_f64())
         } else {
-            let b = mat![[-0.01, -0.03], [-0.07, -0.21]];
+            let b = Mat::from_fn(2, 2, |i, j| -[[0.01, 0.03], [0.07, 0.21]][i][j] / 1.3);
             (
                 Recurrence::delayed(&mat![[1.0, 0.1], [0.0, 0.9]], &b, count),
                 0.0,
@@ -132,8 +132,8 @@ fn a_join_says_how_far_it_moved_the_eigenvalues() {
 }
 
 #[test]
-fn a_root_that_is_repeated_in_f64_needs_no_join() {
-    let terms = Vec::from_iter(repeated_root(&tenths(5), 6).iter().map(rounded));
+fn a_root_that_is_repeated_in_decimals_needs_no_join() {
+    let terms = Vec::from_iter(repeated_root(&tenths(7), 6).iter().map(rounded));
     let system = Recurrence::periodic(&[terms]).unwrap();
     let jordan = system.jordan(&Options::default()).unwrap();
     assert_eq!(jordan.eigenvalues[0].blocks, [6]);
@@ -206,10 +206,6 @@ fn the_system_without_delay_gives_the_solutions_in_f64() {
         let factors = weak.undelayed.unwrap();
         parted += usize::from(weak.parameters == d && plain(&factors.output) != identity(d));
 
-        // They hold for the data as rounded, or say that they are for the decimals.
-        if factors.warning.is_none() {
-            terms = given.each_ref().map(as_exact);
-        }
         let history = random_history(&mut rng, d, m + 1);
         let values = stepped(&[1, m + 1], &terms, &history, weak.merge_step + 8);
         let miss = miss(&factors, &values, m, weak.merge_step);
@@ -248,9 +244,7 @@ fn fractions_as_written_are_weakly_delayed() {
     assert!(miss(&weak.undelayed.unwrap(), &values, 6, weak.merge_step) <= 1e-9);
 }
 
-// FORMULA
-
-/// The formula of the rounded `terms`. It must follow those, or with a warning the terms themselves.
+/// The formula of the rounded `terms`. It must follow the terms themselves.
 fn formula(lags: &[usize], terms: &[Mat<Rational>], rng: &mut Rng, case: &str) -> Formula {
     let order = lags[lags.len() - 1];
     let history = random_history(rng, terms[0].nrows(), order);
@@ -260,12 +254,6 @@ fn formula(lags: &[usize], terms: &[Mat<Rational>], rng: &mut Rng, case: &str) -
     let formula = system.formula(&initial(&start), &Options::default());
     let formula = formula.unwrap_or_else(|error| panic!("{case}: {error}"));
 
-    let given = Vec::from_iter(given.iter().map(as_exact));
-    let terms = if formula.warning.is_some() {
-        terms
-    } else {
-        &given
-    };
     let values = stepped(lags, terms, &history, formula.valid_from as usize + 24);
     assert_follows(&formula, &values, order, case);
     formula
@@ -341,7 +329,6 @@ fn a_deadbeat_loop_comes_to_rest() {
             found.terms.is_empty() && found.valid_from <= d as i64,
             "{case}"
         );
-        assert!(found.warning.is_some(), "{case}");
     }
 }
 

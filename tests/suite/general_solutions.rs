@@ -410,20 +410,16 @@ fn general_solutions_of_decimal_and_forced_equations_have_their_true_terms() {
     let deadbeat = Mat::from_fn(2, 2, |i, j| [[0.5, 0.025], [-10.0, -0.5]][i][j]);
     let system = Recurrence::from_matrix(&deadbeat).unwrap();
     let general = system.general_formula(None, &Options::default()).unwrap();
-    assert!(general.basis.is_empty() && general.warning.is_some());
+    assert!(general.basis.is_empty() && general.warning.is_none());
 }
 
 #[test]
-fn a_formula_that_joins_distinct_multipliers_says_so() {
-    let warning = |growth: f64| {
-        let savings = Recurrence::from_slice(1, &[1], &[growth]).unwrap();
-        let initial = Initial::from_slice(1, &[1000.0]).unwrap();
-        let savings = savings.with_forcing(&[[5.0]]).unwrap();
-        savings
-            .formula(&initial, &Options::default())
-            .unwrap()
-            .warning
-    };
-    assert!(warning(1.000_000_01).unwrap().contains("1.0e-8 apart"));
-    assert_eq!(warning(1.01), None);
+fn close_multipliers_that_were_typed_keep_their_own_terms() {
+    let savings = Recurrence::from_slice(1, &[1], &[1.000_01]).unwrap();
+    let savings = savings.with_forcing(&[[5.0]]).unwrap();
+    let initial = Initial::from_slice(1, &[1000.0]).unwrap();
+    let formula = savings.formula(&initial, &Options::default()).unwrap();
+    let far = formula.at(1_000_000).unwrap()[0].value().unwrap().re;
+    let want = 501_000.0 * (1e6 * 1e-5f64.ln_1p()).exp() - 500_000.0;
+    assert!((far / want - 1.0).abs() < 1e-9);
 }

@@ -8,7 +8,7 @@ use dashu_int::UBig;
 
 /// A floating-point value prints as a fraction if one with at most this denominator agrees with it to `AGREEMENT`.
 const MAX_DENOMINATOR_BITS: usize = 10;
-const AGREEMENT: f64 = 1e-12;
+const AGREEMENT: f64 = 1e-14;
 /// Squares of numbers up to this are taken out of a square root. A larger one only makes it longer.
 const TRIAL_DIVISORS: u32 = 2000;
 
