@@ -318,11 +318,6 @@ impl<S: Element> Window<S> {
                 && steps.min(regular.hopeful_burst as u128) > 2 * count as u128;
             if hopeful {
                 count = steps.min(regular.hopeful_burst as u128) as usize;
-                let [near, far] = self
-                    .places(self.order)
-                    .map(|place| &self.ring.entries()[place]);
-                self.saved[..near.len()].clone_from_slice(near);
-                self.saved[near.len()..].clone_from_slice(far);
             }
             if watcher.is_some() {
                 count = count.min(blocks);
@@ -348,6 +343,15 @@ impl<S: Element> Window<S> {
                         count
                     };
                 }
+            }
+
+            // Only now is the state at the exponent that it keeps through the burst.
+            if hopeful {
+                let [near, far] = self
+                    .places(self.order)
+                    .map(|place| &self.ring.entries()[place]);
+                self.saved[..near.len()].clone_from_slice(near);
+                self.saved[near.len()..].clone_from_slice(far);
             }
 
             let mut ring = Ring {
