@@ -110,10 +110,11 @@ impl<T: Hardware> Search<'_, T> {
             ),
         })?;
         found.order_by(|a, b| Number::order(&a.estimated.0, &b.estimated.0));
-        let is_first_formed = candidate.route == Route::Formed && precision == Precision::Native;
-        if options.checked && is_first_formed && wanted >= found.len() {
+        let is_whole = candidate.route == Route::Formed || problem.shape.singular;
+        if options.checked && is_whole && precision == Precision::Native && wanted >= found.len() {
             let threads = threads_for(candidate, options);
-            answered(smallest::mend(problem, &mut found, threads, options))?;
+            let finite = found.get_mut(self.most_infinite..).unwrap_or_default();
+            answered(smallest::mend(problem, finite, threads, options))?;
         }
 
         // A multiplier without an estimate may be anywhere, unless the arithmetic absorbs no term.

@@ -1,6 +1,6 @@
 //! The few smallest multipliers of a large state, as the largest of the equation run backwards.
 //!
-//! The formed product of a short period often has all its multipliers but a handful of tiny ones.
+//! The formed product of a short period, or QZ on a stiff pencil, often has all its multipliers but a handful of tiny ones.
 //! Subspace iteration in double-double finds those for a fraction of another decomposition. It
 //! runs twice, from other vectors and with the data moved in the last place, so the two agree only
 //! once both have converged.
@@ -16,7 +16,7 @@ use crate::kernel::{Element, Update, norm};
 use crate::model::{Recurrence, Rounding};
 use crate::number::{Field, Float, Magnitude, Number, Random, Scaled, UNIT};
 use crate::options::Options;
-use crate::product::{Regular, Window};
+use crate::product::{Regular, Window, leading_is_singular};
 use crate::schur::Plan;
 use crate::sorting::SortOnce;
 use faer::c64;
@@ -33,7 +33,7 @@ const SPARE_VECTORS: usize = 4;
 /// The subspace may have this share of the state's order.
 const MAX_SHARE: f64 = 0.2;
 
-/// Replaces the last of the multipliers, which are in order of modulus, from the first that misses
+/// Replaces the last of the finite multipliers, which are in order of modulus, from the first that misses
 /// the tolerance on. `Precision`, and no change, if they are many or do not come out right.
 pub fn mend<T: Hardware>(
     problem: &Problem<T>,
@@ -42,23 +42,29 @@ pub fn mend<T: Hardware>(
     options: &Options,
 ) -> Attempt<()> {
     let size = problem.system.state_size();
-    let is_invertible = problem.shape.determinant.is_some() && problem.shape.live == size;
+    let may_be_invertible = problem.shape.singular || problem.shape.determinant.is_some();
     let misses = |own: &Computed| own.estimated.1 > options.tolerance;
     let sound = found.iter().position(misses).unwrap_or(0);
-    if size < LEAST_SIZE || !is_invertible || found.len() != size || sound == 0 {
+    if size < LEAST_SIZE || !may_be_invertible || problem.shape.live != size || sound == 0 {
         return Err(Setback::Precision);
     }
 
-    let count = size - sound;
+    let count = found.len() - sound;
     let reach = found[sound].estimated.0.ln_abs() + LOG_GAP;
-    let width = size - found.partition_point(|own| own.estimated.0.ln_abs() > reach);
+    let width = found.len() - found.partition_point(|own| own.estimated.0.ln_abs() > reach);
     let width = width.max(count + SPARE_VECTORS);
     if width as f64 > MAX_SHARE * size as f64 {
         return Err(Setback::Precision);
     }
 
-    let backwards = reversed(&problem.system)?;
-    let finer = reversed::<T::Double>(&imported(&problem.system, Precision::Double, 0))?;
+    // The values of a state are alike in size only if they neither grow nor decay. Otherwise Ritz values stray.
+    let period = problem.system.period() as i128;
+    let growth = found[sound].estimated.0.exponent / period;
+    let backwards = reversed(&problem.system, growth).map_err(|_| Setback::Range)?;
+    if leading_is_singular(&backwards, options) {
+        return Err(Setback::Precision);
+    }
+    let finer = reversed::<T::Double>(&imported(&problem.system, Precision::Double, 0), growth)?;
     let runs = map_tasks(threads, 2, &|twin| -> Attempt<Vec<_>> {
         let mut random = Random::new(31 + twin as u64);
         let start = Matrix::from_fn(size, width, |_, _| {
@@ -75,14 +81,16 @@ pub fn mend<T: Hardware>(
         let fine = Subspace::new(system, rough.basis.convert(0), options)?;
         let largest = dominant(fine, count, options)?;
         let inverses = largest.iter().rev();
-        Ok(inverses.map(|value| Scaled::one().div(value)).collect())
+        Ok(inverses
+            .map(|value| Scaled::one().ldexp(growth * period).div(value))
+            .collect())
     });
     let runs = runs.into_iter().collect::<Attempt<Vec<_>>>()?;
     let errors = differences(&runs[0], &runs[1], Magnitude::zero());
     let errors = errors.iter().map(|difference| SAFETY * (difference + UNIT));
     let better = Vec::from_iter(runs[0].iter().copied().zip(errors));
 
-    // With the sound ones they make N distinct multipliers only if all lie below those.
+    // With the sound ones they make all the distinct multipliers only if all lie below those.
     let last_sound = found[sound - 1].estimated.0.magnitude();
     let is_sound = |&(value, error): &(Scaled<c64>, f64)| {
         error <= options.tolerance && value.magnitude().ratio(last_sound) < 1.0 - CLOSE
@@ -99,9 +107,9 @@ pub fn mend<T: Hardware>(
     Ok(())
 }
 
-/// The equation solved for its oldest value, with time running backwards. Its multipliers are the
-/// inverses.
-fn reversed<T: Field>(system: &Recurrence<T>) -> Result<Recurrence<T>> {
+/// The equation of Y(n) / 2^(`growth` n), solved for its oldest value, with time running backwards. That inverts
+/// its multipliers.
+fn reversed<T: Field>(system: &Recurrence<T>, growth: i128) -> Result<Recurrence<T>> {
     let order = system.order;
     let inner = || system.lags.iter().filter(|&&lag| lag < order);
     let lags = Vec::from_iter(inner().map(|lag| order - lag).chain([order]));
@@ -109,11 +117,16 @@ fn reversed<T: Field>(system: &Recurrence<T>) -> Result<Recurrence<T>> {
     let mut blocks = Vec::new();
     let mut leading = Vec::new();
     for phase in (0..system.period()).rev() {
+        let block = |lag: usize| {
+            system
+                .block(phase, lag)
+                .map(|entry| entry.ldexp(-growth * lag as i128))
+        };
         for &lag in inner() {
-            blocks.extend(system.block(phase, lag).entries().iter().map(Field::neg));
+            blocks.extend(block(lag).entries().iter().map(Field::neg));
         }
-        blocks.extend_from_slice(system.block(phase, 0).entries());
-        leading.extend_from_slice(system.block(phase, order).entries());
+        blocks.extend_from_slice(block(0).entries());
+        leading.extend_from_slice(block(order).entries());
     }
     Ok(Recurrence::from_blocks(system.dimension, &lags, blocks)?.with_leading_blocks(leading))
 }

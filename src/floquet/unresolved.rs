@@ -20,7 +20,7 @@ pub struct Unresolved {
 pub fn resolved(all: &[Estimated], wanted: usize, tolerance: f64) -> (usize, Option<Magnitude>) {
     let wanted = wanted.min(all.len());
     let doubtful = all.iter().filter(|pair| pair.1 > tolerance);
-    let rival = highest_reach(doubtful).mul(&(1.0 - tolerance).into());
+    let rival = highest_reach(doubtful).mul(&(1.0 - tolerance).max(0.0).into());
     let is_sure = |pair: &&Estimated| pair.1 <= tolerance && pair.0.magnitude() >= rival;
     let count = all[..wanted].iter().take_while(is_sure).count();
     if count == wanted {

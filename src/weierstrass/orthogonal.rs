@@ -102,11 +102,12 @@ impl<'a, T: Hardware, S: Float + Element> Levelled<'a, T, S> {
         threads: usize,
         options: &Options,
     ) -> Attempt<Found<T>> {
-        // Dividing by an ill-conditioned E would spoil the lesser eigenvalues, unless QZ has made it triangular.
+        // Dividing by an ill-conditioned E would spoil the lesser eigenvalues, unless QZ has made it triangular. In
+        // double-double that is left to the route of the multipliers.
         let [mut a, e] = finite_part(&stairs);
         let mut leading = Lu::new(e.clone(), threads).ok_or(Setback::Precision)?;
         let limit = SHORTCUT_CONDITION * (a.rows() as f64).sqrt();
-        let ill_conditioned = leading.inverse_norm() * e.norm() > limit;
+        let ill_conditioned = S::HARDWARE && leading.inverse_norm() * e.norm() > limit;
         let qz = (options.force_qz || ill_conditioned) && a.rows() > 0;
         let triangular = qz && (options.factors || ill_conditioned);
         if triangular {
