@@ -28,11 +28,12 @@ class Options(TypedDict, total=False):
 
     #: The largest error accepted, relative to the largest entry. The default is 1e-9.
     tolerance: float
-    #: The relative change in the data below which a rank counts as lost. The default is 1e-12.
+    #: The relative change in the data below which a rank counts as lost. The default is 1e-12, or 0 if
+    #: no float has over 12 digits.
     rank_tolerance: float
     #: Round nothing, and give fractions.
     exact: bool
-    #: Take decimals and fractions as written, not as rounded (solve, products and expm).
+    #: Take floats of over 12 digits as the decimals that they print as, unless they are in an array.
     as_written: bool
     #: Prove the error bound by ball arithmetic (solve, products and expm).
     certify: bool

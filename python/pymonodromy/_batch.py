@@ -61,9 +61,12 @@ class Batch(
                 self._systems = coefficients
                 return
 
+        _require_clear_axes(coefficients)
         stacks = _stacks({"coefficients": coefficients, **others})
         plain = {key: own for key, stack in stacks.items() if (own := plain_array(stack)) is not None}
         if len(plain) < len(stacks):
+            if stacks["coefficients"].ndim == 3:
+                stacks["coefficients"] = stacks["coefficients"][..., None, None]
             jobs = zip(*stacks.values(), strict=True)
             self._systems = [Recurrence(lags=lags, **dict(zip(stacks, job, strict=True))) for job in jobs]
             return
@@ -86,13 +89,13 @@ class Batch(
         options: Options,
         initial: object = None,
     ) -> Any:
-        exact = options.pop("exact", None)
-        request = (command, arguments, options, initial_values(initial))
+        others = {key: value for key, value in options.items() if key != "exact"}
+        request = (command, arguments, others, initial_values(initial))
         if self._stack:
             source, stacked = self._stack
-            outcomes = _native.analyse_stack(source._replace(exact=bool(exact)), stacked, *request)
+            outcomes = _native.analyse_stack(source.read_as(options), stacked, *request)
         else:
-            outcomes = _native.analyse_each([own._in_numbers(exact) for own in self._systems], *request)
+            outcomes = _native.analyse_each([own._in_numbers(options) for own in self._systems], *request)
 
         warned = []
         for job, fields in enumerate(outcomes):
@@ -105,6 +108,17 @@ class Batch(
             message = f"{len(warned)} jobs have a warning; the first is {warned[0]}"
             warnings.warn(message, MonodromyWarning, stacklevel=3)
         return Results([own if isinstance(own, MonodromyError) else kind(own) for own in outcomes])
+
+
+def _require_clear_axes(coefficients: Any) -> None:
+    """Of an array, or a list of arrays. Nested lists are always phases and terms."""
+    is_list = isinstance(coefficients, list)
+    shape = tuple(getattr(coefficients[0] if is_list else coefficients, "shape", ()))[0 if is_list else 1 :]
+    if len(shape) == 2 and shape[0] == shape[1] > 1:
+        raise InputError(
+            f"each job has shape {shape}, which could be one block or the phases of a scalar equation; "
+            "for Y(n+1) = A Y(n) write a[:, None, None], and for the phases a[..., None, None]"
+        )
 
 
 def _stacks(arguments: dict[str, Any]) -> dict[str, NDArray[Any]]:

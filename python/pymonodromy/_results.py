@@ -179,7 +179,25 @@ class Multiplier(Result):
         return {name: own and Result(own)["value"] for name, own in named.items()}
 
 
-class Floquet(Estimated):
+class Unresolved(Result):
+    """The multipliers or eigenvalues that are not listed, as they miss the tolerance."""
+
+    #: A bound on their moduli.
+    below: float
+    #: None if they are infinitely many.
+    count: int | None
+
+
+class Spectrum(Estimated):
+    """A result with a list that ends before the first number that misses the tolerance."""
+
+    @property
+    def unresolved(self) -> Unresolved | None:
+        """The rest, if the list ended early."""
+        return Unresolved(self._fields["unresolved"]) if "unresolved" in self._fields else None
+
+
+class Floquet(Spectrum):
     """The multipliers, largest first, and the verdict on stability."""
 
     _unshown = ("details",)
@@ -207,7 +225,7 @@ class Floquet(Estimated):
         return None if any(own is None for own in each) else np.array(each)
 
 
-class Weierstrass(Estimated):
+class Weierstrass(Spectrum):
     """The finite and infinite structure of a pencil, with P E Q = diag(I, H) and P A Q = diag(J, I)."""
 
     _arrays = ("infinite_blocks", "eigenvalues")

@@ -34,7 +34,14 @@ class Source(NamedTuple):
     path: str
     arrays: Arrays
     exact: bool
-    parameters: list[tuple[str, str]]
+    parameters: list[tuple[str, str | float]]
+    as_written: bool = False
+
+    def read_as(self, options: Mapping[str, Any]) -> Source:
+        """The same, with its numbers read as these options of an analysis say."""
+        exact = options.get("exact")
+        exact = self.exact if exact is None else bool(exact)
+        return self._replace(exact=exact, as_written=bool(options.get("as_written")))
 
 
 def real_text(value: object, place: str) -> str:
@@ -55,6 +62,13 @@ def real_text(value: object, place: str) -> str:
     if isinstance(value, numbers.Real) and math.isfinite(value):
         return repr(float(value))
     raise InputError(f"{place} is {value!r:.60}; give a finite real number")
+
+
+def real_value(value: object, place: str) -> str | float:
+    """A float as it is, since it may have been computed, and anything else as its text."""
+    text = real_text(value, place)
+    value = value[()] if isinstance(value, np.ndarray) else value
+    return float(text) if isinstance(value, (float, np.float32, np.float16)) else text
 
 
 def plain_array(array: NDArray[Any]) -> NDArray[Any] | None:
@@ -129,7 +143,7 @@ class Writer:
         is_huge = isinstance(value, int) and value.bit_length() > 1023
         self.has_fraction |= isinstance(value, Fraction) or is_huge
         self.has_float |= isinstance(value, (float, np.floating))
-        return json.dumps(real_text(value, place))
+        return json.dumps(real_value(value, place))
 
     def _array(self, array: NDArray[Any], place: str, depth: int) -> str:
         if type(array) is not np.ndarray and np.ma.is_masked(array):

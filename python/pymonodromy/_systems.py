@@ -5,7 +5,6 @@ from __future__ import annotations
 import atexit
 import functools
 import os
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
@@ -15,8 +14,8 @@ from numpy.typing import NDArray
 from . import _native
 from . import _results as results
 from ._analyses import Analyses, Options, shaped_range
-from ._errors import InputError, MonodromyWarning, in_keywords
-from ._source import Source, Writer, axis_text, from_file, initial_values, real_text
+from ._errors import InputError
+from ._source import Source, Writer, axis_text, from_file, initial_values, real_value
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -46,11 +45,12 @@ class System:
 
     _source: Source | Callables
     _problem: _native.Problem
-    #: The same problem with the other kind of numbers, exact or rounded, once it is asked for.
-    _counterpart: _native.Problem | None = None
+    #: The problem for each `exact` and `as_written` that has been asked for.
+    _readings: dict[tuple[bool, bool], _native.Problem]
 
     def _read(self, source: Source | Callables, is_plain: bool = False) -> None:
         self._source = source
+        self._readings = {}
         self._problem = _native.load(source, is_plain) if isinstance(source, Source) else source.read()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -61,12 +61,16 @@ class System:
             raise InputError(f"callables have no parameters for {purpose}; write formulas, or use md.chart")
         return self._source
 
-    def _in_numbers(self, exact: bool | None) -> _native.Problem:
-        if exact is None or not isinstance(self._source, Source) or bool(exact) == self._source.exact:
+    def _in_numbers(self, options: Options) -> _native.Problem:
+        if not options or not isinstance(self._source, Source):
             return self._problem
-        if self._counterpart is None:
-            self._counterpart = _native.load(self._source._replace(exact=bool(exact)), False)
-        return self._counterpart
+        source = self._source.read_as(options)
+        reading = (source.exact, source.as_written)
+        if reading == (self._source.exact, False):
+            return self._problem
+        if reading not in self._readings:
+            self._readings[reading] = _native.load(source, False)
+        return self._readings[reading]
 
     def _run(
         self,
@@ -76,7 +80,8 @@ class System:
         options: Options,
         initial: object = None,
     ) -> Any:
-        problem = self._in_numbers(options.pop("exact")) if "exact" in options else self._problem
+        problem = self._in_numbers(options)
+        options.pop("exact", None)
         fields = problem.analyse(command, arguments, options, initial_values(initial))
         if "range" in arguments:
             shaped_range(fields, *arguments["range"])
@@ -106,7 +111,7 @@ class System:
         array([[4.]])
         """
         source = self._written("set")
-        values = dict(source.parameters) | {name: real_text(own, name) for name, own in parameters.items()}
+        values = dict(source.parameters) | {name: real_value(own, name) for name, own in parameters.items()}
         system: S = from_source(source._replace(parameters=list(values.items())))
         return system
 
@@ -121,11 +126,9 @@ class System:
         array([1.570796])
         """
         names, texts, options = split_axes(axes)
-        source = self._written("chart")
-        source = source._replace(
-            exact=bool(options.pop("exact", source.exact)),
-            parameters=[own for own in source.parameters if own[0] not in names],
-        )
+        source = self._written("chart").read_as(options)
+        source = source._replace(parameters=[own for own in source.parameters if own[0] not in names])
+        options.pop("exact", None)
         fields = _native.chart(source, texts, title, options)
         if "warning" in fields:
             results.warn(fields, stacklevel=2)
@@ -148,7 +151,8 @@ class Recurrence(
 
     `coefficients` has the shape (p, terms, d, d), or (p, terms) when d = 1. Term j has the lag
     `lags[j]`, by default j + 1. `leading` is E, of shape (d, d) or (p, d, d), and `forcing` has the
-    shape (p, d). The other arguments are the keys of a problem file.
+    shape (p, d). The other arguments are the keys of a problem file. A square array of two axes is
+    ambiguous, and is refused: see `from_matrix`.
 
     The equation is exact if it has a `Fraction` and no float or parameter, or as `exact` says.
 
@@ -175,9 +179,25 @@ class Recurrence(
     ) -> None:
         problem = present(lags=lags, leading=leading, forcing=forcing, inputs=inputs, initial=initial)
         problem |= present(start=start, parameters=parameters, period=period, labels=labels, name=name)
+        self._state({"coefficients": _with_clear_axes(coefficients), **problem}, exact)
+
+    @classmethod
+    def from_matrix(cls, matrix: Any, *, exact: bool | None = None, **keys: Any) -> Recurrence:
+        """Y(n+1) = `matrix` Y(n). The keywords are those of `Recurrence`, but for `lags`.
+
+        >>> import numpy as np, pymonodromy as md
+        >>> md.Recurrence.from_matrix(np.array([[0.9, 0.1], [0.1, 0.9]])).power(10**18).matrix
+        array([[0.5, 0.5],
+               [0.5, 0.5]])
+        """
+        system = object.__new__(cls)
+        system._state({"matrix": matrix, **present(**keys)}, exact)
+        return system
+
+    def _state(self, problem: Mapping[str, Any], exact: bool | None) -> None:
         writer = Writer()
-        source = writer.source({"coefficients": _with_clear_axes(coefficients), **problem}, exact)
-        self._read(source, is_plain=not (writer.has_text or source.exact or period))
+        source = writer.source(problem, exact)
+        self._read(source, is_plain=not (writer.has_text or source.exact or "period" in problem))
 
     @property
     def order(self) -> int:
@@ -205,10 +225,13 @@ def _with_clear_axes(coefficients: Any) -> Any:
             f"coefficients has three axes {coefficients.shape}, which could be phases or lags; write "
             "a[:, None] for one block in each phase, or a[None] for one block at each lag"
         )
-    if isinstance(coefficients, np.matrix) or hasattr(coefficients, "toarray"):
+    shape = tuple(getattr(coefficients, "shape", ()))
+    is_square = len(shape) == 2 and shape[0] == shape[1] > 1
+    if is_square or isinstance(coefficients, np.matrix) or hasattr(coefficients, "toarray"):
         raise InputError(
-            "coefficients is a matrix, whose rows would be read as the phases of a scalar equation; "
-            "for Y(n+1) = A Y(n), write [[A]]"
+            f"coefficients has shape {shape}, which could be one block or the phases of a scalar equation; "
+            "for Y(n+1) = A Y(n) write Recurrence.from_matrix(A), and for the phases "
+            "Recurrence(np.asarray(a)[:, :, None, None])"
         )
     if coefficients is None:
         raise InputError("coefficients is None; give an array of shape (p, terms, d, d) or (p, terms)")
@@ -330,9 +353,7 @@ class Continuous(System):
 
     def discretize(self, top: int | None = None, **options: Unpack[Options]) -> Recurrence:
         """The recurrence on which `floquet` settles, to which every other analysis applies."""
-        text, warning = self._problem.discretize({"top": top}, options)
-        if warning:
-            warnings.warn(in_keywords(warning), MonodromyWarning, stacklevel=2)
+        text = self._problem.discretize({"top": top}, options)
         system: Recurrence = from_source(Source(text, "", [], False, []))
         return system
 

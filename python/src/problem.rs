@@ -5,7 +5,7 @@ use crate::request::Request;
 use crate::source::{Arrays, with_arrays};
 use crate::tree::Tree;
 use monodromy::io::{AnyProblem, Loaded, Reader};
-use monodromy::report::{Analysis, Context, Value, with_flags};
+use monodromy::report::{Analysis, Context, Value};
 use monodromy::{Options, Result, Scalar};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -152,13 +152,13 @@ impl Problem {
         self.raised.take().and(tree)
     }
 
-    /// The text of a problem file, and any warning.
+    /// The text of a problem file.
     fn discretize(
         &self,
         py: Python<'_>,
         arguments: &Bound<'_, PyDict>,
         options: &Bound<'_, PyDict>,
-    ) -> PyResult<(String, Option<String>)> {
+    ) -> PyResult<String> {
         let Loaded::Continuous(problem) = &*self.loaded else {
             return Err(bad_input("the problem is a recurrence already".to_owned()));
         };
@@ -166,10 +166,7 @@ impl Problem {
         let settings = Request::new("discretize", arguments, options)?.settings;
         let file = settings.run(py, move |options, _| {
             let steps = problem.equation.discretize(&options)?;
-            Ok((
-                problem.problem_file(&steps),
-                steps.accuracy.warning.map(with_flags),
-            ))
+            Ok(problem.problem_file(&steps))
         });
         self.raised.take().and(file)
     }

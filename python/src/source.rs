@@ -71,6 +71,12 @@ pub fn with_arrays(
     arrays.into_iter().try_fold(reader, add)
 }
 
+#[derive(FromPyObject)]
+enum Parameter {
+    Text(String),
+    Float(f64),
+}
+
 pub struct Source {
     /// `None` if `path` is the problem's file. Otherwise `path` is the folder of the files that it names.
     text: Option<String>,
@@ -82,9 +88,13 @@ impl<'py> FromPyObject<'_, 'py> for Source {
     type Error = PyErr;
 
     fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
-        let parameters: Vec<(String, String)> = object.getattr("parameters")?.extract()?;
-        let reader = Reader::new(object.getattr("exact")?.extract()?, &Options::default());
-        let set = |reader: Reader, (name, value): &(String, String)| reader.set(name, value);
+        let parameters: Vec<(String, Parameter)> = object.getattr("parameters")?.extract()?;
+        let options = Options::default().as_written(object.getattr("as_written")?.extract()?);
+        let reader = Reader::new(object.getattr("exact")?.extract()?, &options);
+        let set = |reader: Reader, (name, value): &(String, Parameter)| match value {
+            Parameter::Text(text) => reader.set(name, text),
+            Parameter::Float(value) => reader.set_float(name, *value),
+        };
         let arrays: Arrays = object.getattr("arrays")?.extract()?;
         Ok(Self {
             text: object.getattr("text")?.extract()?,

@@ -69,10 +69,46 @@ def test_entries_that_vanish_beside_others_give_a_warning():
 
 
 def test_a_warning_goes_through_warnings():
-    with pytest.warns(md.MonodromyWarning, match="as_written=True") as caught:
-        result = md.Recurrence([[1.000000001]]).power(10**10)
+    system = md.load({"parameters": {"a": 1}, "matrix": [["1/a"]]})
+    with pytest.warns(md.MonodromyWarning, match="no result") as caught:
+        result = system.chart(a=(0, 2, 3))
     assert str(caught[0].message) == result.warning
     assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("given", [list, np.array, lambda rows: [list(row) for row in np.array(rows)]])
+def test_short_floats_are_their_decimals(given):
+    chain = md.Recurrence.from_matrix(given([[0.9, 0.1], [0.1, 0.9]]))
+    assert chain.power(10**18).matrix == pytest.approx(np.full((2, 2), 0.5), rel=1e-9)
+    assert md.Recurrence(given([[2.3, -1.6, 0.3]])).floquet().stability == "unstable"
+
+
+@pytest.mark.parametrize("kind", [float, np.float64, complex])
+def test_long_floats_are_their_binary_values_unless_as_written(kind):
+    text, count = "1.0000000000000007", 10**15
+    by_parameter = md.load({"parameters": {"a": 1}, "matrix": [["a"]]}).set(a=np.float64(text))
+    for system in (md.Recurrence([[kind(text)]]), by_parameter):
+        assert system.power(count).matrix == pytest.approx(math.exp(3 * 2.0**-52 * count), rel=1e-9)
+        assert system.power(count, as_written=True).matrix == pytest.approx(math.exp(0.7), rel=1e-9)
+
+
+def test_fractions_reach_floquet_unrounded():
+    third = Fraction(1, 3)
+    assert md.Recurrence([[2 + third, -1 - 2 * third, third]]).floquet().stability == "unstable"
+
+
+def test_a_square_array_is_refused_with_both_cures():
+    square = np.array([[0.5, 0.2], [0.4, 0.9]])
+    with pytest.raises(md.InputError, match=r"from_matrix.*None, None"):
+        md.Recurrence(square)
+    for stack in (square[None], [square]):
+        with pytest.raises(md.InputError, match=r"a\[:, None, None\]"):
+            md.Batch(stack)
+
+    assert md.Recurrence.from_matrix(square).monodromy().matrix.tolist() == square.tolist()
+    by_phases = md.Recurrence(square[:, :, None, None]).monodromy().matrix
+    assert by_phases.tolist() == md.Recurrence(square.tolist()).monodromy().matrix.tolist()
+    assert md.Recurrence(square.tolist()).floquet().unresolved is None
 
 
 @pytest.mark.parametrize(

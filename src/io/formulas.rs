@@ -12,7 +12,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
 
 /// The name of a parameter, and the number or formula that replaces it.
-pub type Setting = (String, String);
+pub type Setting = (String, Node);
 
 #[derive(Debug, Default)]
 pub struct Formulas {
@@ -59,9 +59,12 @@ impl Formulas {
 
         // A number of JSON's is a float like any other. One in a string stands for itself.
         let keeps_digits = reader.exact || reader.options.as_written;
-        let float = |name: &str| match parameters?.member(name)? {
-            _ if keeps_digits || reader.settings.iter().any(|own| own.0 == name) => None,
-            Node::Number(text) if text.contains(['.', 'e', 'E']) => {
+        let setting = |name: &str| reader.settings.iter().rfind(|own| own.0 == name);
+        let float = |name: &str| match setting(name)
+            .map(|own| &own.1)
+            .or(parameters?.member(name))?
+        {
+            Node::Number(text) if !keeps_digits && text.contains(['.', 'e', 'E']) => {
                 text.parse().ok().filter(|own: &f64| own.is_normal())
             }
             _ => None,
@@ -194,10 +197,10 @@ fn definitions<'a>(
         definitions.push((name.as_str(), &**text));
     }
 
-    for (name, text) in settings {
-        match definitions.iter().position(|known| known.0 == name) {
-            Some(at) => definitions[at].1 = text,
-            None => return Err(unknown_parameter(name, &definitions)),
+    for (name, value) in settings {
+        match (definitions.iter().position(|known| known.0 == name), value) {
+            (Some(at), Node::Number(text) | Node::Text(text)) => definitions[at].1 = text,
+            _ => return Err(unknown_parameter(name, &definitions)),
         }
     }
     Ok(definitions)

@@ -65,7 +65,16 @@ impl Reader {
     /// ```
     #[must_use]
     pub fn set(mut self, name: &str, value: &str) -> Self {
-        self.settings.push((name.to_owned(), value.to_owned()));
+        self.settings
+            .push((name.to_owned(), Node::Text(value.into())));
+        self
+    }
+
+    /// As [`set`](Self::set), by a float. It stands for its decimal form if that is short, and else for its binary value.
+    #[must_use]
+    pub fn set_float(mut self, name: &str, value: f64) -> Self {
+        self.settings
+            .push((name.to_owned(), Node::Number(format!("{value:e}").into())));
         self
     }
 
