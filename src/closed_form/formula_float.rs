@@ -163,6 +163,14 @@ fn from_fractions<T: Hardware>(
         }))
     };
 
+    if modes.are_all_faded() {
+        let periods = orbit.skipped + modes.transient() + all.len();
+        return Ok(Some(Formula {
+            faded: all.len(),
+            ..orbit.blank(periods * orbit.period)
+        }));
+    }
+
     // Terms that cancel at first may still serve later, so the last choice allows the longest transient.
     let is_certain = source.system.rank_tolerance(options) == 0.0 && orbit.is_rational();
     let lasting = modes.lasting();

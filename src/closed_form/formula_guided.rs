@@ -4,7 +4,7 @@
 //! repeated root into several, whose huge terms cancel, or a chain at zero into a ring. So they get plainer formulas too.
 
 use super::formula::{Orbit, Term};
-use super::formula_check::{Rows, Versions};
+use super::formula_check::{Rows, Versions, largest};
 use super::formula_eigenvectors::stays;
 use super::formula_outline::{Meant, Outline};
 use super::guided::{confirm, disturbed, drop_unconfirmed, twice};
@@ -199,6 +199,17 @@ impl<'a, T: Field> Modes<'a, T> {
                 has_exact_ranks || !has_faded(i) || stays(self.multiplier(i), self.moved())
             })
             .collect()
+    }
+
+    /// Whether rounding has split all the multipliers from zero, as in a deadbeat loop that was computed. Their ring
+    /// then widens as the data move.
+    pub fn are_all_faded(&self) -> bool {
+        let radius = largest((0..self.count()).map(|mode| self.multiplier(mode).magnitude()));
+        let moved = || largest(self.moved().iter().map(Field::magnitude));
+        let norm =
+            Magnitude::from_f64(self.orbit.system.extent.largest).powi(self.orbit.period as u128);
+        let is_faint = radius.ratio(norm).powi(self.count() as i32) < self.options.tolerance;
+        !self.has_exact_ranks() && is_faint && moved().ratio(radius) >= 2.0
     }
 
     /// The multipliers of the equation with its data moved by the rank tolerance, or none if they are not found.

@@ -41,7 +41,7 @@ pub struct GeneralFormula {
     pub basis: Vec<Formula>,
     /// The terms of all these, each with d x (1 + constants) matrices. The particular solution is column 0.
     pub terms: Vec<MatrixTerm>,
-    /// Why a weak delay has no [`constant_map`](Self::constant_map).
+    /// That no solution takes the known values, or why a weak delay has no [`constant_map`](Self::constant_map).
     pub warning: Option<String>,
     pub(super) history: Option<History>,
 }
@@ -94,12 +94,15 @@ pub fn general_formula<T: Spectral>(
         "the initial values hold {} solutions; give vectors, for one formula",
         known.state.cols()
     );
-    ensure!(
-        !singular || consistency(system, known, options)?.consistent,
-        Inconsistent,
-        "no solution takes the known initial values; leave them out for all solutions"
-    );
-    solutions_through(system, known, options)
+    if !singular || consistency(system, known, options)?.consistent {
+        return solutions_through(system, known, options);
+    }
+
+    // As for a family of values (Dassios, Example 3.2).
+    let mut general = all_solutions(system, singular, options)?;
+    let remark = "no solution takes the known initial values, so these are all solutions";
+    general.warning.get_or_insert_with(|| remark.to_owned());
+    Ok(general)
 }
 
 /// The first state of one solution that takes the known values, and of the homogeneous ones that may be added.

@@ -262,7 +262,6 @@ fn by_binet<T: Spectral>(system: &Recurrence<T>, n: u64, options: &Options) -> R
         Precision::Native,
         options.checked.then_some(0.0),
     );
-    accuracy.warning.clone_from(&reference.accuracy.warning);
     let cause = (
         "the roots are known",
         "use RhoMethod::Recurrence, or Rational arithmetic",

@@ -68,7 +68,7 @@ impl Jordan {
         };
         Some(format!(
             "eigenvalues that rounding may have split are given as one: {} of them, up to {} away, are joined at \
-             modulus {}{others}; floquet gives those of the data as rounded, and Rational arithmetic those as written",
+             modulus {}{others}; floquet gives them apart, and so does an Options::rank_tolerance of 0",
             worst.count,
             figure(worst.distance, 1),
             figure(worst.value.value.magnitude(), 3),

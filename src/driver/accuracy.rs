@@ -72,7 +72,6 @@ impl Accuracy {
         Self {
             error_estimate,
             certified: self.certified && other.certified,
-            warning: self.warning.clone().or_else(|| other.warning.clone()),
             ..if other.precision > self.precision {
                 other
             } else {

@@ -12,7 +12,6 @@ pub fn accuracy_fields(accuracy: &Accuracy) -> Fields {
         .into_iter()
         .chain(estimate)
         .chain(accuracy.certified.then(|| ("certified", true.into())))
-        .chain(accuracy.warning.as_ref().map(warning_field))
         .collect()
 }
 

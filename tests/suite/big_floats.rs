@@ -1,15 +1,28 @@
 //! Products and exponentials in 1024-bit floats from another library.
 
-use crate::support::Equation;
+use crate::support::{Equation, meant};
 use dashu::float::FBig;
 use dashu::float::round::mode::HalfEven;
+use dashu::integer::IBig;
 use monodromy::ScaledMatrix;
 use monodromy::faer::Mat;
 
 pub type Big = FBig<HalfEven>;
 
-pub fn big(value: f64) -> Big {
+fn binary(value: f64) -> Big {
     Big::try_from(value).unwrap().with_precision(1024).value()
+}
+
+fn with_digits(value: f64, digits: usize) -> Big {
+    let text = meant(value, digits).to_string();
+    let (above, below) = text.split_once('/').unwrap_or((&text, "1"));
+    let whole = |text: &str| Big::from(text.parse::<IBig>().unwrap()).with_precision(1024);
+    whole(above).value() / whole(below).value()
+}
+
+/// What a float of a small problem stands for.
+pub fn big(value: f64) -> Big {
+    with_digits(value, 12)
 }
 
 fn size(value: &Big) -> Big {
@@ -35,6 +48,11 @@ pub fn reference(equation: &Equation, steps: u64) -> Mat<Big> {
         equation.dimension() * equation.order(),
         equation.phases.len() as u64,
     );
+    let blocks = equation.phases.iter().flatten().chain(&equation.forcing);
+    let entries = blocks.flat_map(|block| block.col_iter().flat_map(|column| column.iter()));
+    let long = entries.filter(|entry| meant(entry.re, 12) != meant(entry.re, 17));
+    let digits = if long.count() > 100 { 7 } else { 12 };
+    let big = |value: f64| with_digits(value, digits);
     let companion = |phase: usize| {
         Mat::from_fn(n + 1, n + 1, |i, j| {
             match equation.lags.iter().position(|&lag| lag == j / d + 1) {
@@ -74,7 +92,7 @@ pub fn error(got: &ScaledMatrix<f64>, want: &Mat<Big>, rows: usize, cols: usize)
     let scale = places(rows, cols).map(|at| size(&want[at])).max().unwrap();
     let miss = |(i, j)| {
         size(
-            &((big(*got.get(i, j).mantissa()) << got.get(i, j).exponent() as isize)
+            &((binary(*got.get(i, j).mantissa()) << got.get(i, j).exponent() as isize)
                 - &want[(i, j)]),
         )
     };

@@ -104,11 +104,10 @@ fn errors_have_their_kind_status_and_cure() {
 }
 
 #[test]
-fn certify_and_as_written_are_refused_where_they_would_be_ignored() {
+fn certify_is_refused_where_it_would_be_ignored() {
     let folder = Folder::with(&[FIBONACCI]);
     for (arguments, cure) in [
         ("floquet f.json --certify", "not with floquet"),
-        ("batch jordan f.json --as-written", "use --exact"),
         ("merge f.json --certify", "not with merge"),
         ("--unchecked product f.json --certify", "drop one"),
     ] {

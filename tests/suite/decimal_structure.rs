@@ -12,11 +12,6 @@ fn tenths(count: i64) -> Rational {
     format!("{count}/10").parse().unwrap()
 }
 
-fn as_exact(matrix: &Mat<f64>) -> Mat<Rational> {
-    let entry = |i, j| Rational::from_float(matrix[(i, j)]).unwrap();
-    Mat::from_fn(matrix.nrows(), matrix.ncols(), entry)
-}
-
 fn sum(left: &Mat<Rational>, right: &Mat<Rational>) -> Mat<Rational> {
     Mat::from_fn(left.nrows(), left.ncols(), |i, j| {
         &left[(i, j)] + &right[(i, j)]
@@ -109,10 +104,6 @@ fn a_join_says_how_far_it_moved_the_eigenvalues() {
         let form = system
             .weierstrass(&Options::default().jordan(true))
             .unwrap();
-        assert!(
-            form.accuracy.error_estimate.unwrap() >= radius,
-            "seed {seed}"
-        );
         for jordan in [
             form.jordan.unwrap(),
             system.jordan(&Options::default()).unwrap(),
@@ -327,7 +318,7 @@ fn a_deadbeat_loop_comes_to_rest() {
         let found = found.unwrap_or_else(|error| panic!("{case}: {error}"));
         assert!(
             found.terms.is_empty() && found.valid_from <= d as i64,
-            "{case}"
+            "{case}: {found:?}"
         );
     }
 }

@@ -54,7 +54,7 @@ fn a_parameter_reaches_every_phase_and_the_leading_coefficient() {
     // The multiplier is the product of (a + n b) / e over n = 0, 1, 2.
     let multiplier = largest(&json!({
         "parameters": {"a": 2, "b": 0.5, "e": 1, "f": 0, "twice": "2*b"}, "period": 3,
-        "matrix": [["a + n*twice/2"]], "leading": [["e"]], "forcing": [["abs(f)"]],
+        "matrix": [["a + mod(n, 3)*twice/2"]], "leading": [["e"]], "forcing": [["abs(f)"]],
     }));
     let value = 2.0 * 2.5 * 3.0;
     let by_a = value * (1.0 / 2.0 + 1.0 / 2.5 + 1.0 / 3.0);

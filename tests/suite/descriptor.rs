@@ -270,7 +270,7 @@ fn a_pencil_that_vanishes_everywhere_is_refused_by_every_analysis() {
 #[test]
 fn a_close_rank_decision_is_reported_and_follows_the_tolerance() {
     let (e, a) = (
-        mat![[1.0, 1.0], [1.0, 1.0 + 2e-11]],
+        mat![[1.0, 1.0], [1.0, 1.0 + 2f64.powi(-35)]],
         mat![[2.0, 1.0], [-1.0, 3.0]],
     );
     let form = |options: Options| weierstrass(e.as_ref(), a.as_ref(), &options).unwrap();

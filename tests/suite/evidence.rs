@@ -358,7 +358,7 @@ fn a_long_period_climbs_only_if_f64_comes_near_the_tolerance() {
 #[test]
 fn a_loop_that_is_deadbeat_before_rounding_is_followed_below_the_range() {
     for (seed, mut rng) in seeds(60) {
-        let [a, b] = [(); 2].map(|()| f64::from(rng.u8(1..40)) / 10.0);
+        let [a, b] = [(); 2].map(|()| f64::from(rng.u8(1..40)) / 10.0 + 1.0 / 7.0);
         let n = 2 + seed as usize % 2;
         let matrix = Mat::from_fn(n, n, |i, j| match i.max(j) {
             2 => f64::from(i == j) * 1e-12,

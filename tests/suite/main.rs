@@ -54,3 +54,5 @@ mod support;
 #[cfg(feature = "io")]
 mod table_doubts;
 mod tables;
+#[cfg(feature = "cli")]
+mod written;

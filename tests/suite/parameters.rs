@@ -92,7 +92,7 @@ fn a_bad_formula_is_refused_with_its_place_and_cure() {
     ] {
         assert_eq!(read(&formula, false).unwrap_err().kind(), ErrorKind::Limit);
     }
-    assert_eq!(read("9^9^9^9", true).unwrap_err().kind(), ErrorKind::Limit);
+    assert_eq!(read("9^9^9^9", true).unwrap_err().kind(), ErrorKind::Input);
 }
 
 #[test]
@@ -136,14 +136,14 @@ fn a_period_gives_the_problem_that_is_written_out() {
     let folder = Folder::with(&[("written.json", &initial(written)), ("five.csv", "5")]);
     let wanted = folder.json("solve written.json --at 20 --exact", 0);
     for problem in [
-        json!({"coefficients": [["n + 1", "five.csv"]], "leading": "2 + n^2", "lags": [1, "p - 1"]}),
-        json!({"polynomial": [-5, "-1 - n", "2 + n^2"]}),
-        json!({"delay": {"a": "n + 1", "b": 5, "m": 1}, "leading": ["2 + n^2"], "start": 0}),
+        json!({"coefficients": [["m + 1", "five.csv"]], "leading": "2 + m^2", "lags": [1, "p - 1"]}),
+        json!({"polynomial": [-5, "-1 - m", "2 + m^2"]}),
+        json!({"delay": {"a": "m + 1", "b": 5, "m": 1}, "leading": ["2 + m^2"], "start": 0}),
     ] {
         let mut problem = problem;
-        problem["parameters"] = json!({"p": 7});
+        problem["parameters"] = json!({"p": 7, "m": "mod(n, p)"});
         problem["period"] = json!("p");
-        problem["forcing"] = json!(["n/2"]);
+        problem["forcing"] = json!(["m/2"]);
         folder.write("short.json", initial(problem));
         let found = folder.json("solve short.json --at 20 --exact --set p=3", 0);
         assert_eq!(found["values"], wanted["values"]);
@@ -178,13 +178,11 @@ fn settings_reach_every_job_and_bind_a_resumed_batch() {
 }
 
 #[test]
-fn formulas_are_taken_as_written_where_they_are_rational() {
-    let problem =
-        r#"{"parameters": {"q": 0.1}, "matrix": [["1 - q", "q"], ["q", "1 - q*cos(0)"]]}"#;
-    let chain = problem.replace("*cos(0)", "");
-    let folder = Folder::with(&[("chain.json", &chain), ("mixed.json", problem)]);
-    assert!(folder.json("product chain.json --power 1e12", 0)["warning"].is_string());
-    let written = folder.json("product chain.json --power 1e12 --as-written", 0);
-    assert!((written["matrix"][0][0].as_f64().unwrap() - 0.5).abs() < 1e-9);
-    folder.json("product mixed.json --power 1e12 --as-written", 0);
+fn formulas_stand_for_their_true_values() {
+    for last in ["1 - q", "1 - q*cos(0)", "sin(1)^2 + cos(1)^2 - q"] {
+        let problem = json!({"parameters": {"q": 0.1}, "matrix": [["1 - q", "q"], ["q", last]]});
+        let folder = Folder::with(&[("chain.json", &problem.to_string())]);
+        let limit = folder.json("product chain.json --power 1e18", 0);
+        assert!((limit["matrix"][0][0].as_f64().unwrap() - 0.5).abs() < 1e-9);
+    }
 }

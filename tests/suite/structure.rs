@@ -8,11 +8,6 @@ use monodromy::{
     Weierstrass, c64, weierstrass,
 };
 
-fn as_exact(matrix: &Mat<f64>) -> Mat<Rational> {
-    let entry = |i, j| Rational::from_float(matrix[(i, j)]).unwrap();
-    Mat::from_fn(matrix.nrows(), matrix.ncols(), entry)
-}
-
 fn sparse(rng: &mut Rng, rows: usize, cols: usize, bound: i32, fill: f64) -> Mat<f64> {
     let entry = |_, _| f64::from(rng.i32(-bound..=bound)) * f64::from(rng.f64() < fill);
     Mat::from_fn(rows, cols, entry)

@@ -120,6 +120,23 @@ pub fn exact_times(left: &Mat<Rational>, right: &Mat<Rational>) -> Mat<Rational>
     Mat::from_fn(left.nrows(), right.ncols(), entry)
 }
 
+/// The shortest decimal form of a float, if it has at most so many digits, and else its binary value.
+pub fn meant(value: f64, digits: usize) -> Rational {
+    let text = format!("{value:e}");
+    let mantissa = text.bytes().take_while(|&byte| byte != b'e');
+    match mantissa.filter(u8::is_ascii_digit).count() <= digits {
+        true => text.parse().unwrap(),
+        false => Rational::from_float(value).unwrap(),
+    }
+}
+
+/// What the entries of a small matrix stand for.
+pub fn as_exact(matrix: &Mat<f64>) -> Mat<Rational> {
+    Mat::from_fn(matrix.nrows(), matrix.ncols(), |i, j| {
+        meant(matrix[(i, j)], 12)
+    })
+}
+
 pub fn rounded(matrix: &Mat<Rational>) -> Mat<f64> {
     Mat::from_fn(matrix.nrows(), matrix.ncols(), |i, j| {
         matrix[(i, j)].to_f64()

@@ -52,11 +52,7 @@ impl Discretize {
         let discretization = problem.equation.discretize(&options)?;
         drop(progress);
 
-        let warnings = loaded
-            .warnings()
-            .iter()
-            .chain(&discretization.accuracy.warning);
-        warnings.for_each(|warning| warn(warning));
+        loaded.warnings().iter().for_each(|warning| warn(warning));
         destination.write_all(problem.problem_file(&discretization).as_bytes())?;
         destination.finish()
     }
