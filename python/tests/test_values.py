@@ -217,7 +217,7 @@ def test_an_exception_of_a_callable_reaches_the_caller():
     [
         (lambda: md.Continuous(lambda t: np.ma.array([[9.0]], mask=True), period=1).floquet(), "masked"),
         (lambda: md.Continuous(lambda t: None, period=1).floquet(), "real number"),
-        (lambda: md.Recurrence(np.eye(2).view(np.matrix)), r"\[\[A\]\]"),
+        (lambda: md.Recurrence(np.eye(2).view(np.matrix)), "from_matrix"),
         (lambda: md.Recurrence([[2]]).solve([1], at=np.array([True, False])), "mask"),
     ],
 )

@@ -18,6 +18,8 @@ pub struct Vary {
     from: Rational,
     to: Rational,
     count: u64,
+    /// If an end is irrational, both to hundreds of bits.
+    pub(crate) true_ends: Option<[Rational; 2]>,
 }
 
 impl Vary {
@@ -56,6 +58,7 @@ impl Vary {
             from,
             to,
             count,
+            true_ends: None,
         })
     }
 
@@ -83,6 +86,16 @@ impl Vary {
         let step = ((value - from) / (to - from) * last as f64).round() as u64;
         let step = Some(self.exact(step.min(last))).filter(|own| own.to_f64() == value);
         step.unwrap_or_else(|| crate::model::Floats::default().exact(value))
+    }
+
+    /// The value that lies between the true ends as this one does between the rounded ones.
+    #[cfg(feature = "io")]
+    pub(crate) fn unrounded(&self, value: Rational) -> Rational {
+        let Some([from, to]) = &self.true_ends else {
+            return value;
+        };
+        let share = (&value - &self.from).checked_div(&(&self.to - &self.from));
+        from + &(&share.unwrap_or_default() * &(to - from))
     }
 
     /// All values, in order.

@@ -25,7 +25,7 @@ type Value = Complex<Big>;
 
 /// The relative distances within which multipliers are joined, tried in turn. Rounding splits a root of multiplicity k
 /// by about eps^(1/k). The first is for all data, as f64 cannot write such multipliers apart.
-const JOINING_DISTANCES: [f64; 6] = [1e-15, 1e-10, 1e-6, 1e-4, 1e-2, 1e-1];
+const JOINING_DISTANCES: [f64; 6] = [4e-16, 1e-10, 1e-6, 1e-4, 1e-2, 1e-1];
 /// Irrational data are taken to the usual 256 bits, and again to more than these. What changes is their rounding.
 const FINER_BITS: u32 = 384;
 

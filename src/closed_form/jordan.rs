@@ -54,27 +54,6 @@ pub struct Jordan {
 }
 
 impl Jordan {
-    /// Says how far the [`joins`](Self::joins) moved the eigenvalues, if there are any.
-    pub fn warning(&self) -> Option<String> {
-        let (worst, others) = self.joins.split_first()?;
-        let others = match others.len() {
-            0 => String::new(),
-            1 => ", and so is one other cluster".to_owned(),
-            count => format!(", and so are {count} other clusters"),
-        };
-        let figure = |size: Scaled<f64>, digits: usize| match size.value() {
-            Some(plain) => format!("{plain:.digits$e}"),
-            None => size.to_string(),
-        };
-        Some(format!(
-            "eigenvalues that rounding may have split are given as one: {} of them, up to {} away, are joined at \
-             modulus {}{others}; floquet gives them apart, and so does an Options::rank_tolerance of 0",
-            worst.count,
-            figure(worst.distance, 1),
-            figure(worst.value.value.magnitude(), 3),
-        ))
-    }
-
     /// The Jordan matrix, with ones above the diagonal.
     pub fn form(&self) -> Mat<Number> {
         let chains = self.eigenvalues.iter().flat_map(|eigenvalue| {

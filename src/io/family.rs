@@ -20,6 +20,9 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 
+/// The precision of an irrational end of an axis.
+const END_BITS: u32 = 512;
+
 /// A problem file, some of whose parameters vary.
 ///
 /// # Example
@@ -153,6 +156,12 @@ impl Family {
                 options,
             );
         }
+        let values = self
+            .0
+            .axes
+            .iter()
+            .zip(values)
+            .map(|(axis, value)| axis.unrounded(value));
         let member = Member {
             shared: &self.0,
             inputs: self.0.registers.iter().copied().zip(values).collect(),
@@ -235,17 +244,26 @@ impl std::str::FromStr for Vary {
                 "give a parameter, its two ends and its number of values, such as depth=0..4:50"
             )
         })?;
-        Self::between(name.trim(), constant(from)?, constant(to)?, count)
+        let [(from, true_from), (to, true_to)] = [constant(from)?, constant(to)?];
+        let is_rounded = from != true_from || to != true_to;
+        let mut axis = Self::between(name.trim(), from, to, count)?;
+        axis.true_ends = is_rounded.then_some([true_from, true_to]);
+        Ok(axis)
     }
 }
 
-/// The value of a formula that has no parameters: exact if it is rational.
-fn constant(formula: &str) -> Result<Rational> {
+/// The value of a formula that has no parameters, twice: exact if it is rational, and else as a float and to many bits.
+fn constant(formula: &str) -> Result<(Rational, Rational)> {
     let mut tape = Tape::default();
     let register = compile(formula, &Names::new(), &mut tape)?;
-    match Evaluator::new(&tape, &[], None).fraction(register, f64::MANTISSA_DIGITS + 8) {
-        Ok(fraction) if fraction.is_exact => Ok(fraction.value),
-        _ => Rational::from_float(tape.evaluate(&Rounded, &[], &0.0)[register])
-            .ok_or_else(|| error!(Input, "{formula:.40?} has no finite value; give a number")),
+    let fraction = Evaluator::new(&tape, &[], None).fraction(register, END_BITS);
+    let rounded = Rational::from_float(tape.evaluate(&Rounded, &[], &0.0)[register]);
+    match (fraction, rounded) {
+        (Ok(fraction), _) if fraction.is_exact => Ok((fraction.value.clone(), fraction.value)),
+        (Ok(fraction), Some(rounded)) => Ok((rounded, fraction.value)),
+        _ => Err(error!(
+            Input,
+            "{formula:.40?} has no finite value; give a number"
+        )),
     }
 }

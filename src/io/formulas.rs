@@ -22,6 +22,8 @@ pub struct Formulas {
     pub inputs: Vec<(String, Register)>,
     /// Whether some parameter is a computed float.
     pub has_computed: bool,
+    /// Whether the value of some parameter may stand for an irrational one.
+    pub has_irrational: bool,
     /// The strings of the problem that are formulas.
     registers: HashMap<Box<str>, Register>,
     /// Where the problem's files are.
@@ -50,6 +52,7 @@ impl Formulas {
         };
         let mut formulas = Self {
             folder: folder.to_owned(),
+            has_irrational: reader.has_irrational_axis,
             ..Self::default()
         };
         if let Some(name) = time {

@@ -37,6 +37,8 @@ pub struct Reader {
     pub(super) options: Options,
     pub(super) settings: Vec<Setting>,
     pub(super) given: Given,
+    /// Whether a parameter will get fractions that stand for irrational values.
+    pub(super) has_irrational_axis: bool,
 }
 
 impl Reader {
@@ -48,6 +50,7 @@ impl Reader {
             options: options.clone(),
             settings: Vec::new(),
             given: Given::new(),
+            has_irrational_axis: false,
         }
     }
 
@@ -143,7 +146,8 @@ impl Reader {
     /// With the parameter of each axis a plain number.
     fn varying(&self, axes: &[Vary]) -> Result<Self> {
         Vary::points(axes)?;
-        axes.iter().try_fold(self.clone(), |reader, axis| {
+        axes.iter().try_fold(self.clone(), |mut reader, axis| {
+            reader.has_irrational_axis |= axis.true_ends.is_some();
             ensure!(
                 reader.settings.iter().all(|own| own.0 != axis.name()),
                 Input,

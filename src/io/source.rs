@@ -37,6 +37,7 @@ impl Resolver<'_> {
                 let evaluator = self.evaluator.at(formula.phase);
                 let fraction = evaluator.fraction(formula.register, self.bits);
                 is_exact &= fraction.as_ref().is_ok_and(|own| own.is_exact);
+                is_exact &= !self.source.formulas.has_irrational;
                 is_typed &= !self.source.formulas.has_computed;
                 fraction.map_or_else(|_| Rational::from_f64(formula.nearest), |own| own.value)
             }

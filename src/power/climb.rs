@@ -1,6 +1,6 @@
 //! Hands a job's runs to the driver, and accepts the first whose evidence meets the tolerance.
 
-use super::evidence::{Measured, OUTPUT_ERROR, enclosure};
+use super::evidence::{Measured, OUTPUT_ERROR, clear_vanished, enclosure};
 use super::rungs::{BALL_BITS, FRACTION_BITS, Rung, fixed_route, rungs};
 use super::{Job, Outcome, Part, Pass, Role, Route};
 use crate::dense::ScaledMatrix;
@@ -164,6 +164,10 @@ impl<J: Job> Climber<'_, J> {
             },
         };
         let mut outcome = self.job.run::<S>(pass, &options_for(pass))?;
+
+        if S::ENCLOSES && !options.certify && !self.job.has_rational_data() {
+            clear_vanished(&mut outcome);
+        }
 
         // The data are looked at only if their rounding would tip the estimate over.
         if let Some(own) = &mut outcome.estimate

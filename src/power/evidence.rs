@@ -6,7 +6,7 @@
 //! - Otherwise witnesses are run. They suffer noise of a known multiple of the unit of rounding, and
 //!   their distance from the run is that multiple of a sample of its error.
 
-use super::{Job, Outcome, Pass, Role};
+use super::{Job, Outcome, Part, Pass, Role};
 use crate::driver::Precision;
 use crate::error::Attempt;
 use crate::kernel::Element;
@@ -22,6 +22,22 @@ const WITNESS_GAINS: std::ops::RangeInclusive<i32> = 4..=20;
 const RERUN_GAIN: i32 = 1;
 /// Up to this distance a witness's error is in proportion to its noise.
 const LINEAR_DISTANCE: f64 = 0.1;
+
+/// A ball around zero is taken for zero if its radius is under 2 to this power.
+const VANISHED: i128 = -4000;
+
+/// Makes zero each part that thousands of bits cannot tell from it. No precision proves that of irrational data, as when
+/// a sine is summed over its period.
+pub fn clear_vanished<S: Element>(outcome: &mut Outcome<S>) {
+    for Part { block, .. } in &mut outcome.parts {
+        let limit = Magnitude::one().ldexp(VANISHED - block.exponent);
+        let has_vanished =
+            |entry: &S| entry.magnitude() <= entry.radius() && entry.radius() < limit;
+        if block.matrix.entries().iter().all(has_vanished) {
+            block.matrix.entries_mut().fill(S::zero());
+        }
+    }
+}
 
 /// A proven bound on the error, relative to the true largest entry of each part.
 pub fn enclosure<S: Element>(outcome: &Outcome<S>) -> f64 {

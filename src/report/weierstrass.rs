@@ -2,7 +2,7 @@
 
 use super::fields::{accuracy_fields, close_decisions, unresolved_field};
 use super::jordan::{eigenvalue_table, joins, structure};
-use super::{Cell, Context, Grid, Printable, Report, Value, add_warnings, answers};
+use super::{Cell, Context, Grid, Printable, Report, Value, answers};
 use crate::Result;
 use crate::io::Problem;
 
@@ -51,9 +51,6 @@ pub fn report<T: Printable>(problem: &Problem<T>, context: &Context) -> Result<R
     fields.push(close_decisions(&form.close_decisions));
     fields.extend(form.jordan.as_ref().and_then(joins));
     fields.extend(accuracy_fields(&form.accuracy));
-
-    let joined = form.jordan.as_ref().and_then(|jordan| jordan.warning());
-    add_warnings(&mut fields, joined.as_slice());
 
     Ok(Report {
         fields,

@@ -117,7 +117,6 @@ fn a_join_says_how_far_it_moved_the_eigenvalues() {
                 (join.distance.value().unwrap() / radius - 1.0).abs() < 1e-6,
                 "seed {seed}"
             );
-            assert!(jordan.warning().unwrap().contains(&format!("{radius:.1e}")));
         }
     }
 }
@@ -128,7 +127,7 @@ fn a_root_that_is_repeated_in_decimals_needs_no_join() {
     let system = Recurrence::periodic(&[terms]).unwrap();
     let jordan = system.jordan(&Options::default()).unwrap();
     assert_eq!(jordan.eigenvalues[0].blocks, [6]);
-    assert!(jordan.joins.is_empty() && jordan.warning().is_none());
+    assert!(jordan.joins.is_empty());
 }
 
 #[test]

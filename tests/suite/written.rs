@@ -92,10 +92,38 @@ fn fractions_and_the_steps_of_an_axis_reach_floquet_unrounded() {
 }
 
 #[test]
+fn an_irrational_end_of_an_axis_is_not_rounded() {
+    let text = r#"{"parameters": {"w": 1}, "coefficients": [["2*cos(w)", -1]]}"#;
+    let chart = with_problem(text).json("chart p.json --vary w=0..2*pi:5", 0);
+    for (at, verdict) in chart["stability"].as_array().unwrap().iter().enumerate() {
+        assert_eq!(verdict, ["unstable", "marginal"][at % 2], "{at}");
+    }
+}
+
+#[test]
+fn a_sine_that_is_summed_over_its_period_leaves_zero() {
+    let text = r#"{"matrix": 1, "period": 12, "forcing": ["sin(2*pi*n/12)"], "initial": [0]}"#;
+    let found = with_problem(text).json("solve p.json --range 0..24", 0);
+    assert_eq!(
+        [12, 14, 24].map(|at| found["values"][at][0]
+            .as_f64()
+            .map(|own| (1e9 * own).round())),
+        [0.0, 5e8, 0.0].map(Some)
+    );
+}
+
+#[test]
 fn a_formula_in_n_must_repeat_with_the_period() {
     let with_entry =
         |entry: &str| with_problem(&format!(r#"{{"period": 4, "matrix": [["{entry}"]]}}"#));
-    for entry in ["1 + n/10", "cos(2*pi*n/5)", "if(n < 100, 1, 2)"] {
+    for entry in [
+        "1 + n/10",
+        "cos(2*pi*n/5)",
+        "if(n < 100, 1, 2)",
+        "if(mod(n, 7) < 3, 1, 2)",
+        "1 + max(0, n - 23)",
+        "1 + exp(-(n - 60)^2)",
+    ] {
         let message = with_entry(entry).run("product p.json", 2).1;
         assert!(message.contains("does not repeat"), "{message}");
     }

@@ -1,9 +1,9 @@
 //! Whether formulas in the phase n repeat with the period.
 //!
-//! A comparison that switches within the period, such as n >= 8, picks phases. So it keeps its value a period later.
+//! A comparison of n itself that switches within the period, such as n >= 8, picks phases. So it keeps its value a period later.
 
 use super::evaluator::{Evaluator, Input};
-use super::operations::Binary;
+use super::operations::{Binary, Unary};
 use super::tape::{Operation, Register, Rounded, Tape};
 use crate::number::Rational;
 
@@ -11,6 +11,8 @@ use crate::number::Rational;
 pub const REPEAT_TOLERANCE: f64 = 1e-9;
 /// The most numbers of periods that are tried.
 const MAX_SHIFTS: usize = 8;
+/// So many periods on, any change for good has set in. It is prime, so that no other cycle is likely to divide it.
+const FAR_SHIFT: i64 = 100_003;
 /// Phases stay whole in f64.
 const LAST_PHASE: f64 = (1u64 << 52) as f64;
 
@@ -31,17 +33,18 @@ pub fn first_change(
     let first = tape.evaluate(&Rounded, &rounded, &0.0);
     let (mut now, mut later) = (first.clone(), first.clone());
 
+    let cycles = cycles(tape);
     let mut peaks = vec![0.0f64; tape.registers()];
     let mut picks = vec![false; tape.registers()];
     for phase in 0..period {
         tape.advance(&Rounded, &mut now, &(phase as f64));
         for &at in &tape.varying {
             peaks[at] = peaks[at].max(now[at].abs());
-            picks[at] |= is_comparison(tape.operations[at]) && now[at] != first[at];
+            picks[at] |= is_comparison(tape.operations[at]) && !cycles[at] && now[at] != first[at];
         }
     }
 
-    let shifts = shifts(tape, &first, period as f64);
+    let shifts = shifts(tape, &first, &cycles, period as f64);
     for phase in 0..period {
         tape.advance(&Rounded, &mut now, &(phase as f64));
         for &shift in &shifts {
@@ -75,25 +78,43 @@ fn is_comparison(operation: Operation) -> bool {
     matches!(operation, Operation::Binary(Less | AtMost | Equal, ..))
 }
 
-/// One period, and those that end around a constant at which a formula may switch, as n < 100 does.
-fn shifts(tape: &Tape, values: &[f64], period: f64) -> Vec<i64> {
-    use Binary::{AtMost, Divide, Equal, Less, Max, Min, Mod};
+/// For each register, whether it goes through a cycle of its own.
+fn cycles(tape: &Tape) -> Vec<bool> {
+    let mut cycles = vec![false; tape.registers()];
+    for &at in &tape.varying {
+        cycles[at] = match tape.operations[at] {
+            Operation::Unary(Unary::Sin | Unary::Cos | Unary::Tan, _) => true,
+            Operation::Binary(Binary::Mod, ..) => true,
+            Operation::Unary(_, x) => cycles[x],
+            Operation::Binary(_, x, y) => cycles[x] || cycles[y],
+            Operation::If(x, y, z) => cycles[x] || cycles[y] || cycles[z],
+            Operation::Literal(_) | Operation::Time => false,
+        };
+    }
+    cycles
+}
+
+/// One period, very many, and those that end around a constant at which a formula may switch, as n < 100 does.
+fn shifts(tape: &Tape, values: &[f64], cycles: &[bool], period: f64) -> Vec<i64> {
     let mut shifts = vec![1];
     for &at in &tape.varying {
-        let Operation::Binary(Less | AtMost | Equal | Min | Max | Mod | Divide, x, y) =
-            tape.operations[at]
-        else {
+        let Operation::Binary(_, x, y) = tape.operations[at] else {
             continue;
         };
-        let constants = [x, y].into_iter().filter(|&own| !tape.varies(own));
-        for constant in constants.filter(|&own| values[own] > period && values[own] < LAST_PHASE) {
-            let before = (values[constant] / period) as i64;
-            shifts.extend([before, before + 1]);
+        let constants = [x, y]
+            .into_iter()
+            .filter(|&own| !tape.varies(own) && !cycles[x] && !cycles[y]);
+        for constant in constants.map(|own| values[own].abs()) {
+            if (period..LAST_PHASE).contains(&constant) {
+                let before = (constant / period) as i64;
+                shifts.extend([before, before + 1]);
+            }
         }
     }
     shifts.sort_unstable();
     shifts.dedup();
     shifts.truncate(MAX_SHIFTS);
+    shifts.push(FAR_SHIFT);
     shifts
 }
 
