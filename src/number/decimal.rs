@@ -21,7 +21,7 @@ pub struct Decimal {
 
 impl Decimal {
     /// The shortest decimal form of `value`, if that has at most so many significant digits, which must be under 14.
-    #[inline]
+    #[inline(always)]
     pub fn of(value: f64, most_digits: u32) -> Option<Self> {
         // The decimal exponent is this or one more. Zero has any.
         let tens = if value == 0.0 {
@@ -34,13 +34,21 @@ impl Decimal {
             return Self::of_extreme(value, most_digits, places);
         };
 
-        // One operation on exact numbers rounds as reading the decimal does (Clinger 1990).
-        let (digits, read) = if places >= 0 {
-            let digits = (value * power + WHOLE) - WHOLE;
-            (digits, digits / power)
+        let scaled = if places >= 0 {
+            value * power
         } else {
-            let digits = (value / power + WHOLE) - WHOLE;
-            (digits, digits * power)
+            value / power
+        };
+        let digits = (scaled + WHOLE) - WHOLE;
+        if (scaled - digits).abs() > 2.0 * f64::EPSILON * digits.abs() {
+            return None;
+        }
+
+        // One operation on exact numbers rounds as reading the decimal does (Clinger 1990).
+        let read = if places >= 0 {
+            digits / power
+        } else {
+            digits * power
         };
         let is_short = || digits.abs() < POWERS[most_digits as usize] || digits as i64 % 10 == 0;
         (read == value && is_short()).then_some(Self { digits, places })
@@ -64,7 +72,7 @@ impl Decimal {
     }
 
     /// The same, unless the float is that decimal exactly.
-    #[inline]
+    #[inline(always)]
     pub fn rounded_to(value: f64, most_digits: u32) -> Option<Self> {
         Self::of(value, most_digits).filter(|decimal| !decimal.equals(value))
     }
