@@ -105,8 +105,10 @@ pub struct Options {
     pub(crate) jordan: bool,
     pub(crate) balance: bool,
     pub(crate) force_qz: bool,
-    /// If a wanted multiplier is under this share of the spectral radius, the lesser ones get no climb.
+    /// Multipliers under this share of the spectral radius get no climb.
     pub(crate) faint_share: f64,
+    /// The data are approximations that were made in this precision, so no finer one and no exact rank tells more.
+    pub(crate) finest: Option<crate::driver::Precision>,
     /// A Krylov space is that of this power of B, whose largest eigenvalues lie farther apart.
     pub(crate) krylov_periods: u128,
     pub(crate) meter: Meter,
@@ -137,6 +139,7 @@ impl Default for Options {
             balance: false,
             force_qz: false,
             faint_share: 0.0,
+            finest: None,
             krylov_periods: 1,
             meter: Meter::default(),
             rules: Rules::default(),

@@ -300,8 +300,8 @@ class Continuous(System):
     """M(t) x'(t) = A(t) x(t) + B_1(t) x(t - tau_1(t)) + ..., with periodic or constant coefficients.
 
     `delays` is a list of pairs (tau, B). Entries are numbers, or formulas in t and the `parameters`.
-    Or else `a`, `mass` and each tau and B are numbers or callables of t; then `breaks` must list the
-    times at which a callable jumps.
+    Or else `a`, `mass` and each tau and B are numbers or callables of t that repeat with the period. A
+    pulse of a thousandth of the period is seen; `breaks` lists the ends of shorter ones, and jumps.
 
     >>> import numpy as np, pymonodromy as md
     >>> by_formulas = md.Continuous([[0, 1], ["-3 - 0.2*cos(t)", -0.1]], period="2*pi")

@@ -1,96 +1,186 @@
-//! Multipliers that meet on the unit circle.
+//! Whether multipliers that meet on the unit circle are defective.
 //!
-//! Discretising splits a defective multiplier into neighbours, whose vectors are nearly parallel.
-//! The angle between those says how far rounding moves them.
+//! A multiplier is defective just if the resolvent has a pole of second order or more there. At a distance delta from it, the
+//! resolvent takes any vector into the invariant subspace of the cluster. A second application then stretches that by the
+//! order of the pole over delta. That holds however many multipliers meet, and however an error has split them.
 
-use crate::error::Result;
-use crate::floquet::{Multiplier, estimated};
-use crate::model::Recurrence;
-use crate::options::Options;
+use super::ladder::{Ladder, Outcome};
+use super::real::Real;
+use super::run::Run;
+use super::survey::Survey;
+use crate::dense::{Lu, Matrix};
+use crate::driver::Precision;
+use crate::error::{Attempt, ErrorKind, Result, Setback};
+use crate::floquet::Estimated;
+use crate::kernel::Element;
+use crate::model::Rounding;
+use crate::number::{Big, Double, Field, Random};
+use crate::options::{Algorithm, Options};
+use crate::product::{Regular, form};
 use faer::c64;
+use num_complex::Complex;
 
-/// Rounding splits a double multiplier by about 1e-7 at most, and only neighbours within this are
-/// looked at.
-pub const NEIGHBOURHOOD: f64 = 1e-5;
-/// Vectors at a larger angle belong to a multiplier that is simple or semisimple.
-const PARALLEL: f64 = 1e-3;
+/// The multipliers within this of the circle are looked at, since a mesh may have split a defective one so far.
+const NEIGHBOURHOOD: f64 = 1e-3;
+/// Those that may meet are found again to this tolerance. A coupling of about thirty times that is then seen.
+const SHARP_TOLERANCE: f64 = 1e-12;
+/// The resolvent is taken at so many times the width of a cluster.
+pub const CLEARANCE: f64 = 30.0;
 
-/// Two multipliers near the circle whose vectors are nearly parallel.
-pub struct Meeting {
-    /// Relative to their size.
-    pub distance: f64,
-    /// The sine of the angle between the vectors.
-    pub angle: f64,
+/// Whether a matrix function has an inverse with a multiple pole, given its value and its slope at a small `distance` from it.
+pub fn has_multiple_pole<C: Element>(
+    value: Matrix<C>,
+    slope: Option<&Matrix<C>>,
+    distance: f64,
+    threads: usize,
+) -> Attempt<bool> {
+    let mut random = Random::new(5);
+    let probes = Matrix::from_fn(value.rows(), 2, |_, _| C::from_f64(random.off_zero()));
+    let factors = Lu::new(value, threads).ok_or(Setback::Precision)?;
+    let once = factors.solve(probes.view());
+    let twice = factors.solve(
+        slope
+            .map_or_else(|| once.clone(), |slope| slope.times(&once))
+            .view(),
+    );
+    let order = distance * twice.largest().ratio(once.largest());
+    order
+        .is_finite()
+        .then_some(order > 1.5)
+        .ok_or(Setback::Precision)
 }
 
-/// The closest meeting among the multipliers of a recurrence whose first components are x, in
-/// these units. `periods` of the recurrence make the time over which a multiplier is taken.
-pub fn meeting(
-    system: &Recurrence<f64>,
-    units: &[f64],
-    periods: f64,
-    options: &Options,
-) -> Result<Option<Meeting>> {
-    let options = options.clone().top(units.len() + 1);
-    let reach = NEIGHBOURHOOD.max(options.tolerance) / periods;
-    if neighbours(
-        &estimated(system, f64::INFINITY, &options)?.multipliers,
-        reach,
-    )
-    .is_empty()
-    {
-        return Ok(None);
+/// For an `outcome` whose spectral radius is one. If a closer look finds it larger, that replaces the outcome.
+pub fn is_defective(ladder: &Ladder<'_>, outcome: &mut Outcome, options: &Options) -> Result<bool> {
+    let near = near_circle(ladder, &outcome.run, options)?;
+    if meetings(&near, NEIGHBOURHOOD).is_empty() {
+        return Ok(false);
     }
 
-    let multipliers = estimated(system, f64::INFINITY, &options.vectors(true))?.multipliers;
-    let meetings = neighbours(&multipliers, reach)
-        .into_iter()
-        .map(|[a, b]| Meeting {
-            distance: distance(a, b) * periods,
-            angle: angle(a, b, units),
-        });
-    let parallel = meetings.filter(|meeting| meeting.angle < PARALLEL);
-    Ok(parallel.min_by(|a, b| a.angle.total_cmp(&b.angle)))
+    let sharply = options
+        .clone()
+        .unchecked(false)
+        .tolerance(SHARP_TOLERANCE.min(options.tolerance));
+    let sharp = Survey::new(ladder.equation, sharply.tolerance, options);
+    let sharp =
+        sharp.and_then(|survey| Ladder::new(ladder.equation, survey, near.len(), &sharply).climb());
+    let run = match &sharp {
+        Ok(sharp)
+            if sharp
+                .run
+                .found
+                .first()
+                .is_some_and(|own| own.value.ln_abs() > options.tolerance) =>
+        {
+            let below = Some(sharp.run.found[0].value.magnitude());
+            (outcome.run, outcome.account.sure, outcome.account.below) =
+                (sharp.run.clone(), 1, below);
+            return Ok(false);
+        }
+        Ok(sharp) => &sharp.run,
+        Err(cause) if cause.kind() == ErrorKind::Cancelled => return Err(cause.clone()),
+        Err(_) => &outcome.run,
+    };
+
+    let found = if sharp.is_ok() { run.estimated() } else { near };
+    let meetings = meetings(&found, options.tolerance);
+    Ok(match run.precision {
+        _ if meetings.is_empty() => false,
+        Precision::Big(bits) => {
+            any_multiple_pole::<Big>(run, &ladder.survey, &meetings, bits, options)?
+        }
+        _ => any_multiple_pole::<Double>(run, &ladder.survey, &meetings, 0, options)?,
+    })
 }
 
-fn distance(a: &Multiplier, b: &Multiplier) -> f64 {
-    (a.value.saturated() - b.value.saturated()).norm()
-}
-
-fn neighbours(multipliers: &[Multiplier], reach: f64) -> Vec<[&Multiplier; 2]> {
-    let near = Vec::from_iter(
-        multipliers
+/// All multipliers near the circle. Those that were compared on no other mesh may be off by the root of the tolerance.
+fn near_circle(ladder: &Ladder<'_>, run: &Run, options: &Options) -> Result<Vec<Estimated>> {
+    let is_near = |own: &Estimated| own.0.ln_abs() >= -NEIGHBOURHOOD;
+    let unknown = options.tolerance.sqrt().min(NEIGHBOURHOOD);
+    let error = |change: Option<f64>, error: f64| if change.is_some() { error } else { unknown };
+    let mut all = Vec::from_iter(
+        run.found
             .iter()
-            .filter(|own| own.value.ln_abs().abs() <= reach),
+            .map(|own| (own.value, error(own.change, own.error))),
     );
-    let pairs = (0..near.len()).flat_map(|i| (0..i).map(move |j| [i, j]));
-    let pairs = pairs.map(|pair| pair.map(|at| near[at]));
-    pairs
-        .filter(|[a, b]| distance(a, b) <= 2.0 * reach)
-        .collect()
+
+    let (size, mut count) = (run.steps.system.state_size(), run.sought);
+    while all.len() < size && count < size && all.get(count - 1).is_some_and(is_near) {
+        count = 2 * count + 1;
+        let more = ladder
+            .spectrum(&run.steps, run.precision, count, true)?
+            .multipliers;
+        let is_new = |own: &&Estimated| is_near(own);
+        if more.iter().filter(is_new).count() > all.iter().filter(is_new).count() {
+            all = more.iter().map(|own| (own.0, unknown)).collect();
+        }
+    }
+    all.retain(is_near);
+    Ok(all)
 }
 
-/// The largest over the phases, between the values of x.
-fn angle(a: &Multiplier, b: &Multiplier, units: &[f64]) -> f64 {
-    let (Some(a), Some(b)) = (&a.vectors, &b.vectors) else {
-        return 0.0;
-    };
-    let at_phase = |phase: usize| {
-        // In one dimension all values are parallel, so there the whole state is compared.
-        let length = if units.len() > 1 {
-            units.len()
-        } else {
-            a.nrows()
-        };
-        let [u, v] = [a, b].map(|states| {
-            let balanced = |i: usize| states[(i, phase)] / units[i % units.len()];
-            let vector = Vec::from_iter((0..length).map(balanced));
-            let norm = vector.iter().map(c64::norm_sqr).sum::<f64>().sqrt();
-            Vec::from_iter(vector.iter().map(|entry| entry / norm))
-        });
-        let share: c64 = u.iter().zip(&v).map(|(u, v)| u.conj() * v).sum();
-        let rest = u.iter().zip(&v).map(|(u, v)| (v - share * u).norm_sqr());
-        rest.sum::<f64>().sqrt()
-    };
-    (0..a.ncols()).map(at_phase).fold(0.0, f64::max)
+/// Each place in the upper half plane, within `reach` of the circle, at which multipliers may be equal; and their width.
+fn meetings(multipliers: &[Estimated], reach: f64) -> Vec<(c64, f64)> {
+    let near = multipliers.iter().filter(|own| own.0.ln_abs() >= -reach);
+    let near = Vec::from_iter(near.map(|own| (own.0.saturated(), own.1)));
+    let mut meetings: Vec<(c64, f64)> = Vec::new();
+    for &(value, error) in near.iter().filter(|own| own.0.im >= 0.0) {
+        let distances = near.iter().map(|other| ((other.0 - value).norm(), other.1));
+        let cluster = Vec::from_iter(
+            distances.filter(|(distance, other)| *distance <= 2.0 * (error + other)),
+        );
+        if cluster.len() > 1 && meetings.iter().all(|own| (own.0 - value).norm() > own.1) {
+            meetings.push((
+                value,
+                cluster.iter().map(|own| own.0 + own.1).fold(0.0, f64::max),
+            ));
+        }
+    }
+    meetings
+}
+
+fn any_multiple_pole<S: Real>(
+    run: &Run,
+    survey: &Survey,
+    meetings: &[(c64, f64)],
+    bits: u32,
+    options: &Options,
+) -> Attempt<bool>
+where
+    Complex<S>: Element,
+{
+    let stages = survey
+        .delayed
+        .iter()
+        .flat_map(|&own| std::iter::repeat_n(own, run.mesh.stages));
+    let components = (0..survey.units.len()).chain(stages);
+    let units = Vec::from_iter(components.map(|own| survey.mean_units[own].exponent()));
+    let system = run
+        .steps
+        .system
+        .in_units(&units)
+        .imported::<Complex<S>>(Rounding { bits, twin: 0 });
+    let (size, period, threads) = (system.state_size(), system.period(), options.threads());
+    options.reserve::<Complex<S>>(
+        3.0 * (size as f64).powi(2),
+        "the verdict on a repeated multiplier",
+    )?;
+
+    let formed = form(
+        &Regular::new(system, options)?,
+        0..period as u128,
+        Algorithm::Auto,
+        false,
+        threads,
+    )?;
+    let monodromy = formed.into_full()?.at_exponent(0);
+    for &(value, width) in meetings {
+        let distance = CLEARANCE * width;
+        let mut shifted = monodromy.clone();
+        shifted.add_to_diagonal(&Complex::<S>::from_c64(-value * (1.0 + distance)));
+        if has_multiple_pole(shifted, None, distance, threads)? {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }

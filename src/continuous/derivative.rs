@@ -90,14 +90,14 @@ fn differentiated(
         }
     }
 
-    for (at, &(name, _)) in parameters.iter().enumerate() {
+    for (at, &(name, parameter)) in parameters.iter().enumerate() {
         let slopes = differences.slopes(at, &tracks)?;
         for ((multiplier, track), slope) in simple.iter_mut().zip(&tracks).zip(slopes) {
             multiplier.derivatives.push(match slope {
                 Some(slope) if !slope.is_kink => {
                     let value = track.value.mul(&Scaled::from_c64(slope.value));
                     Derivative::new(
-                        name,
+                        (name, parameter),
                         value,
                         Some(slope.error + track.error),
                         options.tolerance,

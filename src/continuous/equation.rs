@@ -1,21 +1,19 @@
 //! The differential equation, and its coefficients at a time.
 
-use crate::dense::{Lu, Matrix, clearly_invertible};
-use crate::error::{Result, ensure, error};
-use crate::kernel::View;
-use crate::number::UNIT;
-use crate::options::Options;
+use crate::error::{Result, ensure};
+use crate::model::{Floats, Fractions};
+use crate::number::{Big, Double, Field, Rational};
 use faer::Mat;
 use std::sync::Arc;
 
 /// Writes some of the coefficients at a time.
-type Fill = Arc<dyn Fn(f64, &mut Values) -> Result<()> + Send + Sync>;
+type Fill = Arc<dyn Fn(f64, &mut Values<f64>) -> Result<()> + Send + Sync>;
 
 /// The real equation M(t) x'(t) = A(t) x(t) + B_1(t) x(t - tau_1(t)) + ..., with periodic or constant
 /// coefficients.
 ///
-/// The coefficients are closures, which are called for times from 0 to the period. Name the times
-/// at which they jump by [`with_breaks`](Self::with_breaks).
+/// The coefficients are closures. They are sampled so densely that a pulse of a thousandth of the period is seen, and are
+/// tested a period later. Name the times at which they jump, and the ends of shorter pulses, by [`with_breaks`](Self::with_breaks).
 ///
 /// # Example
 ///
@@ -37,22 +35,70 @@ pub struct Continuous {
     pub(crate) has_mass: bool,
     /// Times at which a coefficient is not smooth.
     pub(crate) breaks: Vec<f64>,
-    /// Times at which a coefficient has a peak so narrow that samples may miss it.
-    pub(crate) spikes: Vec<f64>,
+    /// If there are none, the `fills` give the coefficients.
+    pub(crate) formulas: Option<Arc<dyn Formulas>>,
     fills: Vec<Fill>,
 }
 
 /// The coefficients at one time.
 #[derive(Clone)]
-pub struct Values {
+pub struct Values<S> {
     /// A and then each B, row by row.
-    pub blocks: Vec<f64>,
-    pub delays: Vec<f64>,
+    pub blocks: Vec<S>,
+    pub delays: Vec<S>,
     /// Empty for the identity.
-    pub mass: Vec<f64>,
-    /// What formulas keep from one time to the next.
-    #[cfg(feature = "io")]
-    pub registers: Vec<f64>,
+    pub mass: Vec<S>,
+}
+
+impl<S> Values<S> {
+    pub fn entries(&self) -> impl Iterator<Item = &S> {
+        self.blocks.iter().chain(&self.delays).chain(&self.mass)
+    }
+
+    pub fn entries_mut(&mut self) -> impl Iterator<Item = &mut S> {
+        self.blocks
+            .iter_mut()
+            .chain(&mut self.delays)
+            .chain(&mut self.mass)
+    }
+
+    pub fn map<U>(&self, mut change: impl FnMut(&S) -> U) -> Values<U> {
+        let [blocks, delays, mass] = [&self.blocks, &self.delays, &self.mass]
+            .map(|part| part.iter().map(&mut change).collect());
+        Values {
+            blocks,
+            delays,
+            mass,
+        }
+    }
+}
+
+/// Coefficients of which more is known than their values in f64.
+pub trait Formulas: Send + Sync {
+    fn in_f64(&self) -> Box<dyn Evaluation<f64> + '_>;
+    fn in_double(&self) -> Box<dyn Evaluation<Double> + '_>;
+    fn in_big(&self) -> Box<dyn Evaluation<Big> + '_>;
+    fn enclosures(&self) -> Box<dyn Enclosures + '_>;
+    /// Whether they are constants that their floats stand for.
+    fn has_only_floats(&self) -> bool;
+    /// Constant ones, to so many `bits`. The `floats` are their values.
+    fn fractions(&self, floats: &Values<f64>, bits: u32) -> Fractions<Values<Rational>>;
+}
+
+/// Formulas in one arithmetic.
+pub trait Evaluation<S> {
+    fn fill(&mut self, time: &S, values: &mut Values<S>) -> Result<()>;
+    fn period(&self) -> Option<S>;
+    /// The first and the last time between these two at which a formula passes to another branch.
+    fn switches(&mut self, around: [S; 2]) -> Option<[S; 2]>;
+}
+
+/// Bounds on formulas between their breaks.
+pub trait Enclosures {
+    /// How far each moves from its value at `centre`, over the complex times within `radius`. Infinite unless it is analytic there.
+    fn radii(&mut self, centre: f64, radius: f64, radii: &mut Values<f64>);
+    /// The width of each one's range between two times, with its rounding.
+    fn spreads(&mut self, from: f64, to: f64, spreads: &mut Values<f64>);
 }
 
 impl std::fmt::Debug for Continuous {
@@ -91,7 +137,7 @@ impl Continuous {
         a: impl Fn(f64) -> Mat<f64> + Send + Sync + 'static,
     ) -> Result<Self> {
         let d = a(0.0).nrows();
-        let fill = move |t, values: &mut Values| copy_block(&a(t), d, "a", &mut values.blocks);
+        let fill = move |t, values: &mut Values<f64>| copy_block(&a(t), d, "a", &mut values.blocks);
         Ok(Self::empty(d, Some(period))?.with_fill(fill))
     }
 
@@ -103,7 +149,7 @@ impl Continuous {
     pub fn constant(a: &Mat<f64>) -> Result<Self> {
         let a = a.clone();
         let d = a.nrows();
-        let fill = move |_, values: &mut Values| copy_block(&a, d, "a", &mut values.blocks);
+        let fill = move |_, values: &mut Values<f64>| copy_block(&a, d, "a", &mut values.blocks);
         Ok(Self::empty(d, None)?.with_fill(fill))
     }
 
@@ -122,17 +168,49 @@ impl Continuous {
             delays: 0,
             has_mass: false,
             breaks: Vec::new(),
-            spikes: Vec::new(),
+            formulas: None,
             fills: Vec::new(),
         })
     }
 
-    pub(crate) fn with_fill(
+    /// Any formulas become a closure too, as nothing more is known of the whole.
+    fn with_fill(
         mut self,
-        fill: impl Fn(f64, &mut Values) -> Result<()> + Send + Sync + 'static,
+        fill: impl Fn(f64, &mut Values<f64>) -> Result<()> + Send + Sync + 'static,
     ) -> Self {
+        if let Some(formulas) = self.formulas.take() {
+            self.fills.push(Arc::new(move |time, values| {
+                formulas.in_f64().fill(&time, values)
+            }));
+        }
         self.fills.push(Arc::new(fill));
         self
+    }
+
+    pub(super) fn fill(&self, time: f64, values: &mut Values<f64>) -> Result<()> {
+        self.fills.iter().try_for_each(|fill| fill(time, values))
+    }
+
+    pub(super) fn zeros<S: Field>(&self) -> Values<S> {
+        let area = self.dimension.pow(2);
+        Values {
+            blocks: vec![S::zero(); (self.delays + 1) * area],
+            delays: vec![S::zero(); self.delays],
+            mass: vec![S::zero(); usize::from(self.has_mass) * area],
+        }
+    }
+
+    /// What constant coefficients with these `floats` stand for, to so many `bits`.
+    pub(super) fn fractions(&self, floats: &Values<f64>, bits: u32) -> Fractions<Values<Rational>> {
+        if let Some(formulas) = &self.formulas {
+            return formulas.fractions(floats, bits);
+        }
+        let meaning = Floats::default().beside(floats.entries());
+        Fractions {
+            values: floats.map(|&float| meaning.exact(float)),
+            are_exact: true,
+            are_typed: floats.entries().all(|&float| meaning.are_typed(&[float])),
+        }
     }
 
     /// Adds the term `b`(t) x(t - `tau`(t)). A delay may be longer than the period, and not negative.
@@ -158,7 +236,8 @@ impl Continuous {
     }
 
     /// Adds times at which a coefficient or a delay jumps, has a corner, or changes within a
-    /// twentieth of the period. Without them, a short pulse can go unseen.
+    /// thousandth of the period. A break at 0 also says that the closures start again there, and
+    /// they are then never called beyond the period.
     pub fn with_breaks(mut self, times: &[f64]) -> Self {
         self.breaks.extend(times);
         self
@@ -172,96 +251,5 @@ impl Continuous {
     /// The period, unless the coefficients are constant.
     pub fn period(&self) -> Option<f64> {
         self.period
-    }
-}
-
-/// Evaluates the coefficients at one time after another.
-pub struct Sampler<'a> {
-    pub equation: &'a Continuous,
-    values: Values,
-    tolerance: f64,
-    /// Whether the determinant of M was positive so far.
-    mass_is_positive: Option<bool>,
-}
-
-impl<'a> Sampler<'a> {
-    pub fn new(equation: &'a Continuous, options: &Options) -> Self {
-        let area = equation.dimension.pow(2);
-        Self {
-            equation,
-            values: Values {
-                blocks: vec![0.0; (equation.delays + 1) * area],
-                delays: vec![0.0; equation.delays],
-                mass: vec![0.0; usize::from(equation.has_mass) * area],
-                #[cfg(feature = "io")]
-                registers: Vec::new(),
-            },
-            tolerance: options.tolerance,
-            mass_is_positive: None,
-        }
-    }
-
-    /// The coefficients as they were given.
-    pub fn undivided(&mut self, time: f64) -> Result<&Values> {
-        let time = self.equation.period.map_or(0.0, |_| time);
-        for fill in &self.equation.fills {
-            fill(time, &mut self.values)?;
-        }
-
-        let mut entries = self.values.blocks.iter().chain(&self.values.mass);
-        ensure!(
-            entries.all(|entry| entry.is_finite()),
-            Input,
-            "a coefficient is NaN or infinite at t = {time:?}; give finite ones"
-        );
-        for (term, &tau) in self.values.delays.iter().enumerate() {
-            ensure!(
-                tau >= 0.0 && tau.is_finite(),
-                Input,
-                "delays[{term}].tau is {tau:?} at t = {time:?}; give a finite delay that is not \
-                 negative"
-            );
-        }
-        Ok(&self.values)
-    }
-
-    /// The coefficients, divided by M.
-    pub fn at(&mut self, time: f64) -> Result<&Values> {
-        self.undivided(time)?;
-        if self.equation.has_mass {
-            self.divide(time)?;
-        }
-        Ok(&self.values)
-    }
-
-    fn divide(&mut self, time: f64) -> Result<()> {
-        let d = self.equation.dimension;
-        let mass = Matrix::from_view(View::new(&self.values.mass, d, d, d));
-        let singular = || {
-            error!(
-                Input,
-                "mass is singular, or nearly so, at or before t = {time:?}; eliminate the \
-                 algebraic constraints"
-            )
-        };
-
-        // Every mesh rounds a constant M alike, so their agreement would not show its condition.
-        if self.mass_is_positive.is_none() && !clearly_invertible(&mass, UNIT / self.tolerance) {
-            return Err(singular());
-        }
-        let factors = Lu::new(mass, 1).ok_or_else(singular)?;
-        let is_positive = factors.determinant().mantissa > 0.0;
-        if *self.mass_is_positive.get_or_insert(is_positive) != is_positive {
-            return Err(singular());
-        }
-
-        for block in self.values.blocks.chunks_exact_mut(d * d) {
-            let quotient = factors.solve(View::new(block, d, d, d));
-            if !quotient.is_finite() {
-                return Err(singular());
-            }
-            block.copy_from_slice(quotient.entries());
-        }
-        Ok(())
     }
 }

@@ -1,13 +1,12 @@
 //! Which earlier elements a delayed term reads.
 
-use super::equation::Sampler;
-use super::mesh::arrival;
+use super::mesh::{Delay, arrival};
 use super::survey::SAME_TIME;
 use crate::error::{Result, ensure};
 
-/// The solution is continuous at a node, so a cut that misses it by this share of an element errs
-/// by the square of that.
-const CUT_RESOLUTION: f64 = 1e-9;
+/// The solution is continuous at a node, so a cut that misses it by a share of an element errs by the square of that.
+/// The share is this times the root of the unit of rounding.
+const CUT_RESOLUTION: f64 = 0.1;
 const MAX_CUTS: i64 = 100_000;
 
 /// The elements of all periods, numbered from 0 at time 0.
@@ -33,14 +32,9 @@ impl Timeline<'_> {
         self.nodes[self.nodes.len() - 1]
     }
 
-    pub fn start(&self, element: i64) -> f64 {
+    fn start(&self, element: i64) -> f64 {
         let periods = element.div_euclid(self.count());
         self.nodes[element.rem_euclid(self.count()) as usize] + periods as f64 * self.period()
-    }
-
-    pub fn length(&self, element: i64) -> f64 {
-        let own = element.rem_euclid(self.count()) as usize;
-        self.nodes[own + 1] - self.nodes[own]
     }
 
     fn element_at(&self, time: f64) -> i64 {
@@ -60,7 +54,8 @@ impl Timeline<'_> {
         element: i64,
         term: usize,
         pasts: &[(f64, f64)],
-        sampler: &mut Sampler<'_>,
+        unit: f64,
+        delay: Delay<'_>,
     ) -> Result<Vec<Window>> {
         let start = self.nodes[element as usize];
         let end = self.nodes[element as usize + 1];
@@ -82,8 +77,8 @@ impl Timeline<'_> {
             while source != last {
                 let next = source + (last - source).signum();
                 let node = self.start(source.max(next));
-                let resolution = CUT_RESOLUTION * (end - start);
-                let cut = crossing(sampler, term, [pair[0], pair[1]], node, resolution)?;
+                let resolution = CUT_RESOLUTION * unit.sqrt() * (end - start);
+                let cut = crossing(delay, [pair[0], pair[1]], node, resolution)?;
 
                 let earlier = windows.len() - 1;
                 let cut = cut.max(windows[earlier].from).min(end);
@@ -119,16 +114,10 @@ impl Timeline<'_> {
 }
 
 /// The time between two samples at which t - tau(t) passes a node.
-fn crossing(
-    sampler: &mut Sampler<'_>,
-    term: usize,
-    ends: [(f64, f64); 2],
-    node: f64,
-    resolution: f64,
-) -> Result<f64> {
+fn crossing(delay: Delay<'_>, ends: [(f64, f64); 2], node: f64, resolution: f64) -> Result<f64> {
     let [first, second] = ends.map(|(time, past)| (time, past - node));
     if (first.1 > 0.0) != (second.1 > 0.0) {
-        return arrival(sampler, term, ends, node, resolution);
+        return arrival(delay, ends, node, resolution);
     }
     // One of the samples is on the node, to within rounding.
     Ok(if first.1.abs() < second.1.abs() {

@@ -1,19 +1,16 @@
 //! The elements of one period, and the number of stages on each.
 
-use super::equation::Sampler;
+use super::equation::Continuous;
 use super::quadrature::{MAX_STAGES, step_error};
 use super::root::root;
-use super::survey::{SAME_TIME, Stretch, Survey, within_period};
+use super::sampler::Sampler;
+use super::stretch::Stretch;
+use super::survey::{SAME_TIME, Survey, within_period};
 use crate::error::{Result, ensure};
 use crate::number::UNIT;
-use crate::options::Options;
 
 /// Over the period and the longest delay together.
 const MAX_ELEMENTS: f64 = 200_000.0;
-/// With constant coefficients, an exponent comes from the logarithm of one step. That needs a step
-/// of less than pi radians, and the first mesh leaves room for solutions that decay.
-const CONSTANT_PHASE: f64 = 2.0;
-const MAX_CONSTANT_PHASE: f64 = 3.1;
 /// Up to this many radians for each stage, a step keeps two digits of a solution, so that a large
 /// multiplier cannot hide from both of two meshes.
 const MAX_PHASE_PER_STAGE: f64 = 1.3;
@@ -26,6 +23,9 @@ const MAX_FIRST_ECHOES: usize = 2000;
 const LEAST_STAGES: usize = 3;
 /// The stages that a mesh gains before its elements are halved.
 const STAGE_GAIN: usize = 4;
+
+/// One delay as a function of time.
+pub type Delay<'a> = &'a mut dyn FnMut(f64) -> Result<f64>;
 
 /// A part of a stretch between two times that must be nodes, cut into equal elements.
 #[derive(Clone)]
@@ -43,8 +43,6 @@ pub struct Mesh {
     pieces: Vec<Piece>,
     pub stages: usize,
     most_stages: usize,
-    /// With constant coefficients all elements are alike, and one stands for them.
-    pub is_constant: bool,
     /// Whether every echo of a break is a node, so that the solution is smooth on each element.
     pub is_smooth: bool,
 }
@@ -57,29 +55,24 @@ fn preferred_stages(d: usize, tolerance: f64) -> usize {
         5..=24 => 8,
         _ => 6,
     };
-    for_digits.min(for_size)
+    for_digits.min(for_size + if tolerance < UNIT { STAGE_GAIN } else { 0 })
 }
 
 impl Mesh {
-    /// The coarsest mesh that a model of the error expects to meet the tolerance.
-    pub fn new(survey: &Survey, sampler: &mut Sampler<'_>, options: &Options) -> Result<Self> {
-        let (echoes, is_smooth) = echoes(survey, sampler)?;
-        let preferred = preferred_stages(sampler.equation.dimension, options.tolerance);
+    /// The coarsest mesh that a model of the error expects to meet the `goal`.
+    pub fn new(equation: &Continuous, survey: &Survey, goal: f64) -> Result<Self> {
+        let (echoes, is_smooth) = echoes(survey, &mut Sampler::new(equation))?;
+        let preferred = preferred_stages(equation.dimension, goal);
         let mut mesh = Self {
             pieces: pieces(survey, &echoes),
             stages: LEAST_STAGES,
             most_stages: MAX_STAGES,
-            is_constant: sampler.equation.period.is_none(),
             is_smooth,
         };
 
         // The error of a radian grows as the power 2s of the element's phase.
-        let goal = options.tolerance.max(mesh.rounding(survey));
         let allowed = goal / mesh.phase().max(1.0) / step_error(preferred, 1.0);
-        let mut longest = allowed.powf(0.5 / preferred as f64);
-        if mesh.is_constant {
-            longest = longest.min(CONSTANT_PHASE);
-        }
+        let longest = allowed.powf(0.5 / preferred as f64);
         for piece in &mut mesh.pieces {
             piece.elements = (piece.phase / longest).ceil().max(1.0);
         }
@@ -117,14 +110,7 @@ impl Mesh {
     }
 
     fn require_affordable(&self, survey: &Survey) -> Result<()> {
-        let needed = self.elements() * (survey.longest_delay / survey.span).max(1.0);
-        ensure!(
-            needed <= MAX_ELEMENTS,
-            Limit,
-            "the equation needs {needed:.1e} elements, over the limit of {MAX_ELEMENTS}: its fastest \
-             rate is too high for its period or its delay; remove the fastest modes"
-        );
-        Ok(())
+        require_affordable(self.elements() * (survey.longest_delay / survey.span).max(1.0))
     }
 
     /// Their number over the span.
@@ -132,7 +118,8 @@ impl Mesh {
         self.pieces.iter().map(|piece| piece.elements).sum()
     }
 
-    fn phase(&self) -> f64 {
+    /// The radians through which a solution and the coefficients may turn over the span.
+    pub fn phase(&self) -> f64 {
         self.pieces.iter().map(|piece| piece.phase).sum()
     }
 
@@ -154,24 +141,24 @@ impl Mesh {
         self.pieces.iter().map(of_piece).sum()
     }
 
-    /// The error that rounding the times and the coefficients gives a well-conditioned multiplier.
-    /// Meshes share much of it, so their difference does not show it.
-    pub fn rounding(&self, survey: &Survey) -> f64 {
-        let reach = 1.0 + survey.longest_delay / survey.span;
-        16.0 * UNIT * (self.phase() * reach + self.elements() + 4.0)
-    }
-
     /// Whether the mesh follows every solution that decays no faster than e^(-`decay` t).
     pub fn resolves(&self, survey: &Survey, decay: f64) -> bool {
-        let limit = match self.is_constant {
-            true => MAX_CONSTANT_PHASE,
-            false => MAX_PHASE_PER_STAGE * self.stages as f64,
-        };
+        let limit = MAX_PHASE_PER_STAGE * self.stages as f64;
         self.pieces.iter().all(|piece| {
             let rate = survey.stretches[piece.stretch].rate_at(survey.units.len(), decay);
             rate * (piece.to - piece.from) <= limit * piece.elements
         })
     }
+}
+
+pub fn require_affordable(elements: f64) -> Result<()> {
+    ensure!(
+        elements <= MAX_ELEMENTS,
+        Limit,
+        "the equation needs {elements:.1e} elements, over the limit of {MAX_ELEMENTS}: its fastest \
+         rate is too high for its period or its delay; remove the fastest modes"
+    );
+    Ok(())
 }
 
 /// The stretches, cut at the echoes.
@@ -201,7 +188,7 @@ fn pieces(survey: &Survey, echoes: &[f64]) -> Vec<Piece> {
 }
 
 /// The times to which the delays carry the breaks, and whether no more would follow.
-fn echoes(survey: &Survey, sampler: &mut Sampler<'_>) -> Result<(Vec<f64>, bool)> {
+fn echoes(survey: &Survey, sampler: &mut Sampler<'_, f64>) -> Result<(Vec<f64>, bool)> {
     let period = survey.span;
     let mut known = survey.breaks.clone();
     let mut fronts = [known.clone(), known.clone()];
@@ -239,7 +226,7 @@ fn arrivals(
     term: usize,
     times: &[f64],
     period: f64,
-    sampler: &mut Sampler<'_>,
+    sampler: &mut Sampler<'_, f64>,
     found: &mut Vec<f64>,
 ) -> Result<()> {
     let samples = &stretch.delays[term];
@@ -259,7 +246,8 @@ fn arrivals(
             let least = time + ((low - time) / period).ceil() * period;
             let copies = (0..MAX_ECHOES).map(|turn| least + turn as f64 * period);
             for target in copies.take_while(|&target| target < high) {
-                found.push(arrival(sampler, term, [first, second], target, 0.0)?);
+                let delay = &mut |time| sampler.delay(term, time);
+                found.push(arrival(delay, [first, second], target, 0.0)?);
             }
         }
     }
@@ -268,8 +256,7 @@ fn arrivals(
 
 /// The time at which t - tau(t) is `target`, given two times with its values on either side.
 pub fn arrival(
-    sampler: &mut Sampler<'_>,
-    term: usize,
+    delay: Delay<'_>,
     ends: [(f64, f64); 2],
     target: f64,
     resolution: f64,
@@ -277,10 +264,8 @@ pub fn arrival(
     let resolution = resolution.max(4.0 * f64::EPSILON * (ends[1].0.abs() + target.abs()));
     let mut failure = None;
     let mut excess = |time: f64| {
-        let values = sampler
-            .undivided(time)
-            .map_err(|cause| failure = Some(cause));
-        Some(time - values.ok()?.delays[term] - target)
+        let tau = delay(time).map_err(|cause| failure = Some(cause));
+        Some(time - tau.ok()? - target)
     };
     let found = root(
         ends.map(|(t, past)| (t, past - target)),
@@ -296,14 +281,14 @@ fn departures(
     term: usize,
     times: &[f64],
     period: f64,
-    sampler: &mut Sampler<'_>,
+    sampler: &mut Sampler<'_, f64>,
     found: &mut Vec<f64>,
 ) -> Result<()> {
     let samples = &stretch.delays[term];
     let [first, last] = [samples[0].0, samples[samples.len() - 1].0];
     let copies = times.iter().flat_map(|&time| [time, time + period]);
     for time in copies.filter(|time| (stretch.from..=stretch.to).contains(time)) {
-        let tau = sampler.undivided(time.max(first).min(last))?.delays[term];
+        let tau = sampler.delay(term, time.max(first).min(last))?;
         found.push(time - tau % period);
     }
     Ok(())

@@ -4,6 +4,8 @@ use crate::dense::Matrix;
 
 /// The norm of the 256th power is within 4% of the root, where the units differ by 10^4.
 const SQUARINGS: i32 = 8;
+/// Leaves room in the range of f64 for products of units.
+const LEAST_UNIT: f64 = 1e-60;
 
 /// An upper bound on the spectral radius of a matrix of sizes, and so of any matrix with entries of
 /// those sizes. It is Gelfand's formula, which does not depend on the components' units.
@@ -33,8 +35,24 @@ pub fn perron_root(sizes: &Matrix<f64>) -> f64 {
 
 /// A unit for each component in which no entry exceeds `rate`, given that the Perron root does not.
 pub fn units(sizes: &Matrix<f64>, rate: f64) -> Vec<f64> {
+    raised(vec![1.0; sizes.rows()], sizes, rate)
+}
+
+/// The same, but a component that is driven by others, and does not act back, is measured by how hard they drive it.
+pub fn driven_units(sizes: &Matrix<f64>, rate: f64, depends: &[bool]) -> Vec<f64> {
     let d = sizes.rows();
-    let mut units = vec![1.0f64; d];
+    let is_driven = |i: usize| (0..d).any(|j| depends[i * d + j] && !depends[j * d + i]);
+    raised(
+        (0..d)
+            .map(|i| if is_driven(i) { LEAST_UNIT } else { 1.0 })
+            .collect(),
+        sizes,
+        rate,
+    )
+}
+
+fn raised(mut units: Vec<f64>, sizes: &Matrix<f64>, rate: f64) -> Vec<f64> {
+    let d = sizes.rows();
 
     // These are longest paths, which Bellman and Ford's d sweeps settle.
     for _ in 0..d {

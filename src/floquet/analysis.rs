@@ -93,8 +93,71 @@ pub struct Floquet {
     pub stability: Stability,
     /// The method, and the largest of the multipliers' error estimates.
     pub accuracy: Accuracy,
-    /// Whether an estimate may be less than what rounding the coefficients would change.
-    pub(crate) is_refined: bool,
+    /// Whether the verdict is due to a defective multiplier on the unit circle.
+    pub(crate) is_defective: bool,
+}
+
+impl Multiplier {
+    pub(crate) fn new(value: Scaled<c64>, exponent: c64, error_estimate: Option<f64>) -> Self {
+        Self {
+            value,
+            exponent,
+            error_estimate,
+            vectors: None,
+            left_vectors: None,
+            vector_error_estimate: None,
+            sensitivity: None,
+            no_derivative: None,
+            derivatives: Vec::new(),
+            repeated: false,
+        }
+    }
+}
+
+impl Stability {
+    /// If no multiplier on the circle is defective.
+    fn of_radius(spectral_radius: Magnitude, tolerance: f64) -> Self {
+        match spectral_radius.ln_abs() {
+            growth if growth > tolerance => Self::Unstable,
+            growth if growth < -tolerance => Self::Stable,
+            _ => Self::Marginal,
+        }
+    }
+}
+
+impl Floquet {
+    /// With the radius, the verdict and the estimate that the list gives, or if it is empty the bound.
+    pub(crate) fn of_list(
+        multipliers: Vec<Multiplier>,
+        unresolved: Option<Unresolved>,
+        mut accuracy: Accuracy,
+        tolerance: f64,
+    ) -> Self {
+        let moduli = multipliers.iter().map(|own| own.value.magnitude());
+        let bound = unresolved.map_or_else(Magnitude::zero, |rest| rest.below);
+        let spectral_radius = moduli.reduce(Magnitude::larger).unwrap_or(bound);
+        accuracy.error_estimate = multipliers
+            .iter()
+            .filter_map(|own| own.error_estimate)
+            .reduce(f64::max);
+        Self {
+            multipliers,
+            unresolved,
+            infinite: 0,
+            spectral_radius,
+            stability: Stability::of_radius(spectral_radius, tolerance),
+            accuracy,
+            is_defective: false,
+        }
+    }
+
+    /// With the verdict that a defective multiplier on the circle brings, if there is one.
+    pub(crate) fn with_defect(mut self, is_defective: bool) -> Self {
+        if is_defective {
+            (self.stability, self.is_defective) = (Stability::Unstable, true);
+        }
+        self
+    }
 }
 
 /// For exact equations: multipliers are irrational, so runs start in f64. Finer ones take the fractions.
@@ -118,7 +181,7 @@ pub fn floquet_of_rounded<T: Field, H: Hardware>(
 pub fn floquet<T: Hardware>(system: &Recurrence<T>, options: &Options) -> Result<Floquet> {
     let found = match options.sensitivities {
         true => with_sensitivities(system, options)?,
-        false => estimated(system, options.tolerance, options)?,
+        false => estimated(system, options)?,
     };
     let angles = found
         .multipliers
@@ -136,13 +199,8 @@ pub fn floquet<T: Hardware>(system: &Recurrence<T>, options: &Options) -> Result
     Ok(found)
 }
 
-/// The analysis with all vectors that were found, whatever their estimates, and with the lesser multipliers whose
-/// errors are at most `listed_error`.
-pub fn estimated<T: Hardware>(
-    system: &Recurrence<T>,
-    listed_error: f64,
-    options: &Options,
-) -> Result<Floquet> {
+/// The analysis with all vectors that were found, whatever their estimates.
+pub fn estimated<T: Hardware>(system: &Recurrence<T>, options: &Options) -> Result<Floquet> {
     let (system, size, period) = (&system.unforced(), system.state_size(), system.period());
     let wanted = options.top.unwrap_or(size).min(size);
     let sides = usize::from(options.vectors) + usize::from(options.left_vectors);
@@ -164,18 +222,19 @@ pub fn estimated<T: Hardware>(
         multipliers: mut all,
         infinite,
         precision,
-        is_refined,
         method,
+        ..
     } = Spectrum::joined(parts.iter().map(|part| &part.1));
 
     arrange(&mut all, !T::COMPLEX, options.tolerance);
-    let (count, below) = resolved(&all, wanted, listed_error);
+    let (count, below) = resolved(&all, wanted, options.tolerance);
     let unresolved = below.map(|below| Unresolved {
         below,
         count: Some(size - infinite - count),
     });
     let spectral_radius = radius(&all, system, options)?;
-    let stability = verdict(spectral_radius, &parts, options)?;
+    let stability = Stability::of_radius(spectral_radius, options.tolerance);
+    let is_defective = stability == Stability::Marginal && has_defect(&parts, options)?;
 
     let listed = &all[..count];
     let mut found = if sides > 0 {
@@ -188,18 +247,18 @@ pub fn estimated<T: Hardware>(
         let columns =
             |rows: Matrix<c64>| Mat::from_fn(rows.cols(), rows.rows(), |i, j| rows[(j, i)]);
         let has_vectors = vectors.right.is_some() || vectors.left.is_some();
+        let exponent = c64::new(value.ln_abs() / period as f64, value.arg() / period as f64);
         Multiplier {
-            value,
-            exponent: c64::new(value.ln_abs() / period as f64, value.arg() / period as f64),
-            error_estimate: options.checked.then_some(error.min(f64::MAX)),
             vector_error_estimate: (options.checked && has_vectors)
                 .then_some(vectors.error.min(1.0)),
             vectors: vectors.right.map(columns),
             left_vectors: vectors.left.map(columns),
-            sensitivity: None,
-            no_derivative: None,
-            derivatives: Vec::new(),
             repeated: vectors.repeated,
+            ..Multiplier::new(
+                value,
+                exponent,
+                options.checked.then_some(error.min(f64::MAX)),
+            )
         }
     };
     let multipliers = Vec::from_iter(listed.iter().zip(found).map(describe));
@@ -208,15 +267,16 @@ pub fn estimated<T: Hardware>(
         .iter()
         .filter_map(|multiplier| multiplier.error_estimate);
     let worst = options.checked.then(|| estimates.fold(0.0, f64::max));
-    Ok(Floquet {
+    let floquet = Floquet {
         multipliers,
         unresolved,
         infinite,
         spectral_radius,
         stability,
         accuracy: Accuracy::new::<T>(method, precision, worst),
-        is_refined,
-    })
+        is_defective: false,
+    };
+    Ok(floquet.with_defect(is_defective))
 }
 
 /// The spectral radius, which must not rest on a multiplier that has lost its digits.
@@ -248,23 +308,11 @@ fn radius<T: Hardware>(
     .with_estimate(error, options.tolerance))
 }
 
-fn verdict<T: Hardware>(
-    spectral_radius: Magnitude,
-    parts: &[(Recurrence<T>, Spectrum)],
-    options: &Options,
-) -> Result<Stability> {
-    let growth = spectral_radius.ln_abs();
-    if growth.abs() > options.tolerance {
-        return Ok(if growth > 0.0 {
-            Stability::Unstable
-        } else {
-            Stability::Stable
-        });
-    }
+fn has_defect<T: Hardware>(parts: &[(Recurrence<T>, Spectrum)], options: &Options) -> Result<bool> {
     for (part, spectrum) in parts {
         if is_defective_on_circle(part, &spectrum.multipliers, options)? {
-            return Ok(Stability::Unstable);
+            return Ok(true);
         }
     }
-    Ok(Stability::Marginal)
+    Ok(false)
 }

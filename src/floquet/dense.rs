@@ -65,13 +65,12 @@ pub fn all_multipliers<T: Hardware>(
     }
 }
 
-/// Whether the spectral radius is sound, and the last wanted multiplier too faint to be worth a climb.
-fn ends_faint(multipliers: &[Estimated], wanted: usize, options: &Options) -> bool {
-    let [largest, .., last] = &multipliers[..wanted.min(multipliers.len())] else {
-        return false;
-    };
-    last.0.magnitude().ratio(largest.0.magnitude()) < options.faint_share
-        && is_met(multipliers, 1, REACH_CAP, options.tolerance)
+/// Whether the spectral radius is sound, and the multipliers that are not are too faint to be worth a climb.
+fn ends_faint(multipliers: &[Estimated], options: &Options) -> bool {
+    let short = multipliers.iter().find(|own| own.1 > options.tolerance);
+    short.is_some_and(|short| {
+        short.0.magnitude().ratio(multipliers[0].0.magnitude()) < options.faint_share
+    }) && is_met(multipliers, 1, REACH_CAP, options.tolerance)
 }
 
 /// What one run leaves for the next.
@@ -141,7 +140,7 @@ impl<T: Hardware> Search<'_, T> {
 
         // The exact counts are worth their cost only where some eigenvalue is in doubt.
         let mut spectrum = spectrum_with(false);
-        if ends_faint(&spectrum.multipliers, wanted, options) {
+        if ends_faint(&spectrum.multipliers, options) {
             return Ok(Trial::Accepted(spectrum));
         }
         if problem.shape.determinant.is_none() && !(options.checked && met(&spectrum)) {

@@ -15,6 +15,8 @@ pub struct Derivative {
     /// The estimated error, relative to the larger of the derivative and |multiplier| / max(|parameter|, 1).
     /// The second allows for a derivative of zero.
     pub error_estimate: Option<f64>,
+    /// 1 / max(|parameter|, 1).
+    pub(crate) least_scale: f64,
 }
 
 impl Derivative {
@@ -23,12 +25,13 @@ impl Derivative {
             parameter: parameter.to_owned(),
             value: None,
             error_estimate: None,
+            least_scale: 1.0,
         }
     }
 
     /// Without its value, if that misses ten times the `tolerance`.
     pub(crate) fn new(
-        parameter: &str,
+        (parameter, at): (&str, f64),
         value: Scaled<c64>,
         error_estimate: Option<f64>,
         tolerance: f64,
@@ -41,6 +44,7 @@ impl Derivative {
                 parameter: parameter.to_owned(),
                 value: Some(value),
                 error_estimate,
+                least_scale: Self::least_scale(at),
             },
         }
     }

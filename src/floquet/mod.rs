@@ -45,8 +45,9 @@ mod unresolved;
 mod vectors;
 mod verdict;
 
-pub use analysis::{Floquet, Multiplier, Stability, estimated, floquet, floquet_of_rounded};
+pub use analysis::{Floquet, Multiplier, Stability, floquet, floquet_of_rounded};
 pub use derivative::Derivative;
+pub use order::{Estimated, arrange, by_modulus_and_angle};
 pub use sensitivity::{NoDerivative, Sensitivity};
-pub use spectrum::spectrum;
-pub use unresolved::{Unresolved, resolved};
+pub use spectrum::{REACH_CAP, Spectrum, spectrum};
+pub use unresolved::{Unresolved, highest_reach, resolved};

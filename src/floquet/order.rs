@@ -26,16 +26,25 @@ pub fn arrange(multipliers: &mut [Estimated], real: bool, tolerance: f64) {
         }
     }
 
-    sort_by_modulus(multipliers);
-    let mut rest = multipliers;
-    while let Some(&(first, _)) = rest.first() {
-        let tied = |other: &&Estimated| {
-            other.0.magnitude().ratio(first.magnitude()) >= 1.0 - tolerance || first.is_zero()
+    by_modulus_and_angle(multipliers, |own| own.0, tolerance);
+}
+
+/// The same order, for anything that has a `value`.
+pub fn by_modulus_and_angle<A: Clone>(
+    items: &mut [A],
+    value: impl Fn(&A) -> Scaled<c64>,
+    tolerance: f64,
+) {
+    items.order_by(|a, b| Number::order(&value(a), &value(b)));
+    let mut rest = items;
+    while let Some(first) = rest.first().map(&value) {
+        let tied = |other: &&A| {
+            value(other).magnitude().ratio(first.magnitude()) >= 1.0 - tolerance || first.is_zero()
         };
         let count = rest.iter().take_while(tied).count().max(1);
         let (ties, after) = rest.split_at_mut(count);
         ties.order_by(|a, b| {
-            let (a, b) = (a.0.arg(), b.0.arg());
+            let (a, b) = (value(a).arg(), value(b).arg());
             a.abs().total_cmp(&b.abs()).then(b.total_cmp(&a))
         });
         rest = after;

@@ -109,10 +109,11 @@ impl<T: Hardware> Problem<T> {
         }
     }
 
-    /// The Jordan structure of the data as they stand, unless it would take too long.
+    /// The Jordan structure of the data as they stand, unless they are only approximations or it would take too long.
     pub fn exact(&self, options: &Options) -> Option<&Structure> {
         let find = || {
-            let affordable = structure_seconds(&self.system) <= EXACT_SECONDS;
+            let affordable =
+                options.finest.is_none() && structure_seconds(&self.system) <= EXACT_SECONDS;
             affordable.then(|| structure(&self.system, options).ok())?
         };
         self.exact.get_or_init(find).as_ref()
@@ -230,6 +231,8 @@ impl<T: Hardware> Problem<T> {
             found.extend(may_form.then(|| formed(Route::Formed, precision)));
             found.extend((!single).then(|| steps(precision)));
         }
+
+        found.retain(|own| options.finest.is_none_or(|finest| own.precision <= finest));
 
         // In a short period the formed product is the likelier to serve.
         let first_formed = found.iter().find(|c| c.route == Route::Formed);

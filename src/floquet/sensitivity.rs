@@ -163,7 +163,12 @@ impl Sensitivity {
         let by_elasticities = relative.map(|total| largest_elasticity.mul(&total).ratio(scale));
         let growth = by_derivatives.min(by_elasticities.unwrap_or(f64::INFINITY));
         let error = self.error_estimate.map(|own| (own + UNIT) * growth);
-        Derivative::new(name, sum.mul(&self.multiplier), error, self.tolerance)
+        Derivative::new(
+            (name, value),
+            sum.mul(&self.multiplier),
+            error,
+            self.tolerance,
+        )
     }
 
     /// The place of a block in a [`Step`].
@@ -241,7 +246,7 @@ pub fn with_sensitivities<T: Hardware>(
     let run = |twin: u64, options: &Options| {
         let options = options.clone().sensitivities(false);
         let moved = system.imported::<T>(Rounding { bits: 0, twin });
-        let mut found = estimated(&moved, tolerance, &options.vectors(true).left_vectors(true))?;
+        let mut found = estimated(&moved, &options.vectors(true).left_vectors(true))?;
         differentiate(&complex, &mut found.multipliers, tolerance);
         Ok(found)
     };

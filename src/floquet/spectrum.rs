@@ -8,7 +8,7 @@ use super::order::{Estimated, sort_by_modulus};
 use super::roots::Roots;
 use super::routes::{Problem, formed_seconds};
 use crate::dense::Matrix;
-use crate::driver::{Hardware, Precision, Technique};
+use crate::driver::{CLIMB_SECONDS, Hardware, Precision, Technique};
 use crate::error::{Attempt, Result, Setback, ensure};
 use crate::model::Recurrence;
 use crate::number::{Field, Scaled};
@@ -140,12 +140,20 @@ pub fn of_block<T: Hardware>(
     }
     let few = largest::suits(size, wanted) && !singular;
     let untried_roots = roots_seconds.filter(|_| !quick_roots);
-    let patience = KRYLOV_SHARE * untried_roots.unwrap_or_else(|| formed_seconds(&system));
+
+    // A discretised equation has no end of lesser multipliers, and none of them is worth a long wait.
+    let longest = match options.finest.is_some() && wanted > 1 {
+        true => CLIMB_SECONDS,
+        false => FALLBACK_SECONDS,
+    };
+    let mut patience = KRYLOV_SHARE * untried_roots.unwrap_or_else(|| formed_seconds(&system));
+    if longest < FALLBACK_SECONDS {
+        patience = patience.min(longest);
+    }
     if few && let Some(found) = answered(largest(&system, wanted, patience, options))? {
         return Ok(Spectrum::in_f64(found, Technique::Krylov));
     }
-    let slow_roots =
-        !quick_roots && roots_seconds.is_some_and(|seconds| seconds < FALLBACK_SECONDS);
+    let slow_roots = !quick_roots && roots_seconds.is_some_and(|seconds| seconds < longest);
     if slow_roots && let Some(found) = by_roots()? {
         return Ok(Spectrum::in_f64(found, Technique::Aberth));
     }
@@ -159,7 +167,7 @@ pub fn of_block<T: Hardware>(
         ));
     }
     ensure!(
-        !few || formed_seconds(&system) < FALLBACK_SECONDS,
+        !few || formed_seconds(&system) < longest,
         NoConvergence,
         "the {wanted} largest multipliers did not separate from the rest, and the problem is too large to find all; \
          ask for another number with Options::top, or raise Options::tolerance"

@@ -20,7 +20,7 @@ pub struct Unresolved {
 pub fn resolved(all: &[Estimated], wanted: usize, tolerance: f64) -> (usize, Option<Magnitude>) {
     let wanted = wanted.min(all.len());
     let doubtful = all.iter().filter(|pair| pair.1 > tolerance);
-    let rival = highest_reach(doubtful).mul(&(1.0 - tolerance).max(0.0).into());
+    let rival = highest_reach(doubtful).mul(&(1.0 - tolerance).into());
     let is_sure = |pair: &&Estimated| pair.1 <= tolerance && pair.0.magnitude() >= rival;
     let count = all[..wanted].iter().take_while(is_sure).count();
     if count == wanted {
@@ -35,7 +35,10 @@ pub fn resolved(all: &[Estimated], wanted: usize, tolerance: f64) -> (usize, Opt
     (count, Some(highest_reach(all[count..].iter().chain(last))))
 }
 
-fn highest_reach<'a>(multipliers: impl Iterator<Item = &'a Estimated>) -> Magnitude {
-    let reaches = multipliers.filter_map(|pair| reach(pair, REACH_CAP));
+/// The largest modulus that any of them may have.
+pub fn highest_reach<'a>(multipliers: impl IntoIterator<Item = &'a Estimated>) -> Magnitude {
+    let reaches = multipliers
+        .into_iter()
+        .filter_map(|pair| reach(pair, REACH_CAP));
     reaches.fold(Magnitude::zero(), Magnitude::larger)
 }

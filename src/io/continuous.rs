@@ -1,13 +1,12 @@
 //! The key `continuous`: a differential equation whose entries are numbers and formulas.
 
 use super::array::Numbers;
-use super::evaluation::CAUSES;
-use super::expression::{Events, REPEAT_TOLERANCE, Register, Rounded};
+use super::expression::{REPEAT_TOLERANCE, Register, Rounded};
 use super::formulas::Formulas;
 use super::json::{Node, Place};
 use super::shapes::Shapes;
-use crate::continuous::{Continuous, Values};
 use crate::error::{Result, ensure, error};
+use crate::model::Floats;
 use std::sync::Arc;
 
 /// A formula also repeats if it changes by less than this share of the largest of any entry, as terms may cancel.
@@ -23,13 +22,15 @@ const GOLDEN: f64 = 0.618_033_988_749_895;
 #[derive(Debug)]
 pub struct Template {
     pub formulas: Arc<Formulas>,
-    numbers: Vec<f64>,
+    pub numbers: Numbers,
+    /// What the floats among those stand for.
+    pub floats: Floats,
     pub dimension: usize,
-    period: Option<Register>,
-    breaks: Vec<Register>,
+    pub period: Option<Register>,
+    pub breaks: Vec<Register>,
     /// A and each B, then each delay, then M.
-    entries: Vec<Register>,
-    delays: usize,
+    pub entries: Vec<Register>,
+    pub delays: usize,
 }
 
 impl Template {
@@ -40,7 +41,8 @@ impl Template {
             members.map(|member| member.filter(|node| !matches!(node, Node::Null)));
         let mut template = Self {
             formulas: Arc::clone(formulas),
-            numbers: Vec::new(),
+            numbers: Numbers::new(),
+            floats: Floats::default(),
             dimension: 0,
             period: None,
             breaks: Vec::new(),
@@ -81,6 +83,7 @@ impl Template {
                 template.place(at)
             ));
         }
+        template.floats = template.numbers.counted(&template.floats);
         Ok(template)
     }
 
@@ -97,7 +100,7 @@ impl Template {
         );
         let first = self.formulas.tape.registers() + self.numbers.len();
         let count = numbers.len();
-        self.numbers.extend(numbers.into_floats::<f64>());
+        self.numbers.append(&numbers);
         Ok(first..first + count)
     }
 
@@ -181,7 +184,7 @@ impl Template {
     }
 
     /// Where an entry stands in the file.
-    fn place(&self, at: usize) -> String {
+    pub fn place(&self, at: usize) -> String {
         let d = self.dimension;
         let indices = |at: usize| format!("[{}][{}]", at / d % d, at % d);
         match (at / (d * d), at.checked_sub((self.delays + 1) * d * d)) {
@@ -192,72 +195,22 @@ impl Template {
         }
     }
 
-    /// The equation, with some parameters replaced.
-    pub fn equation(self: &Arc<Self>, inputs: &[(Register, f64)]) -> Result<Continuous> {
-        let tape = &self.formulas.tape;
-        let mut registers = tape.evaluate(&Rounded, inputs, &0.0);
-        registers.extend(&self.numbers);
-
-        let mut equation = Continuous::empty(self.dimension, self.period.map(|at| registers[at]))?;
-        equation.delays = self.delays;
-        equation.has_mass =
-            self.entries.len() > (self.delays + 1) * self.dimension.pow(2) + self.delays;
-        if let Some(period) = equation.period {
-            let mut events = Events::new(tape, &registers, period);
-            equation.breaks = events.jumps()?;
-            equation.spikes = events.spikes();
-            self.require_periodic(&equation, period, registers.clone())?;
-            equation
-                .breaks
-                .extend(self.breaks.iter().map(|&at| registers[at]));
-        }
-
-        let template = Arc::clone(self);
-        Ok(equation.with_fill(move |time, values| template.fill(&registers, time, values)))
-    }
-
-    fn fill(&self, first: &[f64], time: f64, values: &mut Values) -> Result<()> {
-        if values.registers.is_empty() {
-            values.registers.extend(first);
-        }
-        self.formulas
-            .tape
-            .advance(&Rounded, &mut values.registers, &time);
-
-        let mut entries = self.entries.iter().enumerate();
-        for part in [&mut values.blocks, &mut values.delays, &mut values.mass] {
-            for (value, (at, &register)) in part.iter_mut().zip(&mut entries) {
-                *value = values.registers[register];
-                ensure!(
-                    value.is_finite(),
-                    Input,
-                    "{} has no finite value at t = {time:.6e}; {CAUSES}",
-                    self.place(at)
-                );
-            }
-        }
-        Ok(())
-    }
-
-    /// Compares the formulas with themselves some periods later: at scattered times, between any two
-    /// jumps, and on each peak.
-    fn require_periodic(
+    /// Compares the formulas with themselves some periods later: at scattered times, and between any two `jumps`.
+    pub fn require_periodic(
         &self,
-        equation: &Continuous,
+        jumps: &[f64],
         period: f64,
         mut registers: Vec<f64>,
     ) -> Result<()> {
         let scattered = (1..)
             .zip(REPEAT_SHIFTS)
             .map(|(k, shift)| ((f64::from(k) * GOLDEN).fract() * period, shift));
-        let jumps = [&[0.0], &equation.breaks[..], &[period]].concat();
+        let jumps = [&[0.0], jumps, &[period]].concat();
         let pieces = jumps
             .windows(2)
             .filter(|pair| pair[1] - pair[0] > REPEAT_TOLERANCE * period);
         let inside = pieces.map(|pair| pair[0] + GOLDEN * (pair[1] - pair[0]));
-        let special = inside
-            .chain(equation.spikes.iter().copied())
-            .map(|time| (time, 1.0));
+        let special = inside.map(|time| (time, 1.0));
 
         // For each entry: its largest value, and its largest change with the time of that.
         let varying = Vec::from_iter(self.varying());

@@ -136,10 +136,6 @@ impl Family {
             "the values are {values:?}; give a finite one for each of the {} axes",
             self.0.axes.len()
         );
-        if let Some(open) = &self.0.continuous {
-            let inputs = self.0.registers.iter().copied().zip(values.iter().copied());
-            return open.at(inputs.collect()).map(Loaded::Continuous);
-        }
         let exact = self
             .0
             .axes
@@ -150,21 +146,19 @@ impl Family {
     }
 
     pub(super) fn at_exact(&self, values: Vec<Rational>, options: &Options) -> Result<Loaded> {
-        if self.0.continuous.is_some() {
-            return self.at(
-                &Vec::from_iter(values.iter().map(Rational::to_f64)),
-                options,
-            );
-        }
         let values = self
             .0
             .axes
             .iter()
             .zip(values)
             .map(|(axis, value)| axis.unrounded(value));
+        let inputs = self.0.registers.iter().copied().zip(values).collect();
+        if let Some(open) = &self.0.continuous {
+            return open.at(inputs).map(Loaded::Continuous);
+        }
         let member = Member {
             shared: &self.0,
-            inputs: self.0.registers.iter().copied().zip(values).collect(),
+            inputs,
         };
         Loaded::read(&member, self.0.exact, options)
     }

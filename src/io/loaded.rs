@@ -1,13 +1,15 @@
 //! A problem file of either kind: a recurrence, or a differential equation.
 
+use super::coefficients::equation;
 use super::continuous::Template;
-use super::expression::{Register, Rounded};
+use super::expression::{Evaluator, Input};
 use super::problem::{AnyProblem, Notes, Parts};
 use super::reading::Reading;
 use super::statement::{Origin, Statement};
 use crate::continuous::{Continuous, Discretization};
 use crate::error::{Error, Result, error};
 use crate::floquet::Floquet;
+use crate::number::{Field, Rational};
 use crate::options::Options;
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
@@ -37,7 +39,7 @@ pub struct ContinuousProblem {
     /// Unless the equation was made of closures.
     template: Option<Arc<Template>>,
     /// The parameters that differ from what the template holds.
-    inputs: Vec<(Register, f64)>,
+    inputs: Vec<Input>,
 }
 
 /// Such a problem, with its parameters still open.
@@ -63,9 +65,9 @@ impl OpenProblem {
         }))
     }
 
-    pub fn at(&self, inputs: Vec<(Register, f64)>) -> Result<ContinuousProblem> {
+    pub fn at(&self, inputs: Vec<Input>) -> Result<ContinuousProblem> {
         Ok(ContinuousProblem {
-            equation: self.template.equation(&inputs)?,
+            equation: equation(&self.template, inputs.clone())?,
             name: self.name.clone(),
             labels: self.labels.clone(),
             notes: self.notes.clone(),
@@ -173,12 +175,22 @@ impl ContinuousProblem {
             return self.equation.floquet(options);
         };
         let formulas = &template.formulas;
-        let values = formulas.tape.evaluate(&Rounded, &self.inputs, &0.0);
+        let mut evaluator = Evaluator::new(&formulas.tape, &self.inputs, None);
         let inputs = formulas.inputs.iter();
-        let parameters = Vec::from_iter(inputs.map(|(name, at)| (name.as_str(), values[*at])));
+        let parameters = inputs.map(|(name, at)| {
+            (
+                name.as_str(),
+                evaluator.nearest(*at).unwrap_or(f64::INFINITY),
+            )
+        });
+        let parameters = Vec::from_iter(parameters);
+
+        // Those that have not moved keep all their digits.
         let model = |values: &[f64]| {
-            let registers = formulas.inputs.iter().map(|input| input.1);
-            template.equation(&Vec::from_iter(registers.zip(values.iter().copied())))
+            let pairs = formulas.inputs.iter().zip(&parameters).zip(values);
+            let moved = pairs.filter(|((_, own), value)| own.1 != **value);
+            let moved = moved.map(|((input, _), &value)| (input.1, Rational::from_f64(value)));
+            equation(template, moved.chain(self.inputs.iter().cloned()).collect())
         };
         Continuous::floquet_with_derivatives(&parameters, model, options)
     }

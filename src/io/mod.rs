@@ -5,6 +5,7 @@
 mod array;
 mod binary;
 mod chart_plot;
+mod coefficients;
 mod continuous;
 mod entry;
 mod equation;

@@ -1,7 +1,7 @@
 //! The equation that the floats stand for, in another arithmetic.
 
 use super::meaning::{Meaning, is_finer, parts, widen};
-use super::{Initial, Recurrence, Written};
+use super::{Fractions, Initial, Recurrence, Written};
 use crate::dense::Matrix;
 use crate::kernel::{extent, vectorized};
 use crate::number::{Field, Noise, Random, convert, same_type};
@@ -67,6 +67,26 @@ impl<T: Field> Recurrence<T> {
             };
         }
         imported
+    }
+
+    /// Computed data in f64, which keep their further digits for finer runs.
+    pub(crate) fn into_rounded(self) -> Recurrence<f64> {
+        if let Some(same) = same_type::<Self, Recurrence<f64>>(&self) {
+            return Recurrence {
+                meaning: Meaning::Themselves,
+                ..same.clone()
+            };
+        }
+        let rounded = self.mapped(&|values| converted(values, 0));
+        let written = Written::on_demand(move |_| Fractions {
+            values: self.mapped(&|values| values.iter().map(T::to_exact).collect()),
+            are_exact: true,
+            are_typed: false,
+        });
+        Recurrence {
+            meaning: Meaning::Written(written),
+            ..rounded
+        }
     }
 
     fn meant<S: Field>(&self, bits: u32) -> Recurrence<S> {

@@ -103,8 +103,9 @@ impl Floats {
         self.real(value, 0)
     }
 
+    /// The same, rounded to the arithmetic `S`.
     #[inline]
-    fn real<S: Field>(&self, value: f64, bits: u32) -> S {
+    pub fn real<S: Field>(&self, value: f64, bits: u32) -> S {
         match Decimal::rounded_to(value, self.digits()) {
             Some(decimal) => decimal.to(bits),
             None => convert(&value, bits),

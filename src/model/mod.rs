@@ -14,7 +14,6 @@ pub use initial::Initial;
 pub use meaning::{DIGITS_BESIDE_MANY, TYPED_DIGITS, is_short};
 pub use meaning::{Floats, Meaning};
 pub use recurrence::Recurrence;
-#[cfg(feature = "io")]
 pub(crate) use written::Fractions;
 pub use written::Written;
 

@@ -152,7 +152,7 @@ impl<B: Field> Elementary<B> {
     }
 }
 
-#[cfg(test)]
+#[cfg(all(test, feature = "io"))]
 mod tests {
     use super::*;
     use crate::number::{Ball, DoubleBall};

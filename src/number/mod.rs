@@ -7,7 +7,7 @@ mod decimal;
 mod double;
 #[cfg(feature = "io")]
 mod double_ball;
-#[cfg(feature = "io")]
+#[cfg_attr(not(feature = "io"), allow(dead_code))]
 mod elementary;
 mod fuzzy;
 mod guided;
@@ -27,8 +27,9 @@ pub use decimal::Decimal;
 pub use double::Double;
 #[cfg(feature = "io")]
 pub use double_ball::DoubleBall;
+pub use elementary::Elementary;
 #[cfg(feature = "io")]
-pub use elementary::{Elementary, sign};
+pub use elementary::sign;
 pub use fuzzy::Fuzzy;
 pub use guided::Guided;
 pub use irrational::Number;

@@ -70,8 +70,7 @@ pub fn floquet(floquet: &Floquet, time: Time) -> Lead {
         }
         None => format!("The equation is {verdict}: its spectral radius is {radius}."),
     };
-    let is_on_circle = floquet.spectral_radius.ln_abs() <= error.unwrap_or(0.0);
-    if floquet.stability == Stability::Unstable && is_on_circle {
+    if floquet.is_defective {
         sentence += " A multiplier on the unit circle is defective.";
     }
     if floquet.infinite > 0 {

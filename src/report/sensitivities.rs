@@ -108,7 +108,8 @@ fn derivative_table(multiplier: &Multiplier) -> Rows {
     let row = |derivative: &Derivative| {
         let value = match derivative.value {
             Some(value) => {
-                let sizes = [value, multiplier.value].map(|own| c64::scaled(&own));
+                let least = multiplier.value * Scaled::from(c64::from(derivative.least_scale));
+                let sizes = [value, least].map(|own| c64::scaled(&own));
                 Digits::of(derivative.error_estimate, sizes).cut(&c64::scaled(&value))
             }
             None => "none".to_owned(),

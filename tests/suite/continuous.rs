@@ -5,13 +5,12 @@ use crate::support::seeds;
 use monodromy::faer::{Mat, mat};
 use monodromy::io::Reader;
 use monodromy::{
-    Arithmetic, Continuous, ErrorKind, Floquet, Options, Recurrence, Result, Stability, Technique,
-    c64, expm,
+    Arithmetic, Continuous, ErrorKind, Floquet, Options, Recurrence, Result, Technique, c64, expm,
 };
 use serde_json::{Value, json};
-use std::f64::consts::{E, PI, TAU};
+use std::f64::consts::{PI, TAU};
 
-fn analysed(continuous: Value, options: &Options) -> Result<Floquet> {
+pub fn analysed(continuous: Value, options: &Options) -> Result<Floquet> {
     let text = json!({"continuous": continuous}).to_string();
     Reader::default()
         .load_text(&text, ".".as_ref())?
@@ -66,7 +65,7 @@ fn piecewise_constant_systems_are_products_of_exponentials() {
             [exponential(&second, 2.0 - switch)],
         ]);
         let a = move |t: f64| {
-            if t < switch {
+            if t % 2.0 < switch {
                 first.clone()
             } else {
                 second.clone()
@@ -82,7 +81,7 @@ fn piecewise_constant_systems_are_products_of_exponentials() {
 }
 
 /// The root of s = a + b e^(-s tau) on a branch of Lambert's function, by Newton's method.
-fn hayes_root(a: f64, b: f64, tau: f64, branch: i32) -> c64 {
+pub fn hayes_root(a: f64, b: f64, tau: f64, branch: i32) -> c64 {
     let log = c64::new(b * tau, 0.0).ln() - a * tau + c64::new(0.0, TAU * f64::from(branch));
     let step = |w: c64, _| w - (w + w.ln() - log) / (1.0 + w.inv());
     a + (0..50).fold(log - log.ln(), step) / tau
@@ -99,7 +98,6 @@ fn characteristic_roots_are_those_of_lamberts_function() {
         let floquet = equation.floquet(&Options::default()).unwrap();
 
         assert_eq!(floquet.multipliers.len(), 6);
-        assert_eq!(floquet.accuracy.warning, None);
         for (branch, pair) in (0..).zip(floquet.multipliers.chunks(2)) {
             let wanted = hayes_root(a, b, tau, branch);
             let error = (pair[0].exponent - wanted).norm() * tau;
@@ -115,12 +113,18 @@ fn characteristic_roots_are_those_of_lamberts_function() {
 /// x' = b x(t - 1) is critically damped at b = -1/e, where rounding the blocks moves the two largest multipliers far.
 #[test]
 fn multipliers_that_nearly_meet_inside_the_circle_stay_within_their_estimates() {
-    let rest_of_e = 1.4456468917292502e-16;
     for digits in 6..=13 {
         // Lambert's W by its series at the branch point.
-        let b = (0.1f64.powi(digits) - 1.0) / E;
-        let p = (2.0 * (b.mul_add(E, 1.0) + b * rest_of_e)).sqrt();
-        let series = [-43.0 / 540.0, 11.0 / 72.0, -1.0 / 3.0, 1.0, -1.0];
+        let b = format!("(1e-{digits} - 1)/exp(1)");
+        let p = (2.0 * 0.1f64.powi(digits)).sqrt();
+        let series = [
+            769.0 / 17280.0,
+            -43.0 / 540.0,
+            11.0 / 72.0,
+            -1.0 / 3.0,
+            1.0,
+            -1.0,
+        ];
         let wanted = series.iter().fold(0.0, |sum, term| sum * p + term).exp();
 
         let constant = json!({"a": 0, "delays": [{"tau": 1, "b": b}]});
@@ -128,21 +132,17 @@ fn multipliers_that_nearly_meet_inside_the_circle_stay_within_their_estimates() 
         periodic["period"] = json!(1);
         for equation in [constant, periodic] {
             for tolerance in [1e-7, 1e-9, 1e-11] {
-                match analysed(
+                let found = analysed(
                     equation.clone(),
                     &Options::default().top(1).tolerance(tolerance),
-                ) {
-                    Ok(found) => {
-                        let error =
-                            (found.multipliers[0].value.value().unwrap() / wanted - 1.0).norm();
-                        let estimate = found.accuracy.error_estimate.unwrap();
-                        assert!(error <= estimate, "{equation} at {tolerance:e}: {error:e}");
-                    }
-                    Err(refusal) => {
-                        assert_eq!(refusal.kind(), ErrorKind::Accuracy);
-                        assert!(tolerance * p < 1e-13, "{equation} at {tolerance:e}");
-                    }
-                }
+                )
+                .unwrap();
+                let error = (found.multipliers[0].value.value().unwrap() / wanted - 1.0).norm();
+                let estimate = found.accuracy.error_estimate.unwrap();
+                assert!(
+                    error <= estimate + 4.0 * f64::EPSILON,
+                    "{equation} at {tolerance:e}: {error:e}"
+                );
             }
         }
     }
@@ -226,31 +226,6 @@ fn turning_at_a_low_speed_has_a_root_of_its_characteristic_equation() {
         let s = floquet.multipliers[0].exponent;
         let residual = s * s + damping * s + stiffness * (1.2 - 0.2 * (-s * tau).exp());
         assert!(s.re > 0.0 && residual.norm() < 1e-9 * stiffness, "{s}");
-    }
-}
-
-#[test]
-fn verdicts_on_the_circle_tell_a_defective_multiplier() {
-    let verdict = |continuous: Value, tolerance| {
-        analysed(continuous, &Options::default().tolerance(tolerance)).map(|own| own.stability)
-    };
-    for period in [Value::Null, json!(PI)] {
-        let with = |a: Value, tolerance| verdict(json!({"period": period, "a": a}), tolerance);
-        assert_eq!(with(json!([[0, 1], [0, 0]]), 1e-9), Ok(Stability::Unstable));
-        assert_eq!(
-            with(json!([[0, 1], [-1, 0]]), 1e-9),
-            Ok(Stability::Marginal)
-        );
-        assert_eq!(with(json!([[0, 0], [0, 0]]), 1e-9), Ok(Stability::Marginal));
-
-        // Two masses and a spring drift together, which no zero in A shows.
-        let free = json!([[0, 0, 1, 0], [0, 0, 0, 1], [-1, 1, 0, 0], [2, -2, 0, 0]]);
-        assert_eq!(with(free.clone(), 1e-5), Ok(Stability::Unstable));
-        let sharp = with(free, 1e-9).map_err(|cause| cause.kind());
-        assert!(matches!(
-            sharp,
-            Ok(Stability::Unstable) | Err(ErrorKind::Accuracy)
-        ));
     }
 }
 

@@ -11,6 +11,7 @@ mod closed_forms;
 mod command_line;
 #[cfg(feature = "cli")]
 mod continuous;
+mod continuous_verdicts;
 mod decimal_structure;
 mod delay;
 #[cfg(feature = "cli")]

@@ -1,32 +1,24 @@
-//! The times at which formulas jump, bend or have a narrow peak.
+//! The times at which formulas jump or bend.
 //!
 //! Bounds over a stretch of time show where nothing happens. The other stretches are halved, so a
 //! short pulse is found where samples would miss it.
 
 use super::interval::{Bounds, Interval};
 use super::operations::{Binary, Unary};
-use super::tape::{Arithmetic, Operation, Register, Rounded, Tape};
+use super::tape::{Arithmetic, Operation, Rounded, Tape};
 use crate::error::{Result, ensure};
 
-/// Stretches are halved this often, which separates events that are 1e-11 of a period apart.
-const HALVINGS: usize = 36;
+/// Stretches are halved this often, which separates events that are 1e-14 of a period apart.
+const HALVINGS: usize = 46;
 /// Bounds that stay wide, as where a formula subtracts a thing from itself, would keep every stretch
 /// open. At this many the search stops, and takes the ends of the stretches as samples.
 const MAX_OPEN: usize = 1 << 13;
 const MAX_JUMPS: usize = MAX_OPEN / 4;
 /// The search begins this share of the period early and ends as late, to see a jump at 0.
 const MARGIN: f64 = 1e-7;
-/// The search for peaks begins with this many stretches. A wider peak needs no help to be seen.
-const PEAK_STRETCHES: usize = 16;
-/// A peak counts if it reaches this share of the range of the operation that makes it.
-const PEAK_SHARE: f64 = 0.05;
-/// A range counts as at least this share of its values. Where terms cancel, less is only rounding.
-const LEAST_RANGE: f64 = 1e-11;
-/// Up to this exponent, a power of a smooth function has no narrow peak.
-const GENTLE_POWER: f64 = 8.0;
 
 /// A value that changes just where the operation passes from one smooth branch to another.
-fn branch<A: Arithmetic>(
+pub(super) fn branch<A: Arithmetic>(
     arithmetic: &A,
     operation: Operation,
     values: &[A::Value],
@@ -48,6 +40,14 @@ fn branch<A: Arithmetic>(
         ),
         _ => return None,
     })
+}
+
+/// The operations that depend on time and have branches. `values` is any evaluation of the tape.
+pub(super) fn switches(tape: &Tape, values: &[f64]) -> Vec<Operation> {
+    let operations = tape.varying.iter().map(|&at| tape.operations[at]);
+    operations
+        .filter(|&own| branch(&Rounded, own, values).is_some())
+        .collect()
 }
 
 /// The formulas of a tape as functions of time.
@@ -76,9 +76,7 @@ impl<'a> Events<'a> {
 
     /// The times from 0 to the period at which some operation changes its branch.
     pub fn jumps(&mut self) -> Result<Vec<f64>> {
-        let operations = self.tape.varying.iter().map(|&at| self.tape.operations[at]);
-        let switches =
-            Vec::from_iter(operations.filter(|&own| branch(&Rounded, own, &self.values).is_some()));
+        let switches = switches(self.tape, &self.values);
         if switches.is_empty() {
             return Ok(Vec::new());
         }
@@ -135,7 +133,7 @@ impl<'a> Events<'a> {
         let mut first = self.branches(switches, from);
         while first != last {
             let mut after = to;
-            while after - from > 2.0 * f64::EPSILON * self.period {
+            while after - from > f64::EPSILON.powi(2) * self.period && from.next_up() < after {
                 let middle = from.midpoint(after);
                 if self.branches(switches, middle) == first {
                     from = middle;
@@ -153,76 +151,5 @@ impl<'a> Events<'a> {
             first = self.branches(switches, from);
         }
         Ok(())
-    }
-
-    fn may_peak(&self, register: Register) -> bool {
-        match self.tape.operations[register] {
-            Operation::Unary(operation, _) => {
-                use Unary::{Atan, Cosh, Exp, Log, Sinh, Tan, Tanh};
-                matches!(operation, Atan | Cosh | Exp | Log | Sinh | Tan | Tanh)
-            }
-            Operation::Binary(Binary::Divide, _, y) => self.tape.varies(y),
-            Operation::Binary(Binary::Power, _, y) => {
-                self.tape.varies(y) || !(0.0..=GENTLE_POWER).contains(&self.values[y])
-            }
-            _ => false,
-        }
-    }
-
-    /// Times on the narrow peaks of smooth operations.
-    pub fn spikes(&mut self) -> Vec<f64> {
-        let watched = Vec::from_iter(
-            self.tape
-                .varying
-                .iter()
-                .copied()
-                .filter(|&at| self.may_peak(at)),
-        );
-        if watched.is_empty() {
-            return Vec::new();
-        }
-        let mut ranges = vec![Interval::point(f64::NAN); watched.len()];
-        let sample = |events: &mut Self, ranges: &mut [Interval], time: f64| {
-            events.tape.advance(&Rounded, &mut events.values, &time);
-            let values = Vec::from_iter(watched.iter().map(|&at| events.values[at]));
-            for (range, &value) in ranges.iter_mut().zip(&values) {
-                *range = Interval::spanning([range.low, range.high, value]);
-            }
-            (time, values)
-        };
-        let step = self.period / PEAK_STRETCHES as f64;
-        let first = (0..=PEAK_STRETCHES).map(|at| sample(self, &mut ranges, at as f64 * step));
-        let first = Vec::from_iter(first);
-        let mut open = Vec::from_iter(
-            first
-                .windows(2)
-                .map(|pair| [pair[0].clone(), pair[1].clone()]),
-        );
-
-        let mut spikes = Vec::new();
-        for _ in 0..HALVINGS {
-            for [from, to] in std::mem::take(&mut open).into_iter().take(MAX_OPEN / 16) {
-                // How far an operation goes beyond its values at the two ends, as a share of its range.
-                let excess = |at: usize, reach: Interval, range: Interval| {
-                    let ends = Interval::spanning([from.1[at], to.1[at]]);
-                    let rounding = LEAST_RANGE * range.high.abs().max(range.low.abs());
-                    let width = (range.high - range.low).max(rounding);
-                    (reach.high - ends.high).max(ends.low - reach.low) / width
-                };
-                self.enclose(from.0, to.0);
-                let may_escape =
-                    |at: usize| excess(at, self.bounds[watched[at]], ranges[at]) > 2.0 * PEAK_SHARE;
-                if !(0..watched.len()).any(may_escape) {
-                    continue;
-                }
-
-                let middle = sample(self, &mut ranges, from.0.midpoint(to.0));
-                let escapes =
-                    |at: usize| excess(at, Interval::point(middle.1[at]), ranges[at]) > PEAK_SHARE;
-                spikes.extend((0..watched.len()).any(escapes).then_some(middle.0));
-                open.extend([[from, middle.clone()], [middle, to]]);
-            }
-        }
-        spikes
     }
 }

@@ -1,6 +1,6 @@
 //! Formulas over a stretch of time: bounds on all their values there.
 //!
-//! The ends are not rounded outwards, as the bounds only guide a search.
+//! `Bounds` does not round the ends outwards, as it only guides a search. `Outward` does.
 
 use super::operations::{Binary, Unary};
 use super::tape::{Arithmetic, Literal};
@@ -33,6 +33,20 @@ impl Interval {
 
     pub fn holds(self, value: f64) -> bool {
         self.low <= value && value <= self.high
+    }
+
+    /// Infinite if the value is undefined or overflows.
+    pub fn width(self) -> f64 {
+        (self.high - self.low).min(f64::INFINITY)
+    }
+
+    /// With room for a rounding on either side.
+    pub fn rounded(self) -> Self {
+        let moved = |end: f64, side: f64| end * (1.0 + side * end.signum() * f64::EPSILON);
+        Self {
+            low: moved(self.low, -1.0),
+            high: moved(self.high, 1.0),
+        }
     }
 
     /// False if the value is the same throughout, or undefined.
@@ -137,5 +151,43 @@ impl Arithmetic for Bounds {
             (true, false) => *no,
             (false, _) => *yes,
         }
+    }
+}
+
+/// Bounds that hold the true value, whatever the operations round.
+pub struct Outward;
+
+impl Arithmetic for Outward {
+    type Value = Interval;
+
+    fn literal(&self, literal: &Literal) -> Interval {
+        let point = Interval::point(literal.rounded);
+        let is_whole = literal.rounded.fract() == 0.0 && literal.rounded.abs() < 1e15;
+        let is_exact = is_whole
+            && literal
+                .exact
+                .as_ref()
+                .is_some_and(|own| own.parts().1.is_one());
+        if is_exact { point } else { point.rounded() }
+    }
+
+    fn unary(&self, operation: Unary, x: &Interval) -> Interval {
+        use Unary::{Abs, Floor, Negate, Not, Sign};
+        match operation {
+            Abs | Floor | Negate | Not | Sign => Bounds.unary(operation, x),
+            _ => Bounds.unary(operation, x).rounded(),
+        }
+    }
+
+    fn binary(&self, operation: Binary, x: &Interval, y: &Interval) -> Interval {
+        use Binary::{AtMost, Equal, Less, Max, Min};
+        match operation {
+            AtMost | Equal | Less | Max | Min => Bounds.binary(operation, x, y),
+            _ => Bounds.binary(operation, x, y).rounded(),
+        }
+    }
+
+    fn choose(&self, condition: &Interval, yes: &Interval, no: &Interval) -> Interval {
+        Bounds.choose(condition, yes, no)
     }
 }
