@@ -23,7 +23,7 @@ use num_complex::Complex;
 /// The multipliers within this of the circle are looked at, since a mesh may have split a defective one so far.
 const NEIGHBOURHOOD: f64 = 1e-3;
 /// Those that may meet are found again to this tolerance. A coupling of about thirty times that is then seen.
-const SHARP_TOLERANCE: f64 = 1e-12;
+const SHARP_TOLERANCE: f64 = 1e-11;
 /// The resolvent is taken at so many times the width of a cluster.
 pub const CLEARANCE: f64 = 30.0;
 

@@ -1,7 +1,7 @@
 //! Which earlier elements a delayed term reads.
 
 use super::mesh::{Delay, arrival};
-use super::survey::SAME_TIME;
+use super::survey::{HELD, SAME_TIME};
 use crate::error::{Result, ensure};
 
 /// The solution is continuous at a node, so a cut that misses it by a share of an element errs by the square of that.
@@ -67,7 +67,7 @@ impl Timeline<'_> {
         }];
 
         let mut source = windows[0].source;
-        for pair in pasts.windows(2) {
+        for pair in with_turns(pasts, delay)?.windows(2) {
             let last = source_of(pair[1].1);
             ensure!(
                 last.abs_diff(source) as usize + windows.len() <= MAX_CUTS as usize,
@@ -111,6 +111,25 @@ impl Timeline<'_> {
         kept[last].to = end;
         Ok(kept)
     }
+}
+
+/// The samples, and the times between them at which t - tau(t) turns back. It may pass a node there that no sample shows.
+fn with_turns(pasts: &[(f64, f64)], delay: Delay<'_>) -> Result<Vec<(f64, f64)>> {
+    let mut all = pasts.to_vec();
+    for &[first, middle, last] in pasts.array_windows() {
+        let [before, after] =
+            [(first, middle), (middle, last)].map(|(a, b)| (b.1 - a.1) / (b.0 - a.0));
+        if before * after < 0.0 && before.abs().max(after.abs()) > HELD {
+            // The vertex of the parabola through the three.
+            let time =
+                first.0.midpoint(middle.0) + (last.0 - first.0) / 2.0 * before / (before - after);
+            all.insert(
+                all.partition_point(|own| own.0 < time),
+                (time, time - delay(time)?),
+            );
+        }
+    }
+    Ok(all)
 }
 
 /// The time between two samples at which t - tau(t) passes a node.

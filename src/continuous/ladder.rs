@@ -205,11 +205,11 @@ impl<'a> Ladder<'a> {
             });
         }
         let has_delay = !survey.delayed.is_empty();
-        let is_faint = |below: Magnitude| {
-            has_delay && below.ratio(run.found[0].value.magnitude()) < FAINT_SHARE
-        };
+        let is_faint =
+            |size: Magnitude| has_delay && size.ratio(run.found[0].value.magnitude()) < FAINT_SHARE;
+        let is_next_faint = !must_halve && is_faint(run.found[sure].value.magnitude());
         match below {
-            _ if below.is_none_or(is_faint) || sure == run.sought => Next::End,
+            _ if below.is_none_or(is_faint) || is_next_faint || sure == run.sought => Next::End,
             _ if !is_rounding || must_halve => Next::Mesh { must_halve },
             _ if has_delay && run.precision > Precision::Native => Next::End,
             _ => Next::Precision,

@@ -23,7 +23,7 @@ const MAX_PHASE: f64 = 3.1;
 const MAX_ROUNDS: usize = 24;
 /// For lesser roots the state may grow to this many times its first size, to this size, or to this size for each root.
 const LESSER_GROWTH: f64 = 4.0;
-const LESSER_STATE: f64 = 600.0;
+const LESSER_STATE: f64 = 1600.0;
 const STATE_FOR_EACH_ROOT: f64 = 30.0;
 /// Guesses are sought to this tolerance where the caller's cannot be met, as where roots meet.
 const LOOSE_TOLERANCE: f64 = 1e-4;

@@ -19,9 +19,9 @@ const FORETOLD_STAGES: f64 = 3.0;
 /// Multipliers within this share of the last wanted one are compared between meshes too, as they may pass it.
 const RIVALRY: f64 = 0.01;
 /// In units of rounding: the error of a well-conditioned multiplier for each radian and each element, that of a row
-/// that is one plus an increment, and that of a time.
+/// that is one plus an increment for each stage, and that of a time.
 const RADIAN_UNITS: f64 = 16.0;
-const ROW_UNITS: f64 = 8.0;
+const ROW_UNITS: f64 = 2.0;
 const TIME_UNITS: f64 = 4.0;
 /// The recurrence's own estimate for a well-conditioned multiplier, for each element.
 const USUAL_UNITS: f64 = 32.0;
@@ -86,7 +86,8 @@ impl Run {
             USUAL_UNITS * UNIT * (run.mesh.elements() + 4.0),
         );
         let with_rounding = |&(value, own): &Estimated| {
-            let floor = floor + ROW_UNITS * precision.unit() * run.cancellation(value);
+            let floor = floor
+                + ROW_UNITS * precision.unit() * run.mesh.stages as f64 * run.cancellation(value);
             // Only an estimate in f64 shows the condition. Otherwise it may be that of a double multiplier.
             let rounding = match (spectrum.is_refined, precision) {
                 (false, _) => own + floor * (own / usual).max(1.0),
@@ -114,10 +115,11 @@ impl Run {
         self.precision.unit() * units + self.steps.displacement * survey.steepness
     }
 
-    /// A row that has cancelled costs a multiplier no more than a unit in the fastest growth.
+    /// A row that has cancelled costs a multiplier no more than a unit in the fastest growth. A mode may cancel where no row does.
     fn cancellation(&self, value: Scaled<c64>) -> f64 {
         let beside_growth = self.mesh.elements() * (self.steps.growth - value.ln_abs()).exp();
-        self.steps.cancellation.min(beside_growth)
+        let of_mode = self.mesh.elements() * (-value.ln_abs() / self.mesh.elements()).exp();
+        self.steps.cancellation.min(beside_growth).max(of_mode)
     }
 
     /// The number of multipliers that are sought or may pass those.

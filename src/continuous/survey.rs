@@ -21,7 +21,7 @@ const UNRESOLVED_SHARE: f64 = 0.01;
 const ROUGH_SHARE: f64 = 1e-3;
 const MAX_STRETCHES: usize = 20_000;
 /// A past that moves by less than this share of the time is held, as by a sampled controller.
-const HELD: f64 = 1e-9;
+pub const HELD: f64 = 1e-9;
 /// The bisections that find the fastest decay that a mesh follows, and the largest that is tried, over the span.
 const DECAY_HALVINGS: usize = 24;
 const FASTEST_DECAY: f64 = 700.0;

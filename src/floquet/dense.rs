@@ -93,8 +93,10 @@ impl<T: Hardware> Search<'_, T> {
     ) -> Attempt<Trial<Spectrum>> {
         let problem = self.problem;
         let wanted = self.wanted;
-        let stuck = self.stuck;
         let (precision, tolerance) = (candidate.precision, options.tolerance);
+        // Where no finer run may follow, the noise cannot wait for one.
+        let stuck =
+            self.stuck || precision > Precision::Native && options.finest == Some(precision);
         let mut found = self.climb.run(candidate, || match candidate.route {
             Route::Graded(condition) => twins::graded(
                 problem,
@@ -123,7 +125,8 @@ impl<T: Hardware> Search<'_, T> {
             REACH_CAP
         };
         let met = |spectrum: &Spectrum| is_met(&spectrum.multipliers, wanted, cap, tolerance);
-        let is_corrected = |own: &Computed| own.sensitivity * UNIT > own.estimated.1;
+        let is_corrected =
+            |own: &Computed| own.estimated.1 < (own.sensitivity * UNIT).min(INFINITE_SHARE);
         let is_refined =
             precision > Precision::Native || found.iter().take(wanted).any(is_corrected);
         let spectrum_with = |exact| {
