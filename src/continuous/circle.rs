@@ -6,7 +6,7 @@
 
 use super::ladder::{Ladder, Outcome};
 use super::real::Real;
-use super::run::Run;
+use super::run::{Account, Run};
 use super::survey::Survey;
 use crate::dense::{Lu, Matrix};
 use crate::driver::Precision;
@@ -57,33 +57,27 @@ pub fn is_defective(ladder: &Ladder<'_>, outcome: &mut Outcome, options: &Option
         return Ok(false);
     }
 
-    let sharply = options
-        .clone()
-        .unchecked(false)
-        .tolerance(SHARP_TOLERANCE.min(options.tolerance));
-    let sharp = Survey::new(ladder.equation, sharply.tolerance, options);
-    let sharp =
-        sharp.and_then(|survey| Ladder::new(ladder.equation, survey, near.len(), &sharply).climb());
-    let run = match &sharp {
-        Ok(sharp)
-            if sharp
-                .run
-                .found
-                .first()
-                .is_some_and(|own| own.value.ln_abs() > options.tolerance) =>
-        {
-            let below = Some(sharp.run.found[0].value.magnitude());
-            (outcome.run, outcome.account.sure, outcome.account.below) =
-                (sharp.run.clone(), 1, below);
-            return Ok(false);
-        }
-        Ok(sharp) => &sharp.run,
-        Err(cause) if cause.kind() == ErrorKind::Cancelled => return Err(cause.clone()),
-        Err(_) => &outcome.run,
+    let sharp = match outcome.run.precision {
+        Precision::Native => sharper(ladder, near.len(), options)?,
+        _ => None,
     };
+    if let Some(run) = &sharp
+        && let Some(first) = run.found.first()
+        && first.value.ln_abs() > options.tolerance
+    {
+        outcome.account = Account {
+            sure: 1,
+            below: Some(first.value.magnitude()),
+        };
+        outcome.run = run.clone();
+        return Ok(false);
+    }
 
-    let found = if sharp.is_ok() { run.estimated() } else { near };
-    let meetings = meetings(&found, options.tolerance);
+    let meetings = meetings(
+        &sharp.as_ref().map_or(near, Run::estimated),
+        options.tolerance,
+    );
+    let run = sharp.as_ref().unwrap_or(&outcome.run);
     Ok(match run.precision {
         _ if meetings.is_empty() => false,
         Precision::Big(bits) => {
@@ -91,6 +85,19 @@ pub fn is_defective(ladder: &Ladder<'_>, outcome: &mut Outcome, options: &Option
         }
         _ => any_multiple_pole::<Double>(run, &ladder.survey, &meetings, 0, options)?,
     })
+}
+
+/// The `count` largest multipliers to a tighter tolerance, if that can be met.
+fn sharper(ladder: &Ladder<'_>, count: usize, options: &Options) -> Result<Option<Run>> {
+    let sharply = options
+        .clone()
+        .unchecked(false)
+        .tolerance(SHARP_TOLERANCE.min(options.tolerance));
+    let survey = Survey::new(ladder.equation, sharply.tolerance, options);
+    match survey.and_then(|survey| Ladder::new(ladder.equation, survey, count, &sharply).climb()) {
+        Err(cause) if cause.kind() == ErrorKind::Cancelled => Err(cause),
+        outcome => Ok(outcome.ok().map(|outcome| outcome.run)),
+    }
 }
 
 /// All multipliers near the circle. Those that were compared on no other mesh may be off by the root of the tolerance.

@@ -21,6 +21,10 @@ const SEPARATION: f64 = 100.0;
 const MAX_MOVE: f64 = 0.5;
 /// The first step, as a share of the parameter.
 const FIRST_STEP: f64 = 1.0 / 32.0;
+/// For a parameter near zero, a step grows from the least by up to this factor, until it moves a logarithm so far.
+const LEAST_STEP: f64 = 1e-18;
+const STEP_GROWTH: f64 = 1e3;
+const NATURAL_MOVE: f64 = 0.02;
 /// The ratio of one step to the one before. It is no simple fraction, so that a dependence that is
 /// periodic cannot look alike at several steps.
 const STEP_RATIO: f64 = 0.43;
@@ -156,9 +160,41 @@ impl Differences<'_> {
 
         // A small value may be near zero by chance, and steps in proportion to it are lost in noise.
         if size < 1.0 && !best.iter().all(|slope| self.is_settled(slope)) {
-            self.descend(parameter, FIRST_STEP, tracks, &mut best)?;
+            self.descend(
+                parameter,
+                self.natural_step(parameter, tracks)?,
+                tracks,
+                &mut best,
+            )?;
         }
         Ok(best)
+    }
+
+    /// A step that moves the multipliers a little, whatever the parameter's unit is. It is sought from below, since
+    /// too long a step can make the equation stiff.
+    fn natural_step(&self, parameter: usize, tracks: &[Track]) -> Result<f64> {
+        let mut step = (FIRST_STEP * self.values[parameter].abs()).max(LEAST_STEP);
+        for _ in 0..MAX_STEPS {
+            let moved = self.multipliers(parameter, step)?.unwrap_or_default();
+            let clear = |track: &Track| {
+                track
+                    .followed(&moved)
+                    .map(|own| own.value.norm() - SEPARATION * (own.noise + track.error))
+            };
+            let Some(moves) = tracks.iter().map(clear).collect::<Option<Vec<_>>>() else {
+                break;
+            };
+            let largest = moves.into_iter().fold(0.0, f64::max);
+            let growth = (NATURAL_MOVE / largest).sqrt().min(STEP_GROWTH);
+            if largest == 0.0 && step * growth > FIRST_STEP {
+                return Ok(step.max(FIRST_STEP));
+            }
+            step *= growth;
+            if growth < 4.0 {
+                break;
+            }
+        }
+        Ok(step)
     }
 
     fn is_settled(&self, slope: &Option<Slope>) -> bool {

@@ -119,7 +119,7 @@ fn with_turns(pasts: &[(f64, f64)], delay: Delay<'_>) -> Result<Vec<(f64, f64)>>
     for &[first, middle, last] in pasts.array_windows() {
         let [before, after] =
             [(first, middle), (middle, last)].map(|(a, b)| (b.1 - a.1) / (b.0 - a.0));
-        if before * after < 0.0 && before.abs().max(after.abs()) > HELD {
+        if (f64::MIN..0.0).contains(&(before * after)) && before.abs().max(after.abs()) > HELD {
             // The vertex of the parabola through the three.
             let time =
                 first.0.midpoint(middle.0) + (last.0 - first.0) / 2.0 * before / (before - after);

@@ -23,6 +23,8 @@ const MAX_STALLS: usize = 3;
 /// many times its elements, or to this many elements if that is more.
 const LESSER_GROWTH: f64 = 4.0;
 const LESSER_ELEMENTS: f64 = 64.0;
+/// It may grow so much again for one that has changed by less than this.
+const CONVERGING: f64 = 1e-3;
 /// With a delay, multipliers under this share of the radius get no effort of their own. Sampled and act-and-wait control
 /// have only a few that are not zero, and the rest are the rounding of the blocks.
 pub const FAINT_SHARE: f64 = 1e-7;
@@ -126,7 +128,16 @@ impl<'a> Ladder<'a> {
         let (mut must_halve, mut least_change, mut stalls) = (false, f64::INFINITY, 0);
         for _ in 1..MAX_MESHES {
             let mesh = last.mesh.refined(must_halve, &self.survey)?;
-            if mesh.elements() > self.most_elements {
+            let next = self
+                .best
+                .as_ref()
+                .and_then(|best| last.found.get(best.account.sure)?.change);
+            let allowance = if next.is_some_and(|change| change < CONVERGING) {
+                LESSER_GROWTH
+            } else {
+                1.0
+            };
+            if mesh.elements() > allowance * self.most_elements {
                 return Ok(true);
             }
             let mut run = self.run(mesh, precision, true)?;
@@ -210,7 +221,12 @@ impl<'a> Ladder<'a> {
         let is_next_faint = !must_halve && is_faint(run.found[sure].value.magnitude());
         match below {
             _ if below.is_none_or(is_faint) || is_next_faint || sure == run.sought => Next::End,
-            _ if !is_rounding || must_halve => Next::Mesh { must_halve },
+            _ if !is_rounding
+                || must_halve
+                || run.found[sure].rounding < tolerance / 2.0 && has_delay =>
+            {
+                Next::Mesh { must_halve }
+            }
             _ if has_delay && run.precision > Precision::Native => Next::End,
             _ => Next::Precision,
         }

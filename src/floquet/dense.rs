@@ -27,6 +27,9 @@ use std::cell::LazyCell;
 /// For a chain of k infinite ones the share is about 1/k.
 const INFINITE_SHARE: f64 = 1e-3;
 
+/// The error of a block that was computed in f64, in units of its largest entries.
+const BLOCK_UNITS: f64 = 128.0;
+
 /// An eigenvalue of the factors.
 #[derive(Clone, Copy)]
 pub struct Computed {
@@ -334,6 +337,10 @@ fn run<T: Hardware, S: Float + Element>(
         mend(problem, found, &mut multipliers, wanted, (threads, options))?;
     }
 
+    if options.finest == Some(Precision::Native) {
+        add_block_errors(&mut multipliers, &evidence);
+    }
+
     let computed = |(estimated, evidence): (Estimated, Evidence)| Computed {
         estimated,
         sensitivity: if estimated.1 < INFINITE_SHARE {
@@ -347,6 +354,23 @@ fn run<T: Hardware, S: Float + Element>(
         .zip(evidence)
         .map(computed)
         .collect())
+}
+
+/// An entry of a computed block may be small by cancellation, and then has the error of the large ones. That counts
+/// where a close neighbour makes a multiplier sensitive.
+fn add_block_errors(multipliers: &mut [Estimated], evidence: &[Evidence]) {
+    for (at, evidence) in evidence
+        .iter()
+        .enumerate()
+        .filter(|own| own.1.condition > 10.0)
+    {
+        let others = multipliers.iter().enumerate().filter(|other| other.0 != at);
+        let gap = others
+            .map(|other| distance(&multipliers[at].0, &other.1.0))
+            .fold(1.0, f64::min);
+        multipliers[at].1 +=
+            BLOCK_UNITS * UNIT * evidence.condition.min(gap.max(UNIT.sqrt()).recip());
+    }
 }
 
 /// Corrects the multipliers that are a few digits short, by their residuals in double-double. That

@@ -132,6 +132,41 @@ fn a_multiplier_on_the_circle_is_unstable_just_if_it_is_defective() {
     }
 }
 
+/// The reference is a Taylor series in 50 digits.
+#[test]
+fn the_edge_of_a_narrow_tongue_has_its_multipliers_on_the_circle() {
+    let a = json!([[0, 1], ["-9.009019045398858 + 0.8*cos(2*t)", 0]]);
+    let floquet = by_default(json!({"period": "pi", "a": a}));
+    assert_eq!(floquet.stability, Marginal);
+    assert!((floquet.multipliers[0].value.value().unwrap().im - 8.6e-10).abs() < 2e-11);
+}
+
+#[test]
+fn a_sampled_loop_with_a_defective_map_is_unstable() {
+    // Its map is [[1, 1], [-4, -3]].
+    assert_eq!(
+        verdict(json!({"period": 1, "a": 0, "delays": [{"tau": "mod(t, 1) + 0.25", "b": -4}]})),
+        Unstable
+    );
+}
+
+#[test]
+fn a_pulse_in_a_delayed_term_leaves_the_roots_of_its_mean() {
+    let b = "-exp(-((mod(t, 1) - 0.37)/0.01)^2)/(0.01*sqrt(pi))";
+    let floquet = by_default(json!({"period": 1, "a": -1, "delays": [{"tau": 1, "b": b}]}));
+    assert!(
+        (floquet.multipliers[5].value.ln_abs() - hayes_root(-1.0, -1.0, 1.0, 2).re).abs() < 1e-9
+    );
+}
+
+#[test]
+fn a_parameter_that_is_zero_is_moved_in_its_own_unit() {
+    let problem = r#"{"parameters": {"g": 0}, "continuous": {"a": -1e6, "delays": [{"tau": 1e-6, "b": "-g/1e-12"}]}}"#;
+    let (text, _) =
+        Folder::with(&[("p.json", problem)]).run("floquet p.json --top 1 --sensitivities", 0);
+    assert!(text.contains("-1000000.0"), "{text}");
+}
+
 #[test]
 fn critical_damping_is_ordinary() {
     for period in [Value::Null, json!(1)] {
