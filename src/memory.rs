@@ -1,7 +1,9 @@
 //! How much memory the process may use.
 
-use std::path::Path;
+#[cfg(unix)]
+use rustix::process::{Resource, getrlimit};
 use std::sync::OnceLock;
+use sysinfo::{Pid, Process, ProcessRefreshKind, ProcessesToUpdate, System};
 
 /// A size as a person reads it, such as `1.5 GiB`.
 pub fn in_units(bytes: f64) -> String {
@@ -15,111 +17,59 @@ pub fn in_units(bytes: f64) -> String {
     }
 }
 
-/// What is assumed where the system does not tell.
-const DEFAULT_BYTES: u64 = 16 << 30;
-
 /// The bytes that the process may use, which is the default of
 /// [`Options::max_memory`](crate::Options::max_memory).
 ///
 /// It is the least of the machine's memory, the limits of the process's control groups, and its own
-/// limits (`ulimit -v` and `-d`). Where the system does not tell, it is 16 GiB.
+/// limits (`ulimit -v` and `-d`).
 pub fn machine_memory() -> u64 {
     static BYTES: OnceLock<u64> = OnceLock::new();
-    *BYTES.get_or_init(|| least_limit(|path| std::fs::read_to_string(path).unwrap_or_default()))
+    *BYTES.get_or_init(|| {
+        of_system()
+            .into_iter()
+            .chain(address_space())
+            .fold(u64::MAX, u64::min)
+    })
 }
 
-/// `read` gives the text of one of Linux's files, or nothing.
-fn least_limit(read: impl Fn(&str) -> String) -> u64 {
-    let figure = |text: &str, label: &str| -> Option<u64> {
-        let rest = text.lines().find_map(|line| line.strip_prefix(label))?;
-        rest.split_whitespace().next()?.parse().ok()
-    };
-    let machine = figure(&read("/proc/meminfo"), "MemTotal:");
-    let machine = machine.map_or(DEFAULT_BYTES, |kib| kib << 10);
-
-    let own = read("/proc/self/limits");
-    let own = ["Max address space", "Max data size"].map(|label| figure(&own, label));
-
-    let groups = read("/proc/self/cgroup");
-    let groups = groups.lines().flat_map(group_limit_files);
-    let groups = groups.map(|file| figure(&read(&file), ""));
-
-    groups.chain(own).flatten().fold(machine, u64::min)
-}
-
-/// The files that limit the memory of the group on a line of `/proc/self/cgroup`.
-fn group_limit_files(line: &str) -> Vec<String> {
-    let mut fields = line.splitn(3, ':').skip(1);
-    let (Some(controllers), Some(group)) = (fields.next(), fields.next()) else {
-        return Vec::new();
-    };
-
-    // Version 2 has one hierarchy, and version 1 one for each set of controllers.
-    let file = match controllers {
-        "" => "memory.max",
-        _ if controllers.split(',').any(|name| name == "memory") => "memory.limit_in_bytes",
-        _ => return Vec::new(),
-    };
-
-    // Every group above limits it too. A container sees its own group as the root.
-    let root = Path::new("/sys/fs/cgroup").join(controllers);
-    let groups = Path::new(group.trim_start_matches('/')).ancestors();
-    let path = |group| root.join(group).join(file).display().to_string();
-    groups.map(path).collect()
-}
-
-#[cfg(all(test, unix))]
-mod tests {
-    use super::least_limit;
-
-    fn limit(files: &[(&str, &str)]) -> u64 {
-        let machine = [("/proc/meminfo", "MemTotal:  1000 kB\nMemFree: 1 kB\n")];
-        least_limit(|path| {
-            let file = files.iter().chain(&machine).find(|file| file.0 == path);
-            file.map_or("", |file| file.1).to_owned()
+/// The process's own limit, if it has one.
+pub fn address_space() -> Option<u64> {
+    #[cfg(unix)]
+    {
+        static BYTES: OnceLock<Option<u64>> = OnceLock::new();
+        *BYTES.get_or_init(|| {
+            [Resource::As, Resource::Data]
+                .into_iter()
+                .filter_map(|own| getrlimit(own).current)
+                .min()
         })
     }
+    #[cfg(not(unix))]
+    None
+}
 
-    #[test]
-    fn the_least_limit_of_the_machine_the_groups_and_the_process_holds() {
-        assert_eq!(limit(&[]), 1_024_000);
+/// The rest of the process shares that limit, so only the allocator knows what is left.
+pub fn has_address_space(bytes: f64) -> bool {
+    const WORTH_ASKING: f64 = 4e6;
+    let is_granted = || {
+        let mut probe = Vec::<u8>::new();
+        let outcome = probe.try_reserve_exact(bytes as usize);
+        std::hint::black_box(probe);
+        outcome.is_ok()
+    };
+    bytes < WORTH_ASKING || address_space().is_none() || is_granted()
+}
 
-        let version_1 = [
-            (
-                "/proc/self/cgroup",
-                "5:cpu:/other\n4:memory:/slurm/job_7/step_0\n0::/\n",
-            ),
-            (
-                "/sys/fs/cgroup/memory/memory.limit_in_bytes",
-                "9223372036854771712\n",
-            ),
-            (
-                "/sys/fs/cgroup/memory/slurm/job_7/memory.limit_in_bytes",
-                "5000\n",
-            ),
-            (
-                "/sys/fs/cgroup/memory/slurm/job_7/step_0/memory.limit_in_bytes",
-                "6000\n",
-            ),
-            ("/sys/fs/cgroup/memory/other/memory.limit_in_bytes", "1\n"),
-        ];
-        assert_eq!(limit(&version_1), 5000);
-
-        let container = [
-            ("/proc/self/cgroup", "4:memory:/docker/abc\n"),
-            ("/sys/fs/cgroup/memory/memory.limit_in_bytes", "4000\n"),
-        ];
-        assert_eq!(limit(&container), 4000);
-
-        let version_2 = [
-            ("/proc/self/cgroup", "0::/a/b\n"),
-            ("/sys/fs/cgroup/a/b/memory.max", "max\n"),
-            ("/sys/fs/cgroup/a/memory.max", "3000\n"),
-        ];
-        assert_eq!(limit(&version_2), 3000);
-
-        let own =
-            "Max data size  unlimited  unlimited  bytes\nMax address space  2000  9000  bytes\n";
-        assert_eq!(limit(&[("/proc/self/limits", own)]), 2000);
-    }
+fn of_system() -> Option<u64> {
+    let mut system = System::new().ok()?;
+    system.refresh_memory();
+    let own = Pid::from_u32(std::process::id());
+    let nothing = ProcessRefreshKind::nothing().without_tasks();
+    system.refresh_processes_specifics(ProcessesToUpdate::Some(&[own]), false, nothing);
+    let groups = system.process(own).and_then(Process::cgroup_limits);
+    let limits = groups
+        .map(|own| own.total_memory)
+        .into_iter()
+        .chain([system.total_memory()]);
+    limits.filter(|&bytes| bytes > 0).min()
 }

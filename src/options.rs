@@ -1,7 +1,7 @@
 //! The settings that every analysis takes.
 
 use crate::error::{ErrorDetail, Result, ensure};
-use crate::memory::{in_units, machine_memory};
+use crate::memory::{has_address_space, in_units, machine_memory};
 use crate::number::{ComplexRational, Noise};
 use crate::progress::{Meter, Progress};
 use faer::Par;
@@ -351,19 +351,29 @@ impl Options {
         Ok(())
     }
 
-    /// Refuses a job before it allocates `count` values of type `S`.
+    /// Refuses a computation before it allocates `count` values of type `S`, and as much again for scratch: operands
+    /// that a product packs, and blocks that the allocator has yet to reuse.
     pub(crate) fn reserve<S>(&self, count: f64, what: &str) -> Result<()> {
+        self.reserve_bytes(2.0 * count * size_of::<S>() as f64, what)
+    }
+
+    pub(crate) fn reserve_bytes(&self, needed: f64, what: &str) -> Result<()> {
         let limit = self
             .max_memory
             .unwrap_or_else(machine_memory)
             .min(isize::MAX as u64) as f64;
-        let needed = count * size_of::<S>() as f64;
         ensure!(
             needed <= limit,
             Limit(ErrorDetail::Memory { needed, limit }),
-            "{what} needs {}, over the limit of {}; make the problem smaller or raise Options::max_memory",
+            "{what} needs {}, and the limit leaves {} for it; make the problem smaller or raise Options::max_memory",
             in_units(needed),
             in_units(limit)
+        );
+        ensure!(
+            has_address_space(needed),
+            Limit(ErrorDetail::Memory { needed, limit }),
+            "{what} needs {}, and the process has less address space left; make the problem smaller or raise ulimit -v",
+            in_units(needed)
         );
         Ok(())
     }

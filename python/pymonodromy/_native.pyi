@@ -12,6 +12,7 @@ __all__ = [
     "chart",
     "chart_of_model",
     "finish_callbacks",
+    "forget_callbacks",
     "from_callables",
     "load",
 ]
@@ -40,6 +41,7 @@ class Problem:
     def discretize(self, arguments: Mapping[str, object], options: Mapping[str, object]) -> str: ...
 
 def load(source: Source, is_plain: bool) -> Problem: ...
+def forget_callbacks() -> None: ...
 def finish_callbacks() -> None: ...
 def from_callables(
     a: object, period: float, delays: list[tuple[object, object]], mass: object, breaks: list[float]

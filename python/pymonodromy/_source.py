@@ -22,6 +22,8 @@ Arrays = list[tuple[str, NDArray[Any]]]
 _MAX_DEPTH = 16
 #: float64 holds every integer up to this.
 _LARGEST_PLAIN_INTEGER = 2**53
+#: A longer axis counts steps, and its names are left out.
+_MOST_NAMES = 100_000
 #: Keys whose arrays are not blocks or vectors, and so stand in the text.
 _WRITTEN_OUT = {"lags", "labels", "breaks"}
 
@@ -84,6 +86,16 @@ def plain_array(array: NDArray[Any]) -> NDArray[Any] | None:
     return None
 
 
+def _with_names(text: str, frame: object) -> str:
+    """The JSON of an array, with the names along its axes if it is a DataFrame or a Series."""
+    names = {
+        key: [str(name) for name in axis]
+        for key, axis in zip(("rows", "columns"), getattr(frame, "axes", ()), strict=False)
+        if hasattr(axis, "is_unique") and len(axis) <= _MOST_NAMES
+    }
+    return f'{{"named":{text},{json.dumps(names)[1:]}' if names else text
+
+
 class Writer:
     """Writes JSON, in which an array of floats is a name, and notes what kinds of number it met."""
 
@@ -123,7 +135,7 @@ class Writer:
         if hasattr(value, "toarray"):
             return self._array(np.asarray(value.toarray()), place, depth)
         if hasattr(value, "__array__"):
-            return self._array(np.asarray(value), place, depth)
+            return _with_names(self._array(np.asarray(value), place, depth), value)
         raise InputError(f"{place} is a {kind.__name__}; give numbers, as an array or in nested lists")
 
     def _object(self, members: Mapping[Any, object], place: str, depth: int) -> str:
@@ -173,7 +185,7 @@ def from_file(path: str | os.PathLike[str], exact: bool) -> Source:
             with open(whole, encoding="utf-8-sig") as file:
                 return Source(file.read(), os.path.dirname(whole), [], exact, [])
         except (OSError, ValueError):
-            # The library knows more encodings, and words the other faults.
+            # The library reads UTF-16 too, and words the other faults.
             pass
     return Source(None, whole, [], exact, [])
 

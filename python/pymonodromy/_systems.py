@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 S = TypeVar("S", bound="System")
 
 atexit.register(_native.finish_callbacks)
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_native.forget_callbacks)
 
 
 def present(**keys: object) -> dict[str, Any]:

@@ -37,8 +37,15 @@ pub fn in_python<R>(call: impl FnOnce(Python<'_>) -> R) -> Option<R> {
     let is_stopped = STOP.with_borrow(|stop| stop.as_ref().is_some_and(|stop| stop.load(SeqCst)));
     let is_wanted = !is_stopped && !IS_EXITING.load(SeqCst);
     let result = is_wanted.then(|| Python::try_attach(call)).flatten();
-    RUNNING.fetch_sub(1, SeqCst);
+    // The call itself may have forked.
+    let _ = RUNNING.fetch_update(SeqCst, SeqCst, |count| count.checked_sub(1));
     result
+}
+
+/// For the child of a fork, which has none of the threads that were running them.
+#[pyfunction]
+pub fn forget_callbacks() {
+    RUNNING.store(0, SeqCst);
 }
 
 /// For `atexit`.

@@ -21,7 +21,7 @@ def test_docstrings():
     assert sum(own.failed for own in outcomes) == 0
 
 
-@pytest.mark.parametrize("page", ["README.md", "python/README.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "python/DESCRIPTION.md", "docs/python.md"])
 def test_pages(page, examples, tmp_path, monkeypatch):
     shutil.copytree(examples, tmp_path / "examples")
     monkeypatch.chdir(tmp_path)

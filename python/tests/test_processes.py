@@ -1,6 +1,7 @@
 """Threads, signals, forks and pickles."""
 
 import _thread
+import importlib.metadata
 import multiprocessing
 import pickle
 import signal
@@ -116,3 +117,49 @@ def test_systems_and_results_survive_a_pickle(system):
     assert repr(copy) == repr(system) and repr(result_copy) == repr(result)
     assert np.array_equal(copy.floquet().multipliers, result.multipliers)
     assert np.array_equal(result_copy.multipliers, result.multipliers)
+
+
+FORK_DURING_A_CALLABLE = """
+import os, sys, threading, pymonodromy as md
+entered, release = threading.Event(), threading.Event()
+def coefficient(t):
+    if threading.current_thread().name != "caller":
+        entered.set()
+        release.wait()
+    return -1.0
+caller = threading.Thread(target=lambda: md.Continuous(coefficient, period=1).floquet(), name="caller")
+caller.start()
+entered.wait()
+if os.fork() == 0:
+    sys.exit()
+release.set()
+os.wait()
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+def test_a_forked_child_does_not_wait_for_the_callables_of_its_parent():
+    subprocess.run([sys.executable, "-c", FORK_DURING_A_CALLABLE], check=True, timeout=20)
+
+
+SHORT_OF_ADDRESS_SPACE = """
+import resource, pymonodromy as md
+pages = int(open("/proc/self/statm").read().split()[0])
+resource.setrlimit(resource.RLIMIT_AS, (pages * resource.getpagesize() + (2 << 30), -1))
+ballast = bytes(1500 << 20)
+try:
+    md.Recurrence([[1.0, 1.0]], lags=[1, 7000]).monodromy(threads=1)
+except md.LimitError:
+    print("refused")
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_a_lack_of_memory_is_an_exception():
+    run = subprocess.run([sys.executable, "-c", SHORT_OF_ADDRESS_SPACE], capture_output=True, timeout=60)
+    assert run.stdout == b"refused\n", run.stderr
+
+
+def test_the_wheel_has_the_licences():
+    names = {file.name for file in importlib.metadata.files("pymonodromy")}
+    assert {"LICENSE-APACHE", "LICENSE-MIT"} <= names

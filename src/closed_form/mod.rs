@@ -45,6 +45,8 @@ pub use jordan::{Join, Jordan, JordanEigenvalue, minimal_polynomial};
 pub use jordan_exact::{jordan_of_matrix, require_exact_size};
 pub use jordan_float::moved_multipliers;
 pub use jordan_guided::{confirm_eigenspaces, eigenspaces};
+#[cfg(feature = "report")]
+pub use notation::tex_escaped;
 pub use subcase::Subcase;
 
 use crate::driver::Tower;

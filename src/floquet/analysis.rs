@@ -179,6 +179,11 @@ pub fn floquet_of_rounded<T: Field, H: Hardware>(
 }
 
 pub fn floquet<T: Hardware>(system: &Recurrence<T>, options: &Options) -> Result<Floquet> {
+    // The equation is split into its diagonal blocks, balanced, and packed for stepping each way.
+    options.reserve::<T>(
+        4.0 * (system.rows.len() + system.leading.len()) as f64,
+        "the Floquet analysis",
+    )?;
     let found = match options.sensitivities {
         true => with_sensitivities(system, options)?,
         false => estimated(system, options)?,

@@ -173,7 +173,7 @@ pub fn of_block<T: Hardware>(
          ask for another number with Options::top, or raise Options::tolerance"
     );
     options.reserve::<T>(
-        8.0 * (size as f64).powi(2),
+        12.0 * (size as f64).powi(2),
         "finding all multipliers (try Options::top)",
     )?;
     all_multipliers(&Problem::new(system, singular, options), wanted, options)

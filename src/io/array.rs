@@ -1,6 +1,8 @@
 //! Arrays as the readers deliver them, before the problem's scalar type is known.
 
 use super::entry::Entry;
+use super::names::Names;
+use super::table::Declared;
 use crate::error::{Result, ensure, error};
 use crate::model::Floats;
 use crate::number::Field;
@@ -126,22 +128,45 @@ impl Numbers {
     }
 }
 
-/// What the problem needs of an array. It settles some doubts about a table's headers.
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// The shape that the problem needs of an array. It settles some doubts about a table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Expected {
     Square,
-    /// Vectors of this many entries.
+    /// Rows of this many entries, or one such column.
     Vectors(usize),
+    /// Columns of this many entries, or one such row.
+    Columns(usize),
     Any,
 }
 
 impl Expected {
-    /// Whether a table of this shape is known to be what is needed.
     pub fn is_met_by(self, rows: usize, columns: usize) -> bool {
+        matches!(self, Self::Vectors(d) if columns == d) || self.is_filled_by(rows, columns)
+    }
+
+    /// Whether it is met, and leaves no room for another row.
+    pub fn is_filled_by(self, rows: usize, columns: usize) -> bool {
         match self {
             Self::Square => rows == columns,
-            Self::Vectors(d) => columns == d || columns == 1 && rows == d,
+            Self::Vectors(d) => d > 1 && (rows, columns) == (d, 1),
+            Self::Columns(d) => rows == d || (rows, columns) == (1, d),
             Self::Any => false,
+        }
+    }
+}
+
+/// All that a problem says of an array that it names.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Wanted {
+    pub shape: Expected,
+    pub table: Declared,
+}
+
+impl From<Expected> for Wanted {
+    fn from(shape: Expected) -> Self {
+        Self {
+            shape,
+            table: Declared::default(),
         }
     }
 }
@@ -153,6 +178,7 @@ pub struct Array {
     pub numbers: Numbers,
     /// Whether this is a numeric MATLAB array, whose user may think of its last axis as the phase.
     pub from_matlab: bool,
+    pub names: Names,
 }
 
 pub fn entry_count(shape: &[usize]) -> Result<usize> {
@@ -220,6 +246,7 @@ impl Array {
             shape,
             numbers,
             from_matlab: false,
+            names: Names::default(),
         }
     }
 

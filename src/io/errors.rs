@@ -15,7 +15,7 @@ pub fn unreadable(cause: std::io::Error) -> Error {
     )
 }
 
-/// The place of the wanted array among those of an archive.
+/// The place of the wanted array among those of an archive. Of one that was appended again, the last counts.
 pub fn choose(names: &[String], wanted: Option<&str>) -> Result<usize> {
     let listed = || {
         names
@@ -27,18 +27,21 @@ pub fn choose(names: &[String], wanted: Option<&str>) -> Result<usize> {
     };
     match wanted {
         _ if names.is_empty() => Err(error!(Input, "it holds no array; save one in it")),
-        None if names.len() == 1 => Ok(0),
+        None if names.iter().all(|name| *name == names[0]) => Ok(names.len() - 1),
         None => Err(error!(
             Input,
             "it holds the arrays {}; name one as FILE:NAME",
             listed()
         )),
-        Some(wanted) => names.iter().position(|name| name == wanted).ok_or_else(|| {
-            error!(
-                Input,
-                "it has no array {wanted:?}; name one of {}",
-                listed()
-            )
-        }),
+        Some(wanted) => names
+            .iter()
+            .rposition(|name| name == wanted)
+            .ok_or_else(|| {
+                error!(
+                    Input,
+                    "it has no array {wanted:?}; name one of {}",
+                    listed()
+                )
+            }),
     }
 }

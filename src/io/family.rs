@@ -1,6 +1,6 @@
 //! One problem file at many values of its parameters. It is parsed and compiled once.
 
-use super::array::{Array, Expected};
+use super::array::{Array, Wanted};
 use super::errors::located;
 use super::expression::{Evaluator, Input, Names, Register, Rounded, Tape, compile};
 use super::files::split_name;
@@ -16,7 +16,7 @@ use crate::error::{Error, Result, ensure, error};
 use crate::number::Rational;
 use crate::options::Options;
 use std::borrow::Cow;
-use std::collections::BTreeMap;
+use std::collections::btree_map::{BTreeMap, Entry};
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -49,8 +49,8 @@ struct Shared {
     registers: Vec<Register>,
     continuous: Option<OpenProblem>,
     given: Given,
-    /// The array files that have been read, each with its warnings.
-    arrays: Mutex<BTreeMap<String, (Array, Vec<String>)>>,
+    /// The array files that have been read.
+    arrays: Mutex<BTreeMap<(String, Wanted), Array>>,
 }
 
 /// The recurrence at one point.
@@ -171,42 +171,21 @@ impl Family {
     pub fn chart(&self, options: &Options) -> Result<Chart> {
         let floquet =
             |values: &[f64], options: &Options| self.at(values, options)?.floquet(options);
-        let mut chart = chart(&self.0.axes, floquet, options)?;
-
-        let arrays = self.0.arrays.lock().unwrap_or_else(PoisonError::into_inner);
-        let of_blocks = self
-            .0
-            .continuous
-            .iter()
-            .flat_map(|open| &open.notes.warnings);
-        let assumed = arrays
-            .values()
-            .flat_map(|array| &array.1)
-            .chain(of_blocks)
-            .cloned();
-        let warnings = chart.warning.take().into_iter().chain(assumed);
-        chart.warning = warnings.reduce(|all, own| all + ". Also: " + &own);
-        Ok(chart)
+        chart(&self.0.axes, floquet, options)
     }
 }
 
 impl Shared {
-    fn array(&self, name: &str, expected: Expected, reading: &Reading<'_>) -> Result<Array> {
+    fn array(&self, name: &str, wanted: &Wanted, reading: &Reading<'_>) -> Result<Array> {
         if let Some(array) = self.given.get(name) {
             return Ok(Array::clone(array));
         }
         let path = named_file(&self.formulas.folder, name);
         let mut arrays = self.arrays.lock().unwrap_or_else(PoisonError::into_inner);
-        if !arrays.contains_key(name) {
-            let own = Reading::new(reading.exact, reading.options);
-            let array = array_file(&path, expected, &own)?;
-            arrays.insert(name.to_owned(), (array, own.take_warnings()));
-        }
-        let (array, warnings) = &arrays[name];
-        warnings
-            .iter()
-            .for_each(|warning| reading.warn(warning.clone()));
-        Ok(array.clone())
+        Ok(match arrays.entry((name.to_owned(), wanted.clone())) {
+            Entry::Occupied(known) => known.get().clone(),
+            Entry::Vacant(place) => place.insert(array_file(&path, wanted, reading)?).clone(),
+        })
     }
 }
 
@@ -214,7 +193,7 @@ impl Origin for Member<'_> {
     fn open<'a>(&'a self, reading: &'a Reading<'a>) -> Result<Document<'a>> {
         Ok(Document {
             node: Cow::Borrowed(&self.shared.node),
-            load: Box::new(|name, expected| self.shared.array(name, expected, reading)),
+            load: Box::new(|name, wanted| self.shared.array(name, wanted, reading)),
             formulas: Arc::clone(&self.shared.formulas),
             inputs: &self.inputs,
         })

@@ -1,8 +1,8 @@
 //! Opening a file, and telling its format from its content.
 
-use super::array::{Array, Expected};
+use super::array::{Array, Wanted};
 use super::errors::unreadable;
-use super::json::Node;
+use super::json::{Node, without_comments};
 use super::reading::{Opened, Reading};
 use super::text::MAX_TEXT_BYTES;
 use super::{market, matlab, npy, octave, table, text};
@@ -16,6 +16,10 @@ const ZIP_MAGIC: &[u8] = b"PK\x03\x04";
 const GZIP_PIECE: u64 = 1 << 20;
 /// A tree of JSON takes a node and a string for each number of a few characters.
 const JSON_EXPANSION: f64 = 8.0;
+/// The strings of a workbook are unpacked whole.
+const WORKBOOK_EXPANSION: f64 = 10.0;
+/// So much of a text is searched for JSON that follows comments.
+const HEAD_BYTES: usize = 1 << 16;
 
 /// A file, and the name after its colon. A file whose own name has the colon comes first.
 pub fn split_name(path: &Path) -> (PathBuf, Option<String>) {
@@ -47,25 +51,25 @@ pub enum Content {
 }
 
 /// `-` is standard input.
-pub fn load(path: &Path, expected: Expected, reading: &Reading<'_>) -> Result<Content> {
+pub fn load(path: &Path, wanted: &Wanted, reading: &Reading<'_>) -> Result<Content> {
     let (file, member) = split_name(path);
     let source = Source {
         path: &file,
         member: member.as_deref(),
-        expected,
+        wanted,
         reading,
     };
-    reading.within(path, || match reading.open(&file)? {
+    match reading.open(&file)? {
         Opened::File(file, size) => source.unpack(BufReader::new(file), size),
         Opened::Piped(bytes) => source.unpack(Cursor::new(&bytes[..]), bytes.len() as u64),
-    })
+    }
 }
 
 #[derive(Clone, Copy)]
 struct Source<'a> {
     path: &'a Path,
     member: Option<&'a str>,
-    expected: Expected,
+    wanted: &'a Wanted,
     reading: &'a Reading<'a>,
 }
 
@@ -73,7 +77,7 @@ impl Source<'_> {
     fn reserve(&self, bytes: f64) -> Result<()> {
         self.reading
             .options
-            .reserve::<u8>(bytes, "reading the file")
+            .reserve_bytes(bytes, "reading the file")
     }
 
     /// Reads a file that may be gzipped.
@@ -104,6 +108,14 @@ impl Source<'_> {
     fn read(&self, mut stream: impl BufRead + Seek, size: u64) -> Result<Content> {
         let head = stream.fill_buf().map_err(unreadable)?;
         let is_npy = head.starts_with(npy::MAGIC);
+        if has_extension(self.path, "xlsx") || has_extension(self.path, "xlsm") {
+            self.reserve(WORKBOOK_EXPANSION * size as f64)?;
+            return table::workbook::read(stream, self.member, self.wanted, self.reading)
+                .map(Content::Array);
+        }
+        if is_npy || head.starts_with(ZIP_MAGIC) || head.starts_with(b"MATLAB ") {
+            self.wanted.table.require_nothing()?;
+        }
         if head.starts_with(ZIP_MAGIC) || has_extension(self.path, "npz") && !is_npy {
             return npy::read_archive(stream, size, self.member, self.reading).map(Content::Array);
         }
@@ -134,22 +146,27 @@ impl Source<'_> {
         if is_matlab {
             matlab::read(&bytes, self.member, self.reading).map(Content::Array)
         } else {
-            self.read_text(&text::decode(bytes)?)
+            self.read_text(&text::decode(&bytes)?)
         }
     }
 
     fn read_text(&self, text: &str) -> Result<Content> {
         if octave::is_octave(text) {
+            self.wanted.table.require_nothing()?;
             return octave::read(text, self.member, self.reading).map(Content::Array);
         }
         self.require_no_member()?;
-        if text.trim_start().starts_with(['{', '[']) || has_extension(self.path, "json") {
+        let head = without_comments(&text[..text.floor_char_boundary(HEAD_BYTES)]);
+        let is_json = head.trim_start().starts_with(['{', '[']) || has_extension(self.path, "json");
+        if !is_json && !market::is_market(text) && !has_extension(self.path, "mtx") {
+            return table::read(text, self.wanted, self.reading).map(Content::Array);
+        }
+        self.wanted.table.require_nothing()?;
+        if is_json {
             self.reserve(JSON_EXPANSION * text.len() as f64)?;
             Node::parse(text).map(Content::Json)
-        } else if market::is_market(text) || has_extension(self.path, "mtx") {
-            market::read(text, self.reading).map(Content::Array)
         } else {
-            table::read(text, self.expected, self.reading).map(Content::Array)
+            market::read(text, self.reading).map(Content::Array)
         }
     }
 
@@ -157,7 +174,7 @@ impl Source<'_> {
         self.member.map_or(Ok(()), |_| {
             Err(error!(
                 Input,
-                "only .npz, MATLAB and Octave files hold named arrays; drop the name after the \
+                "only .npz, .xlsx, MATLAB and Octave files hold named arrays; drop the name after the \
                  colon"
             ))
         })

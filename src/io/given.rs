@@ -1,6 +1,6 @@
 //! Arrays and initial values that a program hands over in memory.
 
-use super::array::{Array, Expected, Numbers, entry_count};
+use super::array::{Array, Numbers, Wanted, entry_count};
 use super::equation::InitialValues;
 use super::evaluation::Evaluation;
 use super::formulas::Formulas;
@@ -72,7 +72,7 @@ impl Reader {
         let reading = Reading::new(is_exact, &self.options);
         let node = Node::parse(text)?;
         let d = problem.dimension();
-        let values = read_initial(&node, &self.given, &reading, d)?;
+        let values = read_initial(&node, &self.given, &reading, d, problem.labels())?;
 
         problem.with_initial(values)
     }
@@ -83,12 +83,15 @@ fn read_initial(
     given: &Given,
     reading: &Reading<'_>,
     d: usize,
+    labels: &[String],
 ) -> Result<InitialValues> {
-    let load = |name: &str, _: Expected| match given.get(name) {
+    let load = |name: &str, _: &Wanted| match given.get(name) {
         Some(array) => Ok(Array::clone(array)),
         None => Err(error!(Input, "it is no number and no array; give one")),
     };
     let no_formulas = Formulas::default();
     let evaluation = Evaluation::new(&no_formulas, &[], reading);
-    initial_values(&Shapes::new(&load, reading, evaluation), node, d)
+    let shapes = Shapes::new(&load, reading, evaluation);
+    shapes.components.borrow_mut().0.push(labels.to_vec());
+    initial_values(&shapes, node, d)
 }

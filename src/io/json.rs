@@ -6,11 +6,22 @@ use serde_json::value::RawValue;
 use std::fmt;
 
 const MAX_DEPTH: usize = 16;
+/// The keys whose strings are neither formulas of entries nor names of files.
+const TEXT_KEYS: [&str; 8] = [
+    "name",
+    "comment",
+    "labels",
+    "parameters",
+    "rows",
+    "columns",
+    "decimal",
+    "thousands",
+];
 
 #[derive(Clone, Debug)]
 pub enum Node {
     Null,
-    Boolean,
+    Boolean(bool),
     Number(Box<str>),
     Text(Box<str>),
     List(Vec<Node>),
@@ -60,19 +71,44 @@ fn malformed(cause: &serde_json::Error, text: &str) -> Error {
     let cure = match near.chars().next() {
         _ if cause.is_eof() => "the file is empty or cut off; save it again",
         Some('N' | 'I') => "NaN and Infinity are not numbers here; give finite ones",
-        Some('/' | '#' | '%') => "JSON has no comments; use the key \"comment\"",
+        Some('/' | '*' | '^' | '(') => {
+            "write a fraction or a formula in double quotes, such as \"1/2\""
+        }
+        Some('%') => "begin a comment with //, and write 50% as 0.5",
         Some('\'' | '\u{201c}' | '\u{201d}') => "write straight double quotes",
         _ if is_printed_matrix(text) => {
             "this is a matrix as a program prints it, perhaps rounded or cut short; save it with \
              numpy.savetxt, write.csv or writedlm, or write it as [[1, 2], [3, 4]]"
         }
-        _ => "mend the JSON there",
+        Some('.' | '+') => {
+            "write a number as 0.5, with a digit on each side of the point and no plus sign"
+        }
+        Some(letter) if letter.is_alphabetic() => "write keys, names and formulas in double quotes",
+        _ => "look for a comma or a bracket that is missing or too many",
     };
     error!(
         Input,
         "{cause}, at {:?}: {cure}",
         near.chars().take(20).collect::<String>()
     )
+}
+
+/// With blanks for comments and trailing commas. A slash after a digit stays, as it is that of a fraction.
+pub fn without_comments(text: &str) -> String {
+    let mut stripped = text.as_bytes().to_vec();
+    let has_failed = json_strip_comments::strip_slice(&mut stripped).is_err();
+    let text = text.as_bytes();
+    let failure = (0..text.len()).rfind(|&at| has_failed && stripped[at] != text[at]);
+    for at in 0..text.len() {
+        let is_fraction = at > 0
+            && stripped[at - 1].is_ascii_digit()
+            && text[at..].starts_with(b"//")
+            && text.get(at + 2).is_some_and(u8::is_ascii_digit);
+        if text[at] == b'\n' || is_fraction || Some(at) == failure {
+            stripped[at] = text[at];
+        }
+    }
+    String::from_utf8_lossy(&stripped).into_owned()
 }
 
 impl Node {
@@ -96,6 +132,10 @@ impl Node {
             mended = text.chars().filter_map(outside_strings).collect::<String>();
             &mended
         };
+        if let Ok(raw) = serde_json::from_str(text) {
+            return Self::from_raw(raw, 0);
+        }
+        let text = &without_comments(text);
         Self::from_raw(
             serde_json::from_str(text).map_err(|cause| malformed(&cause, text))?,
             0,
@@ -130,7 +170,7 @@ impl Node {
             }
             Some(b'"') => Self::Text(serde_json::from_str(text).map_err(failed)?),
             Some(b'n') => Self::Null,
-            Some(b't' | b'f') => Self::Boolean,
+            Some(b't' | b'f') => Self::Boolean(text == "true"),
             _ => Self::Number(text.into()),
         })
     }
@@ -138,7 +178,7 @@ impl Node {
     pub fn describe(&self) -> String {
         match self {
             Self::Null => "null".into(),
-            Self::Boolean => "true or false".into(),
+            Self::Boolean(value) => value.to_string(),
             Self::Number(text) => format!("{text:.40}"),
             Self::Text(text) => format!("{:?}", text.chars().take(40).collect::<String>()),
             Self::List(items) => format!("a list of {}", items.len()),
@@ -171,13 +211,36 @@ impl Node {
             Self::List(items) => items.iter().for_each(|item| item.each_text(false, visit)),
             Self::Object(members) => {
                 for (key, value) in members {
-                    if !["name", "comment", "labels", "parameters"].contains(&key.as_str()) {
+                    if !TEXT_KEYS.contains(&key.as_str()) {
                         value.each_text(key == "pages", visit);
                     }
                 }
             }
             _ => {}
         }
+    }
+
+    pub fn text(&self, place: Place<'_>) -> Result<String> {
+        match self {
+            Self::Text(text) => Ok(text.to_string()),
+            _ => Err(error!(
+                Input,
+                "{place} is {}; write it in double quotes",
+                self.describe()
+            )),
+        }
+    }
+
+    pub fn each_item<V>(
+        &self,
+        key: &str,
+        read: impl Fn(&Self, Place<'_>) -> Result<V>,
+    ) -> Result<Vec<V>> {
+        let Self::List(items) = self else {
+            return Err(error!(Input, "{key} is {}; write a list", self.describe()));
+        };
+        let item = |(at, item)| read(item, Place::Item(&Place::Key(key), at));
+        items.iter().enumerate().map(item).collect()
     }
 
     /// An object's value under a key, unless it is absent or null.

@@ -3,7 +3,7 @@
 use super::coefficients::equation;
 use super::continuous::Template;
 use super::expression::{Evaluator, Input};
-use super::problem::{AnyProblem, Notes, Parts};
+use super::problem::{AnyProblem, Parts};
 use super::reading::Reading;
 use super::statement::{Origin, Statement};
 use crate::continuous::{Continuous, Discretization};
@@ -35,7 +35,7 @@ pub struct ContinuousProblem {
     pub name: String,
     /// The names of the d components, or none.
     pub labels: Vec<String>,
-    pub(super) notes: Notes,
+    files: Vec<PathBuf>,
     /// Unless the equation was made of closures.
     template: Option<Arc<Template>>,
     /// The parameters that differ from what the template holds.
@@ -48,7 +48,7 @@ pub struct OpenProblem {
     pub template: Arc<Template>,
     name: String,
     labels: Vec<String>,
-    pub notes: Notes,
+    files: Vec<PathBuf>,
 }
 
 impl OpenProblem {
@@ -61,7 +61,7 @@ impl OpenProblem {
             name: statement.name()?,
             labels: statement.labels(template.dimension)?,
             template: Arc::new(template),
-            notes: Notes::of(reading),
+            files: reading.files(),
         }))
     }
 
@@ -70,7 +70,7 @@ impl OpenProblem {
             equation: equation(&self.template, inputs.clone())?,
             name: self.name.clone(),
             labels: self.labels.clone(),
-            notes: self.notes.clone(),
+            files: self.files.clone(),
             template: Some(Arc::clone(&self.template)),
             inputs,
         })
@@ -131,21 +131,13 @@ impl Loaded {
         }
     }
 
-    /// As for [`AnyProblem::warnings`].
-    pub fn warnings(&self) -> &[String] {
-        &self.notes().warnings
-    }
-
     /// As for [`AnyProblem::files`].
     pub fn files(&self) -> impl Iterator<Item = &Path> {
-        self.notes().files.iter().map(PathBuf::as_path)
-    }
-
-    fn notes(&self) -> &Notes {
-        match self {
-            Self::Recurrence(problem) => problem.notes(),
-            Self::Continuous(problem) => &problem.notes,
-        }
+        let files = match self {
+            Self::Recurrence(problem) => problem.file_list(),
+            Self::Continuous(problem) => &problem.files,
+        };
+        files.iter().map(PathBuf::as_path)
     }
 }
 
@@ -156,7 +148,7 @@ impl From<Continuous> for ContinuousProblem {
             equation,
             name: String::new(),
             labels: Vec::new(),
-            notes: Notes::default(),
+            files: Vec::new(),
             template: None,
             inputs: Vec::new(),
         }

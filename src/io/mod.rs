@@ -21,6 +21,7 @@ mod json;
 mod loaded;
 mod market;
 mod matlab;
+mod names;
 mod npy;
 mod octave;
 mod plot;

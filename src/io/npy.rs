@@ -149,7 +149,7 @@ pub fn read_archive(
     let mut archive = zip::ZipArchive::new(source).map_err(damaged)?;
     let names: Vec<String> = archive
         .file_names()
-        .filter_map(|name| Some(name.strip_suffix(".npy")?.to_owned()))
+        .filter_map(|name| Some(name.ok()?.strip_suffix(".npy")?.to_owned()))
         .collect();
     ensure!(
         !names.is_empty(),

@@ -109,6 +109,8 @@ impl Record<'_> {
         match self.kind() {
             "cell" => entry_count(&self.shape()?),
             "struct" | "scalar struct" | "class" => self.size("length"),
+            // These are the variables that it has captured.
+            "function handle" if self.value("length").is_some() => self.size("length"),
             _ => Ok(0),
         }
     }

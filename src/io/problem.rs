@@ -27,25 +27,9 @@ pub struct Problem<T> {
     pub name: String,
     /// The names of the d components, or none.
     pub labels: Vec<String>,
-    notes: Notes,
+    files: Vec<PathBuf>,
     /// If the problem has parameters.
     slopes: Option<Arc<Slopes>>,
-}
-
-/// What the reader leaves with a problem.
-#[derive(Clone, Debug, Default)]
-pub(super) struct Notes {
-    pub warnings: Vec<String>,
-    pub files: Vec<PathBuf>,
-}
-
-impl Notes {
-    pub fn of(reading: &Reading<'_>) -> Self {
-        Self {
-            warnings: reading.take_warnings(),
-            files: reading.files(),
-        }
-    }
 }
 
 fn matrix_of<T: Field>(system: &Recurrence<T>) -> Option<Mat<T>> {
@@ -77,7 +61,7 @@ impl<T: Field> Problem<T> {
             initial: Some(initial),
             name: self.name.clone(),
             labels: self.labels.clone(),
-            notes: self.notes.clone(),
+            files: self.files.clone(),
             slopes: self.slopes.clone(),
         })
     }
@@ -126,14 +110,9 @@ pub enum AnyProblem {
 }
 
 impl AnyProblem {
-    /// What the reader had to assume, each with its cure. They should be shown to the user.
-    pub fn warnings(&self) -> &[String] {
-        &self.notes().warnings
-    }
-
     /// The files that were read. Standard input is not among them.
     pub fn files(&self) -> impl Iterator<Item = &Path> {
-        self.notes().files.iter().map(PathBuf::as_path)
+        self.file_list().iter().map(PathBuf::as_path)
     }
 
     pub(super) fn dimension(&self) -> usize {
@@ -142,6 +121,15 @@ impl AnyProblem {
             Self::Complex(problem) => problem.system.dimension,
             Self::Exact(problem) => problem.system.dimension,
             Self::ComplexExact(problem) => problem.system.dimension,
+        }
+    }
+
+    pub(super) fn labels(&self) -> &[String] {
+        match self {
+            Self::Real(problem) => &problem.labels,
+            Self::Complex(problem) => &problem.labels,
+            Self::Exact(problem) => &problem.labels,
+            Self::ComplexExact(problem) => &problem.labels,
         }
     }
 
@@ -157,12 +145,12 @@ impl AnyProblem {
         })
     }
 
-    pub(super) fn notes(&self) -> &Notes {
+    pub(super) fn file_list(&self) -> &[PathBuf] {
         match self {
-            Self::Real(problem) => &problem.notes,
-            Self::Complex(problem) => &problem.notes,
-            Self::Exact(problem) => &problem.notes,
-            Self::ComplexExact(problem) => &problem.notes,
+            Self::Real(problem) => &problem.files,
+            Self::Complex(problem) => &problem.files,
+            Self::Exact(problem) => &problem.files,
+            Self::ComplexExact(problem) => &problem.files,
         }
     }
 }
@@ -173,7 +161,7 @@ pub(super) struct Parts {
     initial: Option<InitialValues>,
     name: String,
     labels: Vec<String>,
-    notes: Notes,
+    files: Vec<PathBuf>,
     source: Source,
 }
 
@@ -186,7 +174,7 @@ impl Parts {
             initial: statement.initial(d)?,
             name: statement.name()?,
             labels: statement.labels(d)?,
-            notes: Notes::of(reading),
+            files: reading.files(),
             source: statement.source(),
         })
     }
@@ -216,7 +204,7 @@ impl Parts {
             system,
             name: self.name,
             labels: self.labels,
-            notes: self.notes,
+            files: self.files,
             slopes,
         })
     }

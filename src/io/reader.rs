@@ -1,6 +1,6 @@
 //! From a path or a text to a problem.
 
-use super::array::{Array, Expected};
+use super::array::{Array, Expected, Wanted};
 use super::errors::located;
 use super::evaluation::Evaluation;
 use super::family::Family;
@@ -175,13 +175,14 @@ struct ProblemFile<'a> {
 impl Origin for ProblemFile<'_> {
     fn open<'a>(&'a self, reading: &'a Reading<'a>) -> Result<Document<'a>> {
         let folder = folder_of(self.path);
-        let array = match load(self.path, Expected::Square, reading)? {
+        let array = match load(self.path, &Expected::Square.into(), reading)? {
             Content::Json(node) => return document(node, folder, self.reader, reading),
             Content::Array(array) => Cell::new(Some(array)),
         };
 
         // The array may be most of the memory, so it is moved and not copied.
-        let take = move |_: &str, _| Ok(array.take().expect("a bare matrix is named once"));
+        let take =
+            move |_: &str, _: &Wanted| Ok(array.take().expect("a bare matrix is named once"));
         Ok(Document {
             load: Box::new(take),
             ..document(bare_matrix(), folder, self.reader, reading)?
@@ -207,9 +208,9 @@ impl Origin for ProblemText<'_> {
         let node = Node::parse(self.text)?;
         let mut document = document(node, self.folder, self.reader, reading)?;
         let file = document.load;
-        document.load = Box::new(move |name, expected| match self.reader.given.get(name) {
+        document.load = Box::new(move |name, wanted| match self.reader.given.get(name) {
             Some(array) => Ok(Array::clone(array)),
-            None => file(name, expected),
+            None => file(name, wanted),
         });
         Ok(document)
     }
@@ -232,7 +233,7 @@ pub fn document<'a>(
     reader: &Reader,
     reading: &'a Reading<'a>,
 ) -> Result<Document<'a>> {
-    let load = |name: &str, expected| array_file(&named_file(folder, name), expected, reading);
+    let load = |name: &str, wanted: &Wanted| array_file(&named_file(folder, name), wanted, reading);
     Ok(Document {
         formulas: Arc::new(Formulas::new(&node, folder, reader)?),
         inputs: &[],
@@ -241,12 +242,12 @@ pub fn document<'a>(
     })
 }
 
-pub fn array_file(path: &Path, expected: Expected, reading: &Reading<'_>) -> Result<Array> {
-    let node = match load(path, expected, reading)? {
+pub fn array_file(path: &Path, wanted: &Wanted, reading: &Reading<'_>) -> Result<Array> {
+    let node = match load(path, wanted, reading)? {
         Content::Array(array) => return Ok(array),
         Content::Json(node) => node,
     };
-    let refuse = |_: &str, _| {
+    let refuse = |_: &str, _: &Wanted| {
         Err(error!(
             Input,
             "an array file names another file; put the numbers in it"
@@ -258,5 +259,5 @@ pub fn array_file(path: &Path, expected: Expected, reading: &Reading<'_>) -> Res
         reading,
         Evaluation::new(&no_formulas, &[], reading),
     );
-    shapes.array(&node, Place::Key("the array"), expected)
+    shapes.array(&node, Place::Key("the array"), wanted.shape)
 }

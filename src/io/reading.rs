@@ -1,4 +1,4 @@
-//! One reading of a problem, and what it learns on the way: the files that it opened, and what it had to assume.
+//! One reading of a problem, and what it learns on the way: the files that it opened.
 
 use super::entry::Entry;
 use super::errors::unreadable;
@@ -22,7 +22,6 @@ const ROUNDED_ENTRY_BYTES: f64 = 16.0;
 pub struct Reading<'a> {
     pub exact: bool,
     pub options: &'a Options,
-    warnings: RefCell<Vec<String>>,
     files: RefCell<BTreeSet<PathBuf>>,
     /// What came through each pipe, which a problem may name twice.
     piped: RefCell<BTreeMap<PathBuf, Arc<Vec<u8>>>>,
@@ -39,7 +38,6 @@ impl<'a> Reading<'a> {
         Self {
             exact,
             options,
-            warnings: RefCell::default(),
             files: RefCell::default(),
             piped: RefCell::default(),
         }
@@ -53,30 +51,6 @@ impl<'a> Reading<'a> {
     /// The files opened so far, without the pipes.
     pub fn files(&self) -> Vec<PathBuf> {
         self.files.borrow().iter().cloned().collect()
-    }
-
-    /// Notes something that had to be assumed, and how to leave no doubt.
-    pub fn warn(&self, warning: String) {
-        self.warnings.borrow_mut().push(warning);
-    }
-
-    /// Puts the name of a file before the warnings that come of reading it.
-    pub fn within<R>(&self, file: &Path, read: impl FnOnce() -> R) -> R {
-        let earlier = self.warnings.take();
-        let result = read();
-        let file = file.strip_prefix(".").unwrap_or(file).display();
-        for warning in self.warnings.replace(earlier) {
-            self.warn(format!("{file}: {warning}"));
-        }
-        result
-    }
-
-    /// The warnings, each once.
-    pub fn take_warnings(&self) -> Vec<String> {
-        let mut seen = BTreeSet::new();
-        let mut warnings = self.warnings.take();
-        warnings.retain(|warning| seen.insert(warning.clone()));
-        warnings
     }
 
     /// Opens a file, or reads a pipe to its end. `-` is standard input.
@@ -123,7 +97,7 @@ impl<'a> Reading<'a> {
             ROUNDED_ENTRY_BYTES
         };
         self.options
-            .reserve::<u8>(count * bytes, "reading the array")
+            .reserve_bytes(count * bytes, "reading the array")
     }
 
     /// A number in a table, or one of JSON's. A decimal is a float, unless it is an integer or the reading keeps digits.

@@ -1,25 +1,28 @@
 //! From a key's value, inline or in files, to an array of the shape that the key needs.
 
-use super::array::{Array, Expected, Numbers};
+use super::array::{Array, Expected, Numbers, Wanted};
 use super::entry::Entry;
 use super::errors::located;
 use super::evaluation::Evaluation;
 use super::json::{Node, Place};
+use super::names::{Components, Names};
 use super::reading::Reading;
+use super::table::Declared;
 use crate::error::{Error, Result, ensure, error};
 use crate::number::Rational;
 use std::cell::RefCell;
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 
 /// Gives the array in a named file.
-pub type Load<'a> = &'a dyn Fn(&str, Expected) -> Result<Array>;
+pub type Load<'a> = &'a dyn Fn(&str, &Wanted) -> Result<Array>;
 
 pub struct Shapes<'a> {
     load: Load<'a>,
     pub reading: &'a Reading<'a>,
     pub evaluation: Evaluation<'a>,
     /// The files of keys that are read once for each phase.
-    loaded: RefCell<HashMap<String, Array>>,
+    loaded: RefCell<BTreeMap<(String, Wanted), Array>>,
+    pub components: RefCell<Components>,
 }
 
 fn three_axes(shape: &[usize]) -> Error {
@@ -39,6 +42,7 @@ impl<'a> Shapes<'a> {
             reading,
             evaluation,
             loaded: RefCell::default(),
+            components: RefCell::default(),
         }
     }
 
@@ -64,15 +68,54 @@ impl<'a> Shapes<'a> {
             .filter(|name| !self.evaluation.formulas.is_formula(name))
     }
 
-    fn file(&self, name: &str, expected: Expected) -> Result<Array> {
-        if let Some(array) = self.loaded.borrow().get(name) {
+    /// Whether the node is a whole array that came with its shape, and is not spelt out.
+    fn is_array(&self, node: &Node) -> bool {
+        self.file_name(node).is_some() || node.member("table").or(node.member("named")).is_some()
+    }
+
+    fn file(&self, name: &str, wanted: Wanted, place: Place<'_>) -> Result<Array> {
+        let key = (name.to_owned(), wanted);
+        if let Some(array) = self.loaded.borrow().get(&key) {
             return Ok(array.clone());
         }
-        let array = (self.load)(name, expected).map_err(|cause| self.explained(name, cause))?;
+        let array = (self.load)(name, &key.1).map_err(|cause| self.explained(name, cause));
+        let array = array
+            .and_then(Array::require_finite)
+            .and_then(|array| self.components.borrow_mut().aligned(array, key.1.shape));
+        let array =
+            array.map_err(|cause| located(format_args!("{place}: {name:.200?}"), &cause))?;
         if self.evaluation.is_in_phase() {
-            self.loaded.borrow_mut().insert(name.into(), array.clone());
+            self.loaded.borrow_mut().insert(key, array.clone());
         }
         Ok(array)
+    }
+
+    /// A vector or a matrix with the names of its rows and columns.
+    fn named(&self, node: &Node, place: Place<'_>, expected: Expected) -> Result<Array> {
+        let [values, rows, columns] = node.members(["named", "rows", "columns"], place)?;
+        let array = self.array(values.unwrap_or(&Node::Null), place, Expected::Any)?;
+        let along = |axis: usize, node: Option<&Node>| -> Result<_> {
+            let names = node.map_or(Ok(Vec::new()), |node| {
+                node.each_item("a list of names", Node::text)
+            })?;
+            let fits = names.is_empty() || array.shape.get(axis) == Some(&names.len());
+            ensure!(
+                fits,
+                Input,
+                "{place} has {} names for the shape {:?}; make them agree",
+                names.len(),
+                array.shape
+            );
+            Ok(names)
+        };
+        let names = Names {
+            rows: along(0, rows)?,
+            columns: along(1, columns)?,
+        };
+        self.components
+            .borrow_mut()
+            .aligned(Array { names, ..array }, expected)
+            .map_err(|cause| located(place, &cause))
     }
 
     pub fn entry(&self, node: &Node, place: Place<'_>) -> Result<Entry> {
@@ -115,10 +158,21 @@ impl<'a> Shapes<'a> {
     /// Nested lists, whose leaves are numbers or files. A number is 1 x 1 where its neighbours are.
     pub fn array(&self, node: &Node, place: Place<'_>, expected: Expected) -> Result<Array> {
         if let Some(name) = self.file_name(node) {
-            return self
-                .file(name, expected)
-                .and_then(Array::require_finite)
-                .map_err(|cause| located(format_args!("{place}: {name:.200?}"), &cause));
+            return self.file(name, expected.into(), place);
+        }
+        if node.member("table").is_some() {
+            let (name, table) = Declared::read(node, place)?;
+            return self.file(
+                name,
+                Wanted {
+                    shape: expected,
+                    table,
+                },
+                place,
+            );
+        }
+        if node.member("named").is_some() {
+            return self.named(node, place, expected);
         }
         if let Some(("pages", inner)) = wrapper(node) {
             return Ok(self.array(inner, place, expected)?.pages_first());
@@ -234,7 +288,7 @@ impl<'a> Shapes<'a> {
         // One block stands for a list of one, and a row or a column for blocks with d = 1.
         match array.shape[..] {
             [rows, cols] if d == Some(rows) && rows == cols => array.shape.insert(0, 1),
-            [count, 1] | [1, count] if self.file_name(node).is_some() => array.shape = vec![count],
+            [count, 1] | [1, count] if self.is_array(node) => array.shape = vec![count],
             [] if d == Some(1) => array.shape = vec![1],
             _ => {}
         }
@@ -306,8 +360,8 @@ impl<'a> Shapes<'a> {
 
     /// Shape (d, c), from a vector or a matrix.
     pub fn columns(&self, node: &Node, place: Place<'_>, d: usize) -> Result<Array> {
-        let mut array = self.array(node, place, Expected::Any)?;
-        let in_file = self.file_name(node).is_some();
+        let mut array = self.array(node, place, Expected::Columns(d))?;
+        let in_file = self.is_array(node);
         let fits = match array.shape[..] {
             [] => d == 1,
             [rows] => rows == d,

@@ -1,6 +1,6 @@
 //! The keys of a problem file, format 1.
 
-use super::array::{Array, Expected, Numbers};
+use super::array::{Array, Numbers, Wanted};
 use super::continuous::Template;
 use super::equation::{Equation, InitialValues};
 use super::errors::located;
@@ -8,6 +8,7 @@ use super::evaluation::Evaluation;
 use super::expression::Input;
 use super::formulas::Formulas;
 use super::json::{Node, Place};
+use super::names::require_decoded;
 use super::reading::Reading;
 use super::shapes::Shapes;
 use super::source::Source;
@@ -56,7 +57,7 @@ pub trait Origin {
     }
 }
 
-type Loader<'a> = Box<dyn Fn(&str, Expected) -> Result<Array> + 'a>;
+type Loader<'a> = Box<dyn Fn(&str, &Wanted) -> Result<Array> + 'a>;
 
 /// A problem's JSON, and the way to the arrays that it names.
 pub struct Document<'a> {
@@ -110,6 +111,11 @@ impl<'a> Statement<'a> {
             forms.iter().map(|form| form.0).collect::<Vec<_>>()
         );
 
+        if let Some(node) = value_of(&values, "labels") {
+            let labels = node.each_item("labels", Node::text)?;
+            labels.iter().try_for_each(|label| require_decoded(label))?;
+            shapes.components.borrow_mut().0.push(labels);
+        }
         Ok(Self {
             values,
             form: forms[0],
@@ -317,7 +323,7 @@ impl<'a> Statement<'a> {
         let Some(node) = self.get("lags") else {
             return Ok((1..=terms).collect());
         };
-        let lags = each_item(node, "lags", |lag, place| {
+        let lags = node.each_item("lags", |lag, place| {
             integer(&self.shapes, lag, place, "a positive whole number")
         })?;
         ensure!(
@@ -344,16 +350,17 @@ impl<'a> Statement<'a> {
     }
 
     pub fn name(&self) -> Result<String> {
-        let checked = |key| self.get(key).map(|node| text(node, Place::Key(key)));
+        let checked = |key| self.get(key).map(|node| node.text(Place::Key(key)));
         checked("comment").transpose()?;
         Ok(checked("name").transpose()?.unwrap_or_default())
     }
 
+    /// Without that key, the names in the arrays that have been read.
     pub fn labels(&self, d: usize) -> Result<Vec<String>> {
         let Some(node) = self.get("labels") else {
-            return Ok(Vec::new());
+            return Ok(self.shapes.components.borrow().labels());
         };
-        let labels = each_item(node, "labels", text)?;
+        let labels = node.each_item("labels", Node::text)?;
         ensure!(
             labels.len() == d,
             Input,
@@ -366,7 +373,7 @@ impl<'a> Statement<'a> {
 
 pub fn initial_values(shapes: &Shapes<'_>, node: &Node, d: usize) -> Result<InitialValues> {
     if let Node::List(_) = node {
-        let values = each_item(node, "initial", |value, place| match value {
+        let values = node.each_item("initial", |value, place| match value {
             Node::Null => Ok(None),
             _ => shapes.columns(value, place, d).map(Some),
         });
@@ -413,27 +420,4 @@ fn integer<N: TryFrom<i64>>(
         let result = computed.map_or_else(String::new, |value| format!(", or {}", value.to_f64()));
         error!(Input, "{place} is {found}{result}; write {kind} below 2^63")
     })
-}
-
-fn text(node: &Node, place: Place<'_>) -> Result<String> {
-    let Node::Text(text) = node else {
-        let found = node.describe();
-        return Err(error!(
-            Input,
-            "{place} is {found}; write it in double quotes"
-        ));
-    };
-    Ok(text.to_string())
-}
-
-fn each_item<V>(
-    node: &Node,
-    key: &str,
-    read: impl Fn(&Node, Place<'_>) -> Result<V>,
-) -> Result<Vec<V>> {
-    let Node::List(items) = node else {
-        return Err(error!(Input, "{key} is {}; write a list", node.describe()));
-    };
-    let item = |(at, item)| read(item, Place::Item(&Place::Key(key), at));
-    items.iter().enumerate().map(item).collect()
 }

@@ -1,60 +1,29 @@
 //! The one place where bytes become text.
 
-use crate::error::{Result, error};
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use crate::error::{Result, ensure};
 use std::borrow::Cow;
 
 pub const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 /// The most bytes of a text file, or of anything that comes through a pipe.
 pub const MAX_TEXT_BYTES: u64 = 1 << 30;
 
-/// UTF-16, by its byte-order mark or by the zero bytes that ASCII characters have in it.
-pub fn wide_encoding(head: &[u8]) -> Option<&'static Encoding> {
-    match head {
-        [0xff, 0xfe, ..] | [1..=127, 0, 1..=255, ..] | [1..=127, 0] => Some(UTF_16LE),
-        [0xfe, 0xff, ..] | [0, 1..=127, ..] => Some(UTF_16BE),
-        _ => None,
-    }
-}
-
-/// UTF-8 or UTF-16 with or without a mark, or else Windows-1252. Every line ends in a line feed
-/// afterwards. UTF-8 is not copied.
-pub fn decode(mut bytes: Vec<u8>) -> Result<String> {
-    let is_utf8 = || str::from_utf8(&bytes).is_ok();
-    let encoding = wide_encoding(&bytes).or_else(|| (!is_utf8()).then_some(WINDOWS_1252));
-    if let Some(encoding) = encoding {
-        bytes = encoding.decode(&bytes).0.into_owned().into_bytes();
-    }
-
-    // Marks at either end are no part of the text.
-    while bytes.starts_with(BYTE_ORDER_MARK) {
-        bytes.drain(..BYTE_ORDER_MARK.len());
-    }
-    while bytes.pop_if(|byte| matches!(byte, 0x1a | 0)).is_some() {}
-
-    if bytes.contains(&b'\r') {
+/// UTF-8, or UTF-16 with its mark. Every line ends in a line feed afterwards.
+pub fn decode(bytes: &[u8]) -> Result<Cow<'_, str>> {
+    let mut text = encoding_rs::UTF_8.decode(bytes).0;
+    if text.contains(['\r', '\x1a', '\u{feff}']) {
         // Python on Windows may write two returns before a feed, and they end one line.
-        let mut kept = 0;
-        for at in 0..bytes.len() {
-            while bytes[at] == b'\n' && bytes[..kept].ends_with(b"\r") {
-                kept -= 1;
-            }
-            bytes[kept] = bytes[at];
-            kept += 1;
-        }
-        bytes.truncate(kept);
-        let returns = bytes.iter_mut().filter(|byte| **byte == b'\r');
-        returns.for_each(|byte| *byte = b'\n');
+        let lines = text
+            .trim_matches(['\x1a', '\u{feff}'])
+            .replace("\r\r\n", "\n")
+            .replace("\r\n", "\n");
+        text = lines.replace('\r', "\n").into();
     }
-
-    let text = String::from_utf8(bytes).ok();
-    text.filter(|text| !text.contains('\0')).ok_or_else(|| {
-        error!(
-            Input,
-            "this is not text in UTF-8, UTF-16 or Windows-1252, nor a known array format; save it \
-             as UTF-8 or .npy"
-        )
-    })
+    ensure!(
+        !text.contains('\0'),
+        Input,
+        "this is not text in UTF-8, nor a known array format; save it as UTF-8, .xlsx or .npy"
+    );
+    Ok(text)
 }
 
 /// The line with [`plain`] characters.

@@ -3,6 +3,8 @@
 use pulp::{Simd, WithSimd};
 use std::sync::OnceLock;
 
+const VARIABLE: &str = "MONODROMY_SIMD";
+
 #[derive(Clone, Copy, Debug)]
 pub enum Level {
     Portable,
@@ -40,9 +42,18 @@ impl Level {
     pub fn current() -> Self {
         static LEVEL: OnceLock<Level> = OnceLock::new();
         *LEVEL.get_or_init(|| {
-            let wanted = std::env::var("MONODROMY_SIMD").unwrap_or_default();
+            let wanted = std::env::var(VARIABLE).unwrap_or_default();
             let named = Self::available().find(|level| level.name() == wanted);
             named.or(Self::available().next()).unwrap_or(Self::Portable)
+        })
+    }
+
+    /// Whether a level was asked for.
+    #[inline]
+    pub fn is_named() -> bool {
+        static IS_NAMED: OnceLock<bool> = OnceLock::new();
+        *IS_NAMED.get_or_init(|| {
+            std::env::var(VARIABLE).is_ok_and(|name| name == Self::current().name())
         })
     }
 

@@ -1,12 +1,18 @@
 //! Matrix products by faer, in f64 and complex f64.
 
-use super::{Update, View, ViewMut};
+use super::{Level, Update, View, ViewMut};
 use crate::number::Field;
 use faer::traits::ComplexField;
 use faer::{Accum, MatMut, MatRef, Par};
 
 /// From this size on, in all three directions, faer is at least as fast as our kernel.
 pub const LEAST_ORDER: usize = 384;
+
+/// faer chooses its own instruction set, and takes twice the last cache in address space for each thread.
+#[inline]
+pub fn is_allowed() -> bool {
+    !Level::is_named() && crate::memory::address_space().is_none()
+}
 
 fn parallelism(threads: usize) -> Par {
     if threads > 1 {

@@ -120,7 +120,7 @@ macro_rules! hardware_element {
                 left: View<'_, Self>,
                 right: View<'_, Self>,
             ) {
-                if left.rows.min(left.cols).min(right.cols) >= library::LEAST_ORDER {
+                if left.rows.min(left.cols).min(right.cols) >= library::LEAST_ORDER && library::is_allowed() {
                     return library::product(out, update, left, right, 1);
                 }
                 gemm::tiled(Level::current(), out, update, left, right);
@@ -132,7 +132,10 @@ macro_rules! hardware_element {
                 right: View<'_, Self>,
                 threads: usize,
             ) {
-                library::product(out, Update::Set, left, right, threads);
+                match library::is_allowed() {
+                    true => library::product(out, Update::Set, left, right, threads),
+                    false => Self::gemm(out, Update::Set, left, right),
+                }
             }
 
             fn sweep(sweep: &mut Sweep<'_, Self>, ring: &mut Ring<'_, Self>, steps: usize) {

@@ -345,6 +345,10 @@ impl<T: Field> Recurrence<T> {
     /// What every analysis checks first.
     pub(crate) fn validate(&self, options: &Options) -> Result<()> {
         options.validate()?;
+        options.reserve::<T>(
+            2.0 * (self.rows.len() + self.leading.len()) as f64,
+            "the equation",
+        )?;
         self.meaning.validate()
     }
 

@@ -2,7 +2,7 @@
 
 use super::formula::{FormulaKind, Notation};
 use super::product::Span;
-use super::{Context, Printable, Report, add_warnings};
+use super::{Context, Printable, Report};
 use super::{delay, expm, floquet, formula, jordan, product, rho, solve, weierstrass};
 use crate::error::{Result, ensure};
 use crate::io::{AnyProblem, Loaded, Problem};
@@ -50,7 +50,6 @@ impl Analysis {
                 AnyProblem::ComplexExact(problem) => self.typed(problem, any, context),
             },
         }?;
-        add_warnings(&mut report.fields, loaded.warnings());
         report.fields.extend(context.seconds());
         Ok(report)
     }

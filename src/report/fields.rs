@@ -43,16 +43,6 @@ pub fn close_decisions(decisions: &[RankDecision]) -> (&'static str, Value) {
     )
 }
 
-/// A result has one `warning`, so further ones join it.
-pub fn add_warnings(fields: &mut Fields, warnings: &[String]) {
-    for warning in warnings {
-        match fields.iter_mut().find(|field| field.0 == "warning") {
-            Some((_, Value::Text(text))) => text.extend([". Also: ", &with_flags(warning)]),
-            _ => fields.push(warning_field(warning)),
-        }
-    }
-}
-
 pub fn error_value(error: &Error) -> Value {
     let mut fields = vec![
         ("kind", error.kind().name().into()),

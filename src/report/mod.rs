@@ -21,11 +21,12 @@ mod solve;
 mod value;
 mod weierstrass;
 
+pub use crate::closed_form::tex_escaped;
 pub use analysis::{Analysis, require_applicable};
 pub use answers::range_sentence;
 pub use chart::{ChartForm, chart};
 pub use digits::{Digits, figure};
-pub use fields::{add_warnings, error_value};
+pub use fields::error_value;
 pub use flags::with_flags;
 pub use formula::{FormulaKind, Notation};
 pub use product::Span;

@@ -101,7 +101,7 @@ impl<S: Element> Ladder<S> {
     pub fn extended(mut self, count: u128, options: &Options) -> Attempt<Self> {
         let needed = (count.ilog2() + 1).saturating_sub(self.lowest) as usize;
         let entries = self.rungs[0].power.matrix.entries().len() as f64;
-        options.reserve::<S>((needed + 2) as f64 * entries, "keeping the powers")?;
+        options.reserve::<S>(2.0 * (needed + 2) as f64 * entries, "keeping the powers")?;
 
         for j in self.rungs.len()..needed {
             let reached = 1u128 << (self.lowest + j as u32 - 1);

@@ -79,7 +79,7 @@ pub fn pencil<T: Field>(system: &Recurrence<T>, options: &Options) -> Result<[Ma
         "the period is {}, and a pencil has constant coefficients; use floquet or solve",
         system.period()
     );
-    options.reserve::<T>(16.0 * (size as f64).powi(2), "the Weierstrass form")?;
+    options.reserve::<T>(22.0 * (size as f64).powi(2), "the Weierstrass form")?;
     let (mut a, mut e) = (Matrix::zeros(size, size), Matrix::identity(size));
     (d..size).for_each(|j| a[(j - d, j)] = T::one());
     for (term, lag) in system.lags.iter().enumerate() {

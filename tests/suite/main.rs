@@ -33,6 +33,8 @@ mod largest;
 mod long_periods;
 mod multipliers;
 #[cfg(feature = "cli")]
+mod names;
+mod outputs;
 mod parameters;
 mod polynomials;
 #[cfg(feature = "cli")]

@@ -19,7 +19,7 @@ fn a_printed_matrix_is_told_how_to_be_saved() {
         let message = refusal("a.txt", text.as_bytes());
         assert!(message.contains("savetxt"), "{message}");
     }
-    assert!(refusal("a.json", b"[[1, 2] [3, 4]]").contains("mend the JSON"));
+    assert!(refusal("a.json", b"[[1, 2] [3, 4]]").contains("a comma or a bracket"));
 }
 
 #[test]

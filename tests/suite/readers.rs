@@ -142,6 +142,14 @@ fn forms() -> Vec<(&'static str, Vec<u8>)> {
         ("r.txt", "\"V1\" \"V2\"\n\"1\" 1.5 -2\n\"2\" 0 40\n"),
         ("pandas.csv", ",0,1\n0,1.5,-2.0\n1,0.0,40.0\n"),
         ("pandas.csv", "0,1\n1.5,-2.0\n0.0,40.0\n"),
+        (
+            "a.txt",
+            "// two stages\n{\"matrix\": [[1.5, -2], /* adults */ [0, 40],],}",
+        ),
+        (
+            "a.mat",
+            "# name: A\n# type: scalar\n7\n\n# name: A\n# type: matrix\n# rows: 2\n# columns: 2\n 1.5 -2\n 0 40\n",
+        ),
         ("named.csv", "stage,young,old\nyoung,3/2,-2\nold,0,40\n"),
         (
             "a.mtx",
@@ -182,8 +190,14 @@ fn forms() -> Vec<(&'static str, Vec<u8>)> {
             "a.csv",
             utf16("\u{feff}1.5\t-2\r\n0\t40\r\n", u16::to_le_bytes),
         ),
-        ("a.json", utf16("[[1.5, -2], [0, 40]]", u16::to_be_bytes)),
-        ("a.csv", b"Gr\xf6\xdfe;H\xf6he\n1,5;\x962\n0;40\n".to_vec()),
+        (
+            "a.json",
+            utf16("\u{feff}[[1.5, -2], [0, 40]]", u16::to_be_bytes),
+        ),
+        (
+            "a.csv",
+            b"Gr\xf6\xdfe \x96 H\xf6he\n1,5;-2\n0;40\n".to_vec(),
+        ),
         (
             "a.npy",
             npy(
@@ -323,6 +337,27 @@ fn octave_types_keep_their_meaning() {
 }
 
 #[test]
+fn a_variable_is_the_one_that_load_would_give() {
+    let appended = [
+        dense("A", &[1, 1], &[1.0]),
+        dense("B", &[1, 1], &[2.0]),
+        dense("A", &[1, 1], &[3.0]),
+    ];
+    let scalar = |value: u8| format!("# name: A\n# type: scalar\n{value}\n\n");
+    let handle = format!(
+        "# name: f\n# type: function handle\n@<anonymous>\n@(x) A * x\n# length: 1\n{}",
+        scalar(1)
+    );
+    for bytes in [
+        matlab(&appended, true),
+        (handle.clone() + &scalar(3)).into(),
+        (scalar(3) + &handle).into(),
+    ] {
+        assert_eq!(read(&[("a.mat", &bytes)], "a.mat:A"), real(mat![[3.0]]));
+    }
+}
+
+#[test]
 fn matlab_pages_and_cells_are_phases() {
     let (first, second) = ([1.0, 0.0, 1.0, 1.0], [1.0, 2.0, 0.0, 1.0]);
     let cells = variable(
@@ -367,6 +402,9 @@ fn doubtful_and_oversized_files_are_refused_with_the_cause() {
             "decimals or thousands",
         ),
         ("a.csv", b"1,2\n3\n4,5\n".to_vec(), "line 2"),
+        ("a.json", b"[[1/2]]".to_vec(), "fraction"),
+        ("a.json", b"[[\n1//2\n]]".to_vec(), "fraction"),
+        ("a.json", b"/* a\nb */ {matrix: 1}".to_vec(), "line 2"),
         ("a.csv", b"1,NA\n3,4\n".to_vec(), "line 1"),
         (
             "a.mat",

@@ -267,7 +267,7 @@ fn a_limit_on_the_address_space_is_an_error_and_no_crash() {
         r#"{"coefficients": [[1, 1]], "lags": [1, 12000]}"#,
     )]);
     for (flags, cause) in [
-        ("", "over the limit of 512.0 MiB"),
+        ("", "the limit leaves 464.0 MiB"),
         ("--max-memory 1T", "refused"),
     ] {
         let command =
@@ -290,19 +290,12 @@ fn the_threads_of_a_batch_share_the_memory_limit() {
         "a.npy",
         npy("<f8", "False", "2000, 2000", &vec![0; 32_000_000]),
     );
-    let mut command =
-        folder.command("batch product j.jsonl --threads 8 --max-memory 80M --out r.jsonl");
-    let mut child = command.stderr(std::process::Stdio::null()).spawn().unwrap();
-
-    let mut peak_kib = 0;
-    while child.try_wait().unwrap().is_none() {
-        let status = std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap();
-        let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:"));
-        let peak = peak.and_then(|text| text.trim_end_matches("kB").trim().parse().ok());
-        peak_kib = peak.unwrap_or(peak_kib);
-        std::thread::sleep(std::time::Duration::from_millis(2));
-    }
-    assert!((1..160_000).contains(&peak_kib), "{peak_kib} KiB");
+    let peak = peak_mib(
+        &folder,
+        "batch product j.jsonl --threads 8 --max-memory 160M --out r.jsonl",
+    )
+    .0;
+    assert!((1..=160).contains(&peak), "{peak} MiB");
 
     // No job is refused for having had only a share.
     assert_eq!(
@@ -361,6 +354,82 @@ fn the_tasks_of_a_launcher_take_a_share_each_or_are_refused() {
     assert!(script.output().unwrap().status.success());
 }
 
+#[test]
+fn a_bad_job_ends_no_other_task_and_is_reported_by_merge() {
+    let folder = Folder::with(&[("j.jsonl", "{\"matrix\": []}\n{\"matrix\": 1}\n")]);
+    for rank in ["0", "1"] {
+        let mut task =
+            folder.command("batch product j.jsonl --shard rank --out part-{shard}.jsonl");
+        let output = task
+            .envs([
+                ("OMPI_COMM_WORLD_RANK", rank),
+                ("OMPI_COMM_WORLD_SIZE", "2"),
+            ])
+            .output()
+            .unwrap();
+        assert!(output.status.success());
+        assert_eq!(
+            String::from_utf8_lossy(&output.stderr).contains("1 of 1 jobs failed"),
+            rank == "0"
+        );
+    }
+    assert!(
+        folder
+            .run("merge part-0.jsonl part-1.jsonl", 3)
+            .1
+            .contains("1 of 2 jobs failed")
+    );
+}
+
+#[test]
+fn a_count_of_tasks_that_was_inherited_from_an_interactive_shell_is_no_launcher() {
+    let folder = Folder::with(&[("j.jsonl", "{\"matrix\": 1}\n")]);
+    let shell = [("SLURM_PTY_PORT", "40000"), ("SLURM_NTASKS", "4")];
+    let array = [
+        ("SLURM_ARRAY_TASK_ID", "0"),
+        ("SLURM_ARRAY_TASK_COUNT", "1"),
+    ];
+    for (flags, variables) in [
+        ("", &shell[..]),
+        ("", &[("SLURM_NTASKS", "1")]),
+        ("--shard slurm", &array),
+    ] {
+        // A later task shows that there are several after all.
+        for (rank, status) in [("0", 0), ("1", 2)] {
+            let mut task = folder.command(&format!("batch product j.jsonl {flags}"));
+            task.envs(variables.iter().copied())
+                .envs([("SLURM_PROCID", rank), ("SLURM_STEP_NUM_TASKS", "4")]);
+            assert_eq!(
+                task.output().unwrap().status.code(),
+                Some(status),
+                "{flags} {variables:?}"
+            );
+        }
+    }
+}
+
+/// faer sums in another order than our kernel, so the last digits show which of them ran.
+#[test]
+fn a_named_instruction_set_keeps_large_products_from_faer() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let rows = Vec::from_iter((0..520).map(|_| Vec::from_iter((0..520).map(|_| rng.f64()))));
+    let folder = Folder::with(&[("a.json", &format!("{rows:?}"))]);
+    let [named, free] = ["portable", ""].map(|level| {
+        let mut command = folder
+            .command("product a.json --power 2 --unchecked --method squaring --threads 1 --json");
+        let output = command.env("MONODROMY_SIMD", level).output().unwrap();
+        let result: Value = serde_json::from_slice(&output.stdout).unwrap();
+        serde_json::from_value::<Vec<f64>>(result["matrix"][0].clone()).unwrap()
+    });
+    assert_ne!(named, free);
+    assert!(
+        named
+            .iter()
+            .zip(&free)
+            .all(|(a, b)| (a / b - 1.0).abs() < 1e-13)
+    );
+}
+
 #[cfg(target_os = "linux")]
 #[test]
 fn a_failed_write_does_not_wait_for_the_jobs_under_way() {
@@ -370,4 +439,57 @@ fn a_failed_write_does_not_wait_for_the_jobs_under_way() {
     let batch = "batch product j.jsonl --power 1e12 --method stepping --unchecked --threads 2";
     let output = folder.shell(&format!("timeout -s KILL 60 monodromy {batch} > /dev/full"));
     assert_eq!(output.status.code(), Some(2), "{}", message(&output));
+}
+
+/// The most memory that a run held, and whether it succeeded.
+#[cfg(target_os = "linux")]
+fn peak_mib(folder: &Folder, arguments: &str) -> (u64, bool) {
+    let mut child = folder
+        .command(arguments)
+        .stderr(std::process::Stdio::null())
+        .spawn()
+        .unwrap();
+    let mut peak_kib = 0;
+    while child.try_wait().unwrap().is_none() {
+        let status =
+            std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap_or_default();
+        let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:"));
+        let peak = peak.and_then(|text| text.trim_end_matches("kB").trim().parse().ok());
+        peak_kib = peak.unwrap_or(peak_kib);
+        std::thread::sleep(std::time::Duration::from_millis(1));
+    }
+    (peak_kib >> 10, child.wait().unwrap().success())
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_run_keeps_its_memory_limit_or_is_refused() {
+    let size = 1500;
+    let entries = String::from_iter((1..size).map(|k| format!("1 {k} 0.3\n{} {k} 0.8\n", k + 1)));
+    let header = format!(
+        "%%MatrixMarket matrix coordinate real general\n{size} {size} {}\n",
+        2 * size - 2
+    );
+    let folder = Folder::with(&[("a.mtx", &(header + &entries))]);
+    for command in [
+        "floquet --top 1",
+        "product",
+        "batch floquet --top 1 --force",
+    ] {
+        folder.write("j.jsonl", "{\"matrix\": \"a.mtx\"}\n".repeat(3));
+        let input = if command.starts_with("batch") {
+            "j.jsonl"
+        } else {
+            "a.mtx"
+        };
+        let runs = [100, 150, 220, 400].map(|limit| {
+            let (peak, has_passed) = peak_mib(
+                &folder,
+                &format!("{command} {input} --threads 2 --max-memory {limit}M --out /dev/null"),
+            );
+            assert!(peak <= limit, "{command}: {peak} of {limit} MiB");
+            has_passed
+        });
+        assert!(!runs[0] && runs[3], "{command}: {runs:?}");
+    }
 }

@@ -26,33 +26,38 @@ fn problem(role: Role, table: &str) -> String {
     }
 }
 
-/// Every number of the equation, and the warnings. The reading is exact, so digits count too.
-fn read(role: Role, text: &str, table: &str) -> Result<(String, String)> {
+/// Every number of the equation. The reading is exact, so digits count too.
+pub fn read(role: Role, text: &str, table: &str) -> Result<String> {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("t.csv"), text).unwrap();
     let problem =
         Reader::new(true, &Options::default()).parse(&problem(role, table), folder.path())?;
-    let warnings = problem.warnings().join("\n");
     Ok(match problem {
-        AnyProblem::Exact(problem) => (format!("{:?}", problem.system), warnings),
-        AnyProblem::ComplexExact(problem) => (format!("{:?}", problem.system), warnings),
+        AnyProblem::Exact(problem) => format!("{:?}", problem.system),
+        AnyProblem::ComplexExact(problem) => format!("{:?}", problem.system),
         _ => unreachable!("the reader is exact"),
     })
 }
 
-pub fn outcome(role: Role, text: &str) -> Result<(String, String)> {
+fn outcome(role: Role, text: &str) -> Result<String> {
     read(role, text, "\"t.csv\"")
 }
 
-fn inline(role: Role, rows: &str) -> String {
-    read(role, "", rows).unwrap().0
+pub fn inline(role: Role, rows: &str) -> String {
+    read(role, "", rows).unwrap()
 }
 
-/// The warnings, once the text has been seen to hold `rows`.
-pub fn warnings(role: Role, text: &str, rows: &str) -> String {
-    let (found, warnings) = outcome(role, text).unwrap_or_else(|error| panic!("{text:?}: {error}"));
+#[track_caller]
+pub fn reads(role: Role, text: &str, rows: &str) {
+    let found = outcome(role, text).unwrap_or_else(|error| panic!("{role:?}: {text:?}: {error}"));
     assert_eq!(found, inline(role, rows), "{role:?}: {text:?}");
-    warnings
+}
+
+#[track_caller]
+pub fn refuses(role: Role, text: &str, words: &str) {
+    let found = outcome(role, text).map_err(|error| error.to_string());
+    let says = found.as_ref().is_err_and(|message| message.contains(words));
+    assert!(says, "{role:?}: {text:?}: {found:?}");
 }
 
 #[test]
@@ -75,9 +80,6 @@ fn labels_titles_and_notes_are_left_out_in_every_role() {
         "\"a\" \"b\"\n\"7\" 0.5 0.1\n\"3\" 0.2 0.3\n",
         "\"1\",0.5,0.1\n\"2\",0.2,0.3\n",
         "\"1\",\"2\"\n0.5,0.1\n0.2,0.3\n",
-        "phase,a,b\n0,0.5,0.1\n1,0.2,0.3\n",
-        "Year,a,b\n1990,0.5,0.1\n1995,0.2,0.3\n",
-        ",Unnamed: 0,a,b\n0,0,0.5,0.1\n1,1,0.2,0.3\n",
         "age,0-4,5+\n0-4,0.5,0.1\n5+,0.2,0.3\n",
         "date;x;y\n01.02.2020;0,5;0,1\n02.02.2020;0,2;0,3\n",
         "date,x,y\n2020-01-01 12:00,0.5,0.1\n2020-01-02 12:00,0.2,0.3\n",
@@ -90,8 +92,7 @@ fn labels_titles_and_notes_are_left_out_in_every_role() {
     ];
     for text in texts {
         for role in [Matrix, Forcing(2), Coefficients] {
-            let warned = warnings(role, text, "[[0.5, 0.1], [0.2, 0.3]]");
-            assert_eq!(warned, "", "{role:?}: {text:?}");
+            reads(role, text, "[[0.5, 0.1], [0.2, 0.3]]");
         }
     }
 }
@@ -111,7 +112,7 @@ fn numbers_are_read_as_other_programs_write_them() {
         ("1'234.5;0.5\n", "[[1234.5, 0.5]]"),
         ("1.234,2.345\n", "[[1.234, 2.345]]"),
     ] {
-        assert_eq!(warnings(Forcing(2), text, rows), "", "{text:?}");
+        reads(Forcing(2), text, rows);
     }
 }
 
@@ -124,49 +125,25 @@ fn the_needed_shape_settles_what_it_can() {
         (Matrix, "0,1\n1,1\n", "[[0, 1], [1, 1]]"),
         (Forcing(1), "week,f\n1,1.5\n2,2.5\n", "[1.5, 2.5]"),
         (Forcing(1), "index,y\n5,1.5\n6,2.5\n", "[1.5, 2.5]"),
-        (Forcing(1), "0,1\n", "[0, 1]"),
-        (Coefficients, "1,1\n", "[[1, 1]]"),
-    ] {
-        let warned = warnings(role, text, rows);
-        assert!(warned.is_empty() || text == "0,1\n", "{text:?}: {warned}");
-    }
-}
-
-#[test]
-fn a_reading_that_is_only_likely_comes_with_a_warning() {
-    let square = "[[0.5, 0.1], [0.2, 0.3]]";
-    for (role, text, rows, warning) in [
-        (Matrix, "0,1\n0.5,0.1\n0.2,0.3\n", square, "header=False"),
-        (
-            Matrix,
-            "stage,1,2\na,0.5,0.1\nb,0.2,0.3\n",
-            square,
-            "header",
-        ),
-        (Matrix, "0,0.5,0.1\n1,0.2,0.3\n", square, "index=False"),
+        (Forcing(2), "Year,a,b\n1990,0.5,0.1\n1995,0.2,0.3\n", square),
         (
             Forcing(2),
-            "2020,2021\n0.5,0.1\n0.2,0.3\n",
+            "year,month,a,b\n2020,12,0.5,0.1\n2021,1,0.2,0.3\n",
             square,
-            "header",
         ),
-        (Forcing(2), "0,1\n5,7\n", "[[0, 1], [5, 7]]", "header=False"),
-        (Forcing(2), "0.5,0.1\n0.2,0.3\n,\n", square, "line 3"),
-        (Forcing(1), "2020\n0.5\n", "[2020, 0.5]", "header"),
+        (Forcing(1), "t,f\n0.0,3\n0.1,1\n0.2,2\n", "[3, 1, 2]"),
         (
-            Coefficients,
-            "x\n9 0.5\n4 0.1\n",
-            "[[9, 0.5], [4, 0.1]]",
-            "index",
+            Matrix,
+            ",Unnamed: 0,a,b\n0,0,0.5,0.1\n1,1,0.2,0.3\n",
+            square,
         ),
-        (Forcing(2), "1,200;980\n", "[[1.2, 980]]", "thousands"),
-        (Coefficients, "1,200\n", "[[1, 200]]", "thousands"),
+        (Matrix, "0,1\n0.5,0.1\n0.2,0.3\n", square),
+        (Matrix, "stage,1,2\na,0.5,0.1\nb,0.2,0.3\n", square),
+        (Matrix, "0,0.5,0.1\n1,0.2,0.3\n", square),
+        (Forcing(2), "0,9\n0,8\n", "[[0, 9], [0, 8]]"),
+        (Coefficients, "1 1\n", "[[1, 1]]"),
     ] {
-        let warned = warnings(role, text, rows);
-        assert!(
-            warned.contains(warning) && warned.contains("t.csv: "),
-            "{text:?}: {warned}"
-        );
+        reads(role, text, rows);
     }
 }
 
@@ -179,29 +156,26 @@ fn what_could_be_two_things_is_refused_with_its_line() {
         (Forcing(1), "f\n1.5\n\n3.5\n", "line 3"),
         (Forcing(1), "f\n1.5\n3.5\n\"\"\n", "line 4"),
         (Forcing(1), "f\n1.5\n3.5\nunknown\n", "line 4"),
-        (Forcing(1), "f\n\"1,200\"\n980\n", "line 2, cell 1"),
+        (Forcing(1), "f\n\"1,200\"\n980\n", "line 2"),
         (Forcing(1), "f\n1,5\n2,5\n", "line 2"),
         (Forcing(1), "1,234.5\n", "line 1"),
-        (Forcing(1), "1,234.5\n2,345.6\n980.1\n", "line 1"),
+        (Forcing(1), "1,234.5\n2,345.6\n980.1\n", "line 3"),
         (Forcing(1), "1 234\n2 345\n", "line 1"),
         (Forcing(2), "1,2\n,\n3,4\n", "line 2"),
         (Forcing(2), "1,2\n3,4\nYear,2024\n", "line 3"),
-        (Forcing(2), "1,5;2.5\n", "line 1, cell 2"),
-        (Forcing(2), "1,5;2.500\n", "line 1, cell 2"),
-        (Forcing(2), "index,y\n0,1.5\n1,2.5\n2,3.5\n", "index"),
-        (Coefficients, "a,1,2\nb,3,4\nTotal,4,6\n", "line 3"),
+        (Forcing(2), "1,5;2.5\n", "line 1"),
+        (Forcing(2), "1,5;2.500\n", "line 1"),
+        (Coefficients, "a,3,2\nb,1,4\nTotal,4,6\n", "line 3"),
         (Coefficients, "a,b,c\n1.5,2,\n3,4,\n", "line 2, cell 3"),
         (Coefficients, "a,b,c\n,1.5,2\n,3,4\n", "line 2, cell 1"),
         (Coefficients, "x,y\n1,234.5,2,345.6\n", "line 2"),
         (Coefficients, "1,050.5,7.5\n", "line 1"),
         (Coefficients, "stage,a,b\n0,0.5,0.2\n1,0.4,0.1\n", "index"),
-        (Coefficients, "0,1\n0.5,0.1\n", "header=False"),
+        (Coefficients, "0,1\n0.5,0.1\n", "header"),
         (Coefficients, "5%,1\n6%,2\n", "line 1, cell 1"),
         (Coefficients, "NA,1\nNA,2\n", "line 1, cell 1"),
     ] {
-        let found = outcome(role, text).map_err(|error| error.to_string());
-        let is_placed = found.as_ref().is_err_and(|message| message.contains(place));
-        assert!(is_placed, "{role:?}: {text:?}: {found:?}");
+        refuses(role, text, place);
     }
 }
 
@@ -292,10 +266,14 @@ fn any_saved_table_is_read_right_and_none_with_a_faulty_cell_is_read() {
         "<0.1",
         "\"\"",
     ];
+    let mut doubts = 0;
     for (seed, mut rng) in crate::support::seeds(3000) {
         let mut saved = Saved::random(&mut rng);
-        let warned = warnings(saved.role, &saved.text(), &format!("{:?}", saved.values));
-        assert_eq!(warned, "", "seed {seed}: {:?}", saved.text());
+        // A first column may be even, and a last row hold sums or means, by chance.
+        match outcome(saved.role, &saved.text()) {
+            Err(doubt) if doubt.to_string().contains("say which") => doubts += 1,
+            _ => reads(saved.role, &saved.text(), &format!("{:?}", saved.values)),
+        }
 
         let row = rng.usize(..saved.cells.len());
         let column = rng.usize(..saved.cells[0].len());
@@ -308,4 +286,8 @@ fn any_saved_table_is_read_right_and_none_with_a_faulty_cell_is_read() {
             saved.role
         );
     }
+    assert!(
+        doubts < crate::support::seeds(3000).count() / 200,
+        "{doubts}"
+    );
 }

@@ -6,6 +6,10 @@ use monodromy::report::{Context, require_applicable};
 use monodromy::{Error, Options, Rational, Vary};
 use std::path::{Path, PathBuf};
 
+/// The code and the allocator's own pages.
+const PROGRAM_BYTES: u64 = 32 << 20;
+const THREAD_BYTES: u64 = 8 << 20;
+
 #[derive(Args)]
 #[command(next_help_heading = "Common options")]
 pub struct Common {
@@ -18,6 +22,9 @@ pub struct Common {
     /// Draw the result of solve, floquet, chart or a batch of floquet
     #[arg(long, global = true, value_name = "FILE.svg")]
     pub plot: Option<PathBuf>,
+    /// Let --out and --plot replace any file but an input, and start a batch afresh
+    #[arg(long, global = true)]
+    pub force: bool,
     /// Replace a parameter of the problem by a number or a formula; may be repeated
     #[arg(long, global = true, value_name = "NAME=VALUE", value_parser = setting)]
     pub set: Vec<(String, String)>,
@@ -72,9 +79,7 @@ impl Common {
             .rank_tolerance
             .into_iter()
             .fold(options, Options::rank_tolerance);
-        self.max_memory
-            .into_iter()
-            .fold(options, Options::max_memory)
+        options.max_memory(self.memory())
     }
 
     pub fn context(&self, options: Options) -> Context {
@@ -89,9 +94,11 @@ impl Common {
         settings.fold(reader, |reader, (name, value)| reader.set(name, value))
     }
 
-    /// The bytes that the whole run may use.
+    /// The bytes that all jobs together may use, beside the program itself.
     pub fn memory(&self) -> u64 {
-        self.max_memory.unwrap_or_else(monodromy::machine_memory)
+        let limit = self.max_memory.unwrap_or_else(monodromy::machine_memory);
+        let program = PROGRAM_BYTES + THREAD_BYTES * rayon::current_num_threads() as u64;
+        limit - program.min(limit / 2)
     }
 
     /// The files to be written, each with its flag.

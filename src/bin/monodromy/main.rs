@@ -55,10 +55,12 @@ enum Command {
 
 fn main() -> ExitCode {
     let wants_json = std::env::args_os().any(|argument| argument == "--json");
+    let has_escapes =
+        std::env::args_os().any(|argument| argument.to_string_lossy().contains(char::is_control));
     allocator::report_as_json(wants_json);
     let outcome = match Cli::try_parse() {
         Ok(cli) => run(cli),
-        Err(usage) if wants_json && usage.use_stderr() => Err(Failure::input(
+        Err(usage) if (wants_json || has_escapes) && usage.use_stderr() => Err(Failure::input(
             usage.to_string().trim_start_matches("error: ").trim_end(),
         )),
         Err(usage) => usage.exit(),

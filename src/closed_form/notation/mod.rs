@@ -4,6 +4,9 @@ mod modes;
 mod real;
 mod style;
 
+#[cfg(feature = "report")]
+pub use style::tex_escaped;
+
 use super::columns::PowerFormula;
 use super::formula::Formula;
 use super::general::GeneralFormula;

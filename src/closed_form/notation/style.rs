@@ -104,20 +104,22 @@ impl Style {
 
     /// The user's words, which stay text.
     pub fn words(self, words: &str) -> String {
-        let escaped = |c: char| match c {
-            '\\' => "\\textbackslash{}".to_owned(),
-            '^' => "\\textasciicircum{}".to_owned(),
-            '~' => "\\textasciitilde{}".to_owned(),
-            '{' | '}' | '$' | '&' | '#' | '_' | '%' => format!("\\{c}"),
-            _ => c.to_string(),
-        };
         let words = words.replace(char::is_control, " ");
         match self {
             Self::Text => words,
-            Self::Latex => format!(
-                "\\text{{{}}}",
-                String::from_iter(words.chars().map(escaped))
-            ),
+            Self::Latex => format!("\\text{{{}}}", tex_escaped(&words)),
         }
     }
+}
+
+/// Text that TeX sets as it stands.
+pub fn tex_escaped(text: &str) -> String {
+    let escaped = |c: char| match c {
+        '\\' => "\\textbackslash{}".to_owned(),
+        '^' => "\\textasciicircum{}".to_owned(),
+        '~' => "\\textasciitilde{}".to_owned(),
+        '{' | '}' | '$' | '&' | '#' | '_' | '%' => format!("\\{c}"),
+        _ => c.to_string(),
+    };
+    text.chars().map(escaped).collect()
 }

@@ -50,7 +50,8 @@ impl Fingerprint {
     /// Adds a problem's content, whatever its layout was.
     pub fn add_node(&mut self, node: &Node) {
         match node {
-            Node::Null | Node::Boolean => {}
+            Node::Null | Node::Boolean(false) => {}
+            Node::Boolean(true) => self.add_bytes(b"true"),
             Node::Number(text) | Node::Text(text) => self.add_bytes(text.as_bytes()),
             Node::List(items) => {
                 self.add_bytes(b"[");
@@ -91,7 +92,7 @@ impl Fingerprint {
         }
 
         // A line that does not parse, or a file that is missing, is the error of its job.
-        let parsed = may_name_file(line).then(|| Node::parse(&text::decode(line.to_vec())?));
+        let parsed = may_name_file(line).then(|| Node::parse(&text::decode(line)?));
         let Some(Ok(problem)) = parsed else {
             return Ok(());
         };
@@ -121,13 +122,12 @@ fn dotted_strings(line: &[u8]) -> impl Iterator<Item = Box<str>> {
     let quoted = line.split(|&byte| byte == b'"').skip(1).step_by(2);
     quoted
         .filter(|bytes| bytes.contains(&b'.'))
-        .filter_map(|bytes| {
-            let string = text::decode([b"\"", bytes, b"\""].concat()).ok()?;
-            match Node::parse(&string) {
+        .filter_map(
+            |bytes| match Node::parse(&format!("\"{}\"", text::decode(bytes).ok()?)) {
                 Ok(Node::Text(name)) if name.parse::<f64>().is_err() => Some(name),
                 _ => None,
-            }
-        })
+            },
+        )
 }
 
 /// Hashes the hashes of the file's pieces.

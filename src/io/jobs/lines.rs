@@ -2,9 +2,12 @@
 
 use crate::error::{Result, ensure, error};
 use crate::io::errors::unreadable;
-use crate::io::text::{self, BYTE_ORDER_MARK, MAX_TEXT_BYTES};
+use crate::io::json::without_comments;
+use crate::io::text::{BYTE_ORDER_MARK, MAX_TEXT_BYTES};
+use encoding_rs::{Encoding, UTF_8};
+use json_strip_comments::StripComments;
 use std::fs::File;
-use std::io::{BufRead, BufWriter, Read, Seek, Write};
+use std::io::{BufRead, BufReader, BufWriter, Read, Seek, Write};
 
 /// The next line that is not blank, with its end.
 pub fn next_line(source: &mut impl BufRead) -> Result<Option<Vec<u8>>> {
@@ -48,10 +51,17 @@ fn read_line(source: &mut impl BufRead, line: &mut Vec<u8>) -> Result<()> {
     Ok(())
 }
 
+/// UTF-16, if the text begins with its mark.
+pub fn wide_encoding(head: &[u8]) -> Option<&'static Encoding> {
+    Encoding::for_bom(head)
+        .map(|found| found.0)
+        .filter(|&own| own != UTF_8)
+}
+
 /// The source as a file that can be read twice and is not UTF-16.
 pub fn spooled(mut source: impl BufRead) -> std::io::Result<File> {
     let mut copy = tempfile::tempfile()?;
-    if let Some(encoding) = text::wide_encoding(source.fill_buf()?) {
+    if let Some(encoding) = wide_encoding(source.fill_buf()?) {
         let mut decoder = encoding.new_decoder();
         let mut is_last = false;
         while !is_last {
@@ -86,12 +96,9 @@ pub fn unpacked(source: impl BufRead) -> Result<File> {
 
 /// Whether a file begins as a JSON list of problems or of matrices. No single problem begins so.
 pub fn is_list(head: &[u8]) -> bool {
-    let marks = without_mark(head).iter().copied();
-    let marks: Vec<u8> = marks
-        .filter(|byte| !byte.is_ascii_whitespace())
-        .take(3)
-        .collect();
-    marks.starts_with(b"[{") || marks.starts_with(b"[[[")
+    let head = without_comments(&String::from_utf8_lossy(without_mark(head)));
+    let marks = String::from_iter(head.chars().filter(|mark| !mark.is_whitespace()).take(3));
+    marks.starts_with("[{") || marks == "[[["
 }
 
 /// The items of a JSON list as the lines of a file. Each is parsed only when its job is read.
@@ -101,8 +108,8 @@ pub fn list_as_lines(list: impl BufRead) -> Result<File> {
     let mut is_closed = false;
     let mut in_string = false;
     let mut is_escaped = false;
-    for byte in list.bytes() {
-        let byte = byte.map_err(unreadable)?;
+    for byte in BufReader::new(StripComments::new(list)).bytes() {
+        let byte = byte.map_err(|cause| error!(Input, "the list of jobs cannot be read ({cause}); close its quotes and comments, and put fractions in quotes"))?;
         ensure!(
             !is_closed || byte.is_ascii_whitespace(),
             Input,

@@ -4,6 +4,7 @@ mod fingerprint;
 mod lines;
 mod stack;
 
+use super::array::Wanted;
 use super::errors::{located, unreadable};
 use super::family::Family;
 use super::files::{GZIP_MAGIC, has_extension, split_name, unpacked_name};
@@ -21,7 +22,7 @@ use crate::error::{Result, ensure, error};
 use crate::number::Rational;
 use crate::options::Options;
 use fingerprint::Fingerprint;
-use lines::{is_list, list_as_lines, next_line, spooled, unpacked};
+use lines::{is_list, list_as_lines, next_line, spooled, unpacked, wide_encoding};
 use stack::{JobAxis, Stack};
 use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
@@ -132,14 +133,14 @@ impl Jobs {
 
         // Text must be read twice, and in bytes that show the ends of its lines.
         let is_file = source.get_ref().metadata().map_err(unreadable)?.is_file();
-        if !is_file || text::wide_encoding(source.buffer()).is_some() {
+        if !is_file || wide_encoding(source.buffer()).is_some() {
             source = BufReader::new(spooled(source).map_err(unreadable)?);
         }
         if is_list(source.fill_buf().map_err(unreadable)?) {
             source = BufReader::new(list_as_lines(source)?);
         } else if let Some(bytes) = template(&name, &mut source)? {
             hash.add_bytes(&bytes);
-            shared.template = Node::parse(&text::decode(bytes)?)?;
+            shared.template = Node::parse(&text::decode(&bytes)?)?;
             shared.compile()?;
             shared.arrays = shared.open_arrays(&mut hash)?;
             return Ok(Self::new(shared.count_jobs()?, shared, None, hash));
@@ -311,7 +312,7 @@ fn template(path: &Path, source: &mut BufReader<File>) -> Result<Option<Vec<u8>>
     source.rewind().map_err(unreadable)?;
 
     let is_problem = |line: Vec<u8>| {
-        let node = text::decode(line).and_then(|text| Node::parse(&text));
+        let node = text::decode(&line).and_then(|text| Node::parse(&text));
         matches!(node, Ok(Node::Object(_)))
     };
     let is_lines = match (first, second) {
@@ -377,11 +378,14 @@ impl Origin for Job {
     fn open<'a>(&'a self, reading: &'a Reading<'a>) -> Result<Document<'a>> {
         let shared = &*self.shared;
         if let Some(line) = &self.line {
-            let node = Node::parse(&text::decode(line.clone())?)?;
+            let node = Node::parse(&text::decode(line)?)?;
             return document(node, &shared.folder, &shared.reader, reading);
         }
-        let load = |name: &str, _| match shared.arrays.get(name) {
-            Some(stack) => stack.slice(self.index as usize, reading),
+        let load = |name: &str, wanted: &Wanted| match shared.arrays.get(name) {
+            Some(stack) => wanted
+                .table
+                .require_nothing()
+                .and_then(|()| stack.slice(self.index as usize, reading)),
             None => Err(error!(
                 Input,
                 "it was not opened with the batch; name it as an array"

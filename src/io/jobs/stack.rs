@@ -1,6 +1,6 @@
 //! An array with an axis for the job.
 
-use crate::error::{Result, error};
+use crate::error::{Result, ensure, error};
 use crate::io::array::{Array, Expected};
 use crate::io::errors::unreadable;
 use crate::io::npy::Header;
@@ -23,15 +23,9 @@ pub enum JobAxis {
 
 #[derive(Debug)]
 pub enum Stack {
-    Held(Held),
-    Streamed(Streamed),
-}
-
-#[derive(Debug)]
-pub struct Held {
     /// With the job first.
-    array: Array,
-    warnings: Vec<String>,
+    Held(Array),
+    Streamed(Streamed),
 }
 
 /// A `.npy` file.
@@ -56,51 +50,33 @@ impl Stack {
         }
 
         let reading = Reading::new(reader.exact, &reader.options);
-        let array = Held::load(path, axis, &reading)?;
-        if array.from_matlab && array.shape.len() > 2 && array.shape[0] == array.shape[1] {
-            reading.warn(format!(
-                "{}: its first axis was taken for the job; if that is its last, as is usual in \
-                 MATLAB, name the file in {{\"pages\": ...}}",
-                path.display()
+        let array = array_file(path, &Expected::Any.into(), &reading)?;
+        if let (JobAxis::Last, Some(last)) = (axis, array.shape.len().checked_sub(1)) {
+            return Ok(Self::Held(
+                array.permuted(&Vec::from_iter([last].into_iter().chain(0..last))),
             ));
         }
-        Ok(Self::Held(Held {
-            array,
-            warnings: reading.take_warnings(),
-        }))
+        ensure!(
+            !array.from_matlab || array.shape.len() <= 2 || array.shape[0] != array.shape[1],
+            Input,
+            "the job may be the first axis of this MATLAB array or its last; for the last name the file in {{\"pages\": ...}}, \
+             and for the first save it as .npy"
+        );
+        Ok(Self::Held(array))
     }
 
     pub fn jobs(&self) -> usize {
         match self {
-            Self::Held(held) => held.array.shape.first().copied().unwrap_or(0),
+            Self::Held(held) => held.shape.first().copied().unwrap_or(0),
             Self::Streamed(streamed) => streamed.jobs,
         }
     }
 
     pub fn slice(&self, job: usize, reading: &Reading<'_>) -> Result<Array> {
         match self {
-            Self::Held(held) => Ok(held.slice(job, reading)),
+            Self::Held(held) => Ok(held.slice(job)),
             Self::Streamed(streamed) => streamed.slice(job, reading),
         }
-    }
-}
-
-impl Held {
-    fn load(path: &Path, axis: JobAxis, reading: &Reading<'_>) -> Result<Array> {
-        let array = array_file(path, Expected::Any, reading)?;
-        Ok(match (axis, array.shape.len().checked_sub(1)) {
-            (JobAxis::Last, Some(last)) => {
-                array.permuted(&[last].into_iter().chain(0..last).collect::<Vec<_>>())
-            }
-            _ => array,
-        })
-    }
-
-    fn slice(&self, job: usize, reading: &Reading<'_>) -> Array {
-        for warning in &self.warnings {
-            reading.warn(warning.clone());
-        }
-        self.array.slice(job)
     }
 }
 

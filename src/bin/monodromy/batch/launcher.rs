@@ -19,6 +19,15 @@ pub fn task() -> Option<Shard> {
     VARIABLES.into_iter().find_map(task)
 }
 
+/// Whether Slurm's count of tasks may be that of another step. The shell of `srun --pty` has one, and `sbatch` exports it.
+pub fn may_be_inherited() -> bool {
+    let value = |name| std::env::var_os(name);
+    let is_stale =
+        value("SLURM_NTASKS").is_some_and(|own| Some(own) != value("SLURM_STEP_NUM_TASKS"));
+    let has_mpi = VARIABLES[..3].iter().any(|[rank, _]| value(rank).is_some());
+    !has_mpi && (is_stale || value("SLURM_PTY_PORT").is_some())
+}
+
 /// How tasks can share a batch without MPI.
 pub const CURE: &str = "give each its share with --shard rank --out part-{shard}.jsonl, and join \
     the parts with merge";

@@ -7,7 +7,7 @@ use super::shard::Shard;
 use crate::arguments::Common;
 use crate::commands::require_svg;
 use crate::failure::Failure;
-use crate::output::{Destination, Format};
+use crate::output::{Destination, Format, require_destinations, require_unlocked};
 use clap::Args;
 use std::cmp::Reverse;
 use std::collections::{BTreeSet, BinaryHeap, VecDeque};
@@ -29,9 +29,6 @@ pub struct MergeArguments {
     /// The shards' outputs, each with its .resume file beside it
     #[arg(required = true)]
     parts: Vec<PathBuf>,
-    /// Overwrite earlier results
-    #[arg(long)]
-    force: bool,
     #[command(flatten)]
     chart: ChartArguments,
 }
@@ -196,6 +193,8 @@ pub fn merge(arguments: &MergeArguments, common: &Common) -> Result<(), Failure>
     let inputs = paths.iter().copied().chain(&records);
     Ledger::refuse_overwriting(common.outputs(), inputs.map(PathBuf::as_path))?;
 
+    require_destinations(common, true)?;
+
     let first = common_ledger(&paths)?;
     let whole = Ledger {
         shard: Shard::default(),
@@ -206,7 +205,10 @@ pub fn merge(arguments: &MergeArguments, common: &Common) -> Result<(), Failure>
     // Earlier results are overwritten only on request.
     if let Some(out) = &common.out {
         require_lines(out)?;
-        if !arguments.force
+        if let Some(file) = out.is_file().then(|| std::fs::File::open(out)) {
+            require_unlocked(&file?, out)?;
+        }
+        if !common.force
             && out
                 .metadata()
                 .is_ok_and(|data| data.is_file() && data.len() > 0)
@@ -232,5 +234,5 @@ pub fn merge(arguments: &MergeArguments, common: &Common) -> Result<(), Failure>
     // With its own record, the output is a finished batch like any other.
     destination.finish()?;
     file.map_or(Ok(()), |out| whole.write(out))?;
-    tally.finish(&arguments.chart, common)
+    tally.finish(&arguments.chart, common, false)
 }

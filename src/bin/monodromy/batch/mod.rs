@@ -14,7 +14,7 @@ pub use merge::{MergeArguments, merge};
 use crate::arguments::{Common, vary};
 use crate::commands::{Analysis, flag, require_svg, valued};
 use crate::failure::Failure;
-use crate::output::announce;
+use crate::output::{announce, require_destinations};
 use crate::{signals, temporary};
 use chart::ChartArguments;
 use clap::Args;
@@ -51,11 +51,8 @@ pub struct BatchArguments {
     #[arg(long, global = true, value_name = "NAME=FROM..TO:N", value_parser = vary)]
     vary: Vec<Vary>,
     /// Continue the output where it stopped, or start it if there is none
-    #[arg(long, global = true, conflicts_with = "force")]
-    resume: bool,
-    /// Overwrite earlier results
     #[arg(long, global = true)]
-    force: bool,
+    resume: bool,
     /// Run only the jobs whose number leaves I when divided by N; slurm takes both from the job
     /// array, and rank from mpirun or srun. {shard} in --out stands for I
     #[arg(long, global = true, value_name = "I/N|slurm|rank", value_parser = ShardChoice::parse)]
@@ -91,6 +88,20 @@ impl ShardChoice {
     }
 }
 
+impl BatchArguments {
+    /// How many the launcher has started. Where that is in doubt the first goes on alone, and any others refuse.
+    fn tasks(&self) -> u64 {
+        let is_doubtful = match self.shard {
+            Some(ShardChoice::OfRank(_)) => false,
+            Some(ShardChoice::OfJobArray(_)) => true,
+            _ => launcher::may_be_inherited(),
+        };
+        launcher::task()
+            .filter(|task| task.index > 0 || !is_doubtful)
+            .map_or(1, |task| task.count)
+    }
+}
+
 /// The jobs of this run, and the means to compute them.
 struct Run<'a> {
     arguments: &'a BatchArguments,
@@ -101,8 +112,13 @@ struct Run<'a> {
 
 pub fn run(arguments: &BatchArguments, common: &Common) -> Result<(), Failure> {
     require_svg(common, matches!(arguments.analysis, Analysis::Floquet(_)))?;
-    let tasks = launcher::task().map_or(1, |task| task.count);
-    let is_shared = tasks > 1 && arguments.shard.is_none();
+    if arguments.resume && common.force {
+        return Err(Failure::input(
+            "--resume continues what --force would discard; drop one",
+        ));
+    }
+    let tasks = arguments.tasks();
+    let is_shared = tasks > 1 && arguments.shard.is_none() && !launcher::may_be_inherited();
     if arguments.mpi || is_shared && cfg!(feature = "mpi") {
         #[cfg(feature = "mpi")]
         return ranks::run(arguments, common);
@@ -131,7 +147,7 @@ fn require_own_share(
     let has_own_output = out.is_some_and(|out| out.contains(SHARD_MARK));
     let fault = match arguments.shard {
         _ if tasks == 1 => return Ok(()),
-        None => "would each run every job, as this program was built without MPI",
+        None => "would each run every job, as MPI does not connect them",
         Some(ShardChoice::OfJobArray(_)) => "would each run the same shard of the job array",
         Some(ShardChoice::OfRank(_)) if !has_own_output => "would all write one output",
         Some(_) => return Ok(()),
@@ -211,7 +227,6 @@ impl<'a> Run<'a> {
     fn results(&self) -> Result<Results, Failure> {
         let BatchArguments {
             resume,
-            force,
             chart,
             analysis,
             ..
@@ -228,9 +243,16 @@ impl<'a> Run<'a> {
         outputs[0].1 = out.as_deref();
         let inputs = self.jobs.files().chain([analysis.identity().1]);
         Ledger::refuse_overwriting(outputs, inputs)?;
+        require_destinations(self.common, true)?;
 
         let chart = chart.begin(self.common, &self.ledger)?;
-        Results::open(out.as_deref(), &self.ledger, *resume, *force, chart)
+        Results::open(
+            out.as_deref(),
+            &self.ledger,
+            *resume,
+            self.common.force,
+            chart,
+        )
     }
 
     /// Hands `take` the line of each job at these places of the shard.
@@ -292,7 +314,9 @@ impl<'a> Run<'a> {
                 128 + signal,
             ));
         }
-        tally.finish(&self.arguments.chart, self.common)
+        let is_task =
+            self.arguments.shard.is_some() && !self.arguments.mpi && self.arguments.tasks() > 1;
+        tally.finish(&self.arguments.chart, self.common, is_task)
     }
 }
 

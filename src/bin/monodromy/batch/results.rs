@@ -5,11 +5,11 @@ use super::chart::ChartArguments;
 use super::ledger::Ledger;
 use crate::arguments::Common;
 use crate::failure::{Failure, at};
-use crate::output::{Format, warn_of_extension};
+use crate::output::{Format, require_unlocked, warn, warn_of_extension};
 use crate::progress::Progress;
 use monodromy::io::StabilityChart;
 use serde_json::value::RawValue;
-use std::fs::{File, OpenOptions, TryLockError};
+use std::fs::{File, OpenOptions};
 use std::io::{BufRead, BufReader, BufWriter, Write};
 use std::path::Path;
 
@@ -57,19 +57,25 @@ impl Tally {
         }
     }
 
-    pub fn finish(self, arguments: &ChartArguments, common: &Common) -> Result<(), Failure> {
+    /// A launcher ends the other tasks when one fails, so a `task` among several leaves the exit status to `merge`.
+    pub fn finish(
+        self,
+        arguments: &ChartArguments,
+        common: &Common,
+        is_task: bool,
+    ) -> Result<(), Failure> {
         self.chart
             .map_or(Ok(()), |chart| arguments.draw(&chart, common))?;
+        let message = format!(
+            "{} of {} jobs failed; their lines have the key \"error\"",
+            self.failed, self.lines
+        );
         match self.failed {
-            0 => Ok(()),
-            failed => Err(Failure::Ended(
-                format!(
-                    "{failed} of {} jobs failed; their lines have the key \"error\"",
-                    self.lines
-                ),
-                3,
-            )),
+            0 => {}
+            _ if is_task => warn(&format!("{message}, and merge will exit with 3")),
+            _ => return Err(Failure::Ended(message, 3)),
         }
+        Ok(())
     }
 }
 
@@ -164,12 +170,7 @@ fn open_file(
         .open(path)
         .map_err(at(path))?;
 
-    // Some cluster file systems have no locks, and the run goes ahead without one.
-    if let Err(TryLockError::WouldBlock) = file.try_lock() {
-        return Err(refusal(
-            "is being written by another run; wait for it, or give each shard its own --out",
-        ));
-    }
+    require_unlocked(&file, path)?;
 
     let empty = file.metadata()?.len() == 0;
     if force || empty {

@@ -3,7 +3,7 @@
 use super::require_svg;
 use crate::arguments::Common;
 use crate::failure::Failure;
-use crate::output::{Destination, Format, refuse_overwriting, warn};
+use crate::output::{Destination, Format, refuse_overwriting, require_destinations};
 use crate::progress::Progress;
 use clap::Args;
 use monodromy::Options;
@@ -37,6 +37,7 @@ impl Discretize {
             ));
         };
 
+        require_destinations(common, false)?;
         let mut destination = Destination::open(common.out.as_deref(), Format::Json)?;
         if destination.format != Format::Json || common.repeat.is_some() {
             return Err(Failure::input(
@@ -52,7 +53,6 @@ impl Discretize {
         let discretization = problem.equation.discretize(&options)?;
         drop(progress);
 
-        loaded.warnings().iter().for_each(|warning| warn(warning));
         destination.write_all(problem.problem_file(&discretization).as_bytes())?;
         destination.finish()
     }

@@ -20,7 +20,7 @@ pub struct Formula {
     power: bool,
     /// Write it as LaTeX
     #[arg(long)]
-    latex: bool,
+    pub latex: bool,
 }
 
 impl Formula {

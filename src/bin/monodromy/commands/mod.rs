@@ -19,7 +19,8 @@ pub use discretize::Discretize;
 use crate::arguments::Common;
 use crate::failure::Failure;
 use crate::output::{
-    Destination, Format, refuse_overwriting, warn_of_extension, write_atomically, write_report,
+    Destination, Format, NO_ARRAY, refuse_overwriting, require_destinations, warn_of_extension,
+    write_atomically, write_report,
 };
 use crate::progress::Progress;
 use clap::Subcommand;
@@ -98,6 +99,18 @@ impl Analysis {
         }
     }
 
+    /// Whether all that is asked for fits an array file.
+    fn is_one_array(&self) -> bool {
+        match self {
+            Self::Solve(command) => command.is_one_array(),
+            Self::Floquet(command) => !command.vectors && !command.sensitivities,
+            Self::Weierstrass(command) => !command.factors && !command.jordan,
+            Self::Jordan(command) => !command.factors,
+            Self::Delay(_) | Self::Formula(_) => false,
+            Self::Product(_) | Self::Expm(_) | Self::Rho(_) => true,
+        }
+    }
+
     /// A terminal shows only the ends of a long range.
     pub fn report(
         &self,
@@ -142,6 +155,10 @@ pub fn run(analysis: &Analysis, common: &Common) -> Result<(), Failure> {
     refuse_overwriting(&common.outputs(), problem.files().chain([path]))?;
 
     let mut destination = destination(common)?;
+    if destination.format.is_array() && !analysis.is_one_array() {
+        return Err(Failure::input(NO_ARRAY));
+    }
+    destination.escapes_tex &= !matches!(analysis, Analysis::Formula(command) if command.latex);
 
     let progress = Progress::start();
     let mut context = common.context(progress.follow(common.options()));
@@ -151,9 +168,8 @@ pub fn run(analysis: &Analysis, common: &Common) -> Result<(), Failure> {
     let picture = match analysis {
         Analysis::Solve(command) if command.streams(&context, is_for_terminal) => {
             let problem = problem.recurrence()?;
-            let warnings = problem.warnings();
             with_problem!(&problem, problem => {
-                command.stream(problem, warnings, common, progress, &mut destination)
+                command.stream(problem, common, progress, &mut destination)
             })?
         }
         _ => {
@@ -173,6 +189,7 @@ pub fn run(analysis: &Analysis, common: &Common) -> Result<(), Failure> {
 }
 
 fn destination(common: &Common) -> Result<Destination, Failure> {
+    require_destinations(common, false)?;
     let mut format = if common.json {
         Format::Json
     } else {

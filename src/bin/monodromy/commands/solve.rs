@@ -1,13 +1,13 @@
 use super::{chosen, valued};
 use crate::arguments::{Common, whole};
 use crate::failure::{Failure, exit_status};
-use crate::output::{Destination, Format, Page, ROW_ENDS, TableWriter, repeat_warning};
+use crate::output::{Destination, Format, Page, ROW_ENDS, TableWriter};
 use crate::progress::Progress;
 use clap::{ArgGroup, Args, ValueEnum};
 use monodromy::io::Problem;
 use monodromy::report::{
-    Analysis, Context, Grid, Layout, Printable, add_warnings, error_value, flattened, initial_of,
-    range_sentence, solution_summary, value_of,
+    Analysis, Context, Grid, Layout, Printable, error_value, flattened, initial_of, range_sentence,
+    solution_summary, value_of,
 };
 use monodromy::{Error, ErrorKind, Inconsistent, Method, Options, Result};
 use std::io::Write;
@@ -86,6 +86,11 @@ impl Solve {
         .concat()
     }
 
+    /// A family has its basis too.
+    pub fn is_one_array(&self) -> bool {
+        !matches!(self.inconsistent, Policy::Family)
+    }
+
     pub fn options(&self, options: Options) -> Options {
         let options = options.method(match self.method {
             MethodName::Auto => Method::Auto,
@@ -143,7 +148,6 @@ impl Solve {
     pub fn stream<T: Printable>(
         &self,
         problem: &Problem<T>,
-        warnings: &[String],
         common: &Common,
         mut progress: Progress,
         out: &mut Destination,
@@ -207,13 +211,11 @@ impl Solve {
         drop(progress);
 
         // The method and the estimate are known only now.
-        let mut summary = trajectory
+        let summary = trajectory
             .accuracy()
             .zip(trajectory.distance())
             .map(|(accuracy, distance)| solution_summary(accuracy, distance, &options))
             .unwrap_or_default();
-        add_warnings(&mut summary, warnings);
-        repeat_warning(&summary, out);
         match format {
             Format::Json => writeln!(
                 out,

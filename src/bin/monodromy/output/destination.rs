@@ -4,6 +4,7 @@ use super::messages::warn;
 use crate::failure::{Failure, at};
 use crate::signals;
 use crate::temporary::Temporary;
+use monodromy::report::tex_escaped;
 use monodromy::{Error, ErrorKind};
 use std::io::{BufWriter, IsTerminal, Write};
 use std::path::Path;
@@ -37,6 +38,11 @@ impl Format {
     }
 }
 
+pub fn is_tex(path: &Path) -> bool {
+    path.extension()
+        .is_some_and(|own| own.eq_ignore_ascii_case("tex"))
+}
+
 /// Says what a file gets if its extension suggests something else.
 pub fn warn_of_extension(path: &Path, written: &str, known: &str) {
     let is_device = path.metadata().is_ok_and(|data| !data.is_file());
@@ -53,6 +59,8 @@ pub struct Destination {
     pub is_standard_output: bool,
     /// The most bytes that a format may hold back until it has the whole array.
     pub memory: u64,
+    /// Whether what is written is plain text that TeX will read.
+    pub escapes_tex: bool,
     stream: BufWriter<Box<dyn Write>>,
     pending: Option<Temporary>,
 }
@@ -78,6 +86,7 @@ impl Destination {
             format: path.and_then(Format::of).unwrap_or(format),
             is_standard_output: path.is_none(),
             memory: u64::MAX,
+            escapes_tex: path.is_some_and(is_tex),
             stream: BufWriter::with_capacity(1 << 16, stream),
             pending,
         })
@@ -145,7 +154,7 @@ impl Destination {
 }
 
 /// The file that will take the place of `path`, with its permissions.
-fn replacement(path: &Path) -> std::io::Result<Temporary> {
+pub fn replacement(path: &Path) -> std::io::Result<Temporary> {
     // A link should go on pointing where it does.
     let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
     signals::watch()?;
@@ -158,7 +167,12 @@ fn replacement(path: &Path) -> std::io::Result<Temporary> {
 
 impl Write for Destination {
     fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
-        self.stream.write(bytes)
+        if !self.escapes_tex {
+            return self.stream.write(bytes);
+        }
+        self.stream
+            .write_all(tex_escaped(&String::from_utf8_lossy(bytes)).as_bytes())?;
+        Ok(bytes.len())
     }
 
     fn flush(&mut self) -> std::io::Result<()> {

@@ -25,8 +25,15 @@ pub fn warn(message: &str) {
     say("warning", message);
 }
 
-/// In one write, so that the lines of several tasks do not mix.
+/// In one write, so that the lines of several tasks do not mix. A name must not steer the terminal.
 fn say(kind: &str, message: &str) {
-    let line = format!("{kind}: {}\n", with_flags(message));
+    let shown = |c: char| match c.is_control() && c != '\n' {
+        true => c.escape_default().to_string(),
+        false => c.to_string(),
+    };
+    let line = format!(
+        "{kind}: {}\n",
+        String::from_iter(with_flags(message).chars().map(shown))
+    );
     let _ = std::io::stderr().write_all(line.as_bytes());
 }

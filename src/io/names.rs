@@ -1,0 +1,190 @@
+//! The names of rows and columns, by which the arrays of a problem are brought into one order.
+
+use super::array::{Array, Expected};
+use crate::error::{Result, ensure};
+use std::collections::HashMap;
+use std::ops::Range;
+
+pub const YEARS: Range<i64> = 1500..2200;
+
+/// Either may be empty.
+#[derive(Clone, Debug, Default)]
+pub struct Names {
+    pub rows: Vec<String>,
+    pub columns: Vec<String>,
+}
+
+/// Each list of names that has been met, in the order of the components.
+#[derive(Default)]
+pub struct Components(pub Vec<Vec<String>>);
+
+impl Components {
+    /// The first list that is more than a count.
+    pub fn labels(&self) -> Vec<String> {
+        let is_count = |names: &[String]| is_counter(names) && names[0].len() == 1;
+        self.0
+            .iter()
+            .find(|names| !is_count(names))
+            .cloned()
+            .unwrap_or_default()
+    }
+
+    /// The array with its components in order.
+    pub fn aligned(&mut self, mut array: Array, expected: Expected) -> Result<Array> {
+        let Names {
+            mut rows,
+            mut columns,
+        } = std::mem::take(&mut array.names);
+        let (height, width) = match array.shape[..] {
+            _ if rows.is_empty() && columns.is_empty() => return Ok(array),
+            [length] => (length, 1),
+            [height, width] => (height, width),
+            _ => return Ok(array),
+        };
+        let (down, across) = match expected {
+            Expected::Square if height == width => {
+                // An axis that only counts goes with the other.
+                let are_apart = !rows.iter().any(|name| columns.contains(name));
+                if are_apart && is_counter(&rows) && !columns.is_empty() {
+                    rows.clear();
+                } else if are_apart && is_counter(&columns) && !rows.is_empty() {
+                    columns.clear();
+                }
+                let by_rows = self.order(&rows)?;
+                let across = self.enter(&columns, by_rows)?;
+                let down = self.enter(&rows, across.clone())?;
+                (down.clone(), if columns.is_empty() { down } else { across })
+            }
+            Expected::Vectors(d @ 2..) if width == d => {
+                require_forwards(&rows)?;
+                (None, self.enter(&columns, None)?)
+            }
+            Expected::Vectors(d @ 2..) | Expected::Columns(d @ 2..) if height == d => {
+                (self.enter(&rows, None)?, None)
+            }
+            Expected::Columns(2..) => (None, self.enter(&columns, None)?),
+            _ => require_forwards(&rows).map(|()| (None, None))?,
+        };
+        if down.is_some() || across.is_some() {
+            let source = |order: &Option<Vec<usize>>, at: usize| {
+                order.as_ref().map_or(at, |order| order[at])
+            };
+            let places = (0..height * width)
+                .map(|at| source(&down, at / width) * width + source(&across, at % width));
+            array.numbers = array.numbers.gather(places);
+        }
+        Ok(array)
+    }
+
+    /// As `order`. Names that are new are kept, in the order that is `implied` for them.
+    fn enter(
+        &mut self,
+        names: &[String],
+        implied: Option<Vec<usize>>,
+    ) -> Result<Option<Vec<usize>>> {
+        let known = self.order(names)?;
+        if known.is_none() && !names.is_empty() {
+            let source = |at: usize| implied.as_ref().map_or(at, |order| order[at]);
+            self.0.push(
+                (0..names.len())
+                    .map(|at| names[source(at)].clone())
+                    .collect(),
+            );
+        }
+        Ok(known.or(implied))
+    }
+
+    /// The place of each component among the `names`, if any of them is known.
+    fn order(&self, names: &[String]) -> Result<Option<Vec<usize>>> {
+        let mut places = HashMap::new();
+        for (at, name) in names.iter().enumerate() {
+            require_decoded(name)?;
+            ensure!(
+                places.insert(name.to_lowercase(), at).is_none(),
+                Input,
+                "the name {name:.40?} stands twice; make the names differ"
+            );
+        }
+        for known in self.0.iter().filter(|known| known.len() == names.len()) {
+            let found = Vec::from_iter(
+                known
+                    .iter()
+                    .map(|name| places.get(&name.to_lowercase()).copied()),
+            );
+            if let Some(order) = found.iter().copied().collect() {
+                return Ok(Some(order));
+            }
+            let shared = found.iter().flatten().count();
+            let odd = &known[found.iter().position(Option::is_none).unwrap_or_default()];
+            ensure!(
+                found
+                    .iter()
+                    .enumerate()
+                    .all(|(at, own)| own.is_none_or(|own| own == at)),
+                Input,
+                "the names do not match: {odd:.40?} is missing, and others come in another order; give the rows, the columns \
+                 and all files the same names"
+            );
+            if shared > 0 {
+                return Ok(Some((0..names.len()).collect()));
+            }
+        }
+        Ok(None)
+    }
+}
+
+pub fn require_decoded(name: &str) -> Result<()> {
+    ensure!(
+        !name.contains(char::REPLACEMENT_CHARACTER),
+        Input,
+        "the name {name:.40?} did not decode; save the file as UTF-8"
+    );
+    Ok(())
+}
+
+/// Whether they run 0, 1, ... or V1, V2, ...
+fn is_counter(names: &[String]) -> bool {
+    let stem = names
+        .first()
+        .map_or("", |name| name.trim_end_matches(['0', '1']));
+    let counts_from = |first: usize| {
+        (first..)
+            .zip(names)
+            .all(|(number, name)| *name == format!("{stem}{number}"))
+    };
+    !names.is_empty() && (counts_from(0) || counts_from(1))
+}
+
+/// Rows are taken from the top, so their years or dates must not run backwards.
+fn require_forwards(names: &[String]) -> Result<()> {
+    let date = |name: &String, has_year_last: bool| {
+        let mut parts = Vec::from_iter(
+            name.split(|c: char| !c.is_ascii_digit())
+                .filter_map(|part| part.parse().ok()),
+        );
+        if has_year_last {
+            parts.reverse();
+        }
+        let year = *parts.first()?;
+        [year, year / 100, year / 10_000]
+            .iter()
+            .any(|year| YEARS.contains(year))
+            .then_some(parts)
+    };
+    let runs_backwards = |has_year_last| {
+        let is_earlier = |[above, below]: &[String; 2]| {
+            date(below, has_year_last)
+                .is_some_and(|below| Some(below) <= date(above, has_year_last))
+        };
+        names.first() != names.last()
+            && names.array_windows().all(is_earlier)
+            && date(&names[0], has_year_last) != date(&names[names.len() - 1], has_year_last)
+    };
+    ensure!(
+        !runs_backwards(false) && !runs_backwards(true),
+        Input,
+        "the rows run backwards in time from {:.40}, and are read from the top; put them in increasing order",
+        names[0]
+    );
+    Ok(())
+}
