@@ -51,6 +51,9 @@ pub fn kind(text: &str) -> Kind {
 
 /// In any language, such as `#N/A`, `#WERT!` or `####`.
 pub fn is_spreadsheet_error(text: &str) -> bool {
+    if text.starts_with("Err:") {
+        return true;
+    }
     let name = text.strip_prefix('#').unwrap_or_default();
     name.len() > 1
         && !name.contains(|c: char| c.is_lowercase() || c == ' ')

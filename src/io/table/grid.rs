@@ -72,11 +72,13 @@ impl Grid {
     }
 
     pub fn split(text: &str, separator: u8) -> Result<Self> {
+        // Runs of blanks are one separator, but neither an empty cell nor the sign in a complex number may be lost.
         let spaced;
-        let text = match separator == b' ' && text.contains(['\t', 'i', 'j']) {
+        let text = match separator == b' ' && text.contains(['\t', '"', 'i', 'j']) {
             true => {
                 spaced = text
                     .replace('\t', " ")
+                    .replace(" \"\"", " ?")
                     .replace(" + ", "+")
                     .replace(" - ", "-");
                 &spaced

@@ -282,7 +282,12 @@ impl<'a> Layout<'a> {
                     let is_terse =
                         !text.contains(": ") && (line.cells.len() > 1 || !text.contains(' '));
                     is_aligned && flawed > 0 && words <= named
-                        || is_next && is_terse && (is_aligned || named > 0 && line.written >= width)
+                        || is_next
+                            && is_terse
+                            && (is_aligned
+                                || named > 0
+                                    && (line.written >= width
+                                        || line.number > top && line.cells.len() == 1))
                 }
                 _ if line.number < top && self.header.is_some() => false,
                 _ if grid.separator != b' ' && grid.at(line, self.columns[0]).1 == Number => true,
@@ -303,6 +308,25 @@ impl<'a> Layout<'a> {
         }
         if is_complete {
             return Ok(());
+        }
+
+        // Labels that do not fit the rows show that a column is missing, or that numbers fell apart.
+        let is_label = |at: usize| grid.kinds[at] == Word && !grid.cell(at).contains(' ');
+        let above = grid
+            .lines
+            .iter()
+            .find(|line| line.number + 1 == first.number && grid.separator != b' ' && !is_picked);
+        if let Some(line) =
+            above.filter(|line| line.cells.len() > 1 && line.cells.clone().all(is_label))
+        {
+            let bare = (0..line.cells.len()).find(|&column| grid.at(first, column).1 == Empty);
+            bare.map_or(Ok(()), |column| Err(fault(grid, first, column)))?;
+            ensure!(
+                self.header.is_some(),
+                Input,
+                "line {} has more cells than the header; save it with no mark between thousands",
+                first.number
+            );
         }
 
         let is_within = |line: &&Line| (top..last.number).contains(&line.number);
