@@ -5,6 +5,7 @@ use super::cell::{Kind, is_spreadsheet_error, kind};
 use crate::error::{Result, ensure, error};
 use crate::io::text::plain;
 use csv::{ReaderBuilder, StringRecord};
+use std::borrow::Cow;
 use std::ops::Range;
 
 /// In order of precedence. The last stands for any run of blanks and tabs.
@@ -73,18 +74,14 @@ impl Grid {
 
     pub fn split(text: &str, separator: u8) -> Result<Self> {
         // Runs of blanks are one separator, but neither an empty cell nor the sign in a complex number may be lost.
-        let spaced;
-        let text = match separator == b' ' && text.contains(['\t', '"', 'i', 'j']) {
-            true => {
-                spaced = text
-                    .replace('\t', " ")
-                    .replace(" \"\"", " ?")
-                    .replace(" + ", "+")
-                    .replace(" - ", "-");
-                &spaced
-            }
-            false => text,
-        };
+        let is_imaginary = |pair: &[u8; 2]| pair[0].is_ascii_digit() && b"ij*".contains(&pair[1]);
+        let mut text = Cow::Borrowed(text);
+        if separator == b' ' && text.contains(['\t', '"']) {
+            text = text.replace('\t', " ").replace(" \"\"", " ?").into();
+        }
+        if separator == b' ' && text.as_bytes().array_windows().any(is_imaginary) {
+            text = text.replace(" + ", "+").replace(" - ", "-").into();
+        }
         let mut grid = Self {
             separator,
             lines: Vec::new(),
