@@ -66,7 +66,17 @@ mod solve;
 
 mod floquet;
 
-mod closed_form;
+mod algebra;
+
+mod jordan;
+
+mod papers;
+
+mod exponential;
+
+mod weak_delay;
+
+mod formula;
 
 mod weierstrass;
 
@@ -75,6 +85,21 @@ mod api;
 mod continuous;
 
 mod chart;
+
+#[cfg(feature = "io")]
+mod expression;
+
+#[cfg(feature = "io")]
+mod formats;
+
+#[cfg(feature = "io")]
+mod picture;
+
+#[cfg(feature = "io")]
+mod problem;
+
+#[cfg(feature = "io")]
+mod jobs;
 
 #[cfg(feature = "io")]
 pub mod io;
@@ -92,28 +117,33 @@ pub use api::{
     minimal_polynomial, periodic_schur, solve_varying, weierstrass,
 };
 pub use chart::{Boundary, Chart, ChartPoint, Crossing, Loss, Vary, chart};
-pub use closed_form::{
-    Delay, Exponential, Formula, GeneralFormula, Join, Jordan, JordanEigenvalue, MatrixTerm,
-    PaperCase, PowerFormula, RhoMethod, Subcase, Term, Undelayed, WeakDelay,
-};
 pub use continuous::{Continuous, Discretization};
 pub use dense::{RankDecision, ScaledMatrix};
 pub use descriptor::Consistency;
 pub use driver::{Accuracy, Arithmetic, Collocation, Technique};
 pub use error::{Error, ErrorDetail, ErrorKind, Result};
+pub use exponential::Exponential;
 pub use faer::{self, c64};
 pub use floquet::{
     Derivative, Floquet, Multiplier, NoDerivative, Sensitivity, Stability, Unresolved,
 };
+pub use formula::closed_form::{Formula, Term};
+pub use formula::columns::{MatrixTerm, PowerFormula};
+pub use formula::general::GeneralFormula;
+pub use jordan::structure::{Join, Jordan, JordanEigenvalue};
 pub use memory::machine_memory;
 pub use model::{Initial, Recurrence, Written};
 pub use number::{ComplexRational, Number, Rational, Scaled};
 pub use options::{Algorithm, Annihilator, Inconsistent, Method, Options};
+pub use papers::impulse::RhoMethod;
 pub use power::Computed;
 pub use product::Plan;
 pub use progress::Progress;
 pub use schur::{Eigenvalue, Factor, PeriodicSchur, Residuals};
 pub use solve::{Sample, Solution, Solver, Stepper, Trajectory};
+pub use weak_delay::analysis::{Delay, PaperCase, WeakDelay};
+pub use weak_delay::reduction::Undelayed;
+pub use weak_delay::subcase::Subcase;
 pub use weierstrass::{Weierstrass, WeierstrassFactors};
 
 /// The Rust in the README and the manual runs as documentation tests.

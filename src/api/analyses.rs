@@ -1,16 +1,21 @@
 //! What can be asked of an equation.
 
 use super::Scalar;
-use crate::closed_form::{Delay, Formula, GeneralFormula, Jordan, PowerFormula, RhoMethod};
 use crate::dense::ScaledMatrix;
 use crate::descriptor::Consistency;
 use crate::error::{Result, error};
 use crate::floquet::Floquet;
+use crate::formula::closed_form::Formula;
+use crate::formula::columns::PowerFormula;
+use crate::formula::general::GeneralFormula;
+use crate::jordan::structure::Jordan;
 use crate::model::{Initial, Recurrence};
 use crate::options::{Method, Options};
+use crate::papers::impulse::RhoMethod;
 use crate::power::Computed;
 use crate::product::{Plan, Probes};
 use crate::solve::{Solution, Solver, Stepper, Trajectory};
+use crate::weak_delay::analysis::Delay;
 use crate::weierstrass::Weierstrass;
 use std::ops::RangeInclusive;
 

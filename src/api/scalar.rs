@@ -1,19 +1,29 @@
 //! The four scalar types, and their tables.
 
-use crate::closed_form::{
-    self, Delay, Exponential, Formula, GeneralFormula, Jordan, PowerFormula, RhoMethod, Spectral,
-};
 use crate::dense::Matrix;
 use crate::descriptor::{self, Consistency};
 use crate::error::Result;
+use crate::exponential;
+use crate::exponential::Exponential;
 use crate::floquet::{self, Floquet};
+use crate::formula::closed_form::Formula;
+use crate::formula::columns::PowerFormula;
+use crate::formula::general::GeneralFormula;
+use crate::formula::spectral::Spectral;
+use crate::formula::{columns, general};
+use crate::jordan;
+use crate::jordan::structure::Jordan;
 use crate::kernel::Element;
 use crate::model::{Initial, Recurrence};
 use crate::number::{ComplexRational, Rational, Scaled};
 use crate::options::Options;
+use crate::papers::impulse::RhoMethod;
+use crate::papers::{cayley_hamilton, impulse};
 use crate::power::{self, Computed};
 use crate::schur::{self, PeriodicSchur, Residuals};
 use crate::solve::{self, Coefficients, Solution, Solver};
+use crate::weak_delay;
+use crate::weak_delay::analysis::Delay;
 use crate::weierstrass::{Decompose, Weierstrass};
 use faer::c64;
 
@@ -81,7 +91,7 @@ macro_rules! scalar {
             fn table() -> &'static Table<Self> {
                 static TABLE: Table<$type> = Table {
                     product: power::product,
-                    cayley_hamilton: closed_form::power,
+                    cayley_hamilton: cayley_hamilton::power,
                     solver: Solver::new,
                     evaluate: solve::evaluate,
                     stretch: solve::stretch,
@@ -90,15 +100,15 @@ macro_rules! scalar {
                     floquet: $floquet,
                     weierstrass: Decompose::weierstrass,
                     jordan: Spectral::jordan,
-                    delay: closed_form::delay,
+                    delay: weak_delay::analysis::delay,
                     formula: Spectral::formula,
-                    general_formula: closed_form::general_formula,
-                    power_formula: closed_form::power_formula,
-                    characteristic: closed_form::characteristic_polynomial,
-                    minimal: closed_form::minimal_polynomial,
-                    rho: closed_form::rho,
-                    binet: closed_form::binet,
-                    from_rho: closed_form::solution_from_rho,
+                    general_formula: general::general_formula,
+                    power_formula: columns::power_formula,
+                    characteristic: cayley_hamilton::characteristic_polynomial,
+                    minimal: jordan::structure::minimal_polynomial,
+                    rho: impulse::rho,
+                    binet: impulse::binet,
+                    from_rho: impulse::solution_from_rho,
                 };
                 &TABLE
             }
@@ -117,7 +127,7 @@ macro_rules! float_scalar {
             #[inline(never)]
             fn float_table() -> &'static FloatTable<Self> {
                 static TABLE: FloatTable<$type> = FloatTable {
-                    exponential: closed_form::exponential,
+                    exponential: exponential::exponential,
                     schur: schur::decompose,
                     reorder: schur::reorder,
                     verify: schur::verify,

@@ -1,13 +1,13 @@
 //! The analysis as the caller sees it: the choice of method, and the verdict on stability.
 
-use super::blocks::uncoupled_parts;
-use super::derivative::Derivative;
-use super::lifetimes::couplings;
 use super::order::{Estimated, arrange, errors_at_top};
-use super::sensitivity::{NoDerivative, Sensitivity, with_sensitivities};
+use super::sensitivity::entries::{NoDerivative, Sensitivity, with_sensitivities};
+use super::sensitivity::parameter::Derivative;
 use super::spectrum::{REACH_CAP, Spectrum, by_blocks};
+use super::structure::blocks::uncoupled_parts;
+use super::structure::lifetimes::couplings;
 use super::unresolved::{Unresolved, resolved};
-use super::vectors::{Vectors, allowed_angle, vectors};
+use super::vectors::search::{Vectors, allowed_angle, vectors};
 use super::verdict::is_defective_on_circle;
 use crate::dense::Matrix;
 use crate::driver::{Accuracy, Hardware};

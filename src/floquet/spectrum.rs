@@ -1,12 +1,13 @@
 //! The multipliers with their error estimates: block by block, each by the route that suits it.
 
-use super::blocks::diagonal_blocks;
-use super::dense::all_multipliers;
-use super::largest::{self, largest};
-use super::lifetimes::{Lifetimes, couplings, natural_units};
+use super::dense::plan::{Problem, formed_seconds};
+use super::dense::search::all_multipliers;
+use super::krylov::largest;
+use super::krylov::largest::largest;
 use super::order::{Estimated, sort_by_modulus};
-use super::roots::Roots;
-use super::routes::{Problem, formed_seconds};
+use super::polynomial::aberth::Roots;
+use super::structure::blocks::diagonal_blocks;
+use super::structure::lifetimes::{Lifetimes, couplings, natural_units};
 use crate::dense::Matrix;
 use crate::driver::{CLIMB_SECONDS, Hardware, Precision, Technique};
 use crate::error::{Attempt, Result, Setback, ensure};

@@ -3,13 +3,13 @@
 //! Multipliers whose error bounds keep them apart are simple. For the rest, exact ranks say whether
 //! anything is defective, and higher precision says where.
 
-use super::blocks::Arranged;
-use super::factors::Origin;
+use super::dense::plan::{Climb, Problem, Route, at_precision, bits, imported, threads_for};
+use super::modes::factors::Origin;
+use super::modes::residual;
+use super::modes::stepper::Stepper;
 use super::order::{Estimated, overlapping};
-use super::residual;
-use super::routes::{Climb, Problem, Route, at_precision, bits, imported, threads_for};
 use super::spectrum::of_block;
-use super::stepper::Stepper;
+use super::structure::blocks::Arranged;
 use crate::driver::{Candidate, Hardware, Precision, Trial, drive};
 use crate::error::{Attempt, Result, Setback, ensure, error};
 use crate::kernel::Element;

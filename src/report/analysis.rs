@@ -5,7 +5,8 @@ use super::product::Span;
 use super::{Context, Printable, Report};
 use super::{delay, expm, floquet, formula, jordan, product, rho, solve, weierstrass};
 use crate::error::{Result, ensure};
-use crate::io::{AnyProblem, Loaded, Problem};
+use crate::problem::loaded::Loaded;
+use crate::problem::typed::{AnyProblem, Problem};
 use crate::{Options, Rational, RhoMethod};
 
 /// An analysis, with those of its arguments that are not [`Options`].

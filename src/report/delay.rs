@@ -2,7 +2,7 @@
 
 use super::{Context, Grid, Printable, Report, Value, answers};
 use crate::Result;
-use crate::io::Problem;
+use crate::problem::typed::Problem;
 
 pub fn report<T: Printable>(problem: &Problem<T>, context: &Context) -> Result<Report> {
     let delay = context.timed(|| problem.system.delay(&context.options))?;

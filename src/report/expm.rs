@@ -3,7 +3,7 @@
 use super::fields::accuracy_fields;
 use super::product::with_implied_method;
 use super::{Context, Grid, Printable, Report, Table, answers};
-use crate::io::{AnyProblem, Problem};
+use crate::problem::typed::{AnyProblem, Problem};
 use crate::{Error, ErrorKind, FloatScalar, Rational, Result};
 
 pub fn report(problem: &AnyProblem, time: &Rational, context: &Context) -> Result<Report> {

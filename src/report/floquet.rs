@@ -3,7 +3,9 @@
 use super::answers::Time;
 use super::fields::{accuracy_fields, unresolved_field};
 use super::{Cell, Context, Grid, Lead, Printable, Report, Table, Value, answers, sensitivities};
-use crate::io::{ContinuousProblem, Problem, multiplier_plot};
+use crate::picture::plot::multiplier_plot;
+use crate::problem::loaded::ContinuousProblem;
+use crate::problem::typed::Problem;
 use crate::{Floquet, Multiplier, Result};
 
 const COLUMNS: [&str; 4] = ["re", "im", "log_abs", "arg"];

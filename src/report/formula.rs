@@ -2,7 +2,7 @@
 
 use super::fields::warning_field;
 use super::{Cell, Context, Fields, Grid, Lead, Printable, Report, Value, initial_of};
-use crate::io::Problem;
+use crate::problem::typed::Problem;
 use crate::{Error, MatrixTerm, Number, Result, Term};
 use faer::Mat;
 

@@ -2,7 +2,7 @@
 
 use super::fields::close_decisions;
 use super::{Cell, Context, Grid, Printable, Report, Table, Value, answers};
-use crate::io::Problem;
+use crate::problem::typed::Problem;
 use crate::{Join, Jordan, JordanEigenvalue, Number, Result};
 
 pub fn structure(jordan: &Jordan) -> Value {

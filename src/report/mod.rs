@@ -21,7 +21,7 @@ mod solve;
 mod value;
 mod weierstrass;
 
-pub use crate::closed_form::tex_escaped;
+pub use crate::formula::notation::tex_escaped;
 pub use analysis::{Analysis, require_applicable};
 pub use answers::range_sentence;
 pub use chart::{ChartForm, chart};

@@ -3,7 +3,7 @@
 use super::fields::accuracy_fields;
 use super::{Context, Grid, Printable, Report, Table, answers};
 use crate::error::{Result, ensure};
-use crate::io::Problem;
+use crate::problem::typed::Problem;
 use crate::{Annihilator, Method, Options};
 
 /// What a product is taken over.

@@ -2,7 +2,7 @@
 
 use super::fields::accuracy_fields;
 use super::{Context, Grid, Printable, Report, Table, Value, answers};
-use crate::io::Problem;
+use crate::problem::typed::Problem;
 use crate::{Result, RhoMethod};
 
 pub fn report<T: Printable>(

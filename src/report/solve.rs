@@ -3,7 +3,8 @@
 use super::fields::accuracy_fields;
 use super::{Cell, Context, Fields, Grid, Printable, Report, Table, Value, answers};
 use crate::error::{Result, ensure};
-use crate::io::{Problem, TrajectoryPlot};
+use crate::picture::plot::TrajectoryPlot;
+use crate::problem::typed::Problem;
 use crate::{Accuracy, Error, ErrorKind, Inconsistent, Initial, Options};
 use std::collections::BTreeMap;
 use std::rc::Rc;

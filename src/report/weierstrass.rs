@@ -4,7 +4,7 @@ use super::fields::{accuracy_fields, close_decisions, unresolved_field};
 use super::jordan::{eigenvalue_table, joins, structure};
 use super::{Cell, Context, Grid, Printable, Report, Value, answers};
 use crate::Result;
-use crate::io::Problem;
+use crate::problem::typed::Problem;
 
 pub fn report<T: Printable>(problem: &Problem<T>, context: &Context) -> Result<Report> {
     let options = &context.options;

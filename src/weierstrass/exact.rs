@@ -3,11 +3,11 @@
 use super::exact_spectrum::{FACTORED_SIZE, without_factors};
 use super::form::{Weierstrass, condition, pencil, plain, repeated_eigenvalues};
 use super::split::{Split, finite_part, nilpotent_form, split};
-use crate::closed_form::{jordan_of_matrix, require_exact_size};
 use crate::dense::{Elimination, Lu, Matrix, Stairs, map_tasks};
 use crate::descriptor::singular_pencil;
 use crate::driver::{Accuracy, Precision, Technique};
 use crate::error::Result;
+use crate::jordan::exact::{jordan_of_matrix, require_exact_size};
 use crate::kernel::Element;
 use crate::model::Recurrence;
 use crate::modular::{Lifting, common_denominator, determinant_bits, integer};

@@ -4,10 +4,10 @@
 use super::Decompose;
 use super::form::{Weierstrass, repeated_eigenvalues};
 use super::split::finite_part;
-use crate::closed_form::jordan_of_matrix;
 use crate::dense::{Elimination, Lu, Matrix, Polynomial, Stairs, block_sizes, cyclic_spaces};
 use crate::driver::{Accuracy, Precision, Technique};
 use crate::error::{ErrorKind, Result};
+use crate::jordan::exact::jordan_of_matrix;
 use crate::kernel::Element;
 use crate::model::Recurrence;
 use crate::modular::{Image, Lifting};

@@ -1,11 +1,11 @@
 //! The decomposition as the caller sees it.
 
 use super::split::Split;
-use crate::closed_form::Jordan;
 use crate::dense::{Lu, Matrix, RankDecision, block_sizes};
 use crate::driver::Accuracy;
 use crate::error::{Result, ensure, error};
 use crate::floquet::Unresolved;
+use crate::jordan::structure::Jordan;
 use crate::kernel::Element;
 use crate::model::Recurrence;
 use crate::number::{ComplexRational, Field, Number, Scaled};

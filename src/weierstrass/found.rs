@@ -2,9 +2,9 @@
 
 use super::residual::Residual;
 use super::split::Split;
-use crate::closed_form::Cluster;
 use crate::driver::{Precision, Technique};
 use crate::floquet::Unresolved;
+use crate::jordan::clusters::Cluster;
 use crate::number::{Field, Magnitude, Number};
 use crate::options::Options;
 use crate::sorting::SortOnce;

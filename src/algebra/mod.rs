@@ -1,0 +1,6 @@
+//! Exact algorithms on polynomials, and their runs on floating-point data.
+
+pub mod conjugates;
+pub mod guided;
+pub mod partial_fractions;
+pub mod roots;

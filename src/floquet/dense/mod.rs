@@ -1,0 +1,7 @@
+//! All multipliers, by QR on the formed product or by periodic QZ on its factors.
+
+pub mod chains;
+pub mod plan;
+pub mod repeated;
+pub mod search;
+pub mod smallest;

@@ -1,0 +1,93 @@
+//! Repeated multipliers, as the means of the clusters that rounding makes of them.
+//!
+//! A k-fold defective multiplier loses all but a k-th of its digits, but the mean of its cluster
+//! loses none. The exact structure says how many clusters there are and of which sizes, and a run in
+//! lower precision, whose errors are of another size, confirms each mean.
+
+use crate::floquet::graded::multipliers::differences;
+use crate::floquet::order::{Estimated, distance, sort_by_modulus};
+use crate::modular::Structure;
+use crate::number::{Field, Magnitude, Scaled, UNIT};
+use crate::sorting::SortOnce;
+use faer::c64;
+
+/// The `finer` multipliers with each cluster replaced by its mean, if all means are within `limit`
+/// of those of the `coarser` ones. Both lists are in order of modulus.
+pub fn merged(
+    finer: &[Estimated],
+    coarser: &[Estimated],
+    exact: &Structure,
+    limit: f64,
+) -> Option<Vec<Estimated>> {
+    let mut multiplicities = Vec::from_iter(exact.nonzero.iter().map(|blocks| blocks.iter().sum()));
+    multiplicities.sort_unstable();
+    let (count, largest) = (multiplicities.iter().sum(), *multiplicities.last()?);
+    if largest == 1 {
+        return None;
+    }
+
+    // A simple multiplier keeps the estimate from its residual as well.
+    let (own, sizes) = means(finer.get(..count)?, &multiplicities)?;
+    let (others, _) = means(coarser.get(..count)?, &multiplicities)?;
+    let differences = differences(&own, &others, Magnitude::zero());
+    let estimated = |at: usize| {
+        let least = if sizes[at] == 1 {
+            finer[at].1
+        } else {
+            (4 + sizes[at]) as f64 * UNIT
+        };
+        (own[at], differences[at] + least)
+    };
+    let mut found = Vec::from_iter((0..count).map(estimated));
+    sort_by_modulus(&mut found);
+    found.extend(&finer[count..]);
+    found[..count]
+        .iter()
+        .all(|(mean, error)| *error <= limit && !mean.is_zero())
+        .then_some(found)
+}
+
+/// For each value the mean and the size of its cluster, if the clusters have these sizes, which are in order.
+fn means(values: &[Estimated], multiplicities: &[usize]) -> Option<(Vec<Scaled<c64>>, Vec<usize>)> {
+    let labels = single_linkage(values, multiplicities.len());
+    let mut sums = vec![(Scaled::zero(), 0); multiplicities.len()];
+    for (&label, (value, _)) in labels.iter().zip(values) {
+        sums[label] = (value.add(&sums[label].0), sums[label].1 + 1);
+    }
+    let mut sizes = Vec::from_iter(sums.iter().map(|sum| sum.1));
+    sizes.sort_unstable();
+    let mean = |&label: &usize| sums[label].0.div(&Scaled::from_f64(sums[label].1 as f64));
+    (sizes == multiplicities).then(|| {
+        labels
+            .iter()
+            .map(|label| (mean(label), sums[*label].1))
+            .unzip()
+    })
+}
+
+/// Labels the `count` pieces that a shortest spanning tree leaves without its longest edges.
+fn single_linkage(values: &[Estimated], count: usize) -> Vec<usize> {
+    // Prim's algorithm. An edge is a length, the value that it adds, and the one that it starts from.
+    let mut open = Vec::from_iter((0..values.len()).map(|own| (f64::INFINITY, own, 0)));
+    let mut edges = Vec::with_capacity(values.len());
+    while let Some(shortest) = (0..open.len()).min_by(|&a, &b| open[a].0.total_cmp(&open[b].0)) {
+        let edge = open.swap_remove(shortest);
+        edges.push(edge);
+        for other in &mut open {
+            let length = distance(&values[edge.1].0, &values[other.1].0);
+            if length < other.0 {
+                *other = (length, other.1, edge.1);
+            }
+        }
+    }
+
+    // The first edge is infinite, and so begins a piece as the longest ones do.
+    let mut longest = Vec::from_iter(0..edges.len());
+    longest.order_by(|&a, &b| edges[b].0.total_cmp(&edges[a].0));
+    let mut labels = vec![0; values.len()];
+    for (at, &(_, own, from)) in edges.iter().enumerate() {
+        let begun = longest[..count].iter().position(|&cut| cut == at);
+        labels[own] = begun.unwrap_or(labels[from]);
+    }
+    labels
+}

@@ -1,0 +1,229 @@
+//! The few smallest multipliers of a large state, as the largest of the equation run backwards.
+//!
+//! The formed product of a short period, or QZ on a stiff pencil, often has all its multipliers but a handful of tiny ones.
+//! Subspace iteration in double-double finds those for a fraction of another decomposition. It
+//! runs twice, from other vectors and with the data moved in the last place, so the two agree only
+//! once both have converged.
+
+use super::plan::{Problem, imported};
+use super::search::Computed;
+use crate::dense::{Block, Lu, Matrix, map_tasks};
+use crate::driver::{Hardware, Precision};
+use crate::error::{Attempt, Result, Setback};
+use crate::floquet::graded::multipliers::{CLOSE, SAFETY, differences, has_close_pair};
+use crate::floquet::modes::cycle::decomposed;
+use crate::kernel::{Element, Update, norm};
+use crate::model::{Recurrence, Rounding};
+use crate::number::{Field, Float, Magnitude, Number, Random, Scaled, UNIT};
+use crate::options::Options;
+use crate::product::{Regular, Window, leading_is_singular};
+use crate::schur::Plan;
+use crate::sorting::SortOnce;
+use faer::c64;
+
+/// Under this order, the whole problem in double-double is cheap enough.
+const LEAST_SIZE: usize = 128;
+/// The subspace takes in all multipliers up to e to this power times those sought, so its error
+/// falls by that factor in each period. The first periods run in f64, which takes it as far as its
+/// own rounding lets it. The others go on until the Ritz values stand still.
+const LOG_GAP: f64 = 4.0;
+const ROUGH_PERIODS: usize = 6;
+const MOST_FINE_PERIODS: usize = 12;
+const SPARE_VECTORS: usize = 4;
+/// The subspace may have this share of the state's order.
+const MAX_SHARE: f64 = 0.2;
+
+/// Replaces the last of the finite multipliers, which are in order of modulus, from the first that misses
+/// the tolerance on. `Precision`, and no change, if they are many or do not come out right.
+pub fn mend<T: Hardware>(
+    problem: &Problem<T>,
+    found: &mut [Computed],
+    threads: usize,
+    options: &Options,
+) -> Attempt<()> {
+    let size = problem.system.state_size();
+    let may_be_invertible = problem.shape.singular || problem.shape.determinant.is_some();
+    let misses = |own: &Computed| own.estimated.1 > options.tolerance;
+    let sound = found.iter().position(misses).unwrap_or(0);
+    if size < LEAST_SIZE || !may_be_invertible || problem.shape.live != size || sound == 0 {
+        return Err(Setback::Precision);
+    }
+
+    let count = found.len() - sound;
+    let reach = found[sound].estimated.0.ln_abs() + LOG_GAP;
+    let width = found.len() - found.partition_point(|own| own.estimated.0.ln_abs() > reach);
+    let width = width.max(count + SPARE_VECTORS);
+    if width as f64 > MAX_SHARE * size as f64 {
+        return Err(Setback::Precision);
+    }
+
+    // The values of a state are alike in size only if they neither grow nor decay. Otherwise Ritz values stray.
+    let period = problem.system.period() as i128;
+    let growth = found[sound].estimated.0.exponent / period;
+    let backwards = reversed(&problem.system, growth).map_err(|_| Setback::Range)?;
+    if leading_is_singular(&backwards, options) {
+        return Err(Setback::Precision);
+    }
+    let finer = reversed::<T::Double>(&imported(&problem.system, Precision::Double, 0), growth)?;
+    let runs = map_tasks(threads, 2, &|twin| -> Attempt<Vec<_>> {
+        let mut random = Random::new(31 + twin as u64);
+        let start = Matrix::from_fn(size, width, |_, _| {
+            <T as Field>::from_f64(random.off_zero())
+        });
+        let mut rough = Subspace::new(backwards.clone(), start, options)?;
+        for _ in 0..ROUGH_PERIODS {
+            rough.iterate()?;
+        }
+        let system = finer.imported::<T::Double>(Rounding {
+            bits: 0,
+            twin: twin as u64,
+        });
+        let fine = Subspace::new(system, rough.basis.convert(0), options)?;
+        let largest = dominant(fine, count, options)?;
+        let inverses = largest.iter().rev();
+        Ok(inverses
+            .map(|value| Scaled::one().ldexp(growth * period).div(value))
+            .collect())
+    });
+    let runs = runs.into_iter().collect::<Attempt<Vec<_>>>()?;
+    let errors = differences(&runs[0], &runs[1], Magnitude::zero());
+    let errors = errors.iter().map(|difference| SAFETY * (difference + UNIT));
+    let better = Vec::from_iter(runs[0].iter().copied().zip(errors));
+
+    // With the sound ones they make all the distinct multipliers only if all lie below those.
+    let last_sound = found[sound - 1].estimated.0.magnitude();
+    let is_sound = |&(value, error): &(Scaled<c64>, f64)| {
+        error <= options.tolerance && value.magnitude().ratio(last_sound) < 1.0 - CLOSE
+    };
+    if better.len() != count || !better.iter().all(is_sound) || has_close_pair(&runs[0], CLOSE) {
+        return Err(Setback::Precision);
+    }
+    for (own, estimated) in found[sound..].iter_mut().zip(better) {
+        *own = Computed {
+            estimated,
+            sensitivity: 0.0,
+        };
+    }
+    Ok(())
+}
+
+/// The equation of Y(n) / 2^(`growth` n), solved for its oldest value, with time running backwards. That inverts
+/// its multipliers.
+fn reversed<T: Field>(system: &Recurrence<T>, growth: i128) -> Result<Recurrence<T>> {
+    let order = system.order;
+    let inner = || system.lags.iter().filter(|&&lag| lag < order);
+    let lags = Vec::from_iter(inner().map(|lag| order - lag).chain([order]));
+
+    let mut blocks = Vec::new();
+    let mut leading = Vec::new();
+    for phase in (0..system.period()).rev() {
+        let block = |lag: usize| {
+            system
+                .block(phase, lag)
+                .map(|entry| entry.ldexp(-growth * lag as i128))
+        };
+        for &lag in inner() {
+            blocks.extend(block(lag).entries().iter().map(Field::neg));
+        }
+        blocks.extend_from_slice(block(0).entries());
+        leading.extend_from_slice(block(order).entries());
+    }
+    Ok(Recurrence::from_blocks(system.dimension, &lags, blocks)?.with_leading_blocks(leading))
+}
+
+struct Subspace<S> {
+    regular: Regular<S>,
+    window: Window<S>,
+    basis: Matrix<S>,
+}
+
+impl<S: Element> Subspace<S> {
+    fn new(system: Recurrence<S>, basis: Matrix<S>, options: &Options) -> Attempt<Self> {
+        Ok(Self {
+            window: Window::new(system.dimension, system.order, basis.cols()),
+            regular: Regular::new(system, options)?,
+            basis,
+        })
+    }
+
+    /// Takes it through a period. Returns the basis before that, and its images.
+    fn iterate(&mut self) -> Attempt<(Matrix<S>, Block<S>)> {
+        self.window.load(self.basis.view(), 0, 0)?;
+        let period = self.regular.system.period() as u128;
+        self.window.advance(&self.regular, period)?;
+        let images = self.window.state();
+        let basis = std::mem::replace(&mut self.basis, orthogonalized(&images.matrix)?);
+        Ok((basis, images))
+    }
+}
+
+/// The `count` largest Ritz values, once a period moves them by less than the tolerance.
+fn dominant<S: Float + Element>(
+    mut subspace: Subspace<S>,
+    count: usize,
+    options: &Options,
+) -> Attempt<Vec<Scaled<c64>>> {
+    let mut earlier = Vec::new();
+    subspace.iterate()?;
+    for _ in 1..MOST_FINE_PERIODS {
+        let (basis, images) = subspace.iterate()?;
+        let mut values = ritz_values(&basis, &images, options)?;
+        values.truncate(count);
+        let changes = differences(&values, &earlier, Magnitude::zero());
+        if changes.iter().all(|&change| change <= options.tolerance) {
+            return Ok(values);
+        }
+        earlier = values;
+    }
+    Err(Setback::Precision)
+}
+
+/// Largest first.
+fn ritz_values<S: Float + Element>(
+    basis: &Matrix<S>,
+    images: &Block<S>,
+    options: &Options,
+) -> Attempt<Vec<Scaled<c64>>> {
+    // The basis is orthonormal only to f64, so its Gram matrix is divided out.
+    let adjoint = basis.adjoint();
+    let gram = Lu::new(adjoint.times(basis), 1).ok_or(Setback::Precision)?;
+    let projection = gram.solve(adjoint.times(&images.matrix).view());
+    let plan = Plan::eigenvalues(1);
+    let mut values = decomposed(
+        vec![projection],
+        vec![false],
+        images.exponent,
+        plan,
+        options,
+    )?
+    .1;
+    values.order_by(Number::order);
+    Ok(values)
+}
+
+/// The same nested spans, by classical Gram-Schmidt taken twice.
+fn orthogonalized<S: Element>(columns: &Matrix<S>) -> Attempt<Matrix<S>> {
+    let (size, width) = (columns.rows(), columns.cols());
+    let mut rows = columns.transpose();
+    let mut conjugates = Matrix::zeros(size, width);
+    for k in 0..width {
+        let mut vector = rows.sub_matrix(k..k + 1, 0..size);
+        let mut shares = Matrix::zeros(1, k);
+        for _ in 0..2 * k.min(1) {
+            let earlier = conjugates.part(0..size, 0..k);
+            S::gemm(shares.view_mut(), Update::Set, vector.view(), earlier);
+            let earlier = rows.part(0..k, 0..size);
+            S::gemm(vector.view_mut(), Update::Subtract, shares.view(), earlier);
+        }
+
+        let inverse = norm(vector.row(0)).recip();
+        if !inverse.is_normal() {
+            return Err(Setback::Precision);
+        }
+        for (i, entry) in vector.row(0).iter().enumerate() {
+            rows[(k, i)] = entry.mul(&S::from_f64(inverse));
+            conjugates[(i, k)] = rows[(k, i)].conj();
+        }
+    }
+    Ok(rows.transpose())
+}

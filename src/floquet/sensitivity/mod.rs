@@ -1,0 +1,5 @@
+//! Derivatives of the multipliers.
+
+pub mod entries;
+pub mod parameter;
+pub mod step;

@@ -1,0 +1,248 @@
+//! The derivatives of a multiplier's logarithm by the blocks of one step, with bounds on their errors.
+//!
+//! The step is E Y = A Z. The left vector y(k+1) weighs the new value Y by its first block, and so
+//! weighs the rows of the equation by the w that has w* E equal to that block. Then the derivative
+//! by an entry of A is w* at its row times x(k) at its column, over y(k+1)* C x(k).
+
+use crate::dense::{Lu, Matrix, clearly_invertible};
+use crate::floquet::analysis::Multiplier;
+use crate::kernel::{axpy, dot, norm};
+use crate::model::Recurrence;
+use crate::number::{Field, UNIT};
+use faer::c64;
+
+/// A leading coefficient fixes w alone if its condition number is under the inverse of this.
+const INVERTIBLE: f64 = 1e-4;
+/// The rounding of a unit vector to f64, and of the sums over it.
+const ROUNDING: f64 = 8.0 * UNIT;
+
+/// The derivative by entry (i, j) of a step's blocks is `weights[i] * read[j]`.
+#[derive(Clone, Debug)]
+pub struct StepDerivative {
+    pub weights: Vec<c64>,
+    /// The values that the blocks multiply. The new one is on the other side, and so is negated.
+    pub read: Vec<c64>,
+}
+
+impl StepDerivative {
+    pub fn at(&self, i: usize, j: usize) -> c64 {
+        self.weights[i] * self.read[j]
+    }
+}
+
+/// The most by which the parts of a [`StepDerivative`] may be off.
+pub struct Bounds {
+    weights: Vec<f64>,
+    read: Vec<f64>,
+}
+
+impl Bounds {
+    pub fn at(&self, own: &StepDerivative, i: usize, j: usize) -> f64 {
+        let read = own.read[j].l1_norm() + self.read[j];
+        self.weights[i] * read + own.weights[i].l1_norm() * self.read[j]
+    }
+}
+
+pub struct Step<'a> {
+    system: &'a Recurrence<c64>,
+    phase: usize,
+    /// E and the terms as they were stated, side by side.
+    pub blocks: Matrix<c64>,
+    /// Some d independent columns of those, and their inverse. `None` where there is no E.
+    basis: Option<(Vec<usize>, Matrix<c64>)>,
+}
+
+/// A multiplier's unit vectors on both sides of a step.
+struct Ends {
+    right: [Vec<c64>; 2],
+    left: [Vec<c64>; 2],
+    /// y* x before the step and after it. Its inverse is the multiplier's condition number there.
+    overlaps: [c64; 2],
+    /// The error of each vector.
+    angle: f64,
+}
+
+impl Ends {
+    /// The relative error that the vectors leave in y(k+1)* C x(k).
+    fn error(&self) -> f64 {
+        let conditions = self.overlaps.iter().map(|overlap| overlap.norm().recip());
+        self.angle * conditions.sum::<f64>()
+    }
+}
+
+impl<'a> Step<'a> {
+    pub fn blocks(system: &Recurrence<c64>, phase: usize) -> Matrix<c64> {
+        let (d, lags) = (system.dimension, system.stated_lags());
+        let mut blocks = Matrix::zeros(d, (1 + lags.len()) * d);
+        for (place, &lag) in [0].iter().chain(lags).enumerate() {
+            blocks.paste(0, place * d, system.block(phase, lag).view());
+        }
+        blocks
+    }
+
+    /// `None` if the rows of the step are dependent, as they are in no regular equation.
+    pub fn new(system: &'a Recurrence<c64>, phase: usize) -> Option<Self> {
+        let blocks = Self::blocks(system, phase);
+        let mut basis = None;
+        if !system.leading.is_empty() {
+            let columns = if clearly_invertible(&system.leading_at(phase), INVERTIBLE) {
+                (0..system.dimension).collect()
+            } else {
+                independent_columns(blocks.clone())?
+            };
+            let inverse = Lu::new(blocks.select_columns(&columns), 1)?.inverse();
+            basis = Some((columns, inverse));
+        }
+        Some(Self {
+            system,
+            phase,
+            blocks,
+            basis,
+        })
+    }
+
+    /// `None` if the multiplier has no vectors, or the result is not finite.
+    pub fn derivative(&self, multiplier: &Multiplier) -> Option<(StepDerivative, Bounds)> {
+        let d = self.system.dimension;
+        let ends = self.ends(multiplier)?;
+        let [before, after] = &ends.right;
+
+        // The right side of the equation, A x(k).
+        let mut read = vec![c64::ZERO; d];
+        for lag in self.system.stated_lags() {
+            read.extend(&before[(lag - 1) * d..lag * d]);
+        }
+        let image = Vec::from_iter((0..d).map(|i| times(self.blocks.row(i), &read)));
+
+        // y(k+1)* C x(k), of which the older blocks are only shifted.
+        let (mut weights, mut weight_bounds) = self.row_weights(&ends, &image);
+        let shifted = dot(&ends.left[1][d..], &before[..before.len() - d]);
+        let total = times(&weights, &image) + shifted;
+        let sizes = (0..d).map(|i| {
+            let terms = self.blocks.row(i).iter().zip(&read);
+            weights[i].l1_norm() * terms.map(|(a, x)| (a * x).l1_norm()).sum::<f64>()
+        });
+        let mut total_error = ends.error() + ROUNDING * sizes.sum::<f64>() / total.norm();
+        if self.basis.is_some() {
+            let errors = weight_bounds.iter().zip(&image);
+            total_error += errors.map(|(e, x)| e * x.norm()).sum::<f64>() / total.norm();
+        }
+        for (weight, bound) in weights.iter_mut().zip(&mut weight_bounds) {
+            *weight = Field::div(weight, &total);
+            *bound = *bound / total.norm() + weight.norm() * total_error;
+        }
+
+        // The new value, on the scale of x(k).
+        let gain = Field::div(&total, &ends.overlaps[1]);
+        let mut read_bounds = vec![ends.angle; read.len()];
+        for i in 0..d {
+            read[i] = -gain * after[i];
+            read_bounds[i] = gain.norm() * ends.angle + read[i].norm() * 3.0 * total_error;
+        }
+
+        let is_finite = weights.iter().chain(&read).all(Field::is_finite);
+        let bounds = Bounds {
+            weights: weight_bounds,
+            read: read_bounds,
+        };
+        is_finite.then_some((StepDerivative { weights, read }, bounds))
+    }
+
+    fn ends(&self, multiplier: &Multiplier) -> Option<Ends> {
+        let phases = [self.phase, (self.phase + 1) % self.system.period()];
+        let at_ends = |vectors: &faer::Mat<c64>| {
+            phases.map(|phase| Vec::from_iter(vectors.col(phase).iter().copied()))
+        };
+        let right = at_ends(multiplier.vectors.as_ref()?);
+        let left = at_ends(multiplier.left_vectors.as_ref()?);
+        Some(Ends {
+            overlaps: [0, 1].map(|end| dot(&left[end], &right[end])),
+            angle: multiplier.vector_error_estimate.unwrap_or(0.0) + ROUNDING,
+            right,
+            left,
+        })
+    }
+
+    /// The entries of w*, and bounds on their errors.
+    ///
+    /// A singular E leaves w open. But y(k+1)* C is a known multiple of y(k)*, which gives w* times
+    /// each of the other blocks too.
+    fn row_weights(&self, ends: &Ends, image: &[c64]) -> (Vec<c64>, Vec<f64>) {
+        let d = self.system.dimension;
+        let [before, after] = &ends.left;
+        let Some((columns, inverse)) = &self.basis else {
+            let weights = after[..d].iter().map(Field::conj).collect();
+            return (weights, vec![ends.angle; d]);
+        };
+
+        let (multiple, multiple_error) = self.left_gain(ends, image);
+        let mut weights = vec![c64::ZERO; d];
+        let mut bounds = vec![0.0; d];
+        for (row, &column) in columns.iter().enumerate() {
+            // w* times this column.
+            let mut product = after[column % d].conj();
+            let mut error = ends.angle;
+            if column >= d {
+                let entry = (self.system.stated_lags()[column / d - 1] - 1) * d + column % d;
+                let shifted = after.get(entry + d).map_or(c64::ZERO, Field::conj);
+                product = multiple * before[entry].conj() - shifted;
+                error += multiple.norm() * (ends.angle + multiple_error * before[entry].norm());
+            }
+            axpy(&mut weights, &product, inverse.row(row));
+            for (bound, entry) in bounds.iter_mut().zip(inverse.row(row)) {
+                *bound += error * entry.norm();
+            }
+        }
+
+        // The inverse is that of slightly different columns.
+        for (row, &column) in columns.iter().enumerate() {
+            let terms = (0..d).map(|i| (weights[i] * self.blocks[(i, column)]).l1_norm());
+            let error = ROUNDING * terms.sum::<f64>();
+            for (bound, entry) in bounds.iter_mut().zip(inverse.row(row)) {
+                *bound += error * entry.norm();
+            }
+        }
+        (weights, bounds)
+    }
+
+    /// The multiple of y(k)* that y(k+1)* C is, and its relative error. It follows from the gain of
+    /// the right vector, which both sides of the equation show without a division by E.
+    fn left_gain(&self, ends: &Ends, image: &[c64]) -> (c64, f64) {
+        let d = self.system.dimension;
+        let [before, after] = &ends.right;
+        let led = (0..d).map(|i| times(&self.blocks.row(i)[..d], &after[..d]));
+        let new = Vec::from_iter(led.chain(after[d..].iter().copied()));
+        let old = [image, &before[..before.len() - d]].concat();
+        let gain = dot(&new, &old) / norm(&new) / norm(&new);
+
+        let scale = self.blocks.norm() + f64::from(self.system.order > 1);
+        let gain_error = ends.angle * scale * (norm(&new).recip() + norm(&old).recip());
+        let multiple = Field::div(&(gain * ends.overlaps[1]), &ends.overlaps[0]);
+        (multiple, gain_error + 2.0 * ends.error())
+    }
+}
+
+/// A row times a column, with no conjugate.
+fn times(row: &[c64], column: &[c64]) -> c64 {
+    row.iter().zip(column).map(|(a, b)| a * b).sum()
+}
+
+/// A column for each row, by elimination on the largest entry that the row has left.
+fn independent_columns(mut rows: Matrix<c64>) -> Option<Vec<usize>> {
+    let mut columns = Vec::new();
+    for i in 0..rows.rows() {
+        let size = |j: &usize| rows[(i, *j)].size();
+        let column = (0..rows.cols()).max_by(|a, b| size(a).total_cmp(&size(b)))?;
+        if size(&column) == 0.0 {
+            return None;
+        }
+        for below in i + 1..rows.rows() {
+            let (pivots, others) = rows.row_pair(i, below);
+            let factor = -Field::div(&others[column], &pivots[column]);
+            axpy(others, &factor, pivots);
+            others[column] = c64::ZERO;
+        }
+        columns.push(column);
+    }
+    Some(columns)
+}

@@ -1,0 +1,6 @@
+//! What the pattern of an equation shows before any multiplier is sought.
+
+pub mod blocks;
+pub mod cores;
+pub mod lifetimes;
+pub mod shape;

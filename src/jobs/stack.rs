@@ -1,0 +1,165 @@
+//! An array with an axis for the job.
+
+use crate::error::{Result, ensure, error};
+use crate::formats::array::{Array, Expected};
+use crate::formats::errors::unreadable;
+use crate::formats::npy::Header;
+use crate::formats::reading::Reading;
+use crate::problem::reader::{Reader, array_file};
+use std::fs::File;
+use std::path::Path;
+use std::sync::Mutex;
+
+/// How much of a file is held at a time, if each job's entries lie all over it.
+const WINDOW_BYTES: usize = 16 << 20;
+
+/// Where the job stands among an array's axes.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum JobAxis {
+    First,
+    /// As for MATLAB's pages.
+    Last,
+}
+
+#[derive(Debug)]
+pub enum Stack {
+    /// With the job first.
+    Held(Array),
+    Streamed(Streamed),
+}
+
+/// A `.npy` file.
+#[derive(Debug)]
+pub struct Streamed {
+    header: Header,
+    file: File,
+    jobs: usize,
+    /// The shape of one job's array.
+    shape: Vec<usize>,
+    /// If the job is the axis that varies fastest, the first job of the bytes held, and those.
+    window: Option<Mutex<(usize, Vec<u8>)>>,
+}
+
+impl Stack {
+    pub fn open(path: &Path, axis: JobAxis, reader: &Reader) -> Result<Self> {
+        if let Ok(mut file) = File::open(path) {
+            let size = file.metadata().map_err(unreadable)?.len();
+            if let Ok(header) = Header::read(&mut file, size) {
+                return Ok(Self::Streamed(Streamed::new(header, file, axis)));
+            }
+        }
+
+        let reading = Reading::new(reader.exact, &reader.options);
+        let array = array_file(path, &Expected::Any.into(), &reading)?;
+        if let (JobAxis::Last, Some(last)) = (axis, array.shape.len().checked_sub(1)) {
+            return Ok(Self::Held(
+                array.permuted(&Vec::from_iter([last].into_iter().chain(0..last))),
+            ));
+        }
+        ensure!(
+            !array.from_matlab || array.shape.len() <= 2 || array.shape[0] != array.shape[1],
+            Input,
+            "the job may be the first axis of this MATLAB array or its last; for the last name the file in {{\"pages\": ...}}, \
+             and for the first save it as .npy"
+        );
+        Ok(Self::Held(array))
+    }
+
+    pub fn jobs(&self) -> usize {
+        match self {
+            Self::Held(held) => held.shape.first().copied().unwrap_or(0),
+            Self::Streamed(streamed) => streamed.jobs,
+        }
+    }
+
+    pub fn slice(&self, job: usize, reading: &Reading<'_>) -> Result<Array> {
+        match self {
+            Self::Held(held) => Ok(held.slice(job)),
+            Self::Streamed(streamed) => streamed.slice(job, reading),
+        }
+    }
+}
+
+impl Streamed {
+    fn new(header: Header, file: File, axis: JobAxis) -> Self {
+        let split = match axis {
+            JobAxis::First => header.shape.split_first(),
+            JobAxis::Last => header.shape.split_last(),
+        };
+        let (&jobs, shape) = split.unwrap_or((&0, &[]));
+        let is_scattered = header.column_major == (axis == JobAxis::First);
+        Self {
+            jobs,
+            shape: shape.to_vec(),
+            window: is_scattered.then(Mutex::default),
+            header,
+            file,
+        }
+    }
+
+    fn slice(&self, job: usize, reading: &Reading<'_>) -> Result<Array> {
+        let count: usize = self.shape.iter().product();
+        reading.reserve(count as f64)?;
+        let mut bytes = vec![0; count * self.header.binary.bytes];
+        match &self.window {
+            Some(window) if count > 0 => self.gather(job, window, &mut bytes)?,
+            _ => self.read(job * count, &mut bytes)?,
+        }
+
+        let numbers = self.header.binary.decode(&bytes);
+        Ok(if self.header.column_major {
+            Array::from_column_major(&self.shape, numbers)
+        } else {
+            Array::new(self.shape.clone(), numbers)
+        })
+    }
+
+    /// Collects a job's scattered entries from a window of consecutive jobs.
+    fn gather(&self, job: usize, window: &Mutex<(usize, Vec<u8>)>, into: &mut [u8]) -> Result<()> {
+        let (first, window) = &mut *window.lock().map_err(|_| {
+            error!(
+                Input,
+                "an earlier read of the file failed; run the batch again"
+            )
+        })?;
+        let item = self.header.binary.bytes;
+        let span = (WINDOW_BYTES / into.len()).max(1);
+        let start = job / span * span;
+        let held = span.min(self.jobs - start);
+
+        // The window has a run of `held` jobs for each entry.
+        if window.is_empty() || *first != start {
+            let mut fresh = std::mem::take(window);
+            fresh.resize(held * into.len(), 0);
+            for (entry, run) in fresh.chunks_mut(held * item).enumerate() {
+                self.read(entry * self.jobs + start, run)?;
+            }
+            *first = start;
+            *window = fresh;
+        }
+        for (entry, run) in into.chunks_mut(item).zip(window.chunks(held * item)) {
+            entry.copy_from_slice(&run[(job - start) * item..][..item]);
+        }
+        Ok(())
+    }
+
+    /// Fills `into` from the file's entry of this number on.
+    fn read(&self, entry: usize, into: &mut [u8]) -> Result<()> {
+        let offset = self.header.length + (entry * self.header.binary.bytes) as u64;
+        read_at(&self.file, offset, into).map_err(unreadable)
+    }
+}
+
+#[cfg(unix)]
+fn read_at(file: &File, offset: u64, into: &mut [u8]) -> std::io::Result<()> {
+    std::os::unix::fs::FileExt::read_exact_at(file, into, offset)
+}
+
+#[cfg(not(unix))]
+fn read_at(mut file: &File, offset: u64, into: &mut [u8]) -> std::io::Result<()> {
+    use std::io::{Read, Seek, SeekFrom};
+    static CURSOR: Mutex<()> = Mutex::new(());
+    let _held = CURSOR.lock();
+    file.seek(SeekFrom::Start(offset))
+        .and_then(|_| file.read_exact(into))
+}

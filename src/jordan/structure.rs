@@ -1,0 +1,175 @@
+//! The Jordan structure, as both arithmetics report it.
+
+use crate::dense::Polynomial;
+use crate::dense::{Matrix, RankDecision, Ranks, Stairs, block_sizes};
+use crate::error::Result;
+use crate::formula::spectral::Spectral;
+use crate::kernel::Element;
+use crate::model::Recurrence;
+use crate::number::{ComplexRational, Field, Number, Scaled};
+use crate::options::Options;
+use crate::sorting::SortOnce;
+use faer::{Mat, c64};
+
+/// One distinct eigenvalue.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct JordanEigenvalue {
+    /// The eigenvalue; in floating point, the mean of its cluster.
+    pub value: Number,
+    /// The sizes of its Jordan blocks, largest first.
+    pub blocks: Vec<usize>,
+    /// For an exact problem, a monic square-free polynomial that it satisfies, constant term first. It is linear if the
+    /// eigenvalue is rational, and otherwise shared by the irrational eigenvalues with the same blocks.
+    pub polynomial: Option<Vec<ComplexRational>>,
+}
+
+/// Eigenvalues of the data as they stand that are given as one, because rounding the data may have split them.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Join {
+    /// The eigenvalue that stands for them.
+    pub value: Number,
+    /// How many they are, each as often as it occurs.
+    pub count: usize,
+    /// The largest distance of one from `value`.
+    pub distance: Scaled<f64>,
+    /// That distance relative to `value`. At zero it is relative to the farthest one, or to a thousandth of the spectral
+    /// radius if that is more.
+    pub relative: f64,
+}
+
+/// The result of [`Recurrence::jordan`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Jordan {
+    /// Largest modulus first.
+    pub eigenvalues: Vec<JordanEigenvalue>,
+    /// With [`Options::factors`]: V, such that B V = V [`form`](Self::form).
+    pub basis: Option<Mat<Number>>,
+    /// The floating-point rank decisions that came near their threshold. Slightly different data may have other blocks.
+    pub close_decisions: Vec<RankDecision>,
+    /// The joins that moved an eigenvalue by more than the tolerance, the largest relative move first.
+    pub joins: Vec<Join>,
+}
+
+impl Jordan {
+    /// The Jordan matrix, with ones above the diagonal.
+    pub fn form(&self) -> Mat<Number> {
+        let chains = self.eigenvalues.iter().flat_map(|eigenvalue| {
+            eigenvalue
+                .blocks
+                .iter()
+                .map(move |&size| (eigenvalue, size))
+        });
+        let places: Vec<_> = chains
+            .flat_map(|(eigenvalue, size)| (0..size).map(move |link| (eigenvalue, link)))
+            .collect();
+        Mat::from_fn(places.len(), places.len(), |i, j| {
+            let (eigenvalue, link) = places[j];
+            let constant = f64::from(link > 0 && i + 1 == j);
+            match (i == j, eigenvalue.polynomial.is_some()) {
+                (true, _) => eigenvalue.value.clone(),
+                (false, true) => Number::of(&ComplexRational::from_f64(constant)),
+                (false, false) => Number::of(&constant),
+            }
+        })
+    }
+
+    /// From each eigenvalue with its columns of the basis.
+    pub(crate) fn assemble(
+        mut parts: Vec<(JordanEigenvalue, Vec<Vec<Number>>)>,
+        close_decisions: Vec<RankDecision>,
+    ) -> Self {
+        parts.order_by(|a, b| Number::order(&a.0.value.value, &b.0.value.value));
+        let (eigenvalues, columns): (Vec<_>, Vec<_>) = parts.into_iter().unzip();
+        let columns = columns.concat();
+        let basis = (!columns.is_empty())
+            .then(|| Mat::from_fn(columns.len(), columns.len(), |i, j| columns[j][i].clone()));
+        Self {
+            eigenvalues,
+            basis,
+            close_decisions,
+            joins: Vec::new(),
+        }
+    }
+}
+
+pub fn columns<S: Field>(matrix: &Matrix<S>) -> Vec<Vec<Number>> {
+    (0..matrix.cols())
+        .map(|j| matrix.column(j).iter().map(Number::of).collect())
+        .collect()
+}
+
+/// The staircase of `matrix` - `value` I, whose heights are Weyr's ranks.
+pub fn stairs_at<S: Element>(
+    matrix: &Matrix<S>,
+    value: &S,
+    ranks: &mut impl Ranks<S>,
+) -> Option<Stairs<S>> {
+    let mut shifted = matrix.clone();
+    shifted.add_to_diagonal(&value.neg());
+    Stairs::new(
+        Matrix::identity(matrix.rows()),
+        shifted,
+        Some(matrix.norm()),
+        ranks,
+        1,
+    )
+}
+
+/// The Jordan chains at `value` as columns, if they have these block sizes.
+pub fn chains<S: Element>(
+    matrix: &Matrix<S>,
+    value: &S,
+    blocks: &[usize],
+    ranks: &mut impl Ranks<S>,
+) -> Option<Matrix<S>> {
+    let stairs =
+        stairs_at(matrix, value, ranks).filter(|stairs| block_sizes(&stairs.heights) == blocks)?;
+    Some(
+        stairs
+            .right
+            .sub_matrix(0..matrix.rows(), 0..stairs.infinite())
+            .times(&stairs.chains(ranks)?.2),
+    )
+}
+
+/// Constant term first.
+pub fn minimal_polynomial<T: Spectral>(
+    system: &Recurrence<T>,
+    options: &Options,
+) -> Result<Vec<Scaled<T>>> {
+    let eigenvalues = T::jordan(system, &options.clone().factors(false))?.eigenvalues;
+    if !T::EXACT {
+        let roots = eigenvalues.iter().flat_map(|eigenvalue| {
+            std::iter::repeat_n(&eigenvalue.value.value, eigenvalue.blocks[0])
+        });
+        let product = roots.fold(Polynomial::<Scaled<c64>>::one(), |product, root| {
+            product.times(&Polynomial::linear(root))
+        });
+        return Ok(product
+            .0
+            .iter()
+            .map(|coefficient| crate::number::lower(coefficient, 0))
+            .collect());
+    }
+    let mut factors: Vec<_> = Vec::new();
+    for factor in eigenvalues
+        .into_iter()
+        .filter_map(|eigenvalue| Some((eigenvalue.polynomial?, eigenvalue.blocks[0])))
+    {
+        if !factors.contains(&factor) {
+            factors.push(factor);
+        }
+    }
+    let powers = factors
+        .into_iter()
+        .flat_map(|(factor, power)| std::iter::repeat_n(Polynomial(factor), power));
+    Ok(powers
+        .fold(Polynomial::one(), |product, factor| product.times(&factor))
+        .0
+        .iter()
+        .map(|c| crate::number::lower(c, 0))
+        .collect())
+}

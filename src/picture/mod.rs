@@ -1,0 +1,5 @@
+//! Results as SVG.
+
+pub mod chart;
+pub mod plot;
+pub mod svg;

@@ -1,0 +1,277 @@
+//! The coefficients of a differential equation from its template, in each arithmetic that an analysis asks for.
+
+use super::continuous::Template;
+use super::evaluation::CAUSES;
+use crate::continuous::{Continuous, Enclosures, Evaluation, Formulas, Real, Values};
+use crate::error::{Result, error};
+use crate::expression::{
+    Analytic, Disc, Evaluator, Events, FineTape, Input, Interval, Lost, Outward, Register, Rounded,
+};
+use crate::formats::entry::Entry;
+use crate::model::Fractions;
+use crate::number::{Big, Double, Field, Rational};
+use std::sync::Arc;
+
+/// A constant that f64 may have got wrong by more than this share of itself is evaluated again.
+const CONSTANT_NOISE: f64 = 1e-14;
+
+/// A template with all its parameters set.
+struct Instance {
+    template: Arc<Template>,
+    inputs: Vec<Input>,
+    /// At time 0, and after the tape's those of the numbers.
+    registers: Vec<f64>,
+    /// Bounds on the same.
+    bounds: Vec<Interval>,
+}
+
+/// The equation, with some parameters replaced.
+pub fn equation(template: &Arc<Template>, inputs: Vec<Input>) -> Result<Continuous> {
+    let instance = Instance::new(template, inputs);
+    let (registers, d) = (&instance.registers, template.dimension);
+    let mut equation = Continuous::empty(d, template.period.map(|at| registers[at]))?;
+    equation.delays = template.delays;
+    equation.has_mass = template.entries.len() > (template.delays + 1) * d * d + template.delays;
+    if let Some(period) = equation.period {
+        equation.breaks = Events::new(&template.formulas.tape, registers, period).jumps()?;
+        template.require_periodic(&equation.breaks, period, registers.clone())?;
+        equation
+            .breaks
+            .extend(template.breaks.iter().map(|&at| registers[at]));
+    }
+    equation.formulas = Some(Arc::new(instance));
+    Ok(equation)
+}
+
+impl Instance {
+    fn new(template: &Arc<Template>, inputs: Vec<Input>) -> Self {
+        let tape = &template.formulas.tape;
+        let floats = Vec::from_iter(inputs.iter().map(|(at, value)| (*at, value.to_f64())));
+        let around = Vec::from_iter(
+            floats
+                .iter()
+                .map(|&(at, value)| (at, Interval::point(value).rounded())),
+        );
+        let mut registers = tape.evaluate(&Rounded, &floats, &0.0);
+        let mut bounds = tape.evaluate(&Outward, &around, &Interval::point(0.0));
+
+        // Without a period, no estimate has a term for the rounding of formulas.
+        let noise = if template.period.is_some() {
+            CONSTANT_NOISE
+        } else {
+            2.0 * f64::EPSILON
+        };
+        let mut evaluator = None;
+        for at in (0..tape.registers()).filter(|&at| !tape.varies(at)) {
+            if bounds[at].width() > noise * registers[at].abs() {
+                let evaluator =
+                    evaluator.get_or_insert_with(|| Evaluator::new(tape, &inputs, None));
+                registers[at] = evaluator.nearest(at).unwrap_or(registers[at]);
+                bounds[at] = Interval::point(registers[at]).rounded();
+            }
+        }
+
+        registers.extend(template.numbers.entries().map(|entry| entry.nearest().re));
+        bounds.extend(
+            registers[tape.registers()..]
+                .iter()
+                .map(|&own| Interval::point(own).rounded()),
+        );
+        Self {
+            template: Arc::clone(template),
+            inputs,
+            registers,
+            bounds,
+        }
+    }
+
+    /// Sets each of the `values` from its register. `Input` if one has none.
+    fn write<S>(
+        &self,
+        time: f64,
+        values: &mut Values<S>,
+        value_of: impl Fn(Register) -> Option<S>,
+    ) -> Result<()> {
+        let Template {
+            entries,
+            dimension,
+            delays,
+            ..
+        } = &*self.template;
+        let blocks = values
+            .blocks
+            .iter_mut()
+            .take((delays + 1) * dimension * dimension);
+        let places = blocks
+            .chain(values.delays.iter_mut().take(*delays))
+            .chain(&mut values.mass);
+        for (at, (value, &register)) in places.zip(entries).enumerate() {
+            *value = value_of(register).ok_or_else(|| {
+                error!(
+                    Input,
+                    "{} has no finite value at t = {time:.6e}; {CAUSES}",
+                    self.template.place(at)
+                )
+            })?;
+        }
+        Ok(())
+    }
+
+    fn fine<S: Real>(&self) -> Box<dyn Evaluation<S> + '_> {
+        let (tape, bits) = (&self.template.formulas.tape, S::of(1.0).precision());
+        let mut evaluator = Evaluator::new(tape, &self.inputs, None);
+        let constant = |at: Register| match tape.varies(at) {
+            true => Err(Lost::Undecided),
+            false => Ok(S::of_fraction(&evaluator.fraction(at, bits)?.value)),
+        };
+        let mut values = Vec::from_iter((0..tape.registers()).map(constant));
+        values.extend(self.template.numbers.entries().map(|entry| match entry {
+            Entry::Exact(value) => Ok(S::of_fraction(&value)),
+            float => Ok(self.template.floats.real(float.nearest().re, bits)),
+        }));
+        Box::new((self, FineTape::new(tape, &self.registers, values)))
+    }
+}
+
+impl Formulas for Instance {
+    fn in_f64(&self) -> Box<dyn Evaluation<f64> + '_> {
+        Box::new((self, self.registers.clone()))
+    }
+
+    fn in_double(&self) -> Box<dyn Evaluation<Double> + '_> {
+        self.fine()
+    }
+
+    fn in_big(&self) -> Box<dyn Evaluation<Big> + '_> {
+        self.fine()
+    }
+
+    fn enclosures(&self) -> Box<dyn Enclosures + '_> {
+        Box::new(Enclosing {
+            instance: self,
+            discs: self
+                .registers
+                .iter()
+                .map(|&own| Disc::new(own, 0.0))
+                .collect(),
+            bounds: self.bounds.clone(),
+        })
+    }
+
+    fn has_only_floats(&self) -> bool {
+        let Template {
+            entries,
+            numbers,
+            formulas,
+            ..
+        } = &*self.template;
+        !numbers.is_written() && entries.iter().all(|&at| at >= formulas.tape.registers())
+    }
+
+    fn fractions(&self, floats: &Values<f64>, bits: u32) -> Fractions<Values<Rational>> {
+        let Template {
+            entries,
+            numbers,
+            formulas,
+            floats: meaning,
+            ..
+        } = &*self.template;
+        let mut evaluator = Evaluator::new(&formulas.tape, &self.inputs, None);
+        let (mut are_exact, mut are_typed) = (!formulas.has_irrational, !formulas.has_computed);
+        let mut registers = entries.iter();
+        let values = floats.map(|&float| {
+            let register = registers.next().copied().unwrap_or_default();
+            match register
+                .checked_sub(formulas.tape.registers())
+                .map(|at| numbers.get(at))
+            {
+                Some(Entry::Exact(value)) => *value,
+                Some(_) => {
+                    are_typed &= meaning.are_typed(&[float]);
+                    meaning.exact(float)
+                }
+                None => {
+                    let fraction = evaluator.fraction(register, bits);
+                    are_exact &= fraction.as_ref().is_ok_and(|own| own.is_exact);
+                    fraction.map_or_else(|_| Rational::from_f64(float), |own| own.value)
+                }
+            }
+        });
+        Fractions {
+            values,
+            are_exact,
+            are_typed: are_exact && are_typed,
+        }
+    }
+}
+
+impl Evaluation<f64> for (&Instance, Vec<f64>) {
+    fn fill(&mut self, time: &f64, values: &mut Values<f64>) -> Result<()> {
+        let (instance, registers) = self;
+        instance
+            .template
+            .formulas
+            .tape
+            .advance(&Rounded, registers, time);
+        instance.write(*time, values, |at| {
+            Some(registers[at]).filter(|own| own.is_finite())
+        })
+    }
+
+    fn period(&self) -> Option<f64> {
+        self.0.template.period.map(|at| self.1[at])
+    }
+
+    /// The breaks have them already.
+    fn switches(&mut self, _around: [f64; 2]) -> Option<[f64; 2]> {
+        None
+    }
+}
+
+impl<S: Real> Evaluation<S> for (&Instance, FineTape<'_, S>) {
+    fn fill(&mut self, time: &S, values: &mut Values<S>) -> Result<()> {
+        let (instance, tape) = self;
+        tape.advance(time);
+        instance.write(time.rounded(), values, |at| tape.values[at].clone().ok())
+    }
+
+    fn period(&self) -> Option<S> {
+        self.1.values[self.0.template.period?].clone().ok()
+    }
+
+    fn switches(&mut self, around: [S; 2]) -> Option<[S; 2]> {
+        self.1.switches(around)
+    }
+}
+
+struct Enclosing<'a> {
+    instance: &'a Instance,
+    discs: Vec<Disc>,
+    bounds: Vec<Interval>,
+}
+
+impl Enclosures for Enclosing<'_> {
+    fn radii(&mut self, centre: f64, radius: f64, radii: &mut Values<f64>) {
+        let Template {
+            formulas, entries, ..
+        } = &*self.instance.template;
+        formulas
+            .tape
+            .advance(&Analytic, &mut self.discs, &Disc::new(centre, radius));
+        for (radius, &at) in radii.entries_mut().zip(entries) {
+            *radius = self.discs[at].radius.min(f64::INFINITY);
+        }
+    }
+
+    fn spreads(&mut self, from: f64, to: f64, spreads: &mut Values<f64>) {
+        let Template {
+            formulas, entries, ..
+        } = &*self.instance.template;
+        formulas
+            .tape
+            .advance(&Outward, &mut self.bounds, &Interval::spanning([from, to]));
+        for (spread, &at) in spreads.entries_mut().zip(entries) {
+            *spread = self.bounds[at].width();
+        }
+    }
+}

@@ -1,0 +1,94 @@
+//! An equation and its initial values, before their scalar type is chosen.
+
+use crate::error::Result;
+use crate::expression::Register;
+use crate::formats::array::{Array, Numbers};
+use crate::model::{Initial, Recurrence};
+use crate::number::Field;
+use faer::Mat;
+use std::sync::Arc;
+
+/// Turns the numbers of an array into scalars.
+pub type Conversion<'a, T> = &'a mut dyn FnMut(Numbers) -> Vec<T>;
+
+#[derive(Clone, Debug)]
+pub struct Equation {
+    /// Its last two axes are d x d.
+    pub blocks: Array,
+    pub lags: Vec<usize>,
+    /// Whether the blocks are a polynomial's, and so stand on the left of the equation.
+    pub negated: bool,
+    pub leading: Numbers,
+    pub forcing: Numbers,
+    pub inputs: Numbers,
+    pub start: i64,
+    /// The formulas that gave the lags and the period.
+    pub counts: Vec<Register>,
+}
+
+impl Equation {
+    pub fn new(lags: Vec<usize>, blocks: Array) -> Self {
+        Self {
+            blocks,
+            lags,
+            negated: false,
+            leading: Numbers::new(),
+            forcing: Numbers::new(),
+            inputs: Numbers::new(),
+            start: 0,
+            counts: Vec::new(),
+        }
+    }
+
+    pub fn dimension(&self) -> usize {
+        self.blocks.shape[self.blocks.shape.len() - 1]
+    }
+
+    /// The coefficients and the leading blocks come first.
+    pub fn arrays(&self) -> [&Numbers; 4] {
+        [
+            &self.blocks.numbers,
+            &self.leading,
+            &self.forcing,
+            &self.inputs,
+        ]
+    }
+
+    pub fn typed<T: Field>(self, convert: Conversion<'_, T>) -> Result<Recurrence<T>> {
+        let d = self.dimension();
+        let mut blocks = convert(self.blocks.numbers);
+        if self.negated {
+            blocks.iter_mut().for_each(|value| *value = value.neg());
+        }
+
+        // A block that only rounds to the identity must not be dropped for it.
+        let mut system = Recurrence::from_blocks(d, &self.lags, blocks)?.with_start(self.start);
+        match self.leading.is_written() {
+            true => system.leading = Arc::new(convert(self.leading)),
+            false => system = system.with_leading_blocks(convert(self.leading)),
+        }
+        system
+            .with_forcing(&Vec::from_iter(convert(self.forcing).chunks(d)))?
+            .with_inputs(&Vec::from_iter(convert(self.inputs).chunks(d)))
+    }
+}
+
+/// Each initial value as d x c, oldest first, or `None` for an unknown one.
+#[derive(Clone, Debug, Default)]
+pub struct InitialValues(pub Vec<Option<Array>>);
+
+impl InitialValues {
+    pub fn arrays(&self) -> impl Iterator<Item = &Numbers> {
+        self.0.iter().flatten().map(|value| &value.numbers)
+    }
+
+    pub fn typed<T: Field>(self, convert: Conversion<'_, T>) -> Result<Initial<T>> {
+        let mut matrix = |value: Array| {
+            let (rows, cols) = (value.shape[0], value.shape[1]);
+            let entries = convert(value.numbers);
+            Mat::from_fn(rows, cols, |i, j| entries[i * cols + j].clone())
+        };
+        let values = self.0.into_iter().map(|value| value.map(&mut matrix));
+        Initial::matrices(&Vec::from_iter(values))
+    }
+}

@@ -1,0 +1,87 @@
+//! The derivatives of multipliers by the parameters of a problem file.
+
+use super::equation::Equation;
+use super::source::Source;
+use crate::expression::{Evaluator, Register};
+use crate::floquet::{Derivative, Floquet};
+use crate::formats::array::Numbers;
+use crate::formats::entry::Entry;
+use crate::model::Recurrence;
+use faer::{Mat, c64};
+
+/// What is kept of a problem with parameters.
+#[derive(Debug)]
+pub struct Slopes {
+    source: Source,
+    counts: Vec<Register>,
+    /// The unforced equation, unless its blocks are all floats.
+    equation: Option<Equation>,
+}
+
+impl Slopes {
+    /// `None` without parameters.
+    pub fn new(source: &Source, equation: &Equation) -> Option<Self> {
+        let unforced = || Equation {
+            forcing: Numbers::new(),
+            inputs: Numbers::new(),
+            ..equation.clone()
+        };
+        let has_formulas = equation.arrays()[..2].iter().any(|own| own.is_written());
+        (!source.formulas.inputs.is_empty()).then(|| Self {
+            source: source.clone(),
+            counts: equation.counts.clone(),
+            equation: has_formulas.then(unforced),
+        })
+    }
+
+    /// Gives each multiplier that has a sensitivity its derivatives by the parameters. A block has order `d`.
+    pub fn differentiate(&self, floquet: &mut Floquet, d: usize) {
+        let Source {
+            formulas, inputs, ..
+        } = &self.source;
+        for (name, register) in &formulas.inputs {
+            let mut evaluator = Evaluator::new(&formulas.tape, inputs, Some(*register));
+            let value = evaluator.nearest(*register).unwrap_or(f64::INFINITY);
+            let is_count = self.counts.iter().any(|&count| evaluator.moves(count));
+            let slopes = self
+                .equation
+                .as_ref()
+                .map(|own| slopes(own, &mut evaluator));
+
+            let has_leading = self.equation.iter().any(|own| own.leading.len() > 0);
+            let block = |phase, lag| match &slopes {
+                Some(Some(slopes)) if lag > 0 || has_leading => slopes.block(phase, lag).to_faer(),
+                _ => Mat::zeros(d, d),
+            };
+            for multiplier in &mut floquet.multipliers {
+                let derivative = multiplier.sensitivity.as_ref().map(|sensitivity| {
+                    match is_count || matches!(slopes, Some(None)) {
+                        true => Derivative::none(name),
+                        false => sensitivity.by_parameter(name, value, block),
+                    }
+                });
+                multiplier.derivatives.extend(derivative);
+            }
+        }
+    }
+}
+
+/// The equation with each entry replaced by its slope, if all have one.
+fn slopes(equation: &Equation, evaluator: &mut Evaluator<'_>) -> Option<Recurrence<c64>> {
+    let mut all_exist = true;
+    let mut real = |entry: Entry| match entry {
+        Entry::Formula(formula) => {
+            let slope = evaluator.at(formula.phase).slope(formula.register);
+            all_exist &= slope.is_ok();
+            slope.unwrap_or(0.0)
+        }
+        _ => 0.0,
+    };
+    let mut slope = |entry: Entry| {
+        let [re, im] = entry.parts().map(&mut real);
+        c64::new(re, im)
+    };
+    let mut of_array = |numbers: Numbers| numbers.entries().map(&mut slope).collect();
+    let slopes = equation.clone().typed(&mut of_array).ok();
+    slopes.filter(|_| all_exist)
+}

@@ -1,0 +1,211 @@
+//! A problem in its scalar type.
+
+use super::equation::{Equation, InitialValues};
+use super::slopes::Slopes;
+use super::source::Source;
+use super::statement::Statement;
+use crate::error::{Result, error};
+use crate::exponential::Exponential;
+use crate::formats::array::Numbers;
+use crate::formats::reading::Reading;
+use crate::model::{Initial, Recurrence, Rounding};
+use crate::number::{ComplexRational, Field, Rational};
+use crate::{FloatScalar, Floquet, Options, Scalar};
+use faer::{Mat, c64};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+/// The content of a problem file.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Problem<T> {
+    /// The equation.
+    pub system: Recurrence<T>,
+    /// The initial values, if the file has them.
+    pub initial: Option<Initial<T>>,
+    /// The name, or an empty string.
+    pub name: String,
+    /// The names of the d components, or none.
+    pub labels: Vec<String>,
+    files: Vec<PathBuf>,
+    /// If the problem has parameters.
+    slopes: Option<Arc<Slopes>>,
+}
+
+fn matrix_of<T: Field>(system: &Recurrence<T>) -> Option<Mat<T>> {
+    (system.order == 1 && system.period() == 1 && system.leading.is_empty())
+        .then(|| system.full_row(0).to_faer())
+}
+
+fn one_matrix<T: Field>(system: &Recurrence<T>) -> Result<Mat<T>> {
+    matrix_of(system).ok_or_else(|| {
+        error!(
+            Input,
+            "expm takes one matrix; state the problem with the key \"matrix\""
+        )
+    })
+}
+
+impl<T: Field> Problem<T> {
+    /// The M of a problem of the form Y(n+1) = M Y(n).
+    pub fn matrix(&self) -> Option<Mat<T>> {
+        matrix_of(&self.system)
+    }
+
+    fn with_initial<S: Field>(&self, values: InitialValues) -> Result<Problem<S>> {
+        let system = self.system.imported(Rounding::default());
+        let source = Source::default().with_floats_of(values.arrays());
+        let initial = source.initial(values, &system)?;
+        Ok(Problem {
+            system,
+            initial: Some(initial),
+            name: self.name.clone(),
+            labels: self.labels.clone(),
+            files: self.files.clone(),
+            slopes: self.slopes.clone(),
+        })
+    }
+}
+
+impl<T: Scalar> Problem<T> {
+    /// [`Recurrence::floquet`]. With [`Options::sensitivities`], each simple multiplier also gets its
+    /// [`derivatives`](crate::Multiplier::derivatives) by the parameters that are plain numbers.
+    ///
+    /// # Errors
+    ///
+    /// As for that function.
+    pub fn floquet(&self, options: &Options) -> Result<Floquet> {
+        let mut floquet = self.system.floquet(options)?;
+        if let Some(slopes) = self.slopes.as_ref().filter(|_| options.sensitivities) {
+            slopes.differentiate(&mut floquet, self.system.dimension);
+        }
+        Ok(floquet)
+    }
+}
+
+impl<T: FloatScalar> Problem<T> {
+    /// e^(`time` M) for the M of [`Problem::matrix`], with both remembered as they were written.
+    ///
+    /// # Errors
+    ///
+    /// `Input` if the problem is not one matrix, and otherwise as for [`expm`](crate::expm).
+    pub fn expm(&self, time: &Rational, options: &Options) -> Result<Exponential<T>> {
+        one_matrix(&self.system)?;
+        options.validate()?;
+        (T::float_table().exponential)(&self.system, time, options)
+    }
+}
+
+/// A problem in the scalar type that its file and the [`Reader`](super::reader::Reader) call for.
+#[derive(Debug)]
+pub enum AnyProblem {
+    /// Rounded to f64.
+    Real(Problem<f64>),
+    /// Rounded, and with some entry that is not real.
+    Complex(Problem<c64>),
+    /// Exact.
+    Exact(Problem<Rational>),
+    /// Exact, and with some entry that is not real.
+    ComplexExact(Problem<ComplexRational>),
+}
+
+impl AnyProblem {
+    /// The files that were read. Standard input is not among them.
+    pub fn files(&self) -> impl Iterator<Item = &Path> {
+        self.file_list().iter().map(PathBuf::as_path)
+    }
+
+    pub(crate) fn dimension(&self) -> usize {
+        match self {
+            Self::Real(problem) => problem.system.dimension,
+            Self::Complex(problem) => problem.system.dimension,
+            Self::Exact(problem) => problem.system.dimension,
+            Self::ComplexExact(problem) => problem.system.dimension,
+        }
+    }
+
+    pub(crate) fn labels(&self) -> &[String] {
+        match self {
+            Self::Real(problem) => &problem.labels,
+            Self::Complex(problem) => &problem.labels,
+            Self::Exact(problem) => &problem.labels,
+            Self::ComplexExact(problem) => &problem.labels,
+        }
+    }
+
+    pub(crate) fn with_initial(&self, values: InitialValues) -> Result<Self> {
+        let is_real = !values.arrays().any(Numbers::is_complex);
+        Ok(match self {
+            Self::Real(own) if is_real => Self::Real(own.with_initial(values)?),
+            Self::Real(own) => Self::Complex(own.with_initial(values)?),
+            Self::Complex(own) => Self::Complex(own.with_initial(values)?),
+            Self::Exact(own) if is_real => Self::Exact(own.with_initial(values)?),
+            Self::Exact(own) => Self::ComplexExact(own.with_initial(values)?),
+            Self::ComplexExact(own) => Self::ComplexExact(own.with_initial(values)?),
+        })
+    }
+
+    pub(crate) fn file_list(&self) -> &[PathBuf] {
+        match self {
+            Self::Real(problem) => &problem.files,
+            Self::Complex(problem) => &problem.files,
+            Self::Exact(problem) => &problem.files,
+            Self::ComplexExact(problem) => &problem.files,
+        }
+    }
+}
+
+/// The problem before its scalar type is chosen.
+pub(crate) struct Parts {
+    equation: Equation,
+    initial: Option<InitialValues>,
+    name: String,
+    labels: Vec<String>,
+    files: Vec<PathBuf>,
+    source: Source,
+}
+
+impl Parts {
+    pub fn read(statement: &Statement<'_>, reading: &Reading<'_>) -> Result<Self> {
+        let equation = statement.equation()?;
+        let d = equation.dimension();
+        Ok(Self {
+            equation,
+            initial: statement.initial(d)?,
+            name: statement.name()?,
+            labels: statement.labels(d)?,
+            files: reading.files(),
+            source: statement.source(),
+        })
+    }
+
+    pub fn into_problem(self, exact: bool) -> Result<AnyProblem> {
+        let is_complex = self.arrays().any(Numbers::is_complex);
+        Ok(match (exact, is_complex) {
+            (false, false) => AnyProblem::Real(self.typed()?),
+            (false, true) => AnyProblem::Complex(self.typed()?),
+            (true, false) => AnyProblem::Exact(self.typed()?),
+            (true, true) => AnyProblem::ComplexExact(self.typed()?),
+        })
+    }
+
+    fn arrays(&self) -> impl Iterator<Item = &Numbers> {
+        let initial = self.initial.iter().flat_map(InitialValues::arrays);
+        self.equation.arrays().into_iter().chain(initial)
+    }
+
+    fn typed<T: Field>(self) -> Result<Problem<T>> {
+        let source = self.source.clone().with_floats_of(self.arrays());
+        let slopes = Slopes::new(&source, &self.equation).map(Arc::new);
+        let system = source.system(self.equation)?;
+        let initial = self.initial.map(|values| source.initial(values, &system));
+        Ok(Problem {
+            initial: initial.transpose()?,
+            system,
+            name: self.name,
+            labels: self.labels,
+            files: self.files,
+            slopes,
+        })
+    }
+}

@@ -1,0 +1,195 @@
+//! Parameters in which the system without delay survives rounding to f64.
+//!
+//! A fast mode that still counts at the merge step must start huge: by the ratio of the rates to the power of that step.
+//! Parameters that mix it with the slow modes lose those to rounding. So the rounded factors are compared with stepping,
+//! and if they miss, the modes are parted by modulus, and each group gets a basis whose solutions are orthonormal.
+
+use super::reduction::power;
+use crate::dense::{Lu, Matrix};
+use crate::number::{Field, Guided, Magnitude, Random, Scaled};
+use faer::c64;
+use std::collections::VecDeque;
+use std::f64::consts::LN_2;
+
+/// The matrix, the output and the parameter map.
+pub type Factors<S> = [Matrix<S>; 3];
+
+/// The random histories on which factors are tried.
+pub const PROBES: usize = 3;
+/// The steps, from the merge step on, over which factors must meet the tolerance.
+pub const CHECKED_STEPS: usize = 32;
+/// Modes are parted if their ratio changes by more than e to this power until the merge step. Closer ones would cancel.
+const PARTING_GROWTH: f64 = 2.0;
+/// An earlier merge step counts as this one, so that moduli a quarter apart are always parted.
+const LEAST_SPAN: usize = 8;
+/// Each squaring doubles the logarithm of the ratio of two groups, so this many part any that f64 can tell.
+const MAX_SQUARINGS: usize = 80;
+
+/// Solutions of the delayed equation, by plain stepping.
+pub struct Probes {
+    /// As columns, newest first.
+    histories: Matrix<Scaled<c64>>,
+    /// From x(-m) on, with a column for each history.
+    values: Vec<Matrix<Scaled<c64>>>,
+    m: usize,
+    merge_step: usize,
+}
+
+impl Probes {
+    pub fn new([a, b]: &[Matrix<Guided>; 2], m: usize, merge_step: usize) -> Self {
+        let d = a.rows();
+        let mut random = Random::new(22);
+        let histories = Matrix::from_fn(d * (m + 1), PROBES, |_, _| {
+            Guided::from_f64(random.off_zero())
+        });
+
+        let value = |age: usize| histories.sub_matrix(age * d..(age + 1) * d, 0..PROBES);
+        let mut window: VecDeque<_> = (0..=m).rev().map(value).collect();
+        let mut values: Vec<_> = window.iter().map(|x| x.map(Field::approx)).collect();
+        for _ in 0..merge_step + CHECKED_STEPS {
+            let mut next = a.times(&window[m]);
+            next.add_multiple(&Guided::one(), &b.times(&window[0]));
+            values.push(next.map(Field::approx));
+            window.pop_front();
+            window.push_back(next);
+        }
+        Self {
+            histories: histories.map(Field::approx),
+            values,
+            m,
+            merge_step,
+        }
+    }
+
+    /// The largest error of the factors, used in 53 bits, relative to the value and the `older` ones before it.
+    pub fn miss(&self, [matrix, output, map]: &Factors<Scaled<c64>>, older: usize) -> f64 {
+        let largest =
+            |value: &Matrix<Scaled<c64>>, probe: usize| value.select_columns(&[probe]).largest();
+        let mut parameters = map.times(&self.histories);
+        let mut worst = 0.0f64;
+        for (k, value) in self.values[self.m..].iter().enumerate() {
+            if k >= self.merge_step {
+                let error = output.times(&parameters).minus(value);
+                let recent = &self.values[self.m + k - older.min(self.m)..=self.m + k];
+                for probe in 0..PROBES {
+                    let sizes = recent.iter().map(|value| largest(value, probe));
+                    let scale = sizes.fold(Magnitude::zero(), Magnitude::larger);
+                    worst = worst.max(largest(&error, probe).ratio(scale));
+                }
+            }
+            parameters = matrix.times(&parameters);
+        }
+        worst
+    }
+}
+
+/// The same system with a block diagonal matrix. `logs` are those of its eigenvalues' moduli, largest first.
+pub fn parted(
+    [matrix, output, map]: &Factors<Guided>,
+    logs: &[f64],
+    merge_step: usize,
+    bits: u32,
+) -> Option<Factors<Guided>> {
+    let count = matrix.rows();
+    let least_gap = PARTING_GROWTH / merge_step.max(LEAST_SPAN) as f64;
+    let mut blocks = Matrix::zeros(count, count);
+    let (mut to_new, mut to_old) = (blocks.clone(), blocks.clone());
+
+    // The projector of a group is the difference of those on what lies inside two circles.
+    let mut outer = Matrix::identity(count);
+    let mut first = 0;
+    for group in logs.chunk_by(|larger, smaller| larger - smaller <= least_gap) {
+        let end = first + group.len();
+        let inner = match logs.get(end) {
+            Some(next) => inside_circle(&divided(matrix, (logs[end - 1] + next) / 2.0), bits)?,
+            None => Matrix::zeros(count, count),
+        };
+        let [right, left] = rank_factors(outer.minus(&inner), group.len())?;
+
+        // In a basis whose solutions are orthonormal, no power of the block is large beside its rate.
+        let block = left.times(matrix).times(&right);
+        let steps = merge_step + CHECKED_STEPS;
+        let change = gram_factor(divided(&block, group[0]), &output.times(&right), steps)?;
+        let inverse = Lu::new(change.clone(), 1)?.inverse();
+        blocks.paste(first, first, change.times(&block).times(&inverse).view());
+        to_new.paste(first, 0, change.times(&left).view());
+        to_old.paste(0, first, right.times(&inverse).view());
+        outer = inner;
+        first = end;
+    }
+    Some([blocks, output.times(&to_old), to_new.times(map)])
+}
+
+/// `matrix` over e^`log`.
+fn divided(matrix: &Matrix<Guided>, log: f64) -> Matrix<Guided> {
+    let exponent = -log / LN_2;
+    let factor = Guided::from_f64(exponent.fract().exp2()).ldexp(exponent as i128);
+    matrix.map(|entry| entry.mul(&factor))
+}
+
+/// The spectral projector on the eigenvalues inside the unit circle: the limit of (I + `matrix`^n)^-1, as n doubles.
+fn inside_circle(matrix: &Matrix<Guided>, bits: u32) -> Option<Matrix<Guided>> {
+    let mut shifted = matrix.clone();
+    shifted.add_to_diagonal(&Guided::one());
+    let mut projector = Lu::new(shifted, 1)?.inverse();
+    for _ in 0..MAX_SQUARINGS {
+        let square = power(&projector, 2);
+        let mut sum = power(&Matrix::identity(matrix.rows()).minus(&projector), 2);
+        sum.add_multiple(&Guided::one(), &square);
+        let next = Lu::new(sum, 1)?.solve(square.view());
+
+        // Convergence is quadratic, so a step under half of the bits is the last.
+        if next.minus(&projector).largest() <= next.largest().ldexp(-i128::from(bits / 2)) {
+            return Some(next);
+        }
+        projector = next;
+    }
+    None
+}
+
+/// Columns and rows whose product is `rest`, by elimination with complete pivoting.
+fn rank_factors(mut rest: Matrix<Guided>, rank: usize) -> Option<[Matrix<Guided>; 2]> {
+    let size = rest.rows();
+    let (mut columns, mut rows) = (Matrix::zeros(size, rank), Matrix::zeros(rank, size));
+    for next in 0..rank {
+        let largest = rest.largest();
+        let is_pivot = |entry: &Guided| entry.magnitude().ratio(largest) > 0.6;
+        let at = rest.entries().iter().position(is_pivot)?;
+        let [column, row] = eliminate(&mut rest, at / size, at % size)?;
+        columns.paste(0, next, column.view());
+        rows.paste(next, 0, row.view());
+    }
+    Some([columns, rows])
+}
+
+/// Takes from `rest` the product of its column `j` and of its row `i` over the pivot, and returns those two.
+fn eliminate(rest: &mut Matrix<Guided>, i: usize, j: usize) -> Option<[Matrix<Guided>; 2]> {
+    let pivot = Some(&rest[(i, j)]).filter(|pivot| !pivot.is_zero())?;
+    let row = rest.select_rows(&[i]).map(|entry| entry.div(pivot));
+    let column = rest.select_columns(&[j]);
+    *rest = rest.minus(&column.times(&row));
+    Some([column, row])
+}
+
+/// Up to a factor of two in each row, the Cholesky factor of the Gram matrix of the solutions `output` `matrix`^k, over
+/// at least so many `steps`.
+fn gram_factor(
+    mut matrix: Matrix<Guided>,
+    output: &Matrix<Guided>,
+    steps: usize,
+) -> Option<Matrix<Guided>> {
+    let mut gram = output.adjoint().times(output);
+    for _ in 0..=steps.ilog2() {
+        let later = matrix.adjoint().times(&gram).times(&matrix);
+        gram.add_multiple(&Guided::one(), &later);
+        matrix = matrix.times(&matrix);
+    }
+
+    let mut factor = Matrix::zeros(0, gram.cols());
+    for j in 0..gram.rows() {
+        let [column, row] = eliminate(&mut gram, j, j)?;
+        let shift = column[(j, 0)].exponent() / 2;
+        factor = factor.above(&row.map(|entry| entry.ldexp(shift)));
+    }
+    Some(factor)
+}
