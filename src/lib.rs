@@ -40,11 +40,13 @@ mod memory;
 mod progress;
 mod sorting;
 
-mod options;
-
 mod number;
 
 mod kernel;
+
+mod precision;
+
+mod options;
 
 mod driver;
 
@@ -127,9 +129,10 @@ pub use faer::{self, c64};
 pub use floquet::{
     Derivative, Floquet, Multiplier, NoDerivative, Sensitivity, Stability, Unresolved,
 };
-pub use formula::closed_form::{Formula, Term};
+pub use formula::closed_form::Formula;
 pub use formula::columns::{MatrixTerm, PowerFormula};
-pub use formula::general::GeneralFormula;
+pub use formula::family::GeneralFormula;
+pub use formula::mode::Term;
 pub use jordan::structure::{Join, Jordan, JordanEigenvalue};
 pub use memory::machine_memory;
 pub use model::{Initial, Recurrence, Written};

@@ -108,7 +108,7 @@ pub struct Options {
     /// Multipliers under this share of the spectral radius get no climb.
     pub(crate) faint_share: f64,
     /// The data are approximations that were made in this precision, so no finer one and no exact rank tells more.
-    pub(crate) finest: Option<crate::driver::Precision>,
+    pub(crate) finest: Option<crate::precision::Precision>,
     /// A Krylov space is that of this power of B, whose largest eigenvalues lie farther apart.
     pub(crate) krylov_periods: u128,
     pub(crate) meter: Meter,

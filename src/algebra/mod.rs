@@ -1,5 +1,6 @@
 //! Exact algorithms on polynomials, and their runs on floating-point data.
 
+pub mod characteristic;
 pub mod conjugates;
 pub mod guided;
 pub mod partial_fractions;

@@ -1,13 +1,13 @@
 //! What can be asked of plain matrices.
 
 use super::{FloatScalar, Scalar};
+use crate::algebra::characteristic::kronecker as kronecker_product;
 use crate::dense::Matrix;
 use crate::error::{Result, ensure};
 use crate::exponential::Exponential;
 use crate::model::{Floats, Initial, Recurrence, Written, checked, checked_square};
 use crate::number::{ComplexRational, Rational, Scaled};
 use crate::options::Options;
-use crate::papers::cayley_hamilton;
 use crate::power::Computed;
 use crate::schur::{Factor, PeriodicSchur, Residuals};
 use crate::solve::Solution;
@@ -198,7 +198,7 @@ pub fn kronecker<T: Scalar>(
             checked(matrix, matrix.shape(), &|| name.into())?.map(|x| Scaled::new(x.clone(), 0)),
         )
     };
-    let product = cayley_hamilton::kronecker(
+    let product = kronecker_product(
         &scaled(left, "the left factor")?,
         &scaled(right, "the right factor")?,
     );

@@ -1,17 +1,15 @@
 //! The four scalar types, and their tables.
 
 use crate::dense::Matrix;
-use crate::descriptor::{self, Consistency};
+use crate::descriptor::Consistency;
 use crate::error::Result;
-use crate::exponential;
 use crate::exponential::Exponential;
-use crate::floquet::{self, Floquet};
+use crate::floquet::Floquet;
 use crate::formula::closed_form::Formula;
 use crate::formula::columns::PowerFormula;
-use crate::formula::general::GeneralFormula;
+use crate::formula::family::GeneralFormula;
 use crate::formula::spectral::Spectral;
 use crate::formula::{columns, general};
-use crate::jordan;
 use crate::jordan::structure::Jordan;
 use crate::kernel::Element;
 use crate::model::{Initial, Recurrence};
@@ -19,12 +17,12 @@ use crate::number::{ComplexRational, Rational, Scaled};
 use crate::options::Options;
 use crate::papers::impulse::RhoMethod;
 use crate::papers::{cayley_hamilton, impulse};
-use crate::power::{self, Computed};
-use crate::schur::{self, PeriodicSchur, Residuals};
-use crate::solve::{self, Coefficients, Solution, Solver};
-use crate::weak_delay;
+use crate::power::Computed;
+use crate::schur::{PeriodicSchur, Residuals};
+use crate::solve::{Coefficients, Solution, Solver};
 use crate::weak_delay::analysis::Delay;
 use crate::weierstrass::{Decompose, Weierstrass};
+use crate::{descriptor, exponential, floquet, jordan, power, schur, solve, weak_delay};
 use faer::c64;
 
 /// `f64`, [`c64`], [`Rational`] or [`ComplexRational`]. With the last two nothing is rounded. Sealed.
@@ -99,13 +97,13 @@ macro_rules! scalar {
                     consistency: descriptor::consistency,
                     floquet: $floquet,
                     weierstrass: Decompose::weierstrass,
-                    jordan: Spectral::jordan,
+                    jordan: jordan::method::JordanMethod::jordan,
                     delay: weak_delay::analysis::delay,
                     formula: Spectral::formula,
                     general_formula: general::general_formula,
                     power_formula: columns::power_formula,
                     characteristic: cayley_hamilton::characteristic_polynomial,
-                    minimal: jordan::structure::minimal_polynomial,
+                    minimal: jordan::minimal::minimal_polynomial,
                     rho: impulse::rho,
                     binet: impulse::binet,
                     from_rho: impulse::solution_from_rho,

@@ -1,7 +1,7 @@
 //! Which earlier elements a delayed term reads.
 
 use super::mesh::{Delay, arrival};
-use super::survey::{HELD, SAME_TIME};
+use super::times::{HELD, SAME_TIME};
 use crate::error::{Result, ensure};
 
 /// The solution is continuous at a node, so a cut that misses it by a share of an element errs by the square of that.

@@ -5,7 +5,8 @@ use super::quadrature::{MAX_STAGES, step_error};
 use super::root::root;
 use super::sampler::Sampler;
 use super::stretch::Stretch;
-use super::survey::{SAME_TIME, Survey, within_period};
+use super::survey::Survey;
+use super::times::{SAME_TIME, within_period};
 use crate::error::{Result, ensure};
 use crate::number::UNIT;
 

@@ -21,6 +21,7 @@ mod scan;
 mod scheme;
 mod stretch;
 mod survey;
+mod times;
 
 pub use analysis::Discretization;
 pub use equation::Continuous;

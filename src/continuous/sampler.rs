@@ -2,7 +2,7 @@
 
 use super::equation::{Continuous, Evaluation, Values};
 use super::real::Real;
-use super::survey::SAME_TIME;
+use super::times::SAME_TIME;
 use crate::dense::{Lu, Matrix, clearly_invertible};
 use crate::error::{Result, ensure, error};
 use crate::kernel::View;

@@ -1,7 +1,7 @@
 //! What stands in for an enclosure where the coefficients are closures: dense samples over the period.
 
 use super::sampler::Sampler;
-use super::survey::SAME_TIME;
+use super::times::SAME_TIME;
 use crate::error::{Result, ensure};
 
 /// A pulse of a thousandth of the period holds two of them.

@@ -8,7 +8,7 @@ use super::quadrature::Basis;
 use super::rates::{perron_root, units};
 use super::sampler::Sampler;
 use super::scan::Scan;
-use super::survey::INSET;
+use super::times::INSET;
 use crate::dense::{Lu, Matrix};
 use crate::error::Result;
 use crate::kernel::View;

@@ -5,23 +5,17 @@ use super::rates::{dependence, driven_units, perron_root, units};
 use super::sampler::Sampler;
 use super::scan::Scan;
 use super::stretch::{Examiner, Stretch, Watch};
+use super::times::{HELD, INSET, SAME_TIME, within_period};
 use crate::dense::Matrix;
 use crate::error::{Result, ensure};
 use crate::number::UNIT;
 use crate::options::Options;
-use crate::sorting::SortOnce;
 
-/// Times that differ by less than this share of the period are the same time.
-pub const SAME_TIME: f64 = 64.0 * f64::EPSILON;
-/// Samples keep this share of the period from a break, so that they are on the right side of it.
-pub const INSET: f64 = 4.0 * SAME_TIME;
 /// The share of the goal that one stretch may leave unresolved,
 const UNRESOLVED_SHARE: f64 = 0.01;
 /// and the share if it is not smooth, as finer meshes will not show what it leaves.
 const ROUGH_SHARE: f64 = 1e-3;
 const MAX_STRETCHES: usize = 20_000;
-/// A past that moves by less than this share of the time is held, as by a sampled controller.
-pub const HELD: f64 = 1e-9;
 /// The bisections that find the fastest decay that a mesh follows, and the largest that is tried, over the span.
 const DECAY_HALVINGS: usize = 24;
 const FASTEST_DECAY: f64 = 700.0;
@@ -178,19 +172,6 @@ impl Survey {
         }
         Ok(())
     }
-}
-
-/// The times, brought into [0, period), in order and each once.
-pub fn within_period(times: impl Iterator<Item = f64>, period: f64) -> Vec<f64> {
-    let gap = SAME_TIME * period;
-    let reduced = times.map(|time| match time.rem_euclid(period) {
-        time if time < gap || time > period - gap => 0.0,
-        time => time,
-    });
-    let mut times = Vec::from_iter(reduced);
-    times.order_by(f64::total_cmp);
-    times.dedup_by(|later, earlier| *later - *earlier < gap);
-    times
 }
 
 /// The named breaks, and 0 if the coefficients end the period otherwise than they begin it.

@@ -5,11 +5,10 @@
 //! cheapest up, within one cap on work, until a check accepts.
 
 mod accuracy;
-mod precision;
 mod technique;
 
+pub use crate::precision::{Hardware, Precision, Tower, Work};
 pub use accuracy::Accuracy;
-pub use precision::{Hardware, Precision, Tower, Work};
 pub use technique::{Arithmetic, Collocation, Technique};
 
 use crate::error::{Attempt, ErrorDetail, Result, Setback, ensure};

@@ -10,7 +10,7 @@ mod taylor;
 use crate::dense::{Block, Matrix, Products, ScaledMatrix};
 use crate::driver::{Accuracy, Precision, Technique, Tower, Work};
 use crate::error::{Attempt, Result, ensure};
-use crate::formula::spectral::Spectral;
+use crate::jordan::method::JordanMethod;
 use crate::kernel::Element;
 use crate::model::Recurrence;
 use crate::number::{Field, Rational};
@@ -35,7 +35,7 @@ pub struct Exponential<T> {
 }
 
 /// Of the one matrix of `system`.
-pub fn exponential<T: Spectral>(
+pub fn exponential<T: JordanMethod>(
     system: &Recurrence<T>,
     exact_time: &Rational,
     options: &Options,

@@ -1,10 +1,10 @@
 //! The exponential as a polynomial in its matrix, by the Cayley-Hamilton theorem.
 
+use crate::algebra::characteristic::berkowitz;
 use crate::dense::{Block, Matrix, Products};
 use crate::error::{Attempt, Setback};
 use crate::kernel::{Element, axpy};
 use crate::number::{ComplexRational, Field, Magnitude};
-use crate::papers::cayley_hamilton::berkowitz;
 
 /// The coefficients of the characteristic polynomial below the leading one, constant term first.
 pub fn characteristic<S: Element>(matrix: &Matrix<S>) -> Vec<S> {

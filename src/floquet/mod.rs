@@ -2,11 +2,14 @@
 
 mod analysis;
 mod dense;
+mod found;
 mod graded;
 mod krylov;
 mod modes;
+mod multipliers;
 mod order;
 mod polynomial;
+mod result;
 mod sensitivity;
 mod spectrum;
 mod structure;
@@ -14,9 +17,11 @@ mod unresolved;
 mod vectors;
 mod verdict;
 
-pub use analysis::{Floquet, Multiplier, Stability, floquet, floquet_of_rounded};
+pub use analysis::{floquet, floquet_of_rounded};
+pub use found::{REACH_CAP, Spectrum};
 pub use order::{Estimated, arrange, by_modulus_and_angle};
+pub use result::{Floquet, Multiplier, Stability};
 pub use sensitivity::entries::{NoDerivative, Sensitivity};
 pub use sensitivity::parameter::Derivative;
-pub use spectrum::{REACH_CAP, Spectrum, spectrum};
+pub use spectrum::spectrum;
 pub use unresolved::{Unresolved, highest_reach, resolved};

@@ -2,74 +2,27 @@
 
 use super::dense::plan::{Problem, formed_seconds};
 use super::dense::search::all_multipliers;
+use super::found::{Spectrum, answered};
 use super::krylov::largest;
 use super::krylov::largest::largest;
-use super::order::{Estimated, sort_by_modulus};
+use super::order::Estimated;
 use super::polynomial::aberth::Roots;
 use super::structure::blocks::diagonal_blocks;
 use super::structure::lifetimes::{Lifetimes, couplings, natural_units};
 use crate::dense::Matrix;
-use crate::driver::{CLIMB_SECONDS, Hardware, Precision, Technique};
-use crate::error::{Attempt, Result, Setback, ensure};
+use crate::driver::{CLIMB_SECONDS, Hardware, Technique};
+use crate::error::{Result, ensure};
 use crate::model::Recurrence;
 use crate::number::{Field, Scaled};
 use crate::options::Options;
 use crate::product::leading_is_singular;
 
-/// Where no bound is known, a multiplier that has lost its digits is taken to be within this many
-/// times its own modulus. Rounding spreads a defective multiplier over a ring about the true one.
-pub const REACH_CAP: f64 = 10.0;
 /// A Krylov space gives up after this share of the time that all multipliers would take.
 pub const KRYLOV_SHARE: f64 = 0.6;
 /// If they take this long, they do not stand in for the largest.
 const FALLBACK_SECONDS: f64 = 1e3;
 /// The roots of the polynomial come before a Krylov space if they take no longer.
 const QUICK_ROOTS_SECONDS: f64 = 0.5;
-
-pub struct Spectrum {
-    /// The finite multipliers, largest first, each with its estimated relative error. If only the
-    /// largest were wanted, the others may be missing.
-    pub multipliers: Vec<Estimated>,
-    pub infinite: usize,
-    pub precision: Precision,
-    /// Whether an estimate may be less than what rounding the coefficients would change.
-    pub is_refined: bool,
-    pub method: Technique,
-}
-
-impl Spectrum {
-    fn in_f64(multipliers: Vec<Estimated>, method: Technique) -> Self {
-        Self {
-            multipliers,
-            infinite: 0,
-            precision: Precision::Native,
-            is_refined: method == Technique::Aberth,
-            method,
-        }
-    }
-
-    /// The spectrum of a block triangular equation. It is named after its largest block.
-    pub fn joined<'a>(parts: impl IntoIterator<Item = &'a Self>) -> Self {
-        let mut whole = Self::in_f64(Vec::new(), Technique::Qr);
-        let mut longest = 0;
-        for part in parts {
-            let nonzero = part
-                .multipliers
-                .iter()
-                .filter(|pair| !pair.0.is_zero())
-                .count();
-            if nonzero + part.infinite > longest {
-                (longest, whole.method) = (nonzero + part.infinite, part.method);
-            }
-            whole.multipliers.extend(&part.multipliers);
-            whole.infinite += part.infinite;
-            whole.is_refined |= part.is_refined;
-            whole.precision = whole.precision.max(part.precision);
-        }
-        sort_by_modulus(&mut whole.multipliers);
-        whole
-    }
-}
 
 /// A spectrum whose `wanted` largest multipliers meet the tolerance, or else the best that the cap
 /// on work allows. Only multipliers that are exactly zero are given as zero, with no error.
@@ -178,13 +131,4 @@ pub fn of_block<T: Hardware>(
         "finding all multipliers (try Options::top)",
     )?;
     all_multipliers(&Problem::new(system, singular, options), wanted, options)
-}
-
-/// `None` where another route may yet answer.
-pub fn answered<A>(attempt: Attempt<A>) -> Result<Option<A>> {
-    match attempt {
-        Ok(answer) => Ok(Some(answer)),
-        Err(Setback::Final(error)) => Err(error),
-        Err(_) => Ok(None),
-    }
 }

@@ -1,7 +1,7 @@
 //! The multipliers that a result does not list.
 
+use super::found::REACH_CAP;
 use super::order::{Estimated, reach};
-use super::spectrum::REACH_CAP;
 use crate::number::{Field, Magnitude, Scaled};
 
 /// What stands for the multipliers or eigenvalues from the first that could not be found to the tolerance.

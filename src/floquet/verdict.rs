@@ -3,7 +3,8 @@
 //! Multipliers whose error bounds keep them apart are simple. For the rest, exact ranks say whether
 //! anything is defective, and higher precision says where.
 
-use super::dense::plan::{Climb, Problem, Route, at_precision, bits, imported, threads_for};
+use super::dense::plan::{Climb, Problem, Route, at_precision, threads_for};
+use super::modes::arithmetic::{bits, imported};
 use super::modes::factors::Origin;
 use super::modes::residual;
 use super::modes::stepper::Stepper;

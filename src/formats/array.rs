@@ -1,8 +1,7 @@
 //! Arrays as the readers deliver them, before the problem's scalar type is known.
 
+use super::declared::Declared;
 use super::entry::Entry;
-use super::names::Names;
-use super::table::Declared;
 use crate::error::{Result, ensure, error};
 use crate::model::Floats;
 use crate::number::Field;
@@ -306,4 +305,11 @@ impl Array {
             "the entry {place}, counting from 0, is NaN or infinite; give a finite number"
         ))
     }
+}
+
+/// Either may be empty.
+#[derive(Clone, Debug, Default)]
+pub struct Names {
+    pub rows: Vec<String>,
+    pub columns: Vec<String>,
 }

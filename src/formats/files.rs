@@ -180,3 +180,13 @@ impl Source<'_> {
         })
     }
 }
+
+pub fn folder_of(path: &Path) -> &Path {
+    path.parent().unwrap_or(Path::new(""))
+}
+
+/// The file that a problem in `folder` calls `name`.
+pub fn named_file(folder: &Path, name: &str) -> PathBuf {
+    // The leading dot keeps a file named "-" from meaning standard input.
+    Path::new(".").join(folder).join(name)
+}

@@ -2,6 +2,7 @@
 
 pub mod array;
 pub mod binary;
+pub mod declared;
 pub mod entry;
 pub mod errors;
 pub mod files;

@@ -1,18 +1,11 @@
 //! The names of rows and columns, by which the arrays of a problem are brought into one order.
 
-use super::array::{Array, Expected};
+use super::array::{Array, Expected, Names};
 use crate::error::{Result, ensure};
 use std::collections::HashMap;
 use std::ops::Range;
 
 pub const YEARS: Range<i64> = 1500..2200;
-
-/// Either may be empty.
-#[derive(Clone, Debug, Default)]
-pub struct Names {
-    pub rows: Vec<String>,
-    pub columns: Vec<String>,
-}
 
 /// Each list of names that has been met, in the order of the components.
 #[derive(Default)]

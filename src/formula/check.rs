@@ -1,7 +1,8 @@
 //! The two checks of a closed form in floating point: its terms satisfy each row of the equation, and its sums are
 //! the solver's values.
 
-use super::closed_form::{Formula, Orbit, Term, values_at};
+use super::closed_form::{Formula, Orbit, values_at};
+use super::mode::Term;
 use super::outline::Outline;
 use crate::driver::Hardware;
 use crate::error::Result;

@@ -3,9 +3,8 @@
 //! Once the inputs have ended, one common period takes the state z to M z + g. With a 1 appended to z that is a matrix,
 //! and the part of z along each eigenvalue gives that eigenvalue's terms.
 
-use super::mode::Mode;
-use crate::dense::Polynomial;
-use crate::dense::{Block, Matrix};
+use super::mode::{Mode, Term};
+use crate::dense::{Block, Matrix, Polynomial};
 use crate::descriptor::shuffle;
 use crate::driver::Tower;
 use crate::error::{Attempt, Result, ensure, error};
@@ -18,27 +17,6 @@ use crate::product::{Regular, Window, leading_is_singular};
 use crate::solve::{Solver, evaluate};
 use crate::sorting::SortOnce;
 use faer::c64;
-
-/// One term of a [`Formula`].
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Term {
-    /// Never zero.
-    pub multiplier: Number,
-    /// The power of k.
-    pub degree: usize,
-    /// A vector of d entries for each phase.
-    pub vectors: Vec<Vec<Number>>,
-}
-
-impl Term {
-    pub(crate) fn is_zero(&self) -> bool {
-        self.vectors
-            .iter()
-            .flatten()
-            .all(|entry| entry.value.is_zero())
-    }
-}
 
 /// What must be right in a closed form in floating point.
 #[derive(Clone, Copy, PartialEq)]

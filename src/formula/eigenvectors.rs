@@ -1,8 +1,9 @@
 //! Closed forms from the multipliers and their vectors in f64. The residues of the solution say how many terms it has.
 
 use super::check::{Check, FAR_PERIOD, largest};
-use super::closed_form::{Formula, Need, Term};
-use super::float::Problem;
+use super::closed_form::{Formula, Need};
+use super::mode::Term;
+use super::problem::Problem;
 use crate::dense::{Eigenvectors, Lu, Matrix};
 use crate::driver::{Hardware, Trial};
 use crate::error::{Attempt, Setback};

@@ -8,6 +8,7 @@ use super::closed_form::{Formula, Need, Orbit, values_at};
 use super::eigenvectors::from_eigenvectors;
 use super::guided::Modes;
 use super::outline::Outline;
+use super::problem::Problem;
 use crate::algebra::guided::ladder;
 use crate::dense::Matrix;
 use crate::descriptor::shuffle;
@@ -29,17 +30,6 @@ const PATIENT_SECONDS: f64 = 1.0;
 enum Route {
     Eigenvectors,
     PartialFractions,
-}
-
-/// What both routes work from.
-pub struct Problem<T> {
-    pub orbit: Orbit<T>,
-    /// For a leading coefficient that is singular only within the rank tolerance: the rounded regular equation.
-    pub stand_in: Option<Orbit<T>>,
-    /// Of the stand-in, if there is one.
-    pub outline: Outline,
-    pub rows: Rows,
-    pub need: Need,
 }
 
 pub fn formula<T: Hardware>(

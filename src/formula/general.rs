@@ -7,10 +7,11 @@
 use super::check::Rows;
 use super::closed_form::{Formula, Need, Orbit, values_at};
 use super::coefficient::Base;
-use super::columns::{MatrixTerm, formulas_from, side_by_side, unit_values};
-use super::history::{History, history};
+use super::columns::{formulas_from, unit_values};
+use super::family::GeneralFormula;
+use super::history::history;
 use super::mode::{Mode, Share};
-use super::mode_space::ModeSpace;
+use super::mode_space::{ModeSpace, space_of};
 use super::outline::Meant;
 use super::spectral::Spectral;
 use crate::dense::{Matrix, Span};
@@ -22,50 +23,7 @@ use crate::number::{Field, Number, Random, Residue, Scaled};
 use crate::options::{Inconsistent, Options};
 use crate::product::leading_is_singular;
 use crate::solve::{Solver, evaluate};
-use faer::{Mat, Par};
-
-/// Rounded multipliers of two solutions that are this close are the same.
-const SAME: f64 = 1e-12;
-
-/// Every solution of an equation: from `valid_from` on, `particular` plus any combination of the `basis`.
-///
-/// Solutions that agree from there on count as one. A real equation has a real basis.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct GeneralFormula {
-    /// The first index at which the transients of zero multipliers and inputs have ended.
-    pub valid_from: i64,
-    /// One solution.
-    pub particular: Formula,
-    /// What each constant multiplies.
-    pub basis: Vec<Formula>,
-    /// The terms of all these, each with d x (1 + constants) matrices. The particular solution is column 0.
-    pub terms: Vec<MatrixTerm>,
-    /// That no solution takes the known values, or why a weak delay has no [`constant_map`](Self::constant_map).
-    pub warning: Option<String>,
-    pub(crate) history: Option<History>,
-}
-
-impl GeneralFormula {
-    /// For an unforced weak delay with N of at most 128: the constants are this times the history, newest first.
-    pub fn constant_map(&self) -> Option<&Mat<Number>> {
-        self.history.as_ref().map(|history| &history.constant_map)
-    }
-
-    fn new(mut particular: Formula, mut basis: Vec<Formula>, valid_from: i64) -> Self {
-        for formula in basis.iter_mut().chain([&mut particular]) {
-            formula.valid_from = valid_from;
-        }
-        Self {
-            valid_from,
-            terms: side_by_side(&Vec::from_iter([&particular].into_iter().chain(&basis))),
-            particular,
-            basis,
-            warning: None,
-            history: None,
-        }
-    }
-}
+use faer::Par;
 
 pub fn general_formula<T: Spectral>(
     system: &Recurrence<T>,
@@ -282,13 +240,6 @@ fn all_solutions<T: Spectral>(
         }
     }
     Ok(general)
-}
-
-/// The space of the multiplier that `base` is.
-pub fn space_of(spaces: &[ModeSpace], base: &Base) -> Option<usize> {
-    let away = |at: &usize| spaces[*at].base.distance(base);
-    let nearest = (0..spaces.len()).min_by(|a, b| away(a).total_cmp(&away(b)));
-    nearest.filter(|at| away(at) <= SAME)
 }
 
 /// The spaces of an unforced equation whose first states are spanned by `free`, and a formula without terms that

@@ -4,8 +4,9 @@
 //! repeated root into several, whose huge terms cancel, or a chain at zero into a ring. So they get plainer formulas too.
 
 use super::check::{Rows, Versions, largest};
-use super::closed_form::{Orbit, Term};
+use super::closed_form::Orbit;
 use super::eigenvectors::stays;
+use super::mode::Term;
 use super::outline::{Meant, Outline};
 use crate::algebra::guided::{confirm, disturbed, drop_unconfirmed, twice};
 use crate::algebra::partial_fractions::chain_at;

@@ -4,9 +4,9 @@
 use super::closed_form::{Formula, Need};
 use super::coefficient::Coefficient;
 use super::columns::{formulas_from, unit_values};
-use super::general::{GeneralFormula, space_of};
+use super::family::{GeneralFormula, History};
 use super::mode::{Mode, Share};
-use super::mode_space::{ModeSpace, Place};
+use super::mode_space::{ModeSpace, Place, space_of};
 use super::spectral::Spectral;
 use crate::dense::Matrix;
 use crate::error::{ErrorKind, Result};
@@ -19,18 +19,6 @@ use faer::Mat;
 
 /// Each entry of the history costs a formula, and adds a term to about N lines.
 const MAX_SIZE: usize = 128;
-
-/// Everything here has a weight for each entry of the history, newest first.
-#[derive(Clone, Debug)]
-pub struct History {
-    /// The index of the newest value.
-    pub newest: i64,
-    /// For each constant, a mode of one row whose value at its origin is the weights.
-    pub constants: Vec<Mode>,
-    pub constant_map: Mat<Number>,
-    /// The values after the newest and before the formula holds, each d x N.
-    pub early: Vec<Mat<Number>>,
-}
 
 /// `Ok(None)` unless the equation is an unforced weak delay, and otherwise the history or why it was not found.
 pub fn history<T: Spectral>(

@@ -1,6 +1,5 @@
 //! The part of a closed form that belongs to one multiplier, or to the roots of one polynomial.
 
-use super::closed_form::Term;
 use super::coefficient::{Base, Coefficient};
 use crate::dense::Polynomial;
 use crate::error::Result;
@@ -244,4 +243,25 @@ pub fn binomials(count: usize) -> Vec<Polynomial<ComplexRational>> {
         );
     }
     found
+}
+
+/// One term of a [`Formula`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Term {
+    /// Never zero.
+    pub multiplier: Number,
+    /// The power of k.
+    pub degree: usize,
+    /// A vector of d entries for each phase.
+    pub vectors: Vec<Vec<Number>>,
+}
+
+impl Term {
+    pub(crate) fn is_zero(&self) -> bool {
+        self.vectors
+            .iter()
+            .flatten()
+            .all(|entry| entry.value.is_zero())
+    }
 }

@@ -160,3 +160,13 @@ impl ModeSpace {
         }
     }
 }
+
+/// The space of the multiplier that `base` is.
+pub fn space_of(spaces: &[ModeSpace], base: &Base) -> Option<usize> {
+    let away = |at: &usize| spaces[*at].base.distance(base);
+    let nearest = (0..spaces.len()).min_by(|a, b| away(a).total_cmp(&away(b)));
+    nearest.filter(|at| away(at) <= SAME)
+}
+
+/// Rounded multipliers of two solutions that are this close are the same.
+const SAME: f64 = 1e-12;

@@ -1,16 +1,13 @@
 //! The choice between the exact and the floating-point method, by the scalar type.
 
 use super::closed_form::{Formula, Need};
-use crate::driver::Tower;
 use crate::error::Result;
-use crate::jordan::structure::Jordan;
+use crate::jordan::method::JordanMethod;
 use crate::model::{Initial, Recurrence};
 use crate::number::{ComplexRational, Rational};
 use crate::options::Options;
 
-/// The analyses whose exact and floating-point methods differ.
-pub trait Spectral: Tower {
-    fn jordan(system: &Recurrence<Self>, options: &Options) -> Result<Jordan>;
+pub trait Spectral: JordanMethod {
     fn formula_for(
         system: &Recurrence<Self>,
         initial: &Initial<Self>,
@@ -28,16 +25,13 @@ pub trait Spectral: Tower {
 }
 
 macro_rules! spectral {
-    ($jordan:path, $formula:path: $($type:ty),*) => {$(
+    ($formula:path: $($type:ty),*) => {$(
         impl Spectral for $type {
-            fn jordan(system: &Recurrence<Self>, options: &Options) -> Result<Jordan> {
-                $jordan(system, options)
-            }
             fn formula_for(system: &Recurrence<Self>, initial: &Initial<Self>, need: Need, options: &Options) -> Result<Formula> {
                 $formula(system, initial, need, options)
             }
         }
     )*};
 }
-spectral!(crate::jordan::float::jordan, super::float::formula: f64, faer::c64);
-spectral!(crate::jordan::exact::jordan, super::exact::formula: Rational, ComplexRational);
+spectral!(super::float::formula: f64, faer::c64);
+spectral!(super::exact::formula: Rational, ComplexRational);

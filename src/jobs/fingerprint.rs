@@ -7,10 +7,9 @@
 use crate::dense::map_tasks;
 use crate::error::Result;
 use crate::formats::errors::unreadable;
-use crate::formats::files::split_name;
+use crate::formats::files::{named_file, split_name};
 use crate::formats::json::{Node, may_name_file};
 use crate::formats::text;
-use crate::problem::reader::named_file;
 use std::collections::{BTreeSet, HashSet};
 use std::fs::File;
 use std::io::{BufRead, BufReader, Read, Seek, SeekFrom};

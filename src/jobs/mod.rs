@@ -8,7 +8,9 @@ use crate::chart::Vary;
 use crate::error::{Result, ensure, error};
 use crate::formats::array::Wanted;
 use crate::formats::errors::{located, unreadable};
-use crate::formats::files::{GZIP_MAGIC, has_extension, split_name, unpacked_name};
+use crate::formats::files::{
+    GZIP_MAGIC, folder_of, has_extension, named_file, split_name, unpacked_name,
+};
 use crate::formats::json::Node;
 use crate::formats::npy::MAGIC;
 use crate::formats::reading::Reading;
@@ -19,7 +21,8 @@ use crate::options::Options;
 use crate::problem::family::Family;
 use crate::problem::formulas::Formulas;
 use crate::problem::loaded::Loaded;
-use crate::problem::reader::{Reader, document, folder_of, named_file};
+use crate::problem::reader::document;
+use crate::problem::settings::Reader;
 use crate::problem::statement::{BARE_FILE, Document, Origin, bare_matrix};
 use crate::problem::typed::AnyProblem;
 use fingerprint::Fingerprint;

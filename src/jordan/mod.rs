@@ -4,4 +4,6 @@ pub mod clusters;
 pub mod exact;
 pub mod float;
 pub mod guided;
+pub mod method;
+pub mod minimal;
 pub mod structure;

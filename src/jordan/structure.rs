@@ -1,15 +1,10 @@
 //! The Jordan structure, as both arithmetics report it.
 
-use crate::dense::Polynomial;
 use crate::dense::{Matrix, RankDecision, Ranks, Stairs, block_sizes};
-use crate::error::Result;
-use crate::formula::spectral::Spectral;
 use crate::kernel::Element;
-use crate::model::Recurrence;
 use crate::number::{ComplexRational, Field, Number, Scaled};
-use crate::options::Options;
 use crate::sorting::SortOnce;
-use faer::{Mat, c64};
+use faer::Mat;
 
 /// One distinct eigenvalue.
 #[derive(Clone, Debug)]
@@ -133,43 +128,4 @@ pub fn chains<S: Element>(
             .sub_matrix(0..matrix.rows(), 0..stairs.infinite())
             .times(&stairs.chains(ranks)?.2),
     )
-}
-
-/// Constant term first.
-pub fn minimal_polynomial<T: Spectral>(
-    system: &Recurrence<T>,
-    options: &Options,
-) -> Result<Vec<Scaled<T>>> {
-    let eigenvalues = T::jordan(system, &options.clone().factors(false))?.eigenvalues;
-    if !T::EXACT {
-        let roots = eigenvalues.iter().flat_map(|eigenvalue| {
-            std::iter::repeat_n(&eigenvalue.value.value, eigenvalue.blocks[0])
-        });
-        let product = roots.fold(Polynomial::<Scaled<c64>>::one(), |product, root| {
-            product.times(&Polynomial::linear(root))
-        });
-        return Ok(product
-            .0
-            .iter()
-            .map(|coefficient| crate::number::lower(coefficient, 0))
-            .collect());
-    }
-    let mut factors: Vec<_> = Vec::new();
-    for factor in eigenvalues
-        .into_iter()
-        .filter_map(|eigenvalue| Some((eigenvalue.polynomial?, eigenvalue.blocks[0])))
-    {
-        if !factors.contains(&factor) {
-            factors.push(factor);
-        }
-    }
-    let powers = factors
-        .into_iter()
-        .flat_map(|(factor, power)| std::iter::repeat_n(Polynomial(factor), power));
-    Ok(powers
-        .fold(Polynomial::one(), |product, factor| product.times(&factor))
-        .0
-        .iter()
-        .map(|c| crate::number::lower(c, 0))
-        .collect())
 }

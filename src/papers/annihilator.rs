@@ -3,8 +3,8 @@
 use crate::dense::{Matrix, Polynomial, ScaledMatrix};
 use crate::driver::{Accuracy, Technique};
 use crate::error::{Result, ensure};
-use crate::formula::spectral::Spectral;
-use crate::jordan::structure::minimal_polynomial;
+use crate::jordan::method::JordanMethod;
+use crate::jordan::minimal::minimal_polynomial;
 use crate::model::Recurrence;
 use crate::number::{ComplexRational, Field, Magnitude, Scaled};
 use crate::options::{Annihilator, Method, Options};
@@ -24,7 +24,7 @@ pub struct Relation {
 }
 
 /// The polynomial that the options ask for, or `None` for the characteristic one.
-pub fn relation<T: Spectral>(
+pub fn relation<T: JordanMethod>(
     system: &Recurrence<T>,
     options: &Options,
 ) -> Result<Option<Relation>> {
@@ -52,7 +52,7 @@ pub fn relation<T: Spectral>(
     Ok(Some(Relation { lower, method }))
 }
 
-fn given<T: Spectral>(
+fn given<T: JordanMethod>(
     system: &Recurrence<T>,
     coefficients: &[ComplexRational],
     options: &Options,

@@ -1,7 +1,6 @@
 //! The picture of a chart.
 
-use super::plot::Axis;
-use super::svg::{COLOURS, Frame};
+use super::svg::{Axis, COLOURS, Frame};
 use crate::chart::{Boundary, Chart, ChartPoint, Crossing, Loss};
 use crate::error::Result;
 use crate::floquet::Stability;

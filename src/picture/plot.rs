@@ -1,6 +1,6 @@
 //! The three pictures. Each keeps a bounded amount of data, however much it is given.
 
-use super::svg::{COLOURS, Frame};
+use super::svg::{Axis, COLOURS, Frame};
 use crate::floquet::Floquet;
 use crate::number::{Field, Scaled};
 use std::f64::consts::LN_10;
@@ -15,25 +15,6 @@ const MAX_DOTS: usize = 100;
 const VISIBLE_DECADES: f64 = 6.0;
 /// Beyond so many decades from 1, the arithmetic of a linear axis nears the ends of f64.
 const LINEAR_DECADES: f64 = 250.0;
-
-/// A label and the values at the two ends.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Axis {
-    pub(crate) label: String,
-    pub(crate) from: f64,
-    pub(crate) to: f64,
-}
-
-impl Axis {
-    /// The label is shown as plain text.
-    pub fn new(label: &str, from: f64, to: f64) -> Self {
-        Self {
-            label: label.to_owned(),
-            from,
-            to,
-        }
-    }
-}
 
 /// Stable and unstable regions over a grid of two parameters, with the boundary between them.
 #[derive(Clone, Debug)]

@@ -1,7 +1,5 @@
 //! A frame with two labelled axes, as SVG.
 
-use super::plot::Axis;
-
 const LEFT: f64 = 84.0;
 const TOP: f64 = 44.0;
 const HEIGHT: f64 = 400.0;
@@ -183,5 +181,24 @@ impl Frame {
             &format!("{middle} transform=\"rotate(-90)\""),
             &self.y.label,
         ) + "</svg>\n"
+    }
+}
+
+/// A label and the values at the two ends.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Axis {
+    pub(crate) label: String,
+    pub(crate) from: f64,
+    pub(crate) to: f64,
+}
+
+impl Axis {
+    /// The label is shown as plain text.
+    pub fn new(label: &str, from: f64, to: f64) -> Self {
+        Self {
+            label: label.to_owned(),
+            from,
+            to,
+        }
     }
 }

@@ -1,16 +1,16 @@
 //! One problem file at many values of its parameters. It is parsed and compiled once.
 
+use super::arrays::array_file;
 use super::formulas::Formulas;
-use super::given::Given;
 use super::loaded::{Loaded, OpenProblem};
-use super::reader::{Reader, array_file, named_file};
+use super::settings::{Given, Reader};
 use super::statement::{Document, Origin, Statement};
 use crate::chart::{Chart, Vary, chart};
 use crate::error::{Error, Result, ensure, error};
 use crate::expression::{Evaluator, Input, Names, Register, Rounded, Tape, compile};
 use crate::formats::array::{Array, Wanted};
 use crate::formats::errors::located;
-use crate::formats::files::split_name;
+use crate::formats::files::{named_file, split_name};
 use crate::formats::json::Node;
 use crate::formats::reading::Reading;
 use crate::number::Rational;

@@ -1,18 +1,15 @@
 //! The parameters and formulas of one problem, compiled.
 
-use super::reader::{Reader, named_file};
+use super::settings::{Reader, Setting};
 use crate::error::{Error, Result, ensure, error};
 use crate::expression::{Names, Register, Tape, compile, is_name, is_reserved, names_in};
 use crate::formats::errors::located;
-use crate::formats::files::split_name;
+use crate::formats::files::{named_file, split_name};
 use crate::formats::json::Node;
 use crate::model::{Floats, is_short};
 use crate::number::Rational;
 use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
-
-/// The name of a parameter, and the number or formula that replaces it.
-pub type Setting = (String, Node);
 
 #[derive(Debug, Default)]
 pub struct Formulas {

@@ -3,7 +3,7 @@
 use super::equation::InitialValues;
 use super::evaluation::Evaluation;
 use super::formulas::Formulas;
-use super::reader::Reader;
+use super::settings::{Given, Reader};
 use super::shapes::Shapes;
 use super::statement::initial_values;
 use super::typed::AnyProblem;
@@ -12,11 +12,7 @@ use crate::formats::array::{Array, Numbers, Wanted, entry_count};
 use crate::formats::json::Node;
 use crate::formats::reading::Reading;
 use faer::c64;
-use std::collections::BTreeMap;
 use std::sync::Arc;
-
-/// Arrays by the names that stand for them in a problem.
-pub type Given = BTreeMap<String, Arc<Array>>;
 
 impl Reader {
     /// Makes `name` stand for these values in the text of a problem, as a file's name stands for its

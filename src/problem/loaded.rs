@@ -15,7 +15,7 @@ use std::fmt::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-/// The result of [`Reader::load`](super::reader::Reader::load).
+/// The result of [`Reader::load`](super::settings::Reader::load).
 #[derive(Debug)]
 #[allow(clippy::large_enum_variant)] // There is one at a time, and a box would hinder patterns.
 pub enum Loaded {

@@ -1,5 +1,6 @@
 //! From a problem file to its equation.
 
+pub mod arrays;
 pub mod coefficients;
 pub mod continuous;
 pub mod equation;
@@ -9,6 +10,7 @@ pub mod formulas;
 pub mod given;
 pub mod loaded;
 pub mod reader;
+pub mod settings;
 pub mod shapes;
 pub mod slopes;
 pub mod source;

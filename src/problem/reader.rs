@@ -1,45 +1,24 @@
 //! From a path or a text to a problem.
 
-use super::evaluation::Evaluation;
+use super::arrays::array_file;
 use super::family::Family;
-use super::formulas::{Formulas, Setting};
-use super::given::Given;
+use super::formulas::Formulas;
 use super::loaded::Loaded;
-use super::shapes::Shapes;
+use super::settings::{Given, Reader};
 use super::statement::{Document, Origin, bare_matrix};
 use super::typed::AnyProblem;
 use crate::chart::Vary;
-use crate::error::{Error, Result, ensure, error};
+use crate::error::{Error, Result, ensure};
 use crate::formats::array::{Array, Expected, Wanted};
 use crate::formats::errors::located;
-use crate::formats::files::{Content, load};
-use crate::formats::json::{Node, Place};
+use crate::formats::files::{Content, folder_of, load, named_file};
+use crate::formats::json::Node;
 use crate::formats::reading::Reading;
 use crate::options::Options;
 use std::borrow::Cow;
 use std::cell::Cell;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
-
-/// Reads problems.
-///
-/// # Example
-///
-/// ```
-/// use monodromy::io::{AnyProblem, Reader};
-/// let problem = Reader::default().parse(r#"{"coefficients": [[1, "1/3"]]}"#, ".".as_ref())?;
-/// assert!(matches!(problem, AnyProblem::Real(problem) if problem.system.order() == 2));
-/// # Ok::<(), monodromy::Error>(())
-/// ```
-#[derive(Clone, Debug, Default)]
-pub struct Reader {
-    pub(crate) exact: bool,
-    pub(crate) options: Options,
-    pub(crate) settings: Vec<Setting>,
-    pub(crate) given: Given,
-    /// Whether a parameter will get fractions that stand for irrational values.
-    pub(crate) has_irrational_axis: bool,
-}
 
 impl Reader {
     /// A reader that keeps to the memory limit of `options`. With `exact`, its problems are in fractions.
@@ -216,16 +195,6 @@ impl Origin for ProblemText<'_> {
     }
 }
 
-pub fn folder_of(path: &Path) -> &Path {
-    path.parent().unwrap_or(Path::new(""))
-}
-
-/// The file that a problem in `folder` calls `name`.
-pub fn named_file(folder: &Path, name: &str) -> PathBuf {
-    // The leading dot keeps a file named "-" from meaning standard input.
-    Path::new(".").join(folder).join(name)
-}
-
 /// A problem whose arrays are files in `folder`.
 pub fn document<'a>(
     node: Node,
@@ -240,24 +209,4 @@ pub fn document<'a>(
         node: Cow::Owned(node),
         load: Box::new(load),
     })
-}
-
-pub fn array_file(path: &Path, wanted: &Wanted, reading: &Reading<'_>) -> Result<Array> {
-    let node = match load(path, wanted, reading)? {
-        Content::Array(array) => return Ok(array),
-        Content::Json(node) => node,
-    };
-    let refuse = |_: &str, _: &Wanted| {
-        Err(error!(
-            Input,
-            "an array file names another file; put the numbers in it"
-        ))
-    };
-    let no_formulas = Formulas::default();
-    let shapes = Shapes::new(
-        &refuse,
-        reading,
-        Evaluation::new(&no_formulas, &[], reading),
-    );
-    shapes.array(&node, Place::Key("the array"), wanted.shape)
 }

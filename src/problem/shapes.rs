@@ -2,13 +2,13 @@
 
 use super::evaluation::Evaluation;
 use crate::error::{Error, Result, ensure, error};
-use crate::formats::array::{Array, Expected, Numbers, Wanted};
+use crate::formats::array::{Array, Expected, Names, Numbers, Wanted};
+use crate::formats::declared::Declared;
 use crate::formats::entry::Entry;
 use crate::formats::errors::located;
 use crate::formats::json::{Node, Place};
-use crate::formats::names::{Components, Names};
+use crate::formats::names::Components;
 use crate::formats::reading::Reading;
-use crate::formats::table::Declared;
 use crate::number::Rational;
 use std::cell::RefCell;
 use std::collections::BTreeMap;

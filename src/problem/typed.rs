@@ -96,7 +96,7 @@ impl<T: FloatScalar> Problem<T> {
     }
 }
 
-/// A problem in the scalar type that its file and the [`Reader`](super::reader::Reader) call for.
+/// A problem in the scalar type that its file and the [`Reader`](super::settings::Reader) call for.
 #[derive(Debug)]
 pub enum AnyProblem {
     /// Rounded to f64.

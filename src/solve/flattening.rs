@@ -3,7 +3,7 @@
 //! A transform errs by a share of its largest term. So the leap is made for u(n) = y(n) / g^n, whose terms are alike
 //! in size if g is the growth in a step. Its coefficients are a_j / g^j.
 
-use super::remainder::{Extended, Modulus, extended_order};
+use super::modulus::{Extended, Modulus, extended_order};
 use crate::dense::Matrix;
 use crate::error::{Attempt, Setback};
 use crate::kernel::Element;

@@ -5,6 +5,7 @@ mod flattening;
 mod indices;
 mod invariant;
 mod ladder;
+mod modulus;
 mod remainder;
 mod solver;
 mod stepper;

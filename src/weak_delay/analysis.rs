@@ -5,13 +5,14 @@
 
 use super::reduction::{Undelayed, undelay};
 use super::subcase::{Subcase, subcase};
+use super::terms::{meant_terms, terms, with_delay, without_delay};
 use crate::dense::{Elimination, Lu, Matrix, block_sizes, null_space};
 use crate::descriptor::shuffle;
 use crate::error::{ErrorKind, Result, ensure, error};
-use crate::formula::spectral::Spectral;
+use crate::jordan::method::JordanMethod;
 use crate::jordan::structure::stairs_at;
 use crate::kernel::Element;
-use crate::model::{Recurrence, Rounding};
+use crate::model::Recurrence;
 use crate::modular::confirmed;
 use crate::number::{Field, Random, Residue, Scaled};
 use crate::options::Options;
@@ -55,38 +56,7 @@ pub struct PaperCase {
     pub subcase: Option<Subcase>,
 }
 
-fn with_delay<S: Field>(first: &Matrix<S>, second: &Matrix<S>, lags: [usize; 2]) -> Recurrence<S> {
-    Recurrence::from_rows(
-        first.rows(),
-        lags[1],
-        lags.to_vec(),
-        first.beside(second).entries().to_vec(),
-    )
-}
-
-/// A and B.
-pub fn terms<T: Field>(system: &Recurrence<T>) -> [Matrix<T>; 2] {
-    let d = system.dimension;
-    [1, system.order].map(|lag| match system.lags.iter().position(|&own| own == lag) {
-        Some(term) => Matrix::from_view(system.row(0).col_range(term * d..(term + 1) * d)),
-        None => Matrix::zeros(d, d),
-    })
-}
-
-/// A and B as they are meant, in the arithmetic `S`.
-pub fn meant_terms<T: Field, S: Field>(system: &Recurrence<T>, bits: u32) -> [Matrix<S>; 2] {
-    terms(&system.unforced().imported(Rounding { bits, twin: 0 }))
-}
-
-/// x(k+1) = A x(k).
-pub fn without_delay<T: Field>(system: &Recurrence<T>) -> Recurrence<T> {
-    Recurrence {
-        meaning: system.meaning.rearranged(without_delay),
-        ..Recurrence::of_matrix(&terms(system)[0])
-    }
-}
-
-pub fn delay<T: Spectral>(system: &Recurrence<T>, options: &Options) -> Result<Delay<T>> {
+pub fn delay<T: JordanMethod>(system: &Recurrence<T>, options: &Options) -> Result<Delay<T>> {
     let (d, order) = (system.dimension, system.order);
     ensure!(
         order > 1
@@ -257,7 +227,12 @@ fn is_weak_modulo_prime([a, b]: &[Matrix<Residue>; 2], m: usize) -> bool {
 
 /// Whether, at points of every scale, the delay changes the determinant no more than moving the data by the rank
 /// tolerance changes that effect. The determinants have twice the data's digits, so their own rounding plays no part.
-fn is_nearly_weak<T: Spectral>(a: &Matrix<T>, b: &Matrix<T>, m: usize, options: &Options) -> bool {
+fn is_nearly_weak<T: JordanMethod>(
+    a: &Matrix<T>,
+    b: &Matrix<T>,
+    m: usize,
+    options: &Options,
+) -> bool {
     let m = m.min(a.rows());
     let [a, b] = [a, b].map(|matrix| matrix.convert::<Scaled<T::Double>>(0));
     let mut random = Random::new(21);
@@ -333,7 +308,7 @@ fn conditions<S: Element>([a, b]: &[Matrix<S>; 2]) -> [bool; 6] {
     [(1, 1), (3, 3), (3, 2), (2, 2), (3, 1), (2, 1)].map(|(order, from_b)| vanishes(order, from_b))
 }
 
-fn jordan_form<T: Spectral>(system: &Recurrence<T>, options: &Options) -> Option<usize> {
+fn jordan_form<T: JordanMethod>(system: &Recurrence<T>, options: &Options) -> Option<usize> {
     let eigenvalues = T::jordan(&without_delay(system), &options.clone().factors(false))
         .ok()?
         .eigenvalues;

@@ -4,3 +4,4 @@ pub mod analysis;
 pub mod reduction;
 pub mod rounding;
 pub mod subcase;
+pub mod terms;

@@ -3,18 +3,18 @@
 //! The surviving solutions are x(k) = X J^k c, where X J^(m+1) = A X J^m + B X. With the like pair (Y, K) of the transposed
 //! equation, u = K^m Y x(0) + sum of K^(j-1) Y B x(-j) obeys u(k+1) = K u(k) along every solution.
 
-use super::analysis::{meant_terms, terms, without_delay};
 use super::rounding::{CHECKED_STEPS, Factors, PROBES, Probes, parted};
+use super::terms::{meant_terms, power, terms, without_delay};
+use crate::algebra::characteristic::{berkowitz, kronecker};
 use crate::algebra::guided::{confirm, twice};
 use crate::dense::{Lu, Matrix, ScaledMatrix, null_space, solve_any};
 use crate::driver::{Candidate, Precision, Trial, Work, drive};
 use crate::error::{Attempt, Result, Setback, ensure, error};
-use crate::formula::spectral::Spectral;
+use crate::jordan::method::JordanMethod;
 use crate::kernel::Element;
 use crate::model::{Initial, Recurrence};
 use crate::number::{ComplexRational, Field, Fuzzy, Guided, Number, Random, Scaled, lower};
 use crate::options::Options;
-use crate::papers::cayley_hamilton::{berkowitz, kronecker};
 use crate::schur::Cycle;
 use crate::sorting::SortOnce;
 use faer::c64;
@@ -71,20 +71,6 @@ impl<T: Field> Undelayed<T> {
             .times(&first.minus(&second).map(|x| Fuzzy::certain(x.clone())))
             .is_zero())
     }
-}
-
-pub fn power<S: Element>(matrix: &Matrix<S>, exponent: usize) -> Matrix<S> {
-    (0..usize::BITS - exponent.leading_zeros()).rev().fold(
-        Matrix::identity(matrix.rows()),
-        |power, bit| {
-            let square = power.times(&power);
-            if exponent >> bit & 1 == 1 {
-                square.times(matrix)
-            } else {
-                square
-            }
-        },
-    )
 }
 
 /// X and J, for `count` nonzero eigenvalues.
@@ -271,7 +257,7 @@ impl<T: Field> Structure<'_, T> {
 }
 
 /// [`reduce`] with the ranks that the rank tolerance gives, if rounding the data leaves the result within the tolerance.
-fn within_tolerance<T: Spectral>(
+fn within_tolerance<T: JordanMethod>(
     system: &Recurrence<T>,
     count: usize,
     bits: u32,
@@ -296,7 +282,7 @@ fn within_tolerance<T: Spectral>(
 
 /// For a system with `count` nonzero eigenvalues. Its floats have the structure as they are meant, or else with the ranks
 /// that the rank tolerance gives. For exact data those are certain.
-pub fn undelay<T: Spectral>(
+pub fn undelay<T: JordanMethod>(
     system: &Recurrence<T>,
     count: usize,
     merge_step: usize,

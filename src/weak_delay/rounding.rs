@@ -4,7 +4,7 @@
 //! Parameters that mix it with the slow modes lose those to rounding. So the rounded factors are compared with stepping,
 //! and if they miss, the modes are parted by modulus, and each group gets a basis whose solutions are orthonormal.
 
-use super::reduction::power;
+use super::terms::power;
 use crate::dense::{Lu, Matrix};
 use crate::number::{Field, Guided, Magnitude, Random, Scaled};
 use faer::c64;

@@ -1,13 +1,13 @@
 //! The subcases in which the 2025 paper solves a weakly delayed system with d = 3 (its sections 4 and 5).
 
-use super::analysis::{meant_terms, terms};
+use super::terms::{meant_terms, terms};
+use crate::algebra::characteristic::berkowitz;
 use crate::dense::{Matrix, Polynomial, null_space};
 use crate::kernel::Element;
 use crate::model::Recurrence;
 use crate::modular::confirmed;
 use crate::number::{Random, Residue};
 use crate::options::Options;
-use crate::papers::cayley_hamilton::berkowitz;
 use std::fmt;
 
 /// For each Jordan form of A, the paper's formula for the solution at any k. Those of its subcases follow it.

@@ -5,16 +5,17 @@
 //! the nonzero multipliers, and the exact structure gives both k and that subspace's dimension. The
 //! steps are taken in big floats, and confirmed from other states at twice the precision.
 
-use super::plan::{Problem, imported};
+use super::plan::Problem;
 use crate::dense::Matrix;
 use crate::descriptor::shuffle;
 use crate::driver::{Candidate, Hardware, Precision, Technique, Trial, Work, drive};
 use crate::error::{Attempt, ErrorKind, Result, Setback};
-use crate::floquet::graded::multipliers::differences;
+use crate::floquet::found::Spectrum;
+use crate::floquet::modes::arithmetic::imported;
+use crate::floquet::modes::comparison::differences;
 use crate::floquet::modes::cycle::decomposed;
 use crate::floquet::modes::stepper::{States, Stepper};
 use crate::floquet::order::{Estimated, sort_by_modulus};
-use crate::floquet::spectrum::Spectrum;
 use crate::modular::Structure;
 use crate::number::{Field, Magnitude, Random, Scaled, UNIT};
 use crate::options::Options;
@@ -111,7 +112,7 @@ fn run<T: Hardware>(
         system = shuffle(&problem.system, &system, options)?.plain_system();
     }
     let (size, stepper) = (system.state_size(), Stepper::new(&system)?);
-    let bits = super::plan::bits(precision);
+    let bits = crate::floquet::modes::arithmetic::bits(precision);
     let mut random = Random::new(bits.into());
     let mut random = |rows, cols| {
         Matrix::from_fn(rows, cols, |_, _| {

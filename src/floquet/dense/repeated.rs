@@ -4,7 +4,7 @@
 //! loses none. The exact structure says how many clusters there are and of which sizes, and a run in
 //! lower precision, whose errors are of another size, confirms each mean.
 
-use crate::floquet::graded::multipliers::differences;
+use crate::floquet::modes::comparison::differences;
 use crate::floquet::order::{Estimated, distance, sort_by_modulus};
 use crate::modular::Structure;
 use crate::number::{Field, Magnitude, Scaled, UNIT};

@@ -1,20 +1,21 @@
 //! All multipliers of one diagonal block, from the first route whose check accepts them.
 
 use super::chains::beside_chains;
-use super::plan::{Climb, Problem, Route, at_precision, bits, imported, threads_for};
+use super::plan::{Climb, Problem, Route, at_precision, threads_for};
 use super::repeated::merged;
 use super::smallest;
 use crate::descriptor::shuffle;
 use crate::driver::{Candidate, Hardware, Precision, Trial, drive};
 use crate::error::{Attempt, Result, Setback};
+use crate::floquet::found::{Computed, REACH_CAP, Spectrum, answered};
 use crate::floquet::graded::multipliers::graded;
+use crate::floquet::modes::arithmetic::{bits, imported};
 use crate::floquet::modes::cycle::{Modes, decomposed};
 use crate::floquet::modes::estimate::{Estimate, Evidence, estimates};
 use crate::floquet::modes::factors::{Node, Origin};
 use crate::floquet::modes::residual;
 use crate::floquet::modes::stepper::Stepper;
 use crate::floquet::order::{Estimated, TIE, distance, errors_at_top, reach, sort_by_modulus};
-use crate::floquet::spectrum::{REACH_CAP, Spectrum, answered};
 use crate::kernel::Element;
 use crate::modular::{confirmed, residues};
 use crate::number::{Field, Float, Number, Scaled, UNIT};
@@ -29,14 +30,6 @@ const INFINITE_SHARE: f64 = 1e-3;
 
 /// The error of a block that was computed in f64, in units of its largest entries.
 const BLOCK_UNITS: f64 = 128.0;
-
-/// An eigenvalue of the factors.
-#[derive(Clone, Copy)]
-pub struct Computed {
-    pub estimated: Estimated,
-    /// Its relative change for a relative change in the coefficients.
-    pub sensitivity: f64,
-}
 
 /// The first spectrum whose `wanted` largest multipliers meet the tolerance, or else the best that
 /// the cap on work allows.

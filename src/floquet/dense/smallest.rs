@@ -5,12 +5,13 @@
 //! runs twice, from other vectors and with the data moved in the last place, so the two agree only
 //! once both have converged.
 
-use super::plan::{Problem, imported};
-use super::search::Computed;
+use super::plan::Problem;
 use crate::dense::{Block, Lu, Matrix, map_tasks};
 use crate::driver::{Hardware, Precision};
 use crate::error::{Attempt, Result, Setback};
-use crate::floquet::graded::multipliers::{CLOSE, SAFETY, differences, has_close_pair};
+use crate::floquet::found::Computed;
+use crate::floquet::modes::arithmetic::imported;
+use crate::floquet::modes::comparison::{CLOSE, SAFETY, differences, has_close_pair};
 use crate::floquet::modes::cycle::decomposed;
 use crate::kernel::{Element, Update, norm};
 use crate::model::{Recurrence, Rounding};

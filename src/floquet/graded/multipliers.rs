@@ -11,9 +11,9 @@ use crate::dense::map_tasks;
 use crate::driver::{Hardware, Precision};
 use crate::error::{Attempt, Setback};
 use crate::floquet::dense::plan::Problem;
-use crate::floquet::dense::search::Computed;
+use crate::floquet::found::Computed;
+use crate::floquet::modes::comparison::{CLOSE, SAFETY, differences, has_close_pair};
 use crate::floquet::modes::cycle::{decomposed, is_infinite};
-use crate::floquet::order::distance;
 use crate::floquet::structure::cores::determinant_in_double;
 use crate::kernel::Element;
 use crate::model::Rounding;
@@ -23,8 +23,6 @@ use crate::schur::Plan;
 use crate::sorting::SortOnce;
 use faer::c64;
 
-/// The difference between twins, times this, is the estimate.
-pub const SAFETY: f64 = 5.0;
 /// From this share of the tolerance, the largest estimate is checked by a third run.
 const NARROW_PASS: f64 = 1.0 / 8.0;
 /// A multiplier shares its estimate with so many on each side, if they are within this factor of it.
@@ -35,8 +33,6 @@ const LIKE_MODULUS: f64 = 100.0;
 const BLOCKED_SIZE: usize = 160;
 /// The twin's groups have this many times the condition, so that they end elsewhere.
 const TWIN_CONDITION: f64 = 1.3;
-/// Two multipliers this close may be a defective one, which both runs split alike.
-pub const CLOSE: f64 = 1e-6;
 /// A few multipliers are seldom near by accident, so there the wider rings of long chains count too.
 const FEW: usize = 16;
 const CLOSE_AMONG_FEW: f64 = 1e-2;
@@ -206,39 +202,4 @@ fn run<T: Hardware, S: Float + Element>(
     }
     values.order_by(Number::order);
     Ok(values)
-}
-
-/// Whether two values, largest first, are within `limit` of each other.
-pub fn has_close_pair(values: &[Scaled<c64>], limit: f64) -> bool {
-    let sizes = Vec::from_iter(values.iter().map(Field::magnitude));
-    (0..values.len()).any(|at| {
-        let mut near =
-            (at + 1..values.len()).take_while(|&j| sizes[j].ratio(sizes[at]) > 1.0 - limit);
-        near.any(|j| distance(&values[at], &values[j]) < limit)
-    })
-}
-
-/// For each value, its distance from the nearest of the `others` not yet taken, relative to it or to `floor`.
-pub fn differences(values: &[Scaled<c64>], others: &[Scaled<c64>], floor: Magnitude) -> Vec<f64> {
-    let mut left = others.to_vec();
-    let nearest = |value: &Scaled<c64>| {
-        let scale = value.magnitude().larger(floor);
-        let plain = value.ldexp(-scale.exponent).saturated();
-        let distance =
-            |other: &Scaled<c64>| (other.ldexp(-scale.exponent).saturated() - plain).l1_norm();
-        let best = left
-            .iter()
-            .map(distance)
-            .enumerate()
-            .min_by(|a, b| a.1.abs().total_cmp(&b.1.abs()));
-        best.map_or(f64::INFINITY, |(at, distance)| {
-            left.remove(at);
-            if distance == 0.0 {
-                0.0
-            } else {
-                (distance / scale.mantissa).min(f64::INFINITY)
-            }
-        })
-    };
-    values.iter().map(nearest).collect()
 }

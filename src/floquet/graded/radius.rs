@@ -4,7 +4,8 @@
 use crate::dense::{Eigenvectors, Matrix, map_tasks};
 use crate::driver::{Hardware, Precision};
 use crate::error::{Attempt, Setback};
-use crate::floquet::dense::plan::{Problem, bits};
+use crate::floquet::dense::plan::Problem;
+use crate::floquet::modes::arithmetic::bits;
 use crate::floquet::modes::cycle::Modes;
 use crate::floquet::modes::estimate::Evidence;
 use crate::floquet::modes::factors::{Factors, Node};

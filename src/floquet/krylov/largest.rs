@@ -8,7 +8,7 @@ use super::restart::{Copies, Dominant, Search, dominant};
 use crate::dense::map_tasks;
 use crate::driver::{Hardware, Precision};
 use crate::error::{Attempt, Setback};
-use crate::floquet::dense::plan::bits;
+use crate::floquet::modes::arithmetic::bits;
 use crate::floquet::modes::cycle::Modes;
 use crate::floquet::modes::factors::Node;
 use crate::floquet::modes::residual;

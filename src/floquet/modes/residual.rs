@@ -4,6 +4,7 @@
 //! y(k+1)* r / (g y(k+1)* x(k+1)), summed over the factors. A factor that is a rounded product is
 //! not trusted: its steps are taken again, one at a time.
 
+use super::arithmetic::{bits, imported};
 use super::cycle::{Modes, Part};
 use super::estimate::{Evidence, Stage};
 use super::factors::{Factors, Node, steps_from};
@@ -11,7 +12,6 @@ use super::stepper::{States, Stepper, Terms, absolute};
 use crate::dense::{Matrix, map_tasks, scale};
 use crate::driver::{Hardware, Precision};
 use crate::error::Attempt;
-use crate::floquet::dense::plan::{bits, imported};
 use crate::kernel::{Element, axpy, dot};
 use crate::model::Recurrence;
 use crate::number::{Field, Float, Magnitude, Scaled};

@@ -4,8 +4,9 @@
 //! weighs the rows of the equation by the w that has w* E equal to that block. Then the derivative
 //! by an entry of A is w* at its row times x(k) at its column, over y(k+1)* C x(k).
 
+use super::entries::{Bounds, StepDerivative};
 use crate::dense::{Lu, Matrix, clearly_invertible};
-use crate::floquet::analysis::Multiplier;
+use crate::floquet::result::Multiplier;
 use crate::kernel::{axpy, dot, norm};
 use crate::model::Recurrence;
 use crate::number::{Field, UNIT};
@@ -15,33 +16,6 @@ use faer::c64;
 const INVERTIBLE: f64 = 1e-4;
 /// The rounding of a unit vector to f64, and of the sums over it.
 const ROUNDING: f64 = 8.0 * UNIT;
-
-/// The derivative by entry (i, j) of a step's blocks is `weights[i] * read[j]`.
-#[derive(Clone, Debug)]
-pub struct StepDerivative {
-    pub weights: Vec<c64>,
-    /// The values that the blocks multiply. The new one is on the other side, and so is negated.
-    pub read: Vec<c64>,
-}
-
-impl StepDerivative {
-    pub fn at(&self, i: usize, j: usize) -> c64 {
-        self.weights[i] * self.read[j]
-    }
-}
-
-/// The most by which the parts of a [`StepDerivative`] may be off.
-pub struct Bounds {
-    weights: Vec<f64>,
-    read: Vec<f64>,
-}
-
-impl Bounds {
-    pub fn at(&self, own: &StepDerivative, i: usize, j: usize) -> f64 {
-        let read = own.read[j].l1_norm() + self.read[j];
-        self.weights[i] * read + own.weights[i].l1_norm() * self.read[j]
-    }
-}
 
 pub struct Step<'a> {
     system: &'a Recurrence<c64>,

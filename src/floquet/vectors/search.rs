@@ -11,15 +11,16 @@ use crate::dense::{Matrix, map_tasks};
 use crate::driver::{Candidate, Hardware, Precision, Trial, drive};
 use crate::error::{Attempt, Result, Setback};
 use crate::floquet::dense::plan::{
-    Climb, Problem, Route, at_precision, bits, formed_seconds, imported, postpone_formed,
-    threads_for,
+    Climb, Problem, Route, at_precision, formed_seconds, postpone_formed, threads_for,
 };
+use crate::floquet::found::answered;
 use crate::floquet::krylov::largest;
 use crate::floquet::krylov::restart::Copies;
+use crate::floquet::modes::arithmetic::{bits, imported};
 use crate::floquet::modes::cycle::{Modes, Part, is_infinite};
 use crate::floquet::modes::factors::Node;
 use crate::floquet::order::{Estimated, distance};
-use crate::floquet::spectrum::{KRYLOV_SHARE, answered};
+use crate::floquet::spectrum::KRYLOV_SHARE;
 use crate::floquet::structure::blocks::Arranged;
 use crate::kernel::Element;
 use crate::model::Recurrence;

@@ -1,11 +1,11 @@
 //! What could be two things is settled by the needed shape or by a declaration, or else refused.
 
-use super::Declared;
 use super::cell::{Kind, NOTATIONS, Notation, kind};
 use super::grid::Line;
 use super::layout::Layout;
 use crate::error::{Error, Result, ensure, error};
 use crate::formats::array::Expected;
+use crate::formats::declared::Declared;
 use crate::formats::names::YEARS;
 
 /// Totals may have been rounded to this share of their terms.

@@ -1,8 +1,8 @@
 //! A text as lines of cells.
 
-use super::Declared;
 use super::cell::{Kind, is_spreadsheet_error, kind};
 use crate::error::{Result, ensure, error};
+use crate::formats::declared::Declared;
 use crate::formats::text::plain;
 use csv::{ReaderBuilder, StringRecord};
 use std::borrow::Cow;

@@ -2,9 +2,9 @@
 
 use super::cell::Kind::{Empty, Flawed, Number, Word};
 use super::grid::{Grid, Line};
-use super::{Column, Declared};
 use crate::error::{Error, Result, ensure, error};
 use crate::formats::array::Expected;
+use crate::formats::declared::{Column, Declared};
 use std::collections::BTreeMap;
 
 /// What Octave and R print beside a matrix whose numbers are not as they stand.

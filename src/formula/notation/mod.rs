@@ -9,8 +9,7 @@ pub use style::tex_escaped;
 
 use super::closed_form::Formula;
 use super::columns::PowerFormula;
-use super::general::GeneralFormula;
-use super::history::History;
+use super::family::{GeneralFormula, History};
 use modes::Writer;
 use real::{Real, complex};
 use style::{Style, Summand};

@@ -1,0 +1,136 @@
+//! The multipliers with their vectors and the verdict, before any derivative.
+
+use super::found::{REACH_CAP, Spectrum};
+use super::order::{Estimated, arrange, errors_at_top};
+use super::result::{Floquet, Multiplier, Stability};
+use super::spectrum::by_blocks;
+use super::structure::blocks::uncoupled_parts;
+use super::structure::lifetimes::couplings;
+use super::unresolved::{Unresolved, resolved};
+use super::vectors::search::{Vectors, vectors};
+use super::verdict::is_defective_on_circle;
+use crate::dense::Matrix;
+use crate::driver::{Accuracy, Hardware};
+use crate::error::{Result, error};
+use crate::model::Recurrence;
+use crate::number::{Field, Magnitude};
+use crate::options::Options;
+use faer::{Mat, c64};
+
+/// The analysis with all vectors that were found, whatever their estimates.
+pub fn estimated<T: Hardware>(system: &Recurrence<T>, options: &Options) -> Result<Floquet> {
+    let (system, size, period) = (&system.unforced(), system.state_size(), system.period());
+    let wanted = options.top.unwrap_or(size).min(size);
+    let sides = usize::from(options.vectors) + usize::from(options.left_vectors);
+    let states = (4 * sides) as f64 * wanted as f64 * period as f64;
+    options.reserve::<c64>(states * size as f64, "the Floquet vectors")?;
+
+    // Parts that do not touch have multipliers and verdicts of their own.
+    let couplings = couplings(system);
+    let analysed = |components: &Vec<usize>| {
+        let part = system.restricted(components);
+        let couplings = couplings.select_rows(components).select_columns(components);
+        by_blocks(&part, &couplings, wanted, options).map(|spectrum| (part, spectrum))
+    };
+    let parts = uncoupled_parts(&couplings)
+        .iter()
+        .map(analysed)
+        .collect::<Result<Vec<_>>>()?;
+    let Spectrum {
+        multipliers: mut all,
+        infinite,
+        precision,
+        method,
+        ..
+    } = Spectrum::joined(parts.iter().map(|part| &part.1));
+
+    arrange(&mut all, !T::COMPLEX, options.tolerance);
+    let (count, below) = resolved(&all, wanted, options.tolerance);
+    let unresolved = below.map(|below| Unresolved {
+        below,
+        count: Some(size - infinite - count),
+    });
+    let spectral_radius = radius(&all, system, options)?;
+    let stability = Stability::of_radius(spectral_radius, options.tolerance);
+    let is_defective = stability == Stability::Marginal && has_defect(&parts, options)?;
+
+    let listed = &all[..count];
+    let mut found = if sides > 0 {
+        vectors(system, listed, options)?
+    } else {
+        Vec::new()
+    };
+    found.resize(listed.len(), Vectors::default());
+    let describe = |(&(value, error), vectors): (&Estimated, Vectors)| {
+        let columns =
+            |rows: Matrix<c64>| Mat::from_fn(rows.cols(), rows.rows(), |i, j| rows[(j, i)]);
+        let has_vectors = vectors.right.is_some() || vectors.left.is_some();
+        let exponent = c64::new(value.ln_abs() / period as f64, value.arg() / period as f64);
+        Multiplier {
+            vector_error_estimate: (options.checked && has_vectors)
+                .then_some(vectors.error.min(1.0)),
+            vectors: vectors.right.map(columns),
+            left_vectors: vectors.left.map(columns),
+            repeated: vectors.repeated,
+            ..Multiplier::new(
+                value,
+                exponent,
+                options.checked.then_some(error.min(f64::MAX)),
+            )
+        }
+    };
+    let multipliers = Vec::from_iter(listed.iter().zip(found).map(describe));
+
+    let estimates = multipliers
+        .iter()
+        .filter_map(|multiplier| multiplier.error_estimate);
+    let worst = options.checked.then(|| estimates.fold(0.0, f64::max));
+    let floquet = Floquet {
+        multipliers,
+        unresolved,
+        infinite,
+        spectral_radius,
+        stability,
+        accuracy: Accuracy::new::<T>(method, precision, worst),
+        is_defective: false,
+    };
+    Ok(floquet.with_defect(is_defective))
+}
+
+/// The spectral radius, which must not rest on a multiplier that has lost its digits.
+fn radius<T: Hardware>(
+    all: &[Estimated],
+    system: &Recurrence<T>,
+    options: &Options,
+) -> Result<Magnitude> {
+    let error = errors_at_top(all, 1, REACH_CAP, options.tolerance).fold(0.0, f64::max);
+    if !options.checked || error <= options.tolerance {
+        let moduli = all.iter().map(|pair| pair.0.magnitude());
+        return Ok(moduli.fold(Magnitude::zero(), Magnitude::larger));
+    }
+
+    // No precision shows that irrational data make every multiplier zero, as deadbeat control does.
+    if let (0, Some(bound)) = resolved(all, 1, options.tolerance)
+        && bound.ratio(options.tolerance.into()) < 1.0
+        && !bound.is_zero()
+        && !system.meaning.is_rational()
+    {
+        return Ok(bound);
+    }
+    let cure = "more precision would pass the cap on work; raise Options::tolerance, or use jordan";
+    let error = error.min(f64::MAX);
+    Err(error!(
+        Accuracy,
+        "the spectral radius has an estimated error of {error:.1e}, and {cure}"
+    )
+    .with_estimate(error, options.tolerance))
+}
+
+fn has_defect<T: Hardware>(parts: &[(Recurrence<T>, Spectrum)], options: &Options) -> Result<bool> {
+    for (part, spectrum) in parts {
+        if is_defective_on_circle(part, &spectrum.multipliers, options)? {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}

@@ -1,0 +1,169 @@
+//! The analysis that adds the sensitivities, and runs again where their bounds are too wide.
+
+use super::entries::{NoDerivative, RelativeErrors, Sensitivity};
+use super::step::Step;
+use crate::driver::Hardware;
+use crate::error::{ErrorKind, Result};
+use crate::floquet::multipliers::estimated;
+use crate::floquet::order::distance;
+use crate::floquet::result::{Floquet, Multiplier};
+use crate::floquet::vectors::search::allowed_angle;
+use crate::model::{Recurrence, Rounding};
+use crate::number::{Field, UNIT};
+use crate::options::Options;
+use faer::c64;
+
+/// The difference from a twin, times this, is the estimate. The vectors use the same margin.
+const SAFETY: f64 = 20.0;
+/// The least tolerance of a second run. Multipliers rounded to f64 can still meet it.
+const FINEST_TOLERANCE: f64 = 1e-14;
+/// Vectors with a larger estimate have no right digit.
+const NO_DIGITS: f64 = 0.5;
+
+/// The analysis with both kinds of vectors, and a sensitivity for each simple multiplier.
+pub fn with_sensitivities<T: Hardware>(
+    system: &Recurrence<T>,
+    options: &Options,
+) -> Result<Floquet> {
+    let size = system.state_size();
+    let wanted = options.top.unwrap_or(size).min(size) as f64;
+    let per_step = 16 + (system.stated_lags().len() + 2) * system.dimension;
+    let numbers = wanted * system.period() as f64 * per_step as f64 + system.rows.len() as f64;
+    options.reserve::<c64>(7.0 * numbers, "the sensitivities (try Options::top)")?;
+
+    let complex = system.unforced().imported(Rounding::default());
+    let tolerance = options.tolerance;
+    let run = |twin: u64, options: &Options| {
+        let options = options.clone().sensitivities(false);
+        let moved = system.imported::<T>(Rounding { bits: 0, twin });
+        let mut found = estimated(&moved, &options.vectors(true).left_vectors(true))?;
+        differentiate(&complex, &mut found.multipliers, tolerance);
+        Ok(found)
+    };
+    checked(&run, options)
+}
+
+/// The first run, made good by two finer ones if the bound from its vectors is too large.
+fn checked(run: &dyn Fn(u64, &Options) -> Result<Floquet>, options: &Options) -> Result<Floquet> {
+    let allowed = allowed_angle(options);
+    let misses = |own: &Multiplier| estimate(own).is_some_and(|error| error > allowed);
+    let mut found = run(0, options)?;
+
+    // The bound knows only the angles of the vectors. Where components differ widely in size, the
+    // small ones are usually far better than that, and a twin with moved data shows it.
+    if found.multipliers.iter().any(misses) {
+        let finer = options.clone().tolerance(FINEST_TOLERANCE);
+        match run(0, &finer).and_then(|own| Ok([own, run(1, &finer)?])) {
+            Ok([own, twin]) => {
+                let doubtful = found.multipliers.iter_mut().filter(|own| misses(own));
+                doubtful.for_each(|multiplier| improve(multiplier, &own, &twin));
+            }
+            Err(error) if error.kind() == ErrorKind::Cancelled => return Err(error),
+            Err(_) => {}
+        }
+    }
+
+    for multiplier in &mut found.multipliers {
+        if misses(multiplier) {
+            multiplier.sensitivity = None;
+            multiplier.no_derivative = Some(NoDerivative::Unresolved);
+        }
+        if !options.vectors {
+            multiplier.vectors = None;
+        }
+
+        // Vectors that nobody asked for are no reason to refuse the rest.
+        let are_wanted = options.vectors || options.left_vectors;
+        if !are_wanted && multiplier.vector_error_estimate > Some(allowed) {
+            multiplier.left_vectors = None;
+            multiplier.vector_error_estimate = None;
+        }
+    }
+    Ok(found)
+}
+
+fn estimate(multiplier: &Multiplier) -> Option<f64> {
+    multiplier.sensitivity.as_ref()?.error_estimate
+}
+
+/// Takes the sensitivity from a `finer` run, if its bound or its `twin` says that it is better.
+fn improve(multiplier: &mut Multiplier, finer: &Floquet, twin: &Floquet) {
+    let value = multiplier.value;
+    let nearest = |run: &Floquet| {
+        let away = |other: &Multiplier| distance(&value, &other.value);
+        let others = run.multipliers.iter();
+        let nearest = others.min_by(|a, b| away(a).total_cmp(&away(b)))?;
+
+        // With `top`, a run may have listed another of several that are equal in modulus.
+        let reach = 2.0 * (multiplier.error_estimate? + nearest.error_estimate?) + UNIT.sqrt();
+        nearest
+            .sensitivity
+            .clone()
+            .filter(|_| away(nearest) <= reach)
+    };
+    let Some(mut better) = nearest(finer) else {
+        return;
+    };
+    if let Some(twin) = nearest(twin) {
+        let measured = SAFETY * (difference(&better, &twin) + UNIT);
+        better.error_estimate = better.error_estimate.map(|bound| bound.min(measured));
+    }
+    if better.error_estimate < estimate(multiplier) {
+        multiplier.sensitivity = Some(better);
+    }
+}
+
+/// Gives each multiplier its sensitivity or the reason why it has none, in one pass over the period.
+fn differentiate(system: &Recurrence<c64>, multipliers: &mut [Multiplier], tolerance: f64) {
+    let mut open = Vec::new();
+    for multiplier in multipliers {
+        multiplier.no_derivative = match multiplier.vector_error_estimate {
+            _ if multiplier.value.is_zero() => Some(NoDerivative::Zero),
+            Some(angle) if angle > NO_DIGITS => Some(NoDerivative::Unresolved),
+            _ if multiplier.repeated => Some(NoDerivative::Repeated),
+            _ => None,
+        };
+        if multiplier.no_derivative.is_none() {
+            open.push((multiplier, Vec::new(), RelativeErrors::default()));
+        }
+    }
+
+    for phase in 0..system.period() {
+        let Some(step) = Step::new(system, phase) else {
+            break;
+        };
+        for (multiplier, steps, errors) in &mut open {
+            if let Some((derivative, bounds)) = step.derivative(multiplier) {
+                errors.add(&step.blocks, &derivative, |i, j| {
+                    bounds.at(&derivative, i, j)
+                });
+                steps.push(derivative);
+            }
+        }
+    }
+
+    for (multiplier, steps, errors) in open {
+        if steps.len() < system.period() {
+            multiplier.no_derivative = Some(NoDerivative::Unresolved);
+            continue;
+        }
+        multiplier.sensitivity = Some(Sensitivity {
+            error_estimate: multiplier.error_estimate.map(|own| own + errors.worst()),
+            tolerance,
+            multiplier: multiplier.value,
+            system: system.clone(),
+            steps,
+        });
+    }
+}
+
+/// The difference from a `twin`, in the measure of the error estimate.
+fn difference(first: &Sensitivity, twin: &Sensitivity) -> f64 {
+    let mut errors = RelativeErrors::default();
+    for (phase, (own, other)) in first.steps.iter().zip(&twin.steps).enumerate() {
+        errors.add(&Step::blocks(&first.system, phase), own, |i, j| {
+            (own.at(i, j) - other.at(i, j)).l1_norm()
+        });
+    }
+    errors.worst() + distance(&first.multiplier, &twin.multiplier)
+}
