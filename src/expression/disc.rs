@@ -213,9 +213,11 @@ mod tests {
     use crate::expression::{Names, Tape, compile};
     use faer::c64;
 
+    type Function = fn(c64) -> c64;
+
     #[test]
     fn discs_hold_the_values_on_their_rims() {
-        let formulas: [(&str, fn(c64) -> c64); 7] = [
+        let formulas: [(&str, Function); 7] = [
             ("sin(3*t)*cos(t)^2", |t| (3.0 * t).sin() * t.cos().powi(2)),
             ("tanh(4*t - 3) - tanh(t)", |t| {
                 (4.0 * t - 3.0).tanh() - t.tanh()

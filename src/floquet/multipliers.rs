@@ -23,7 +23,7 @@ pub fn estimated<T: Hardware>(system: &Recurrence<T>, options: &Options) -> Resu
     let wanted = options.top.unwrap_or(size).min(size);
     let sides = usize::from(options.vectors) + usize::from(options.left_vectors);
     let states = (4 * sides) as f64 * wanted as f64 * period as f64;
-    options.reserve::<c64>(states * size as f64, "the Floquet vectors")?;
+    options.reserve::<c64>(2.0 * states * size as f64, "the Floquet vectors")?;
 
     // Parts that do not touch have multipliers and verdicts of their own.
     let couplings = couplings(system);

@@ -52,22 +52,22 @@ pub struct Multiplier {
     pub exponent: c64,
     /// The estimated relative error, unless the check was switched off.
     pub error_estimate: Option<f64>,
-    /// With [`Options::vectors`]: N x p, a unit state for each phase. Real for a real multiplier of a real equation.
+    /// With [`Options::vectors`](crate::Options::vectors): N x p, a unit state for each phase. Real for a real multiplier of a real equation.
     ///
     /// Those of a repeated multiplier are orthonormal at phase 0. A defective one has too few, and
     /// repeats them.
     pub vectors: Option<Mat<c64>>,
-    /// With [`Options::left_vectors`], unless the multiplier is zero: N x p, a unit vector y(k) for
+    /// With [`Options::left_vectors`](crate::Options::left_vectors), unless the multiplier is zero: N x p, a unit vector y(k) for
     /// each phase, such that y(k+1)* C(k) is a multiple of y(k)*, where C(k) is the step. Repeated
     /// multipliers have them as they have [`vectors`](Self::vectors).
     pub left_vectors: Option<Mat<c64>>,
     /// The estimated angle between these vectors and the true ones, at the worst phase.
     pub vector_error_estimate: Option<f64>,
-    /// With [`Options::sensitivities`], for a simple multiplier: its derivatives by the coefficients.
+    /// With [`Options::sensitivities`](crate::Options::sensitivities), for a simple multiplier: its derivatives by the coefficients.
     pub sensitivity: Option<Sensitivity>,
-    /// With [`Options::sensitivities`], for any other: why it has none.
+    /// With [`Options::sensitivities`](crate::Options::sensitivities), for any other: why it has none.
     pub no_derivative: Option<NoDerivative>,
-    /// With [`Options::sensitivities`], for a simple multiplier of a problem file, or from
+    /// With [`Options::sensitivities`](crate::Options::sensitivities), for a simple multiplier of a problem file, or from
     /// [`Continuous::floquet_with_derivatives`](crate::Continuous::floquet_with_derivatives): its
     /// derivatives by the parameters.
     pub derivatives: Vec<Derivative>,
@@ -92,7 +92,7 @@ impl Multiplier {
     }
 }
 
-/// The result of [`Recurrence::floquet`].
+/// The result of [`Recurrence::floquet`](crate::Recurrence::floquet).
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Floquet {

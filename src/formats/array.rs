@@ -312,4 +312,6 @@ impl Array {
 pub struct Names {
     pub rows: Vec<String>,
     pub columns: Vec<String>,
+    /// Whether those of the columns stood in a comment, and so may be prose.
+    pub are_remarks: bool,
 }

@@ -14,8 +14,8 @@ pub const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
 const ZIP_MAGIC: &[u8] = b"PK\x03\x04";
 /// How much is unpacked between two looks at the memory limit.
 const GZIP_PIECE: u64 = 1 << 20;
-/// A tree of JSON takes a node and a string for each number of a few characters.
-const JSON_EXPANSION: f64 = 8.0;
+/// A tree of JSON takes a node and a string for each number, in lists that grow by doubling.
+const NODE_BYTES: f64 = 90.0;
 /// The strings of a workbook are unpacked whole.
 const WORKBOOK_EXPANSION: f64 = 10.0;
 /// So much of a text is searched for JSON that follows comments.
@@ -163,7 +163,8 @@ impl Source<'_> {
         }
         self.wanted.table.require_nothing()?;
         if is_json {
-            self.reserve(JSON_EXPANSION * text.len() as f64)?;
+            let nodes = text.bytes().filter(|byte| b",[".contains(byte)).count();
+            self.reserve(2.0 * text.len() as f64 + NODE_BYTES * nodes as f64)?;
             Node::parse(text).map(Content::Json)
         } else {
             market::read(text, self.reading).map(Content::Array)

@@ -2,24 +2,25 @@
 
 use super::array::{Array, Expected, Names};
 use crate::error::{Result, ensure};
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
 pub const YEARS: Range<i64> = 1500..2200;
 
 /// Each list of names that has been met, in the order of the components.
 #[derive(Default)]
-pub struct Components(pub Vec<Vec<String>>);
+pub struct Components {
+    lists: Vec<Vec<String>>,
+    /// The first that is more than a count or a remark.
+    pub labels: Vec<String>,
+}
 
 impl Components {
-    /// The first list that is more than a count.
-    pub fn labels(&self) -> Vec<String> {
-        let is_count = |names: &[String]| is_counter(names) && names[0].len() == 1;
-        self.0
-            .iter()
-            .find(|names| !is_count(names))
-            .cloned()
-            .unwrap_or_default()
+    pub fn with_labels(labels: Vec<String>) -> Self {
+        Self {
+            lists: vec![labels.clone()],
+            labels,
+        }
     }
 
     /// The array with its components in order.
@@ -27,6 +28,7 @@ impl Components {
         let Names {
             mut rows,
             mut columns,
+            are_remarks,
         } = std::mem::take(&mut array.names);
         let (height, width) = match array.shape[..] {
             _ if rows.is_empty() && columns.is_empty() => return Ok(array),
@@ -34,10 +36,12 @@ impl Components {
             [height, width] => (height, width),
             _ => return Ok(array),
         };
+        let known = self.lists.len();
         let (down, across) = match expected {
             Expected::Square if height == width => {
                 // An axis that only counts goes with the other.
-                let are_apart = !rows.iter().any(|name| columns.contains(name));
+                let of_columns = keys(&columns);
+                let are_apart = keys(&rows).iter().all(|name| !of_columns.contains(name));
                 if are_apart && is_counter(&rows) && !columns.is_empty() {
                     rows.clear();
                 } else if are_apart && is_counter(&columns) && !rows.is_empty() {
@@ -50,14 +54,33 @@ impl Components {
             }
             Expected::Vectors(d @ 2..) if width == d => {
                 require_forwards(&rows)?;
+                let is_turned = height == d
+                    && self.lists.iter().any(|known| {
+                        !is_counter(known)
+                            && keys(known).contains(&keys(&rows).pop().unwrap_or_default())
+                    });
+                ensure!(
+                    !is_turned,
+                    Input,
+                    "its rows are named after the components; transpose it, so that each row is a vector"
+                );
                 (None, self.enter(&columns, None)?)
             }
             Expected::Vectors(d @ 2..) | Expected::Columns(d @ 2..) if height == d => {
                 (self.enter(&rows, None)?, None)
             }
-            Expected::Columns(2..) => (None, self.enter(&columns, None)?),
+            Expected::Columns(d @ 2..) if width == d => (None, self.enter(&columns, None)?),
             _ => require_forwards(&rows).map(|()| (None, None))?,
         };
+        let is_label =
+            |names: &&Vec<String>| !(are_remarks || is_counter(names) && names[0].len() == 1);
+        if let Some(names) = self.lists[known..]
+            .iter()
+            .find(is_label)
+            .filter(|_| self.labels.is_empty())
+        {
+            self.labels.clone_from(names);
+        }
         if down.is_some() || across.is_some() {
             let source = |order: &Option<Vec<usize>>, at: usize| {
                 order.as_ref().map_or(at, |order| order[at])
@@ -78,7 +101,7 @@ impl Components {
         let known = self.order(names)?;
         if known.is_none() && !names.is_empty() {
             let source = |at: usize| implied.as_ref().map_or(at, |order| order[at]);
-            self.0.push(
+            self.lists.push(
                 (0..names.len())
                     .map(|at| names[source(at)].clone())
                     .collect(),
@@ -90,20 +113,16 @@ impl Components {
     /// The place of each component among the `names`, if any of them is known.
     fn order(&self, names: &[String]) -> Result<Option<Vec<usize>>> {
         let mut places = HashMap::new();
-        for (at, name) in names.iter().enumerate() {
+        for (at, (name, key)) in names.iter().zip(keys(names)).enumerate() {
             require_decoded(name)?;
             ensure!(
-                places.insert(name.to_lowercase(), at).is_none(),
+                places.insert(key, at).is_none(),
                 Input,
                 "the name {name:.40?} stands twice; make the names differ"
             );
         }
-        for known in self.0.iter().filter(|known| known.len() == names.len()) {
-            let found = Vec::from_iter(
-                known
-                    .iter()
-                    .map(|name| places.get(&name.to_lowercase()).copied()),
-            );
+        for known in self.lists.iter().filter(|known| known.len() == names.len()) {
+            let found = Vec::from_iter(keys(known).iter().map(|key| places.get(key).copied()));
             if let Some(order) = found.iter().copied().collect() {
                 return Ok(Some(order));
             }
@@ -123,6 +142,29 @@ impl Components {
             }
         }
         Ok(None)
+    }
+}
+
+/// What is compared of each name. Capitals and units do not count, nor do the points and the X that R puts into a header,
+/// unless the names differ in nothing else.
+fn keys(names: &[String]) -> Vec<String> {
+    let key = |name: &String| {
+        let bare = name
+            .split(" (")
+            .next()
+            .unwrap_or(name)
+            .to_lowercase()
+            .replace(['.', '_', ':'], " ");
+        let number = name
+            .strip_prefix('X')
+            .filter(|rest| rest.parse::<u64>().is_ok());
+        number.unwrap_or(bare.trim()).to_owned()
+    };
+    let keys = Vec::from_iter(names.iter().map(key));
+    if keys.iter().collect::<HashSet<_>>().len() == keys.len() {
+        keys
+    } else {
+        names.to_vec()
     }
 }
 

@@ -16,8 +16,8 @@ use std::sync::Arc;
 
 /// The memory of an exact entry: two fractions of two big integers each, and a copy to reorder it.
 const EXACT_ENTRY_BYTES: f64 = 200.0;
-/// The memory of a rounded entry, and a copy to reorder it.
-const ROUNDED_ENTRY_BYTES: f64 = 16.0;
+/// The memory of a rounded entry, its bytes in the file, and a copy to reorder it.
+const ROUNDED_ENTRY_BYTES: f64 = 24.0;
 
 pub struct Reading<'a> {
     pub exact: bool,

@@ -245,7 +245,7 @@ pub fn binomials(count: usize) -> Vec<Polynomial<ComplexRational>> {
     found
 }
 
-/// One term of a [`Formula`].
+/// One term of a [`Formula`](crate::Formula).
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Term {

@@ -34,13 +34,13 @@ pub struct Join {
     pub relative: f64,
 }
 
-/// The result of [`Recurrence::jordan`].
+/// The result of [`Recurrence::jordan`](crate::Recurrence::jordan).
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Jordan {
     /// Largest modulus first.
     pub eigenvalues: Vec<JordanEigenvalue>,
-    /// With [`Options::factors`]: V, such that B V = V [`form`](Self::form).
+    /// With [`Options::factors`](crate::Options::factors): V, such that B V = V [`form`](Self::form).
     pub basis: Option<Mat<Number>>,
     /// The floating-point rank decisions that came near their threshold. Slightly different data may have other blocks.
     pub close_decisions: Vec<RankDecision>,

@@ -10,6 +10,7 @@ use super::typed::AnyProblem;
 use crate::error::{Result, ensure, error};
 use crate::formats::array::{Array, Numbers, Wanted, entry_count};
 use crate::formats::json::Node;
+use crate::formats::names::Components;
 use crate::formats::reading::Reading;
 use faer::c64;
 use std::sync::Arc;
@@ -88,6 +89,8 @@ fn read_initial(
     let no_formulas = Formulas::default();
     let evaluation = Evaluation::new(&no_formulas, &[], reading);
     let shapes = Shapes::new(&load, reading, evaluation);
-    shapes.components.borrow_mut().0.push(labels.to_vec());
+    shapes
+        .components
+        .replace(Components::with_labels(labels.to_vec()));
     initial_values(&shapes, node, d)
 }

@@ -111,6 +111,7 @@ impl<'a> Shapes<'a> {
         let names = Names {
             rows: along(0, rows)?,
             columns: along(1, columns)?,
+            are_remarks: false,
         };
         self.components
             .borrow_mut()

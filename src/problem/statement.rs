@@ -11,7 +11,7 @@ use crate::expression::Input;
 use crate::formats::array::{Array, Numbers, Wanted};
 use crate::formats::errors::located;
 use crate::formats::json::{Node, Place};
-use crate::formats::names::require_decoded;
+use crate::formats::names::{Components, require_decoded};
 use crate::formats::reading::Reading;
 use crate::number::Rational;
 use std::borrow::Cow;
@@ -38,6 +38,8 @@ const KEYS: [&str; 17] = [
     "period",
 ];
 const FORMS: usize = 5;
+/// The memory of an entry that remembers its formula, in a list that grows by doubling.
+const FORMULA_BYTES: f64 = 128.0;
 
 /// The name by which the problem of a bare matrix file refers to that file.
 pub const BARE_FILE: &str = "the file";
@@ -114,7 +116,7 @@ impl<'a> Statement<'a> {
         if let Some(node) = value_of(&values, "labels") {
             let labels = node.each_item("labels", Node::text)?;
             labels.iter().try_for_each(|label| require_decoded(label))?;
-            shapes.components.borrow_mut().0.push(labels);
+            shapes.components.replace(Components::with_labels(labels));
         }
         Ok(Self {
             values,
@@ -239,6 +241,11 @@ impl<'a> Statement<'a> {
              divides the period"
         );
         let entries = first.numbers.len() / phases;
+        let bytes = period as f64 * entries as f64 * if varies { FORMULA_BYTES } else { 0.0 };
+        self.shapes
+            .reading
+            .options
+            .reserve_bytes(bytes, "evaluating the phases")?;
         self.shapes
             .reading
             .reserve(period as f64 * entries as f64)?;
@@ -358,7 +365,7 @@ impl<'a> Statement<'a> {
     /// Without that key, the names in the arrays that have been read.
     pub fn labels(&self, d: usize) -> Result<Vec<String>> {
         let Some(node) = self.get("labels") else {
-            return Ok(self.shapes.components.borrow().labels());
+            return Ok(self.shapes.components.borrow().labels.clone());
         };
         let labels = node.each_item("labels", Node::text)?;
         ensure!(

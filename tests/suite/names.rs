@@ -22,6 +22,8 @@ fn any_order_of_rows_and_columns_gives_one_matrix() {
         "\"\",\"adult\",\"seed\"\n\"1\",8,7\n\"2\",6,5\n",
         ",V1,V2\nadult,8,7\nseed,6,5\n",
         "5,6\n7,8\n",
+        "# adult seed\n8 7\n6 5\n",
+        "adult (kg),seed:\n8,7\n6,5\n",
     ] {
         let folder = Folder::with(&[("winter.csv", WINTER), ("summer.csv", summer)]);
         let found = product(

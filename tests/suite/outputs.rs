@@ -13,7 +13,7 @@ fn only_an_earlier_result_is_replaced_without_force() {
         ("thesis.docx", "PK\x03\x04"),
         ("paper.tex", "\\documentclass{article}"),
         ("work.mat", "MATLAB 5.0 MAT-file"),
-        ("problem.txt", PROBLEM),
+        ("problem.txt", &format!("// mine\n{PROBLEM}")),
     ]);
     folder.run("batch product jobs.jsonl --out done.jsonl", 0);
     for name in [

@@ -401,7 +401,7 @@ fn doubtful_and_oversized_files_are_refused_with_the_cause() {
             b"1,234\t2\n3\t4,567\n".to_vec(),
             "decimals or thousands",
         ),
-        ("a.csv", b"1,2\n3\n4,5\n".to_vec(), "line 2"),
+        ("a.csv", b"1.5,2\n3\n4,5\n".to_vec(), "line 2"),
         ("a.json", b"[[1/2]]".to_vec(), "fraction"),
         ("a.json", b"[[\n1//2\n]]".to_vec(), "fraction"),
         ("a.json", b"/* a\nb */ {matrix: 1}".to_vec(), "line 2"),

@@ -209,6 +209,74 @@ fn what_only_resembles_a_doubt_is_read() {
 }
 
 #[test]
+fn no_column_or_row_of_data_is_lost() {
+    reads(Forcing(1), "Q1,Q2,Q3,Q4\n10,5,30,7\n", "[10, 5, 30, 7]");
+    reads(
+        Matrix,
+        "     0     1\n0  0.5  1.25\n1 -0.3  0.10\n",
+        "[[0.5, 1.25], [-0.3, 0.1]]",
+    );
+    reads(
+        Matrix,
+        "age,0,1,2+\n0,0,1.5,2\n1,0.5,0,0\n2+,0,0.3,0.1\n",
+        "[[0, 1.5, 2], [0.5, 0, 0], [0, 0.3, 0.1]]",
+    );
+    for (role, text, words) in [
+        (
+            Forcing(1),
+            "a,b,c\n100,100,3\n250,120,4\n900,500,2\n",
+            "shape",
+        ),
+        (Forcing(2), ",2020,2021,2022\nx,1,5,2\ny,7,3,9\n", "shape"),
+        (Forcing(1), "2020,2021,2022\n1200,950,1375\n", "header"),
+        (Forcing(1), "1200\n950\n1375 (est)\n", "line 3"),
+        (Forcing(1), "ca. 1200\n950\n1375\n", "line 1"),
+        (Forcing(1), "f\n1,200\n950\n1,375\n", "thousands"),
+        (Forcing(2), "y,x\nkg,t\n7,1\n3,5\n", "one header"),
+        (
+            Matrix,
+            "from,a,b\nto,,\nb,-0.3,0.1\na,0.5,1.25\n",
+            "one header",
+        ),
+        (Coefficients, "0.5,0.2\n0.4,0.7\n0.9 0.1\n", "line 3"),
+        (
+            Coefficients,
+            "early Jan 0.5 0.2\nFeb 0.4 0.7\nMar 0.9 0.1\n",
+            "line 1",
+        ),
+        (
+            Coefficients,
+            "m,a,b\nJan,tbd,tbd\nFeb,0.4,0.7\nMar,0.9,0.1\n",
+            "one header",
+        ),
+        (Coefficients, "1.0e+00 0.5\n2.0e+00 0.4\n", "columns"),
+        (
+            Coefficients,
+            "season,a\n2020/21,0.5\n2021/22,0.4\n",
+            "columns",
+        ),
+        (Coefficients, "1,2\n0.5,0.4\n0.3,0.7\n", "header"),
+        (
+            Coefficients,
+            "Jan,0.5,0.2\nFeb,0.4,0.7\nMar,0.9,0.1\nMean,0.6,0.33\n",
+            "rows",
+        ),
+        (
+            Coefficients,
+            "Jan,0.5,0.2\nFeb,0.4,0.7\nMar,0.9,0.1\nSum,1.8,1\nMean,0.6,0.33\n",
+            "rows",
+        ),
+        (
+            Matrix,
+            ",a,b,Total\na,1.3,2.3,3.7\nb,4.1,5.2,9.3\nTotal,5.4,7.6,13.0\n",
+            "rows",
+        ),
+    ] {
+        refuses(role, text, words);
+    }
+}
+
+#[test]
 fn rows_that_run_backwards_in_time_are_refused() {
     for [first, second] in [
         ["2022", "2021"],

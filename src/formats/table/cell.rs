@@ -40,8 +40,8 @@ pub fn kind(text: &str) -> Kind {
     let is_class =
         text.ends_with('+') || text.starts_with('(') == text.ends_with(']') && text.contains(", ");
     let is_marked = is_number(core.strip_suffix(char::is_alphabetic).unwrap_or(core));
-    let is_run =
-        !text.contains(char::is_alphabetic) && (text.contains([',', ';', '\t']) || core.is_empty());
+    let is_run = !text.contains(char::is_alphabetic)
+        && (text.contains([',', ';', '\t']) || core.is_empty() || text.split(' ').all(is_number));
     let is_missing = text.parse::<f64>().is_ok() || ["NA", "N/A", "n/a", "<NA>"].contains(&text);
     match (is_marked || is_run) && !is_class || is_missing || is_spreadsheet_error(text) {
         true => Kind::Flawed,

@@ -3,13 +3,13 @@
 use super::cell::{Kind, NOTATIONS, Notation, kind};
 use super::grid::Line;
 use super::layout::Layout;
-use crate::error::{Error, Result, ensure, error};
+use crate::error::{Error, Result, error};
 use crate::formats::array::Expected;
 use crate::formats::declared::Declared;
 use crate::formats::names::YEARS;
 
-/// Totals may have been rounded to this share of their terms.
-const SUM_ROUNDING: f64 = 0.01;
+/// Totals and steps may have been rounded by this share.
+const ROUNDING: f64 = 0.03;
 
 fn doubt(what: String, keys: &str) -> Error {
     error!(
@@ -109,19 +109,22 @@ impl Layout<'_> {
         };
         let is_open =
             declared.has_no_marks() && declared.columns.is_empty() && self.header.is_none();
-        let is_one_number =
-            |line: &&Line| line.cells.len() > 1 && kind(&joined(line)) == Kind::Number;
-        let is_split = !self.is(expected) && self.rows.iter().all(is_one_number);
+        let is_one_number = |line: &&Line| kind(&joined(line)) == Kind::Number;
+        let is_split =
+            !self.is(expected) && self.columns.len() > 1 && self.rows.iter().all(is_one_number);
         let is_group = |cell: &(&Line, &str)| {
             cell.1
                 .split('.')
                 .next()
                 .is_some_and(|whole| whole.len() == 3 && whole.starts_with('0'))
         };
-        let blanks = |line: &Line| joined(line).matches(' ').count();
-        let is_mixed = separator == '\t'
-            && !self.is(expected)
-            && self.rows.iter().all(|line| blanks(line) > 0);
+        let has_blank = |line: &Line| {
+            self.columns
+                .iter()
+                .any(|&column| grid.at(line, column).0.contains(' '))
+        };
+        let is_mixed =
+            separator == '\t' && !self.is(expected) && self.rows.iter().all(|line| has_blank(line));
         let found = (is_split || is_mixed).then_some(self.rows[0]);
         let found = found.or(self
             .cells()
@@ -140,80 +143,99 @@ impl Layout<'_> {
         })
     }
 
-    /// Takes the first row for a header, and first columns for an index, where the shape needs that.
-    pub fn settle_shape(&mut self, expected: Expected, declared: &Declared) -> Result<()> {
-        let grid = self.grid;
-        let whole = |line: &Line, column: usize| grid.at(line, column).0.parse::<i64>().ok();
-        let labels: Option<Vec<i64>> = self
-            .columns
-            .iter()
-            .map(|&column| whole(self.rows[0], column))
-            .collect();
-        let labels = labels.filter(|own| {
-            own.is_sorted_by(|a, b| a < b) && self.header.is_none() && declared.header.is_none()
+    /// Takes a first row of numbers for the header, where a square matrix needs that.
+    pub fn settle_header(&mut self, expected: Expected, declared: &Declared) -> Result<()> {
+        let (rows, columns) = (self.rows.len(), self.columns.len());
+        let labels = self.cells().take(columns).map(|cell| cell.1.parse().ok());
+        let labels = labels
+            .collect::<Option<Vec<i64>>>()
+            .filter(|own| own.is_sorted_by(|a, b| a < b));
+        let is_open = self.header.is_none()
+            && declared.header.is_none()
+            && rows > 1
+            && !expected.is_filled_by(rows, columns);
+        let Some(labels) = labels.filter(|_| is_open) else {
+            return Ok(());
+        };
+
+        // pandas numbers the columns from 0 if they have no names.
+        let counts_from = |first: i64| {
+            self.rows[0].number == 1 && labels.iter().copied().eq(first..first + columns as i64)
+        };
+        let has_decimals = self
+            .cells()
+            .skip(columns)
+            .any(|cell| cell.1.contains(['.', ',']));
+        let are_years =
+            labels.iter().all(|label| YEARS.contains(label)) && (has_decimals || columns > 1);
+        let may_be_header =
+            counts_from(0) || counts_from(1) && columns > 1 && has_decimals || are_years;
+        if expected == Expected::Square
+            && rows == columns + 1
+            && (may_be_header || self.names.is_some())
+        {
+            self.header = Some((self.rows.remove(0), 0));
+        } else if may_be_header {
+            return Err(doubt(
+                format!("line {} may be a header or data", self.rows[0].number),
+                "\"header\": true or false",
+            ));
+        }
+        Ok(())
+    }
+
+    /// Takes a first column in order for the index, or a year and its part, where the shape needs just that.
+    pub fn settle_index(&mut self, expected: Expected, declared: &Declared) -> Result<()> {
+        let (rows, columns) = (self.rows.len(), self.columns.len());
+        if !declared.columns.is_empty() || rows < 2 || columns < 2 || self.is(expected) {
+            return Ok(());
+        }
+        let texts = || {
+            self.rows
+                .iter()
+                .map(|line| self.grid.at(line, self.columns[0]).0)
+        };
+        let is_year =
+            |part: &str| part.len() == 4 && part.parse().is_ok_and(|year| YEARS.contains(&year));
+        let are_dates = texts().all(|text| {
+            text.split('/')
+                .any(|part| part.split(['.', ',']).next().is_some_and(is_year))
         });
-        if let Some(labels) = labels.filter(|_| {
-            self.rows.len() > 1 && !expected.is_filled_by(self.rows.len(), self.columns.len())
-        }) {
-            // pandas numbers columns that have no names.
-            let is_count =
-                self.rows[0].number == 1 && labels.iter().copied().eq(0..labels.len() as i64);
-            let are_years = labels.iter().all(|label| YEARS.contains(label))
-                && self
-                    .cells()
-                    .skip(labels.len())
-                    .any(|cell| cell.1.contains(['.', ',']));
-            if expected == Expected::Square
-                && self.rows.len() == labels.len() + 1
-                && (is_count || are_years || self.names.is_some())
-            {
-                self.header = Some((self.rows.remove(0), 0));
-            } else if is_count || are_years {
-                return Err(doubt(
-                    format!("line {} may be a header or data", self.rows[0].number),
-                    "\"header\": true or false",
-                ));
-            }
+        let values =
+            Vec::from_iter(texts().map(|text| text.replace(',', ".").parse().unwrap_or(f64::NAN)));
+        let steps = Vec::from_iter(values.array_windows().map(|[a, b]| b - a));
+        let is_cycle = steps.contains(&1.0)
+            && steps
+                .iter()
+                .zip(&values[1..])
+                .all(|(&step, &next)| step == 1.0 || step < -1.0 && next <= 1.0);
+        let is_ordered = values[0] != values[rows - 1]
+            && (values.is_sorted() || values.iter().rev().is_sorted())
+            || is_cycle;
+        let is_even = self.header.is_some()
+            && rows > 2
+            && steps
+                .iter()
+                .all(|step| (step - steps[0]).abs() < ROUNDING * steps[0]);
+        if !(are_dates || is_even || is_ordered && values.iter().all(|value| value.fract() == 0.0))
+        {
+            return Ok(());
         }
 
-        while declared.columns.is_empty() && self.columns.len() > 1 && !self.is(expected) {
-            let values = self.rows.iter().map(|line| {
-                grid.at(line, self.columns[0])
-                    .0
-                    .replace(',', ".")
-                    .parse()
-                    .ok()
-            });
-            let values = values.collect::<Option<Vec<f64>>>().unwrap_or_default();
-            let steps = Vec::from_iter(values.array_windows().map(|[a, b]| b - a));
-            let are_whole = self
-                .rows
-                .iter()
-                .all(|line| whole(line, self.columns[0]).is_some());
-            let is_cycle = steps.contains(&1.0)
-                && steps
-                    .iter()
-                    .zip(&values[values.len().min(1)..])
-                    .all(|(&step, &next)| step == 1.0 || step < -1.0 && next <= 1.0);
-            let is_ordered =
-                are_whole && (values.is_sorted() || values.iter().rev().is_sorted() || is_cycle);
-            let is_even = self.header.is_some()
-                && steps.len() > 1
-                && steps
-                    .iter()
-                    .all(|step| (step - steps[0]).abs() < 1e-9 * steps[0]);
-            match expected {
-                _ if !is_ordered && !is_even => break,
-                Expected::Any if steps.iter().all(|&step| step == 0.0) => break,
-                Expected::Any => {
-                    return Err(doubt(
-                        "the first column is in order, and may be an index or data".into(),
-                        "\"columns\": [the names or numbers of the columns of data]",
-                    ));
-                }
-                Expected::Square if self.columns.len() != self.rows.len().max(2) + 1 => break,
-                _ => self.names = self.names.or(Some(self.columns.remove(0))),
-            }
+        let fits = |count: &usize| *count < columns && expected.is_met_by(rows, columns - count);
+        let is_plain = self.names.is_none() || are_dates || steps.iter().all(|&step| step == 1.0);
+        if let Some(count) = (1..=1 + usize::from(are_dates))
+            .find(fits)
+            .filter(|_| is_plain)
+        {
+            self.names = self.names.or(Some(self.columns[0]));
+            self.columns.drain(..count);
+        } else if expected == Expected::Any {
+            let what = "the first column is in order, and may be an index or data";
+            return Err(doubt(
+                what.into(),
+                "\"columns\": [the names or numbers of the columns of data]",
+            ));
         }
         Ok(())
     }
@@ -226,70 +248,84 @@ impl Layout<'_> {
         declared: &Declared,
     ) -> Result<()> {
         let (rows, columns) = (self.rows.len(), self.columns.len());
-        let ends_in_sums =
-            |count: usize, across: usize, value: &dyn Fn(usize, usize) -> f64, divisor: f64| {
-                let terms = |at: usize| (0..count - 1).map(move |k| value(k, at) / divisor);
-                let share = if across > 1 {
-                    SUM_ROUNDING
-                } else {
-                    SUM_ROUNDING.powi(2)
-                };
-                let is_sum = |at| {
-                    (terms(at).sum::<f64>() - value(count - 1, at)).abs()
-                        <= share * terms(at).map(f64::abs).sum::<f64>() / divisor.powi(2)
-                };
-                count > 2
-                    && (0..across).all(is_sum)
-                    && (0..across).any(|at| {
-                        terms(at)
-                            .filter(|&term| term != 0.0 && term * divisor != value(count - 1, at))
-                            .count()
-                            > 1
-                    })
-            };
-        let in_row = declared.rows.is_none() && ends_in_sums(rows, columns, value, 1.0);
-        let in_column = declared.columns.is_empty()
-            && ends_in_sums(columns, rows, &|column, row| value(row, column), 1.0);
-        let is_apart = self.names.is_some()
-            || rows > 2 && self.rows[rows - 1].number > self.rows[rows - 2].number + 1;
-        let is_open = !expected.is_filled_by(rows, columns);
-        let has_means = || {
-            declared.rows.is_none()
-                && rows * columns > 3
-                && ends_in_sums(rows, columns, value, rows as f64 - 1.0)
+        let down = |rows: usize| {
+            (0..columns).map(move |column| Vec::from_iter((0..rows).map(|row| value(row, column))))
         };
-        let is_row_doubtful = in_row
-            && (in_column || is_open && (is_apart || rows > 3 && columns > 1))
-            || is_open && is_apart && has_means();
+        let across =
+            (0..rows).map(|row| Vec::from_iter((0..columns).map(|column| value(row, column))));
+        let in_column = declared.columns.is_empty() && rows > 1 && end_in(Summary::Sum, across);
 
         let last = self.rows[rows - 1];
-        let name = self.names.map_or_else(String::new, |column| {
-            format!(", {:.40?},", self.grid.at(last, column).0)
-        });
-        let what = format!(
-            "line {}{name} holds the sums or means of the others, and may be totals or data",
-            last.number
-        );
-        ensure!(
-            !is_row_doubtful,
-            Input,
-            "{}",
-            doubt(
+        let is_apart =
+            self.names.is_some() || rows > 2 && last.number > self.rows[rows - 2].number + 1;
+        let is_open = !expected.is_filled_by(rows, columns);
+        let has_sums = || {
+            end_in(Summary::Sum, down(rows))
+                && (in_column || is_open && (is_apart || rows > 3 && columns > 1))
+        };
+        let has_others =
+            || end_in(Summary::Mean, down(rows)) || end_in(Summary::Sum, down(rows - 1));
+        if declared.rows.is_none()
+            && (has_sums() || is_open && is_apart && rows * columns > 3 && has_others())
+        {
+            let name = self.names.map_or_else(String::new, |column| {
+                format!(", {:.40?},", self.grid.at(last, column).0)
+            });
+            let what = format!(
+                "the rows end at line {}{name} in sums or means, which may be totals or data",
+                last.number
+            );
+            return Err(doubt(
                 what,
-                "\"rows\": the number of rows of data, \"columns\": [their names or numbers]"
-            )
-        );
-        let is_column_doubtful =
-            in_column && rows > 1 && self.header.is_some() && !self.is(expected);
-        ensure!(
-            !is_column_doubtful,
-            Input,
-            "{}",
-            doubt(
-                "the last column holds the sums of the others, and may be totals or data".into(),
-                "\"columns\": [the names of the columns of data]"
-            )
-        );
+                "\"rows\": the number of rows of data, \"columns\": [their names or numbers]",
+            ));
+        }
+        if in_column && self.header.is_some() && !self.is(expected) {
+            let what = "the last column holds the sums of the others, and may be totals or data";
+            return Err(doubt(
+                what.into(),
+                "\"columns\": [the names of the columns of data]",
+            ));
+        }
         Ok(())
     }
+}
+
+#[derive(Clone, Copy)]
+enum Summary {
+    Sum,
+    Mean,
+}
+
+/// Whether each list ends in the summary of its other entries. One list alone could do so by chance, and must do so closely.
+fn end_in(summary: Summary, lists: impl ExactSizeIterator<Item = Vec<f64>>) -> bool {
+    let share = if lists.len() > 1 {
+        ROUNDING
+    } else {
+        ROUNDING.powi(3)
+    };
+    let mut is_telling = false;
+    for list in lists {
+        let Some((&last, terms)) = list.split_last() else {
+            return false;
+        };
+        let sum: f64 = terms.iter().sum();
+        let spread = terms
+            .iter()
+            .map(|term| (term - last).abs())
+            .fold(0.0, f64::max);
+        let (wanted, scale) = match summary {
+            Summary::Sum => (sum, terms.iter().map(|term| term.abs()).sum()),
+            Summary::Mean => (sum / terms.len() as f64, spread),
+        };
+        if (wanted - last).abs() > share * scale {
+            return false;
+        }
+        is_telling |= terms
+            .iter()
+            .filter(|&&term| term != 0.0 && term != last)
+            .count()
+            > 1;
+    }
+    is_telling
 }

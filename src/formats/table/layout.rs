@@ -1,11 +1,12 @@
 //! Which lines and columns of a grid are data. Whatever is skipped cannot be.
 
 use super::cell::Kind::{Empty, Flawed, Number, Word};
+use super::cell::kind;
 use super::grid::{Grid, Line};
 use crate::error::{Error, Result, ensure, error};
 use crate::formats::array::Expected;
 use crate::formats::declared::{Column, Declared};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// What Octave and R print beside a matrix whose numbers are not as they stand.
 const PRINTED_NOTES: [&str; 2] = ["Common scaling factor", "max.print"];
@@ -68,7 +69,19 @@ impl<'a> Layout<'a> {
             .map(|line| margin(line))
             .min()
             .unwrap_or_default();
-        let is_headed = |line: &Line| margin(line) > corner && line.cells.len() == width;
+        let names_a_row = |at: usize| {
+            filled
+                .iter()
+                .any(|row| grid.at(row, corner).0 == grid.cell(at))
+        };
+        let is_headed = |line: &Line| {
+            let repeats_names = || {
+                grid.at(line, corner).1 == Word
+                    && line.cells.clone().skip(corner + 1).all(names_a_row)
+            };
+            line.cells.len() == width
+                && (margin(line) > corner || width > corner + 2 && repeats_names())
+        };
         first += usize::from(
             declared.header == Some(true) && first == 0
                 || is_headed(filled[first]) && end > first + 1,
@@ -100,10 +113,15 @@ impl<'a> Layout<'a> {
                 [Number, Flawed, Word].map(|kind| grid.count(line, kind));
             numbers == 0 && words > flawed + usize::from(flawed > 0 && start > corner)
         };
-        let is_counted = || {
-            (1..)
+        let counts_from = |from: u64| {
+            (from..)
                 .zip(&filled[first..end])
                 .all(|(count, line)| grid.at(line, corner).0.parse() == Ok(count))
+        };
+        let is_count = |line: &Line| {
+            (0..)
+                .zip(line.cells.clone())
+                .all(|(count, at)| grid.cell(at).parse() == Ok(count))
         };
         let is_numbered = |line: &Line| {
             let counts = line
@@ -121,12 +139,14 @@ impl<'a> Layout<'a> {
             0 => {
                 declared.header.is_some() || is_headed(line) || is_words(line) || is_numbered(line)
             }
-            _ => {
-                short == 1
-                    && line.written < width
-                    && is_words(line)
-                    && (start > corner || width > 2 && end > first + 1 && is_counted())
+            1 if line.written < width && start > corner => {
+                is_words(line) || is_count(line) && width > 2
             }
+            1 if line.written < width && width > 2 && end > first + 1 => {
+                is_words(line) && (counts_from(0) || counts_from(1))
+                    || is_count(line) && counts_from(0)
+            }
+            _ => false,
         });
         let has_number_names = header.is_some_and(|(line, short)| short > 0 || is_headed(line));
         let start = start.max(corner + usize::from(has_number_names));
@@ -237,12 +257,36 @@ impl<'a> Layout<'a> {
         self.header.into_iter().flat_map(labels).collect()
     }
 
+    /// NumPy writes a header as a comment.
+    pub fn commented_labels(&self) -> Vec<&'a str> {
+        let above = self
+            .grid
+            .comments
+            .iter()
+            .find(|line| line.number + 1 == self.rows[0].number && self.header.is_none());
+        let cells = above.into_iter().flat_map(|line| line.cells.clone());
+        let words = cells.map(|at| self.grid.cell(at).trim_start_matches(['#', '%', ' ']));
+        let mut labels = Vec::from_iter(words.filter(|word| !word.is_empty()));
+        if labels.len() == self.columns.len() + 1 && self.names.is_some() {
+            labels.remove(0);
+        }
+        let words = labels
+            .iter()
+            .filter(|label| kind(label) == Word && !label.contains(char::REPLACEMENT_CHARACTER));
+        if labels.len() == self.columns.len() && BTreeSet::from_iter(words).len() == labels.len() {
+            labels
+        } else {
+            Vec::new()
+        }
+    }
+
     pub fn is(&self, expected: Expected) -> bool {
         expected.is_met_by(self.rows.len(), self.columns.len())
     }
 
     /// Each row is whole, and no other line could be one, unless the matrix `is_complete` without it.
-    pub fn require_whole(&self, is_complete: bool, is_picked: bool) -> Result<()> {
+    pub fn require_whole(&self, is_complete: bool, declared: &Declared) -> Result<()> {
+        let is_picked = !declared.columns.is_empty();
         let (grid, first, last) = (self.grid, self.rows[0], self.rows[self.rows.len() - 1]);
         let width = first.cells.len();
         for line in &self.rows {
@@ -273,9 +317,33 @@ impl<'a> Layout<'a> {
             let [numbers, flawed, words] =
                 [Number, Flawed, Word].map(|kind| grid.count(line, kind));
             let is_aligned = line.cells.len() == width;
+            let is_next = line.number == last.number + 1 || line.number + 1 == first.number;
+            let is_joined = || {
+                (line.number..top).all(|number| {
+                    grid.lines
+                        .binary_search_by_key(&number, |own| own.number)
+                        .is_ok()
+                })
+            };
+            let is_header = line.number < top
+                && is_aligned
+                && is_joined()
+                && words + named > 1
+                && numbers == 0
+                && width > 1;
+            ensure!(
+                !is_header
+                    || is_picked
+                    || text.matches(' ').count() >= width
+                    || grid.separator == b' ' && named == 0,
+                Input,
+                "line {} is a header with other lines between it and the rows; keep one header, and begin the others with #",
+                line.number
+            );
             let may_be_row = match (numbers, words) {
                 (_, 0) => numbers + flawed > 0,
                 _ if is_complete => numbers >= self.columns.len().max(2),
+                (0, _) if is_next && width == 1 && has_number(&text) => true,
                 (0, _) => {
                     let is_next = line.number == last.number + 1
                         || line.number + 1 == first.number && named > 0;
@@ -290,6 +358,7 @@ impl<'a> Layout<'a> {
                                         || line.number > top && line.cells.len() == 1))
                 }
                 _ if line.number < top && self.header.is_some() => false,
+                _ if is_next && numbers >= self.columns.len() => true,
                 _ if grid.separator != b' ' && grid.at(line, self.columns[0]).1 == Number => true,
                 _ => {
                     words <= numbers + 1
@@ -308,6 +377,18 @@ impl<'a> Layout<'a> {
         }
         if is_complete {
             return Ok(());
+        }
+
+        if let Some((line, _)) = self.header.filter(|own| {
+            width == 1 && declared.header.is_none() && own.0.number + 1 == first.number
+        }) {
+            let is_value = has_number(grid.at(line, 0).0);
+            ensure!(
+                !is_value,
+                Input,
+                "{}. If it is a header, say so by {{\"table\": FILE, \"header\": true}}",
+                fault(grid, line, 0)
+            );
         }
 
         // Labels that do not fit the rows show that a column is missing, or that numbers fell apart.
@@ -377,6 +458,10 @@ impl<'a> Layout<'a> {
             ))
         })
     }
+}
+
+fn has_number(text: &str) -> bool {
+    text.split(' ').any(|word| kind(word) == Number)
 }
 
 pub fn fault(grid: &Grid, line: &Line, column: usize) -> Error {

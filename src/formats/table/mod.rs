@@ -18,10 +18,7 @@ const CELL_BYTES: f64 = 40.0;
 const LINE_BYTES: f64 = 80.0;
 
 pub fn read(text: &str, wanted: &Wanted, reading: &Reading<'_>) -> Result<Array> {
-    let count = |marks: &[u8]| text.bytes().filter(|byte| marks.contains(byte)).count() as f64;
-    let bytes =
-        3.0 * text.len() as f64 + CELL_BYTES * count(b"\t;|, \n") + LINE_BYTES * count(b"\n");
-    reading.options.reserve_bytes(bytes, "reading the table")?;
+    reserve(text, reading)?;
     array(&Grid::new(text, &wanted.table)?, wanted, reading)
 }
 
@@ -54,10 +51,15 @@ fn array(
         "the table has names and no numbers; fill it"
     );
     let unsplit = layout.require_unsplit(shape, table);
-    let settled = layout.settle_shape(shape, table);
+    if layout.rows.iter().any(|line| line.cells.len() == 1) {
+        unsplit.clone()?;
+    }
+    let settled = layout
+        .settle_header(shape, table)
+        .and_then(|()| layout.settle_index(shape, table));
     layout.require_whole(
         shape.is_filled_by(layout.rows.len(), layout.columns.len()),
-        !table.columns.is_empty(),
+        table,
     )?;
     unsplit.and(settled)?;
     let (all, columns) = (layout.rows.len(), layout.columns.len());
@@ -94,12 +96,26 @@ fn array(
             .iter()
             .map(move |line| grid.at(line, column).0.to_owned())
     };
+    let remark = layout.commented_labels();
     let names = Names {
         rows: layout.names.into_iter().flat_map(of_rows).collect(),
-        columns: layout.labels().into_iter().map(str::to_owned).collect(),
+        columns: layout
+            .labels()
+            .into_iter()
+            .chain(remark.iter().copied())
+            .map(str::to_owned)
+            .collect(),
+        are_remarks: !remark.is_empty(),
     };
     Ok(Array {
         names,
         ..Array::new(vec![rows, columns], numbers)
     })
+}
+
+fn reserve(text: &str, reading: &Reading<'_>) -> Result<()> {
+    let count = |marks: &[u8]| text.bytes().filter(|byte| marks.contains(byte)).count() as f64;
+    let bytes =
+        3.0 * text.len() as f64 + CELL_BYTES * count(b"\t;|, \n") + LINE_BYTES * count(b"\n");
+    reading.options.reserve_bytes(bytes, "reading the table")
 }

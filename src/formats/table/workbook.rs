@@ -34,8 +34,9 @@ pub fn read(
         .map_err(damaged)?;
 
     let (mut text, mut place) = (String::new(), (0, 0));
-    while let Some(cell) = cells.next_cell().map_err(damaged)? {
-        let value = match Data::from(cell.get_value().clone()) {
+    while let Some(cell) = cells.next_cell_with_formula().map_err(damaged)? {
+        let value = match Data::from(cell.value) {
+            Data::Empty if cell.formula.is_some() => "#UNCALCULATED".into(),
             Data::Empty => continue,
             // With an exponent, a point cannot part thousands.
             Data::Float(value) if value.fract() != 0.0 || value.abs() > 1e15 => {
@@ -50,7 +51,7 @@ pub fn read(
                 .replace(['\t', '\n', '\r'], " ")
                 .replace('"', "\u{201d}"),
         };
-        let (row, column) = cell.get_position();
+        let (row, column) = cell.pos;
         ensure!(
             (row, column) >= place,
             Input,
@@ -60,7 +61,7 @@ pub fn read(
         let bytes = text.len() as f64 + f64::from(row - place.0) + f64::from(tabs);
         reading
             .options
-            .reserve_bytes(super::CELL_BYTES * bytes, "reading the workbook")?;
+            .reserve_bytes(2.0 * bytes, "reading the workbook")?;
         text.extend([
             "\n".repeat((row - place.0) as usize),
             "\t".repeat(tabs as usize),
@@ -68,5 +69,6 @@ pub fn read(
         ]);
         place = (row, column);
     }
+    super::reserve(&text, reading)?;
     super::array(&Grid::split(&text, b'\t')?, wanted, reading)
 }

@@ -214,7 +214,7 @@ pub fn merge(arguments: &MergeArguments, common: &Common) -> Result<(), Failure>
                 .is_ok_and(|data| data.is_file() && data.len() > 0)
         {
             return Err(Failure::input(&format!(
-                "{} already holds results; add --force to overwrite them",
+                "{} is not empty; name another file, or add --force to overwrite it",
                 out.display()
             )));
         }

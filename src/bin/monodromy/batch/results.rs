@@ -162,6 +162,11 @@ fn open_file(
 ) -> Result<File, Failure> {
     require_lines(path)?;
     let refusal = |reason: &str| Failure::input(&format!("{} {reason}", path.display()));
+    if !force && Ledger::path(path).exists() && Ledger::read(path).is_err() && !path.exists() {
+        return Err(refusal(
+            "would have its record in a .resume file that holds something else; name another --out",
+        ));
+    }
     let file = OpenOptions::new()
         .read(true)
         .write(true)
@@ -186,7 +191,7 @@ fn open_file(
     // Earlier results are continued only on request, and only by the same batch.
     if !resume {
         return Err(refusal(
-            "already holds results; add --resume to continue them, or --force to overwrite them",
+            "is not empty; add --resume to continue its results, or --force to overwrite it",
         ));
     }
     let earlier = Ledger::read(path)?;

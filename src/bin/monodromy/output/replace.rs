@@ -3,6 +3,7 @@
 use super::destination::{Format, is_tex, replacement};
 use crate::arguments::Common;
 use crate::failure::{Failure, at};
+use json_strip_comments::StripComments;
 use serde::de::IgnoredAny;
 use std::collections::BTreeMap;
 use std::fs::{File, TryLockError};
@@ -90,9 +91,13 @@ fn obstacle(file: &File, path: &Path, is_picture: bool) -> io::Result<Option<&'s
             false
         }
         Some(Format::Text | Format::Csv | Format::Tsv) => {
+            let stripped = io::read_to_string(StripComments::new(
+                text.trim_start_matches('\u{feff}').as_bytes(),
+            ));
             !text.contains('\0')
-                && !text
-                    .trim_start_matches('\u{feff}')
+                && !stripped
+                    .as_deref()
+                    .unwrap_or(&text)
                     .trim_start()
                     .starts_with(['{', '['])
         }
