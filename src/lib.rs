@@ -46,6 +46,8 @@ mod kernel;
 
 mod precision;
 
+mod rates;
+
 mod options;
 
 mod driver;

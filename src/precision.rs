@@ -1,4 +1,4 @@
-//! The arithmetics that an analysis can run in, and what they cost.
+//! The arithmetics that an analysis can run in.
 
 use crate::kernel::Element;
 use crate::number::{Ball, Big, ComplexRational, Double, Float, Rational, Scaled, UNIT};
@@ -71,26 +71,5 @@ impl Precision {
             Self::Double => 4.0 * UNIT * UNIT,
             Self::Big(bits) => (-f64::from(bits)).exp2(),
         }
-    }
-}
-
-/// The size of one run: operations on real numbers, and steps that each wait for the one before.
-#[derive(Clone, Copy, Debug)]
-pub struct Work {
-    pub flops: f64,
-    pub steps: f64,
-}
-
-impl Work {
-    /// A model, the same on every machine, so that the choice of method is too.
-    pub fn seconds<T: Element>(self, precision: Precision) -> f64 {
-        let (flop, step) = match precision {
-            _ if T::EXACT => (1e-7, 1e-7),
-            Precision::Native => (2e-11, 1e-8),
-            Precision::Wide => (2e-9, 5e-8),
-            Precision::Double => (3e-10, 2e-7),
-            Precision::Big(bits) => (5e-8 * (1.0 + (f64::from(bits) / 700.0).powf(1.7)), 1e-7),
-        };
-        self.flops * flop * if T::COMPLEX { 4.0 } else { 1.0 } + self.steps * step
     }
 }

@@ -8,6 +8,7 @@ mod krylov;
 mod modes;
 mod multipliers;
 mod order;
+mod plan;
 mod polynomial;
 mod result;
 mod sensitivity;

@@ -1,28 +1,22 @@
 //! The multipliers with their error estimates: block by block, each by the route that suits it.
 
-use super::dense::plan::{Problem, formed_seconds};
+use super::dense::plan::formed_seconds;
+use super::dense::problem::Problem;
 use super::dense::search::all_multipliers;
 use super::found::{Spectrum, answered};
-use super::krylov::largest;
 use super::krylov::largest::largest;
 use super::order::Estimated;
+use super::plan::{Method, Request, methods};
 use super::polynomial::aberth::Roots;
 use super::structure::blocks::diagonal_blocks;
 use super::structure::lifetimes::{Lifetimes, couplings, natural_units};
 use crate::dense::Matrix;
-use crate::driver::{CLIMB_SECONDS, Hardware, Technique};
+use crate::driver::{Hardware, Technique};
 use crate::error::{Result, ensure};
 use crate::model::Recurrence;
 use crate::number::{Field, Scaled};
 use crate::options::Options;
 use crate::product::leading_is_singular;
-
-/// A Krylov space gives up after this share of the time that all multipliers would take.
-pub const KRYLOV_SHARE: f64 = 0.6;
-/// If they take this long, they do not stand in for the largest.
-const FALLBACK_SECONDS: f64 = 1e3;
-/// The roots of the polynomial come before a Krylov space if they take no longer.
-const QUICK_ROOTS_SECONDS: f64 = 0.5;
 
 /// A spectrum whose `wanted` largest multipliers meet the tolerance, or else the best that the cap
 /// on work allows. Only multipliers that are exactly zero are given as zero, with no error.
@@ -74,61 +68,47 @@ pub fn of_block<T: Hardware>(
     let singular = leading_is_singular(&system, options);
     let roots = (!singular).then(|| Roots::new(&system, formed_seconds(&system), options));
     let roots = roots.transpose()?.flatten();
-    let roots_seconds = roots.as_ref().map(Roots::seconds);
-
-    let quick_roots = roots_seconds.is_some_and(|seconds| seconds <= QUICK_ROOTS_SECONDS);
-    let by_roots = || -> Result<_> {
-        let found = roots.as_ref().map(|roots| answered(roots.all(options)));
-        let mut found = found.transpose()?.flatten();
-        if let Some(found) = found.as_mut().filter(|found| found.len() < wanted) {
-            options.reserve::<Estimated>(
-                wanted as f64,
-                "the list of multipliers (try Options::top)",
-            )?;
-            found.resize(wanted, (Scaled::zero(), 0.0));
-        }
-        Ok(found)
+    let request = Request {
+        state_size: size,
+        wanted,
+        is_singular: singular,
+        is_discretised: options.finest.is_some(),
+        aberth_seconds: roots.as_ref().map(Roots::seconds),
+        dense_seconds: formed_seconds(&system),
     };
-    if quick_roots && let Some(found) = by_roots()? {
-        return Ok(Spectrum::in_f64(found, Technique::Aberth));
-    }
-    let few = largest::suits(size, wanted) && !singular;
-    let untried_roots = roots_seconds.filter(|_| !quick_roots);
-
-    // A discretised equation has no end of lesser multipliers, and none of them is worth a long wait.
-    let longest = match options.finest.is_some() && wanted > 1 {
-        true => CLIMB_SECONDS,
-        false => FALLBACK_SECONDS,
-    };
-    let mut patience = KRYLOV_SHARE * untried_roots.unwrap_or_else(|| formed_seconds(&system));
-    if longest < FALLBACK_SECONDS {
-        patience = patience.min(longest);
-    }
-    if few && let Some(found) = answered(largest(&system, wanted, patience, options))? {
-        return Ok(Spectrum::in_f64(found, Technique::Krylov));
-    }
-    let slow_roots = !quick_roots && roots_seconds.is_some_and(|seconds| seconds < longest);
-    if slow_roots && let Some(found) = by_roots()? {
-        return Ok(Spectrum::in_f64(found, Technique::Aberth));
-    }
-
-    if !singular && Lifetimes::new(&system).fewest_live() == 0 {
+    let with_zeros = |mut found: Vec<Estimated>, technique| {
         options
             .reserve::<Estimated>(wanted as f64, "the list of multipliers (try Options::top)")?;
-        return Ok(Spectrum::in_f64(
-            vec![(Scaled::zero(), 0.0); wanted],
-            Technique::Qr,
-        ));
+        found.resize(wanted.max(found.len()), (Scaled::zero(), 0.0));
+        Ok(Spectrum::in_f64(found, technique))
+    };
+    let dies_out = || !singular && Lifetimes::new(&system).fewest_live() == 0;
+
+    for method in methods(&request) {
+        match (method, &roots) {
+            (Method::Aberth, Some(roots)) if let Some(found) = answered(roots.all(options))? => {
+                return with_zeros(found, Technique::Aberth);
+            }
+            (Method::Krylov { patience }, _)
+                if let Some(found) = answered(largest(&system, wanted, patience, options))? =>
+            {
+                return Ok(Spectrum::in_f64(found, Technique::Krylov));
+            }
+            (Method::Dense, _) if !dies_out() => {
+                options.reserve::<T>(
+                    12.0 * (size as f64).powi(2),
+                    "finding all multipliers (try Options::top)",
+                )?;
+                return all_multipliers(&Problem::new(system, singular, options), wanted, options);
+            }
+            _ => {}
+        }
     }
     ensure!(
-        !few || formed_seconds(&system) < longest,
+        dies_out(),
         NoConvergence,
         "the {wanted} largest multipliers did not separate from the rest, and the problem is too large to find all; \
          ask for another number with Options::top, or raise Options::tolerance"
     );
-    options.reserve::<T>(
-        12.0 * (size as f64).powi(2),
-        "finding all multipliers (try Options::top)",
-    )?;
-    all_multipliers(&Problem::new(system, singular, options), wanted, options)
+    with_zeros(Vec::new(), Technique::Qr)
 }

@@ -3,7 +3,9 @@
 //! Multipliers whose error bounds keep them apart are simple. For the rest, exact ranks say whether
 //! anything is defective, and higher precision says where.
 
-use super::dense::plan::{Climb, Problem, Route, at_precision, threads_for};
+use super::dense::climb::{Climb, at_precision, threads_for};
+use super::dense::plan::{Parts, Route, Wanted, plan};
+use super::dense::problem::Problem;
 use super::modes::arithmetic::{bits, imported};
 use super::modes::factors::Origin;
 use super::modes::residual;
@@ -97,9 +99,14 @@ fn by_condition<T: Hardware>(
     options: &Options,
 ) -> Result<bool> {
     let options = &options.clone().unchecked(false);
-    let candidates = problem.candidates(false, false, options);
+    let plan = plan::<T>(
+        &problem.outline(),
+        Wanted::Largest,
+        Parts::Vectors { spread: 1.0 },
+        options,
+    );
     let mut climb = Climb::new();
-    let outcome = drive(candidates, UNDECIDED, options, |candidate, options| {
+    let outcome = drive(&plan, UNDECIDED, options, |candidate, options| {
         let precision = candidate.precision;
         let defective = climb.run(candidate, || {
             at_precision!(precision, run::<T>(problem, candidate, count, options))

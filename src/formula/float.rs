@@ -12,7 +12,7 @@ use super::problem::Problem;
 use crate::algebra::guided::ladder;
 use crate::dense::Matrix;
 use crate::descriptor::shuffle;
-use crate::driver::{Candidate, Hardware, Precision, Trial, Work, drive};
+use crate::driver::{Candidate, Hardware, Plan, Precision, Trial, Work, drive};
 use crate::error::{Attempt, ErrorKind, Result, Setback, error};
 use crate::model::{Initial, Recurrence};
 use crate::modular::residues;
@@ -26,10 +26,41 @@ const INSTANT_SECONDS: f64 = 0.05;
 /// or than this if the solution has fewer terms than the state has entries.
 const PATIENT_SECONDS: f64 = 1.0;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 enum Route {
     Eigenvectors,
     PartialFractions,
+}
+
+/// The partial fractions come first if they take no longer than the `patience`.
+fn plan<T: Hardware>(
+    state_size: usize,
+    period: f64,
+    fraction_flops: f64,
+    patience: f64,
+) -> Plan<Route> {
+    // Each multiplier costs a factorization on one route, and its terms cost a period on both.
+    let size = state_size as f64;
+    let work = Work {
+        flops: 6.0 * size.powi(4),
+        steps: size * period,
+    };
+    let mut candidates = ladder(Route::PartialFractions, fraction_flops);
+    let are_quick = candidates[0].seconds <= patience;
+    candidates.push(Candidate::new::<T>(
+        Route::Eigenvectors,
+        Precision::Native,
+        work,
+    ));
+
+    let mut plan = Plan::cheapest_first(candidates);
+    if are_quick {
+        plan.postpone(
+            |attempt| attempt.route == Route::Eigenvectors,
+            4.0 * PATIENT_SECONDS,
+        );
+    }
+    plan
 }
 
 pub fn formula<T: Hardware>(
@@ -49,29 +80,23 @@ pub fn formula<T: Hardware>(
     };
     let (orbit, outline) = (&problem.orbit, &problem.outline);
 
-    // Each multiplier costs a factorization on one route, and its terms cost a period on both.
-    let size = system.state_size() as f64;
-    let work = Work {
-        flops: 6.0 * size.powi(4),
-        steps: size * orbit.period as f64,
-    };
-    let mut candidates = ladder(Route::PartialFractions, outline.flops(orbit));
-    let mut eigenvectors = Candidate::new::<T>(Route::Eigenvectors, Precision::Native, work);
-
     // Fewer terms than states mean repeated or absent multipliers, which cost the eigenvectors most. But the partial
     // fractions of a stand-in are not the data's.
-    let patience = match outline.terms < system.state_size() {
-        true => PATIENT_SECONDS,
-        false => INSTANT_SECONDS,
+    let patience = match problem.stand_in {
+        Some(_) => 0.0,
+        None if outline.terms < system.state_size() => PATIENT_SECONDS,
+        None => INSTANT_SECONDS,
     };
-    if candidates[0].seconds <= patience && problem.stand_in.is_none() {
-        eigenvectors.seconds = eigenvectors.seconds.max(4.0 * PATIENT_SECONDS);
-    }
-    candidates.push(eigenvectors);
+    let plan = plan::<T>(
+        system.state_size(),
+        orbit.period as f64,
+        outline.flops(orbit),
+        patience,
+    );
 
     let mut fractions_known = false;
     let cure = "use solve for the values";
-    let outcome = drive(candidates, cure, options, |candidate, _| {
+    let outcome = drive(&plan, cure, options, |candidate, _| {
         let trial = match candidate.route {
             Route::Eigenvectors => from_eigenvectors(&problem, &mut solver, options),
             // Once they are confirmed, more precision would find the same ones.
@@ -194,5 +219,17 @@ fn from_fractions<T: Hardware>(
     match modes.groupings(&all).next() {
         Some(groups) if *need == Need::EachMode || all.is_empty() => formula_of(&groups, None),
         _ => Ok(None),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn partial_fractions_come_first_only_if_they_are_quick() {
+        let first = |flops| plan::<f64>(30, 1.0, flops, INSTANT_SECONDS).begins_with(1)[0].0;
+        assert_eq!(first(1e5), Route::PartialFractions);
+        assert_eq!(first(1e7), Route::Eigenvectors);
     }
 }

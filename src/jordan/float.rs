@@ -9,7 +9,7 @@ use super::guided::{confirm_eigenspaces, eigenspaces};
 use super::structure::Jordan;
 use crate::algebra::guided::{disturbed, krylov_flops, ladder, stepped, twice};
 use crate::dense::Matrix;
-use crate::driver::{CLIMB_SECONDS, Candidate, Hardware, Precision, Trial, Work, drive};
+use crate::driver::{CLIMB_SECONDS, Candidate, Hardware, Plan, Precision, Trial, Work, drive};
 use crate::error::{Attempt, ErrorKind, Result, Setback, error};
 use crate::floquet::spectrum;
 use crate::model::{Recurrence, Rounding};
@@ -25,10 +25,35 @@ const INSTANT_SECONDS: f64 = 0.02;
 /// or than this where there are chains to find.
 const PATIENT_SECONDS: f64 = 1.0;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 enum Route {
     Multipliers,
     InvariantFactors,
+}
+
+/// The attempts `by_factors` come first if they begin within the `patience`.
+fn plan<T: Hardware>(
+    size: f64,
+    mut by_factors: Vec<Candidate<Route>>,
+    patience: f64,
+) -> Plan<Route> {
+    let least = by_factors[0].seconds;
+    let work = Work {
+        flops: 12.0 * size.powi(3),
+        steps: size * size,
+    };
+    by_factors.push(Candidate::new::<T>(
+        Route::Multipliers,
+        Precision::Native,
+        work,
+    ));
+
+    let mut plan = Plan::cheapest_first(by_factors);
+    if least <= patience {
+        let wait = (30.0 * least).clamp(PATIENT_SECONDS, CLIMB_SECONDS);
+        plan.postpone(|attempt| attempt.route == Route::Multipliers, wait);
+    }
+    plan
 }
 
 pub fn jordan<T: Hardware>(system: &Recurrence<T>, options: &Options) -> Result<Jordan> {
@@ -38,11 +63,11 @@ pub fn jordan<T: Hardware>(system: &Recurrence<T>, options: &Options) -> Result<
     let system = &system.unforced();
 
     // The exact structure says which route is the more promising, and checks that of the multipliers.
-    let mut candidates = ladder(
+    let by_factors = ladder(
         Route::InvariantFactors,
         krylov_flops(system, system.period(), system.state_size()),
     );
-    let least = candidates[0].seconds;
+    let least = by_factors[0].seconds;
     let exact = (least > INSTANT_SECONDS && structure_seconds(system) <= CLIMB_SECONDS)
         .then(|| structure(system, options))
         .transpose()?;
@@ -50,22 +75,22 @@ pub fn jordan<T: Hardware>(system: &Recurrence<T>, options: &Options) -> Result<
     let has_chains = exact.as_ref().is_some_and(|exact| {
         !exact.is_simple() || (options.factors && (exact.zeros() > 1 || system.period() > 1))
     });
-    let work = Work {
-        flops: 12.0 * size.powi(3),
-        steps: size * size,
-    };
-    let mut multipliers = Candidate::new::<T>(Route::Multipliers, Precision::Native, work);
-    if least <= INSTANT_SECONDS || (has_chains && least <= PATIENT_SECONDS) {
-        multipliers.seconds = (30.0 * least).clamp(PATIENT_SECONDS, CLIMB_SECONDS);
-    }
-    candidates.push(multipliers);
+    let plan = plan::<T>(
+        size,
+        by_factors,
+        if has_chains {
+            PATIENT_SECONDS
+        } else {
+            INSTANT_SECONDS
+        },
+    );
 
     let mut refusal = error!(
         Accuracy,
         "the Jordan blocks cannot be told within the cap on work; use Rational arithmetic, or floquet for the multipliers alone"
     );
     let cure = "use floquet with Options::top for the largest multipliers";
-    let outcome = drive(candidates, cure, options, |candidate, options| {
+    let outcome = drive(&plan, cure, options, |candidate, options| {
         let found = match candidate.route {
             Route::Multipliers => from_multipliers(system, exact.as_ref(), options),
             Route::InvariantFactors => from_factors(system, candidate.precision, options),
@@ -203,4 +228,18 @@ fn from_multipliers<T: Hardware>(
         }
     }
     Ok(balanced.into_jordan(clusters, options)?)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn invariant_factors_get_more_patience_where_there_are_chains() {
+        let first = |patience| {
+            plan::<f64>(40.0, ladder(Route::InvariantFactors, 1e6), patience).begins_with(1)[0].0
+        };
+        assert_eq!(first(INSTANT_SECONDS), Route::Multipliers);
+        assert_eq!(first(PATIENT_SECONDS), Route::InvariantFactors);
+    }
 }

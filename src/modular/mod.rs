@@ -15,10 +15,8 @@ use crate::kernel::Element;
 use crate::model::{Recurrence, Rounding};
 use crate::number::{Field, PRIMES, Residue};
 use crate::options::Options;
+use crate::rates::RESIDUE_PRODUCT_SECONDS;
 use crate::sorting::SortOnce;
-
-/// The modelled time of one multiplication and addition of residues.
-const OPERATION_SECONDS: f64 = 2e-9;
 
 /// The first answer that is `certain`, or that two primes give. `question` must stay on the calling thread.
 pub fn confirmed<R: PartialEq>(question: impl Fn() -> R, certain: impl Fn(&R) -> bool) -> R {
@@ -65,7 +63,7 @@ impl Structure {
 pub fn structure_seconds<T: Field>(system: &Recurrence<T>) -> f64 {
     let size = system.state_size() as f64;
     let step = (system.dimension * (system.row_length() + system.dimension)) as f64;
-    OPERATION_SECONDS * size * (2.5 * size * size + system.period() as f64 * step)
+    RESIDUE_PRODUCT_SECONDS * size * (2.5 * size * size + system.period() as f64 * step)
 }
 
 /// The exact structure of the multipliers. No tolerance enters: a leading coefficient that is singular only to within

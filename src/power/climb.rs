@@ -20,7 +20,7 @@ type Answer<T> = (Vec<ScaledMatrix<T>>, Accuracy);
 /// tolerance.
 pub fn climb<J: Job>(job: &mut J, lowest: Precision, options: &Options) -> Result<Answer<J::Data>> {
     let is_checked = (options.checked || options.certify) && !J::Data::EXACT;
-    let candidates = rungs(job, lowest, options);
+    let plan = rungs(job, lowest, options);
     let mut climber = Climber {
         bias: if is_checked {
             job.bias(options.tolerance / 2.0 / UNIT)
@@ -33,7 +33,7 @@ pub fn climb<J: Job>(job: &mut J, lowest: Precision, options: &Options) -> Resul
         starts_wide: lowest >= Precision::Wide,
     };
     let cure = "ask for a nearer index, or let Method::Auto choose";
-    match drive(candidates, cure, options, |rung, options| {
+    match drive(&plan, cure, options, |rung, options| {
         climber.attempt(rung, options)
     })? {
         Trial::Accepted(answer) => Ok(answer),

@@ -1,7 +1,7 @@
 //! The runs that a job may be given, with their costs.
 
 use super::{Job, Route};
-use crate::driver::{Candidate, Precision, Work};
+use crate::driver::{Candidate, Plan, Precision, Work};
 use crate::number::Field;
 use crate::options::{Method, Options};
 
@@ -11,9 +11,6 @@ pub const BALL_BITS: std::ops::RangeInclusive<u32> = 256..=16384;
 pub const FRACTION_BITS: u32 = 4096;
 /// Squaring with wide exponents runs on the double-double kernel, with passes for scaling around it.
 const WIDE_SQUARING: f64 = 1.5;
-/// Wide exponents are modelled at no more than this many times f64, so that the cap on work never
-/// refuses a problem for its range alone.
-const WIDE_RATIO: f64 = 50.0;
 /// The most modelled seconds of other runs that come before the search for an invariant subspace.
 const INVARIANT_WAIT: f64 = 1.0;
 
@@ -34,7 +31,7 @@ pub fn fixed_route(options: &Options) -> Option<Route> {
 }
 
 /// The permitted runs at `lowest` precision or above.
-pub fn rungs<J: Job>(job: &J, lowest: Precision, options: &Options) -> Vec<Candidate<Rung>> {
+pub fn rungs<J: Job>(job: &J, lowest: Precision, options: &Options) -> Plan<Rung> {
     let fixed = fixed_route(options);
     let mut rungs = Vec::new();
     for route in [
@@ -53,7 +50,7 @@ pub fn rungs<J: Job>(job: &J, lowest: Precision, options: &Options) -> Vec<Candi
         }
     }
     if J::Data::EXACT {
-        return rungs;
+        return Plan::cheapest_first(rungs);
     }
     rungs.retain(|rung| match rung.precision {
         precision if options.certify => matches!(precision, Precision::Big(_)),
@@ -64,18 +61,16 @@ pub fn rungs<J: Job>(job: &J, lowest: Precision, options: &Options) -> Vec<Candi
 
     // A small invariant subspace is rare, so it is looked for only after balls have failed, unless those
     // are slow.
-    let is_ball = |rung: &&Candidate<Rung>| {
-        rung.precision == Precision::Big(*BALL_BITS.start()) && rung.route.route != Route::Invariant
-    };
-    let cheapest_ball = rungs.iter().filter(is_ball).map(|rung| rung.seconds);
-    let wait = cheapest_ball.fold(INVARIANT_WAIT, f64::min);
-    for rung in rungs
-        .iter_mut()
-        .filter(|rung| rung.route.route == Route::Invariant)
-    {
-        rung.seconds += wait;
-    }
-    rungs
+    let mut plan = Plan::cheapest_first(rungs);
+    let is_invariant = |rung: &Candidate<Rung>| rung.route.route == Route::Invariant;
+    let balls = plan.seconds_of(|rung| {
+        rung.precision == Precision::Big(*BALL_BITS.start()) && !is_invariant(rung)
+    });
+    plan.postpone(
+        is_invariant,
+        balls.unwrap_or(f64::INFINITY).min(INVARIANT_WAIT),
+    );
+    plan
 }
 
 fn rungs_of<J: Job>(job: &J, route: Route, work: Work) -> Vec<Candidate<Rung>> {
@@ -101,7 +96,6 @@ fn rungs_of<J: Job>(job: &J, route: Route, work: Work) -> Vec<Candidate<Rung>> {
     if route != Route::Stepping {
         wide.seconds = WIDE_SQUARING * double.seconds;
     }
-    wide.seconds = wide.seconds.min(WIDE_RATIO * native.seconds);
 
     let mut rungs = vec![native, double, wide];
     if route == Route::Fourier {

@@ -8,7 +8,7 @@ use super::terms::{meant_terms, power, terms, without_delay};
 use crate::algebra::characteristic::{berkowitz, kronecker};
 use crate::algebra::guided::{confirm, twice};
 use crate::dense::{Lu, Matrix, ScaledMatrix, null_space, solve_any};
-use crate::driver::{Candidate, Precision, Trial, Work, drive};
+use crate::driver::{Candidate, Plan, Precision, Trial, Work, drive};
 use crate::error::{Attempt, Result, Setback, ensure, error};
 use crate::jordan::method::JordanMethod;
 use crate::kernel::Element;
@@ -351,16 +351,21 @@ pub fn undelay<T: JordanMethod>(
         found.and_then(|found| found.ok())
     });
     let cure = "drop Options::factors";
-    let outcome = drive(candidates, cure, options, |candidate, options| {
-        Ok(Trial::Accepted(match &*known {
-            Some(factors) if as_they_are => Rounded {
-                factors: factors.each_ref().map(|part| part.map(Field::approx)),
-                miss: 0.0,
-            },
-            None if by_tolerance => return Err(Setback::Precision),
-            known => structure.rounded(known.as_ref(), candidate.precision, options)?,
-        }))
-    })?;
+    let outcome = drive(
+        &Plan::cheapest_first(candidates),
+        cure,
+        options,
+        |candidate, options| {
+            Ok(Trial::Accepted(match &*known {
+                Some(factors) if as_they_are => Rounded {
+                    factors: factors.each_ref().map(|part| part.map(Field::approx)),
+                    miss: 0.0,
+                },
+                None if by_tolerance => return Err(Setback::Precision),
+                known => structure.rounded(known.as_ref(), candidate.precision, options)?,
+            }))
+        },
+    )?;
     let Trial::Accepted(rounded) = outcome else {
         return Err(error!(
             Accuracy,

@@ -14,7 +14,7 @@ use super::structure::{Structure, decided, evident_nullity, has_zeros, holds_by_
 use crate::algebra::guided::ladder;
 use crate::dense::{Known, Matrix, Orthogonal, RankDecision};
 use crate::descriptor::singular_pencil;
-use crate::driver::{Candidate, Hardware, Precision, Technique, Trial, Work, drive};
+use crate::driver::{Candidate, Hardware, Plan, Precision, Technique, Trial, Work, drive};
 use crate::error::{Attempt, Result, Setback};
 use crate::floquet::spectrum;
 use crate::jordan::clusters::Cluster;
@@ -32,11 +32,33 @@ const PATIENT_SECONDS: f64 = 0.5;
 /// What stands for zero is off by all of itself, so its estimate is far over this.
 const LEAST_ERROR_AT_ZERO: f64 = 1e-3;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 enum Route {
     Staircase,
     Multipliers,
     Elimination,
+}
+
+fn plan<T: Hardware>(size: usize, has_leading: bool) -> Plan<Route> {
+    let work = Work {
+        flops: 20.0 * (size as f64).powi(3),
+        steps: 0.0,
+    };
+    let mut candidates = ladder(Route::Elimination, work.flops);
+    candidates.push(Candidate::new::<T>(
+        Route::Staircase,
+        Precision::Native,
+        work,
+    ));
+
+    // Without a leading coefficient the staircase has nothing to split, and the multipliers know more ways.
+    let finer = if has_leading {
+        [Route::Staircase, Route::Multipliers]
+    } else {
+        [Route::Multipliers, Route::Staircase]
+    };
+    candidates.extend(finer.map(|route| Candidate::new::<T>(route, Precision::Double, work)));
+    Plan::cheapest_first(candidates)
 }
 
 pub fn weierstrass<T: Hardware>(
@@ -46,21 +68,9 @@ pub fn weierstrass<T: Hardware>(
     let system = &system.unforced();
     let size = system.state_size();
     let pencil = pencil(system, options)?;
-    let work = Work {
-        flops: 20.0 * (size as f64).powi(3),
-        steps: 0.0,
-    };
-    let mut candidates = ladder(Route::Elimination, work.flops);
-    let elimination_is_cheap = candidates[0].seconds <= PATIENT_SECONDS;
-
-    // Without a leading coefficient the staircase has nothing to split, and the multipliers know more ways.
-    let finer = match system.leading.is_empty() {
-        true => [Route::Multipliers, Route::Staircase],
-        false => [Route::Staircase, Route::Multipliers],
-    };
-    let first = Candidate::new::<T>(Route::Staircase, Precision::Native, work);
-    candidates.push(first);
-    candidates.extend(finer.map(|route| Candidate::new::<T>(route, Precision::Double, work)));
+    let plan = plan::<T>(size, !system.leading.is_empty());
+    let elimination = plan.seconds_of(|attempt| attempt.route == Route::Elimination);
+    let elimination_is_cheap = elimination.is_some_and(|seconds| seconds <= PATIENT_SECONDS);
 
     let threads = match size >= THREADED_SIZE {
         true => options.threads(),
@@ -77,7 +87,7 @@ pub fn weierstrass<T: Hardware>(
         failure: Setback::Precision,
     };
     let attempt = |candidate: &_, options: &_| search.attempt(candidate, options);
-    drive(candidates, "make the pencil smaller", options, attempt)?;
+    drive(&plan, "make the pencil smaller", options, attempt)?;
 
     let found = search.best.ok_or(search.failure)?;
     let mut form = outcome(found, &pencil, system, threads, options)?;
@@ -239,5 +249,26 @@ impl<T: Hardware> Search<'_, T> {
             precision: spectrum.precision,
             ..best.clone()
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Precision::{Big, Double, Native};
+    use super::Route::{Elimination, Multipliers, Staircase};
+
+    #[test]
+    fn the_staircase_comes_first_and_the_exact_method_last() {
+        let order = |has_leading| super::plan::<f64>(20, has_leading).begins_with(4);
+        assert_eq!(
+            order(true),
+            [
+                (Staircase, Native),
+                (Staircase, Double),
+                (Multipliers, Double),
+                (Elimination, Big(256))
+            ]
+        );
+        assert_eq!(order(false)[1], (Multipliers, Double));
     }
 }

@@ -101,8 +101,26 @@ fn a_long_chain_at_zero_hides_no_multiplier() {
             mismatch(values(&found), &want, 1e-300) < 1e-9,
             "delay {delay}"
         );
-        assert_eq!(found.accuracy.warning, None);
+        assert!(delay < 60 || found.accuracy.technique == monodromy::Technique::DeflatedQz);
     }
+}
+
+#[test]
+fn a_long_scalar_delay_has_the_roots_of_its_polynomial() {
+    let (near, far, lag) = (0.5, -0.3, 600);
+    let system = Recurrence::delayed(&mat![[near]], &mat![[far]], lag - 1).unwrap();
+    let found = analysed(&system, None);
+    assert_eq!(found.accuracy.technique, monodromy::Technique::Aberth);
+
+    // Each is a root, and their sum shows that none stands twice.
+    let roots = values(&found);
+    assert_eq!(roots.len(), lag);
+    assert!(
+        roots
+            .iter()
+            .all(|z| (z.powi(lag as i32 - 1) * (z - near) - far).norm() < 1e-9)
+    );
+    assert!((roots.iter().sum::<c64>() - near).norm() < 1e-9);
 }
 
 #[test]

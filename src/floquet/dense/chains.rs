@@ -5,9 +5,10 @@
 //! the nonzero multipliers, and the exact structure gives both k and that subspace's dimension. The
 //! steps are taken in big floats, and confirmed from other states at twice the precision.
 
-use super::plan::Problem;
+use super::problem::Problem;
 use crate::dense::Matrix;
 use crate::descriptor::shuffle;
+use crate::driver;
 use crate::driver::{Candidate, Hardware, Precision, Technique, Trial, Work, drive};
 use crate::error::{Attempt, ErrorKind, Result, Setback};
 use crate::floquet::found::Spectrum;
@@ -62,36 +63,41 @@ pub fn beside_chains<T: Hardware>(
     }
 
     let mut coarser: Option<Vec<Scaled<c64>>> = None;
-    let outcome = drive(candidates, "", options, |candidate, options| {
-        let values = match run(problem, periods, count, candidate.precision, options) {
-            Err(Setback::Final(error)) if error.kind() != ErrorKind::Cancelled => {
-                Err(Setback::Precision)
+    let outcome = drive(
+        &driver::Plan::cheapest_first(candidates),
+        "",
+        options,
+        |candidate, options| {
+            let values = match run(problem, periods, count, candidate.precision, options) {
+                Err(Setback::Final(error)) if error.kind() != ErrorKind::Cancelled => {
+                    Err(Setback::Precision)
+                }
+                values => values,
+            }?;
+            let before = coarser.replace(values.clone()).ok_or(Setback::Precision)?;
+            let errors = differences(&values, &before, Magnitude::zero());
+            let mut multipliers: Vec<Estimated> = values
+                .into_iter()
+                .zip(errors.iter().map(|error| error + 4.0 * UNIT))
+                .collect();
+            if !multipliers
+                .iter()
+                .all(|(value, error)| *error <= options.tolerance / 4.0 && !value.is_zero())
+            {
+                return Err(Setback::Precision);
             }
-            values => values,
-        }?;
-        let before = coarser.replace(values.clone()).ok_or(Setback::Precision)?;
-        let errors = differences(&values, &before, Magnitude::zero());
-        let mut multipliers: Vec<Estimated> = values
-            .into_iter()
-            .zip(errors.iter().map(|error| error + 4.0 * UNIT))
-            .collect();
-        if !multipliers
-            .iter()
-            .all(|(value, error)| *error <= options.tolerance / 4.0 && !value.is_zero())
-        {
-            return Err(Setback::Precision);
-        }
-        sort_by_modulus(&mut multipliers);
-        multipliers.resize(size - infinite, (Scaled::zero(), 0.0));
-        let precision = candidate.precision;
-        Ok(Trial::Accepted(Spectrum {
-            is_refined: true,
-            multipliers,
-            infinite,
-            precision,
-            method: Technique::DeflatedQz,
-        }))
-    })?;
+            sort_by_modulus(&mut multipliers);
+            multipliers.resize(size - infinite, (Scaled::zero(), 0.0));
+            let precision = candidate.precision;
+            Ok(Trial::Accepted(Spectrum {
+                is_refined: true,
+                multipliers,
+                infinite,
+                precision,
+                method: Technique::DeflatedQz,
+            }))
+        },
+    )?;
     Ok(if let Trial::Accepted(spectrum) = outcome {
         Some(spectrum)
     } else {

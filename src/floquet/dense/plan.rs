@@ -1,17 +1,8 @@
-//! The dense routes to the multipliers, and what each costs.
+//! The dense routes to the multipliers: what each costs, and their order.
 
-use crate::dense::Matrix;
-use crate::driver::{Candidate, Hardware, Precision, Technique, Work};
-use crate::error::{Attempt, ErrorKind, Setback};
-use crate::floquet::modes::cycle::Modes;
-use crate::floquet::modes::factors::Factors;
-use crate::floquet::structure::shape::Shape;
-use crate::kernel::Element;
+use crate::driver::{Candidate, Hardware, Plan, Precision, Technique, Work};
 use crate::model::Recurrence;
-use crate::modular::{Structure, structure, structure_seconds};
-use crate::number::{Float, Random};
 use crate::options::Options;
-use std::sync::OnceLock;
 
 /// The tolerance that the two condition numbers below are for.
 const USUAL_TOLERANCE: f64 = 1e-9;
@@ -39,14 +30,12 @@ const VECTOR_FLOPS: f64 = 40.0;
 const GRADED_VALUE_FLOPS: f64 = 1.0;
 /// How many times slower than a matrix product rotations are, in f64 and double-double.
 const ROTATION_SLOWDOWN: f64 = 8.0;
+/// Groups of a lesser condition would be single steps.
+const LEAST_CONDITION: f64 = 10.0;
+/// For all multipliers, the cap on work is reckoned from at least this share of the time of the single steps.
+const STEPS_SHARE: f64 = 0.02;
 /// A route is all but sure to fail if its usual error is so many tolerances.
-const HOPELESS_TOLERANCES: f64 = 100.0;
-/// The exact structure is sought only if it is modelled to take no longer.
-const EXACT_SECONDS: f64 = 30.0;
-/// Once the spectral radius is known, further arithmetics may take this long in all, or this many
-/// times as long as the first run.
-const LESSER_SECONDS: f64 = 2.0;
-const LESSER_RATIO: f64 = 30.0;
+const HOPELESS_TOLERANCES: f64 = 10.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Route {
@@ -78,308 +67,334 @@ pub fn formed_seconds<T: Hardware>(system: &Recurrence<T>) -> f64 {
 }
 
 /// To take N states through the period.
-fn stepping_flops<T: Hardware>(system: &Recurrence<T>) -> f64 {
+pub fn stepping_flops<T: Hardware>(system: &Recurrence<T>) -> f64 {
     let step = 2.0 * system.dimension as f64 * system.row_length() as f64;
     step * system.state_size() as f64 * system.period() as f64
 }
 
-/// An unforced equation in balanced units.
-pub struct Problem<T> {
-    pub system: Recurrence<T>,
-    pub shape: Shape,
-    exact: OnceLock<Option<Structure>>,
+/// All that a plan needs to know of an equation.
+#[derive(Clone, Copy)]
+pub struct Outline {
+    pub period: usize,
+    pub order: usize,
+    /// The entries of the state that are read again.
+    pub live: usize,
+    pub stepping_flops: f64,
+    pub has_leading: bool,
+    pub is_singular: bool,
+    /// Whether the leading coefficient may be divided out at no loss.
+    pub is_divisible: bool,
+    /// Whether the live part clearly has no zero multiplier.
+    pub is_invertible: bool,
 }
 
-impl<T: Hardware> Problem<T> {
-    pub fn new(system: Recurrence<T>, singular: bool, options: &Options) -> Self {
-        Self {
-            shape: Shape::new(&system, singular, options),
-            system,
-            exact: OnceLock::new(),
+#[derive(Clone, Copy, PartialEq)]
+pub enum Wanted {
+    All,
+    Largest,
+}
+
+#[derive(Clone, Copy)]
+pub enum Parts {
+    Values,
+    /// The largest multiplier that needs one is `spread` times the least.
+    Vectors {
+        spread: f64,
+    },
+}
+
+pub fn plan<T: Hardware>(
+    outline: &Outline,
+    wanted: Wanted,
+    parts: Parts,
+    options: &Options,
+) -> Plan<Route> {
+    let mut candidates = match parts {
+        Parts::Values => outline.graded::<T>(wanted, options),
+        Parts::Vectors { .. } => Vec::new(),
+    };
+    let graded_seconds = candidates.first().map(|graded| graded.seconds);
+    candidates.extend(outline.grouped::<T>(options));
+    candidates.extend(outline.formed_and_steps::<T>(wanted, options));
+    candidates.retain(|attempt| {
+        options
+            .finest
+            .is_none_or(|finest| attempt.precision <= finest)
+    });
+    let mut plan = Plan::cheapest_first(candidates);
+
+    // The formed product loses the small multipliers of a long period, and in a short one is the likeliest to serve.
+    let is_formed = |attempt: &Candidate<Route>| attempt.route == Route::Formed;
+    let is_long = wanted == Wanted::All && outline.period > 2 * outline.order;
+    let wait = match graded_seconds {
+        Some(seconds) if is_long => seconds,
+        _ if wanted == Wanted::All && graded_seconds.is_none() => {
+            STEPS_SHARE * outline.steps::<T>(Precision::Native).seconds
+        }
+        _ => 0.0,
+    };
+    plan.postpone(is_formed, wait);
+    if let Some(seconds) = plan.seconds_of(is_formed) {
+        plan.cap_from(
+            wait.min(
+                plan.seconds_of(|attempt| !is_formed(attempt))
+                    .unwrap_or(wait),
+            ),
+        );
+        if !is_long {
+            plan.postpone(|attempt| matches!(attempt.route, Route::Graded(_)), seconds);
         }
     }
 
-    /// The Jordan structure of the data as they stand, unless they are only approximations or it would take too long.
-    pub fn exact(&self, options: &Options) -> Option<&Structure> {
-        let find = || {
-            let affordable =
-                options.finest.is_none() && structure_seconds(&self.system) <= EXACT_SECONDS;
-            affordable.then(|| structure(&self.system, options).ok())?
+    // It also keeps too few digits of the vectors of small multipliers.
+    for precision in [Precision::Native, Precision::Double] {
+        let is_rival = |attempt: &Candidate<Route>| {
+            matches!(attempt.route, Route::Grouped(_)) && attempt.precision == precision
         };
-        self.exact.get_or_init(find).as_ref()
-    }
-
-    /// The routes for all multipliers if `all`, and otherwise for the largest.
-    pub fn candidates(&self, all: bool, graded: bool, options: &Options) -> Vec<Candidate<Route>> {
-        let (system, shape) = (&self.system, &self.shape);
-        let (period, size) = (system.period() as f64, shape.live.max(1) as f64);
-        let stepping = stepping_flops(system);
-        let candidate = |route, precision, products: f64, factors: f64, flops_each: f64| {
-            let slowdown = match precision {
-                Precision::Big(_) => 1.0,
-                Precision::Native if shape.live >= BLOCKED_SIZE => 2.0,
-                _ => ROTATION_SLOWDOWN,
-            };
-            let schur = factors * flops_each * size.powi(3);
-            let steps = factors * (2.0 * size * size + 200.0) + period;
-            let work = Work {
-                flops: products + slowdown * schur,
-                steps,
-            };
-            Candidate {
-                flops: products + schur,
-                ..Candidate::new::<T>(route, precision, work)
-            }
-        };
-        let sides = if system.leading.is_empty() { 1.0 } else { 2.0 };
-        let steps =
-            |precision| candidate(Route::Steps, precision, 0.0, sides * period, VECTOR_FLOPS);
-
-        // Groups of steps, whose number is a guess: the state is renewed every r steps.
-        let mut found = Vec::new();
-        let slack = (options.tolerance / USUAL_TOLERANCE).min(1e3);
-        let groups = (period / system.order.max(4) as f64).ceil();
-        let may_group = period > 1.0 && shape.determinant.is_some() && shape.divisible;
-        if may_group && graded && VALUE_FLOPS * size.powi(3) * period > GRADED_FLOPS {
-            let mut offer = |precision, condition: f64, groups: f64, flops_each| {
-                let products = stepping + 2.0 * groups * size.powi(3);
-                if condition > 10.0 {
-                    found.push(candidate(
-                        Route::Graded(condition),
-                        precision,
-                        products,
-                        2.0,
-                        flops_each,
-                    ));
-                }
-            };
-            let (share, reach) = match shape.live > MODEST_SIZE {
-                true => (LARGER_STATE_SHARE, GRADED_REACH),
-                false => (1.0, MODEST_REACH),
-            };
-            if !all || size * period.sqrt() <= slack * reach {
-                offer(
-                    Precision::Native,
-                    share * slack * GRADED_CONDITION,
-                    groups,
-                    VALUE_FLOPS,
-                );
-            }
-            offer(
-                Precision::Double,
-                DOUBLE_CONDITION,
-                (groups / 5.0).ceil(),
-                GRADED_VALUE_FLOPS,
+        if let Parts::Vectors { spread } = parts
+            && spread * precision.unit() > HOPELESS_TOLERANCES * options.tolerance
+            && let Some(seconds) = plan.seconds_of(is_rival)
+        {
+            plan.postpone(
+                |attempt| is_formed(attempt) && attempt.precision == precision,
+                seconds,
             );
         }
-        let graded_seconds = found.first().map(|graded| graded.seconds);
-        if may_group && period > 4.0 {
-            let limits = [
-                (Precision::Native, slack * GROUP_CONDITION, groups),
-                (
-                    Precision::Double,
-                    slack * DOUBLE_CONDITION,
-                    (groups / 3.0).ceil(),
-                ),
-            ];
-            for (precision, limit, groups) in limits.into_iter().filter(|rung| rung.1 > 10.0) {
-                let route = Route::Grouped(limit);
-                found.push(candidate(
-                    route,
+    }
+    plan
+}
+
+/// How much more error the tolerance allows than the usual one.
+fn slack(options: &Options) -> f64 {
+    (options.tolerance / USUAL_TOLERANCE).min(1e3)
+}
+
+impl Outline {
+    fn size(&self) -> f64 {
+        self.live.max(1) as f64
+    }
+
+    /// A guess, from the state being renewed every r steps.
+    fn groups(&self) -> f64 {
+        (self.period as f64 / self.order.max(4) as f64).ceil()
+    }
+
+    fn may_group(&self) -> bool {
+        self.period > 1 && self.is_invertible && self.is_divisible
+    }
+
+    /// The factors of the single steps.
+    fn step_count(&self) -> usize {
+        self.period * if self.has_leading { 2 } else { 1 }
+    }
+
+    /// After `products` flops, so many `factors` are decomposed at `flops_each` times the cube of their order.
+    fn candidate<T: Hardware>(
+        &self,
+        route: Route,
+        precision: Precision,
+        products: f64,
+        factors: f64,
+        flops_each: f64,
+    ) -> Candidate<Route> {
+        let slowdown = match precision {
+            Precision::Big(_) => 1.0,
+            Precision::Native if self.live >= BLOCKED_SIZE => 2.0,
+            _ => ROTATION_SLOWDOWN,
+        };
+        let schur = factors * flops_each * self.size().powi(3);
+        let work = Work {
+            flops: products + slowdown * schur,
+            steps: factors * (2.0 * self.size().powi(2) + 200.0) + self.period as f64,
+        };
+        Candidate {
+            flops: products + schur,
+            ..Candidate::new::<T>(route, precision, work)
+        }
+    }
+
+    fn graded<T: Hardware>(&self, wanted: Wanted, options: &Options) -> Vec<Candidate<Route>> {
+        let (period, cube) = (self.period as f64, self.size().powi(3));
+        if !self.may_group() || VALUE_FLOPS * cube * period <= GRADED_FLOPS {
+            return Vec::new();
+        }
+        let graded = |precision, condition, groups: f64, flops_each| {
+            let products = self.stepping_flops + 2.0 * groups * cube;
+            self.candidate::<T>(
+                Route::Graded(condition),
+                precision,
+                products,
+                2.0,
+                flops_each,
+            )
+        };
+        let (share, reach) = if self.live > MODEST_SIZE {
+            (LARGER_STATE_SHARE, GRADED_REACH)
+        } else {
+            (1.0, MODEST_REACH)
+        };
+        let condition = share * slack(options) * GRADED_CONDITION;
+        let is_within_reach =
+            wanted == Wanted::Largest || self.size() * period.sqrt() <= slack(options) * reach;
+
+        let mut candidates = Vec::new();
+        if is_within_reach && condition > LEAST_CONDITION {
+            candidates.push(graded(
+                Precision::Native,
+                condition,
+                self.groups(),
+                VALUE_FLOPS,
+            ));
+        }
+        candidates.push(graded(
+            Precision::Double,
+            DOUBLE_CONDITION,
+            (self.groups() / 5.0).ceil(),
+            GRADED_VALUE_FLOPS,
+        ));
+        candidates
+    }
+
+    fn grouped<T: Hardware>(&self, options: &Options) -> Vec<Candidate<Route>> {
+        let mut candidates = Vec::new();
+        for (precision, condition, groups) in [
+            (
+                Precision::Native,
+                slack(options) * GROUP_CONDITION,
+                self.groups(),
+            ),
+            (
+                Precision::Double,
+                slack(options) * DOUBLE_CONDITION,
+                (self.groups() / 3.0).ceil(),
+            ),
+        ] {
+            if self.may_group() && self.period > 4 && condition > LEAST_CONDITION {
+                let products = 5.0 * self.stepping_flops;
+                candidates.push(self.candidate::<T>(
+                    Route::Grouped(condition),
                     precision,
-                    5.0 * stepping,
+                    products,
                     groups,
                     VECTOR_FLOPS,
                 ));
             }
         }
+        candidates
+    }
 
-        // The formed product loses the small multipliers of a long period. It then comes after the
-        // graded matrix, and must not set a cap on work that shuts out the single steps.
-        let long = all && system.period() > 2 * system.order;
-        let least = match graded_seconds {
-            Some(seconds) if long => seconds,
-            None if all => steps(Precision::Native).seconds / 50.0,
-            _ => 0.0,
-        };
-        let formed = |route, precision| {
-            let own = candidate(route, precision, 4.0 * stepping, 1.0, VECTOR_FLOPS);
-            Candidate {
-                seconds: own.seconds.max(least),
-                ..own
-            }
-        };
+    fn steps<T: Hardware>(&self, precision: Precision) -> Candidate<Route> {
+        self.candidate::<T>(
+            Route::Steps,
+            precision,
+            0.0,
+            self.step_count() as f64,
+            VECTOR_FLOPS,
+        )
+    }
 
-        // The formed product and the single steps are offered in every arithmetic.
-        let single = period * sides == 1.0;
-        let may_form = !shape.singular && (options.checked || single || (!all && shape.divisible));
+    /// These are offered in every arithmetic.
+    fn formed_and_steps<T: Hardware>(
+        &self,
+        wanted: Wanted,
+        options: &Options,
+    ) -> Vec<Candidate<Route>> {
+        let is_single = self.step_count() == 1;
+        let is_safe_unchecked = is_single || wanted == Wanted::Largest && self.is_divisible;
+        let may_form = !self.is_singular && (options.checked || is_safe_unchecked);
+
+        let mut candidates = Vec::new();
         let big = (8..13).map(|power| Precision::Big(1 << power));
         for precision in [Precision::Native, Precision::Double]
             .into_iter()
             .chain(big)
         {
-            found.extend(may_form.then(|| formed(Route::Formed, precision)));
-            found.extend((!single).then(|| steps(precision)));
-        }
-
-        found.retain(|own| options.finest.is_none_or(|finest| own.precision <= finest));
-
-        // In a short period the formed product is the likelier to serve.
-        let first_formed = found.iter().find(|c| c.route == Route::Formed);
-        if let Some(seconds) = first_formed.map(|formed| formed.seconds).filter(|_| !long) {
-            for graded in found
-                .iter_mut()
-                .filter(|c| matches!(c.route, Route::Graded(_)))
-            {
-                graded.seconds = graded.seconds.max(seconds.next_up());
+            if may_form {
+                candidates.push(self.candidate::<T>(
+                    Route::Formed,
+                    precision,
+                    4.0 * self.stepping_flops,
+                    1.0,
+                    VECTOR_FLOPS,
+                ));
+            }
+            if !is_single {
+                candidates.push(self.steps::<T>(precision));
             }
         }
-        found
+        candidates
     }
+}
 
-    /// The factors of `system`, which is this equation in the arithmetic of a run.
-    pub fn factors<S: Element>(
-        &self,
-        system: &Recurrence<S>,
-        route: Route,
-        threads: usize,
-        options: &Options,
-    ) -> Attempt<Factors<S>> {
-        let lifetimes = &self.shape.lifetimes;
-        match route {
-            Route::Steps => Factors::steps(system, lifetimes, options),
-            Route::Grouped(limit) => Factors::grouped(system, lifetimes, limit, options),
-            _ => match Factors::formed(system, lifetimes, threads, options) {
-                // A single step needs no product, and so no common exponent.
-                Err(Setback::Range) if system.period() == 1 && system.leading.is_empty() => {
-                    Factors::steps(system, lifetimes, options)
-                }
-                formed => formed,
-            },
+#[cfg(test)]
+mod tests {
+    use super::Precision::{Double, Native};
+    use super::*;
+
+    /// Dense blocks of order 40.
+    fn outline(period: usize) -> Outline {
+        Outline {
+            period,
+            order: 1,
+            live: 40,
+            stepping_flops: 2.0 * 64_000.0 * period as f64,
+            has_leading: false,
+            is_singular: false,
+            is_divisible: true,
+            is_invertible: true,
         }
     }
 
-    /// With `noise`, every entry is first moved by a few units in the last of so many bits.
-    ///
-    /// A defective multiplier that comes out exactly repeated has vectors that say nothing of its
-    /// error. The noise splits it as rounding usually does, and the residuals count it.
-    pub fn modes<S: Float + Element>(
-        &self,
-        factors: &Factors<S>,
-        noise: Option<u32>,
-        with_left: bool,
-        (threads, options): (usize, &Options),
-    ) -> Attempt<Modes<S>> {
-        let mut random = Random::new(11);
-        let prepared = |matrix: &Matrix<S>| match noise {
-            Some(bits) => {
-                let shift = matrix.largest().exponent + 8 - i128::from(bits);
-                matrix.map(|entry| entry.add(&S::from_f64(random.off_zero()).ldexp(shift)))
-            }
-            None => matrix.clone(),
+    fn first(outline: Outline, wanted: Wanted, parts: Parts) -> (Route, Precision) {
+        plan::<f64>(&outline, wanted, parts, &Options::default()).begins_with(1)[0]
+    }
+
+    #[test]
+    fn the_formed_product_comes_first_unless_it_would_lose_what_is_wanted() {
+        assert_eq!(
+            first(outline(2), Wanted::All, Parts::Values),
+            (Route::Formed, Native)
+        );
+        assert_eq!(
+            first(outline(200), Wanted::Largest, Parts::Values),
+            (Route::Formed, Native)
+        );
+        assert!(matches!(
+            first(outline(200), Wanted::All, Parts::Values),
+            (Route::Graded(_), Native)
+        ));
+        assert!(matches!(
+            first(outline(20_000), Wanted::All, Parts::Values),
+            (Route::Graded(_), Double)
+        ));
+
+        let with_vectors = |spread| {
+            plan::<f64>(
+                &outline(8),
+                Wanted::All,
+                Parts::Vectors { spread },
+                &Options::default(),
+            )
+            .begins_with(1)[0]
         };
-        let matrices = factors.matrices.iter().map(prepared).collect();
-        Modes::by_schur(
-            factors,
-            matrices,
-            self.shape.singular,
-            with_left,
-            (threads, options),
-        )
-    }
-}
-
-/// Puts the formed product after the groups of the same arithmetic, if the multipliers that need vectors have this
-/// `spread` of moduli and it would keep too few digits of the least.
-pub fn postpone_formed(candidates: &mut [Candidate<Route>], spread: f64, tolerance: f64) {
-    let is_grouped = |own: &&Candidate<Route>| matches!(own.route, Route::Grouped(_));
-    let grouped = Vec::from_iter(candidates.iter().filter(is_grouped).copied());
-    for formed in candidates
-        .iter_mut()
-        .filter(|own| own.route == Route::Formed)
-    {
-        let is_hopeless = spread * formed.precision.unit() > HOPELESS_TOLERANCES * tolerance;
-        let rival = grouped.iter().find(|own| own.precision == formed.precision);
-        if let Some(rival) = rival.filter(|_| is_hopeless) {
-            formed.seconds = formed.seconds.max(rival.seconds.next_up());
-        }
-    }
-}
-
-/// The threads that are worth waking for a run.
-pub fn threads_for(candidate: &Candidate<Route>, options: &Options) -> usize {
-    // The model of a graded matrix leaves out the many short loops of its groups.
-    let least = if matches!(candidate.route, Route::Graded(_)) {
-        4e-5
-    } else {
-        2e-4
-    };
-    if candidate.seconds > least {
-        options.threads()
-    } else {
-        1
-    }
-}
-
-/// What a climb through the candidates remembers.
-pub struct Climb {
-    /// The seconds left for runs that would only improve on a usable result.
-    allowance: Option<f64>,
-    /// Why the last run gave nothing.
-    pub failure: Setback,
-}
-
-impl Climb {
-    pub fn new() -> Self {
-        Self {
-            allowance: None,
-            failure: Setback::Precision,
-        }
+        assert_eq!(with_vectors(10.0), (Route::Formed, Native));
+        assert!(matches!(with_vectors(1e12), (Route::Grouped(_), Native)));
     }
 
-    /// Notes that `candidate` gave a result whose spectral radius is sound.
-    pub fn usable(&mut self, candidate: &Candidate<Route>) {
-        self.allowance
-            .get_or_insert(LESSER_SECONDS.max(LESSER_RATIO * candidate.seconds));
-    }
-
-    /// Runs `work` if the allowance permits. One that does not converge, or does not fit in memory,
-    /// leaves the others their chance.
-    pub fn run<A>(
-        &mut self,
-        candidate: &Candidate<Route>,
-        work: impl FnOnce() -> Attempt<A>,
-    ) -> Attempt<A> {
-        if let Some(left) = self
-            .allowance
-            .as_mut()
-            .filter(|_| candidate.precision != Precision::Native)
-        {
-            *left -= candidate.seconds;
-            if *left < 0.0 {
-                return Err(Setback::Precision);
-            }
-        }
-        match work() {
-            Err(Setback::Final(error))
-                if matches!(error.kind(), ErrorKind::NoConvergence | ErrorKind::Limit) =>
-            {
-                self.failure = Setback::Final(error);
-                Err(Setback::Precision)
-            }
-            outcome => outcome,
-        }
+    #[test]
+    fn a_singular_equation_is_never_formed() {
+        let singular = Outline {
+            has_leading: true,
+            is_singular: true,
+            is_divisible: false,
+            is_invertible: false,
+            ..outline(3)
+        };
+        let plan = plan::<f64>(&singular, Wanted::All, Parts::Values, &Options::default());
+        assert_eq!(
+            plan.begins_with(2),
+            [(Route::Steps, Native), (Route::Steps, Double)]
+        );
+        assert!(plan.attempts().all(|attempt| attempt.route == Route::Steps));
     }
 }
-
-/// Calls a function that is generic over the data `T` and the arithmetic of a precision.
-macro_rules! at_precision {
-    ($precision:expr, $function:ident::<$data:ident>($($argument:expr),*)) => {
-        match $precision {
-            Precision::Double => $function::<$data, $data::Double>($($argument),*),
-            Precision::Big(_) => $function::<$data, $data::Big>($($argument),*),
-            _ => $function::<$data, $data>($($argument),*),
-        }
-    };
-}
-pub(crate) use at_precision;

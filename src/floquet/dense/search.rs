@@ -1,7 +1,9 @@
 //! All multipliers of one diagonal block, from the first route whose check accepts them.
 
 use super::chains::beside_chains;
-use super::plan::{Climb, Problem, Route, at_precision, threads_for};
+use super::climb::{Climb, at_precision, threads_for};
+use super::plan::{Parts, Route, Wanted, plan};
+use super::problem::Problem;
 use super::repeated::merged;
 use super::smallest;
 use crate::descriptor::shuffle;
@@ -51,9 +53,14 @@ pub fn all_multipliers<T: Hardware>(
         earlier: Vec::new(),
         stuck: false,
     };
-    let candidates = problem.candidates(wanted >= problem.system.state_size(), true, options);
+    let share = if wanted >= problem.system.state_size() {
+        Wanted::All
+    } else {
+        Wanted::Largest
+    };
+    let plan = plan::<T>(&problem.outline(), share, Parts::Values, options);
     let cure = "ask for the largest multipliers with Options::top";
-    match drive(candidates, cure, options, |candidate, options| {
+    match drive(&plan, cure, options, |candidate, options| {
         search.attempt(candidate, options)
     })? {
         Trial::Accepted(spectrum) => Ok(spectrum),

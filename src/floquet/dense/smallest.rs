@@ -5,7 +5,7 @@
 //! runs twice, from other vectors and with the data moved in the last place, so the two agree only
 //! once both have converged.
 
-use super::plan::Problem;
+use super::problem::Problem;
 use crate::dense::{Block, Lu, Matrix, map_tasks};
 use crate::driver::{Hardware, Precision};
 use crate::error::{Attempt, Result, Setback};

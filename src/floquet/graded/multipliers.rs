@@ -10,7 +10,7 @@ use super::treppeniteration::Treppeniteration;
 use crate::dense::map_tasks;
 use crate::driver::{Hardware, Precision};
 use crate::error::{Attempt, Setback};
-use crate::floquet::dense::plan::Problem;
+use crate::floquet::dense::problem::Problem;
 use crate::floquet::found::Computed;
 use crate::floquet::modes::comparison::{CLOSE, SAFETY, differences, has_close_pair};
 use crate::floquet::modes::cycle::{decomposed, is_infinite};

@@ -4,7 +4,7 @@
 use crate::dense::{Eigenvectors, Matrix, map_tasks};
 use crate::driver::{Hardware, Precision};
 use crate::error::{Attempt, Setback};
-use crate::floquet::dense::plan::Problem;
+use crate::floquet::dense::problem::Problem;
 use crate::floquet::modes::arithmetic::bits;
 use crate::floquet::modes::cycle::Modes;
 use crate::floquet::modes::estimate::Evidence;

@@ -1,11 +1,12 @@
 //! The tuning of a Krylov search: how large its space is, when its Ritz values are looked at, and when it gives up.
 
 use super::arnoldi::MAX_WIDTH;
-use super::operator::{ENTRY_SECONDS, period_seconds};
+use super::operator::period_seconds;
 use crate::driver::Hardware;
 use crate::error::{Attempt, Setback};
 use crate::model::Recurrence;
 use crate::options::Options;
+use crate::rates::{ENTRY_SECONDS, RESTART_SECONDS};
 
 /// A space beside locked vectors has room for at least so many, and so many are added before a look by the clock.
 const FRESH_ROOM: usize = 16;
@@ -30,8 +31,6 @@ const BLOCK_ROOMS: [f64; 2] = [128.0, 320.0];
 /// The gaps between the largest multipliers of random blocks go as p / (r sqrt(N)). Under this value of that, a block
 /// saves few periods and resolves the crowd too coarsely.
 const LEAST_SPREAD: f64 = 0.03;
-/// The modelled time of a Schur form and its reordering, over the cube of the order.
-const RESTART_SECONDS: f64 = 4e-9;
 /// Between two looks by the clock, the periods take at least so many times that.
 const LOOK_INTERVAL: f64 = 5.0;
 /// After a look that came too soon, the forecast must fall by this factor.

@@ -9,12 +9,10 @@ use crate::model::{Recurrence, Rounding};
 use crate::number::{Field, UNIT, convert, same_type};
 use crate::options::Options;
 use crate::product::{Regular, Window};
+use crate::rates::{ENTRY_SECONDS, STEP_SECONDS};
 use crate::schur::Side;
 use faer::c64;
 
-/// The modelled time to read one number from memory, and for a step.
-pub const ENTRY_SECONDS: f64 = 3e-10;
-const STEP_SECONDS: f64 = 1e-8;
 /// From this order of the blocks on, a step is a fair matrix product. Smaller ones run faster inside the product kernel.
 pub const LARGE_BLOCKS: usize = 24;
 /// A step of so many multiplications is worth several threads.

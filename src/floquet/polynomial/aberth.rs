@@ -13,6 +13,7 @@ use crate::floquet::order::{Estimated, overlapping, sort_by_modulus};
 use crate::model::Recurrence;
 use crate::number::{Double, Field, Scaled, UNIT};
 use crate::options::Options;
+use crate::rates::{PAIR_SECONDS, TERM_SECONDS};
 use faer::c64;
 use num_complex::Complex;
 
@@ -24,9 +25,6 @@ const DETERMINANT_SECONDS: f64 = 2.0;
 /// Simple roots take ten to twenty sweeps. Repeated ones converge slowly, and are left to QR.
 const MAX_SWEEPS: usize = 100;
 const USUAL_SWEEPS: f64 = 15.0;
-/// The modelled time for one pair of roots in a sweep, and for one term of the polynomial.
-const PAIR_SECONDS: f64 = 1e-9;
-const TERM_SECONDS: f64 = 4e-9;
 /// The repulsion at one point takes as long as this many pairs, however many points there are.
 const MOST_PAIRS: f64 = 1000.0;
 /// A step under this share of the usual spacing of the roots needs no repulsion.

@@ -9,14 +9,13 @@ use crate::kernel::{Element, vectorized};
 use crate::model::{Recurrence, Rounding};
 use crate::number::{Double, Field, UNIT};
 use crate::options::Options;
+use crate::rates::EXACT_PRODUCT_SECONDS;
 use crate::sorting::SortOnce;
 use faer::c64;
 use num_complex::Complex;
 use std::f64::consts::TAU;
 use std::ops::Range;
 
-/// The modelled time of a product and a sum of long integers.
-const EXACT_PRODUCT_SECONDS: f64 = 4e-7;
 /// The sizes of coefficients that leave room for any sum of them.
 const MODERATE: Range<f64> = 1e-100..1e100;
 /// Points to a task.

@@ -10,9 +10,9 @@ use super::zero::of_zeros;
 use crate::dense::{Matrix, map_tasks};
 use crate::driver::{Candidate, Hardware, Precision, Trial, drive};
 use crate::error::{Attempt, Result, Setback};
-use crate::floquet::dense::plan::{
-    Climb, Problem, Route, at_precision, formed_seconds, postpone_formed, threads_for,
-};
+use crate::floquet::dense::climb::{Climb, at_precision, threads_for};
+use crate::floquet::dense::plan::{Parts, Route, Wanted, formed_seconds, plan};
+use crate::floquet::dense::problem::Problem;
 use crate::floquet::found::answered;
 use crate::floquet::krylov::largest;
 use crate::floquet::krylov::restart::Copies;
@@ -20,7 +20,7 @@ use crate::floquet::modes::arithmetic::{bits, imported};
 use crate::floquet::modes::cycle::{Modes, Part, is_infinite};
 use crate::floquet::modes::factors::Node;
 use crate::floquet::order::{Estimated, distance};
-use crate::floquet::spectrum::KRYLOV_SHARE;
+use crate::floquet::plan::KRYLOV_SHARE;
 use crate::floquet::structure::blocks::Arranged;
 use crate::kernel::Element;
 use crate::model::Recurrence;
@@ -200,11 +200,13 @@ fn of_nonzero<T: Hardware>(task: &Task<'_, T>, options: &Options) -> Result<Vec<
     let for_vectors = options
         .clone()
         .tolerance(VECTOR_TOLERANCES * options.tolerance);
-    let mut candidates = problem.candidates(!few, false, &for_vectors);
     let [largest, least] = [0, count - 1].map(|at| task.targets[at].0.magnitude());
-    postpone_formed(&mut candidates, largest.ratio(least), options.tolerance);
+    let parts = Parts::Vectors {
+        spread: largest.ratio(least),
+    };
+    let wanted = if few { Wanted::Largest } else { Wanted::All };
     let outcome = drive(
-        candidates,
+        &plan::<T>(&problem.outline(), wanted, parts, &for_vectors),
         "ask for fewer with Options::top",
         options,
         |candidate, options| {

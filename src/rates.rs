@@ -1,0 +1,37 @@
+//! The modelled times of all work, in seconds. They are the same on every machine, so that the choice of method is too.
+
+use crate::kernel::Element;
+use crate::precision::Precision;
+
+/// Reading one number from memory.
+pub const ENTRY_SECONDS: f64 = 3e-10;
+/// A step in f64 that waits for the one before.
+pub const STEP_SECONDS: f64 = 1e-8;
+/// A Schur form and its reordering, over the cube of the order.
+pub const RESTART_SECONDS: f64 = 4e-9;
+/// One pair of roots in a sweep of Aberth's iteration, and one term of its polynomial.
+pub const PAIR_SECONDS: f64 = 1e-9;
+pub const TERM_SECONDS: f64 = 4e-9;
+/// A product and a sum of long integers, and of residues.
+pub const EXACT_PRODUCT_SECONDS: f64 = 4e-7;
+pub const RESIDUE_PRODUCT_SECONDS: f64 = 2e-9;
+
+/// The size of one run: operations on real numbers, and steps that each wait for the one before.
+#[derive(Clone, Copy, Debug)]
+pub struct Work {
+    pub flops: f64,
+    pub steps: f64,
+}
+
+impl Work {
+    pub fn seconds<T: Element>(self, precision: Precision) -> f64 {
+        let (flop, step) = match precision {
+            _ if T::EXACT => (1e-7, 1e-7),
+            Precision::Native => (2e-11, STEP_SECONDS),
+            Precision::Wide => (2e-9, 5e-8),
+            Precision::Double => (3e-10, 2e-7),
+            Precision::Big(bits) => (5e-8 * (1.0 + (f64::from(bits) / 700.0).powf(1.7)), 1e-7),
+        };
+        self.flops * flop * if T::COMPLEX { 4.0 } else { 1.0 } + self.steps * step
+    }
+}
