@@ -66,6 +66,6 @@ fn one_nearly_singular_step_does_not_send_a_long_period_to_other_routes() {
     let mut logs = Vec::from_iter(determinants.map(|determinant| -determinant.abs().ln()));
     logs.extend(found.multipliers.iter().map(|own| own.value.ln_abs()));
     assert!(logs.iter().sum::<f64>().abs() < 1e-9);
-    assert_eq!(found.accuracy.method, "graded qr");
+    assert_eq!(found.accuracy.technique, monodromy::Technique::GradedQr);
     assert!(found.accuracy.error_estimate <= Some(1e-9));
 }

@@ -80,25 +80,10 @@ pub fn graded<T: Hardware>(
             return Err(Setback::Precision);
         }
 
-        // Among many steps some are nearly singular, and cost the smallest multiplier its digits.
-        let is_short = errors
-            .last()
-            .is_some_and(|&error| error > options.tolerance);
-        let determinant = (is_native && is_short).then(in_double).flatten();
-        if let Some(determinant) = determinant {
-            runs.iter_mut()
-                .for_each(|run| mend_smallest(run, determinant));
-            errors = errors_of(&runs);
-        }
-
         // One difference may be small by chance, so a narrow pass needs a second.
         let worst = errors.iter().copied().fold(0.0, f64::max);
         if (NARROW_PASS * options.tolerance..=options.tolerance).contains(&worst) {
-            let mut third = twin(2, threads)?;
-            if let Some(determinant) = determinant {
-                mend_smallest(&mut third, determinant);
-            }
-            runs.push(third);
+            runs.push(twin(2, threads)?);
             errors = errors_of(&runs);
         }
 
@@ -147,24 +132,6 @@ fn shared_with_neighbours(values: &[Scaled<c64>], errors: &[f64], tolerance: f64
             .fold(errors[at], f64::max)
     };
     (0..values.len()).map(shared).collect()
-}
-
-/// Makes the last of the `values` what the others leave of the `determinant`, unless it is one of a pair.
-fn mend_smallest(values: &mut [Scaled<c64>], determinant: Scaled<c64>) {
-    let Some((smallest, others)) = values.split_last_mut() else {
-        return;
-    };
-    let real = smallest.mantissa.im == 0.0 && determinant.mantissa.im == 0.0;
-    if others.last().is_some_and(|other| *other != smallest.conj()) {
-        let mut rest = others
-            .iter()
-            .fold(determinant, |rest, other| rest.div(other));
-        if real {
-            rest = rest.re().approx();
-        }
-        let is_opposite = rest.div(smallest).mantissa.re < 0.0;
-        *smallest = if is_opposite { rest.neg() } else { rest };
-    }
 }
 
 /// In order of modulus.
