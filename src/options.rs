@@ -315,6 +315,16 @@ impl Options {
         }
     }
 
+    /// For an analysis that proves no bound.
+    pub(crate) fn require_uncertified(&self) -> Result<()> {
+        ensure!(
+            !self.certify,
+            Input,
+            "only values, products and exponentials have a proven bound; drop Options::certify"
+        );
+        Ok(())
+    }
+
     pub(crate) fn threads(&self) -> usize {
         self.par
             .map_or_else(rayon::current_num_threads, |par| par.degree())

@@ -114,6 +114,7 @@ impl<T: Scalar> Recurrence<T> {
     /// `SingularPencil` if the equation does not fix its solutions.
     pub fn consistency(&self, initial: &Initial<T>, options: &Options) -> Result<Consistency<T>> {
         self.validate(options)?;
+        options.require_uncertified()?;
         (T::table().consistency)(self, initial, options)
     }
 
@@ -137,6 +138,7 @@ impl<T: Scalar> Recurrence<T> {
     /// ```
     pub fn floquet(&self, options: &Options) -> Result<Floquet> {
         self.validate(options)?;
+        options.require_uncertified()?;
         (T::table().floquet)(self, options)
     }
 
@@ -148,6 +150,7 @@ impl<T: Scalar> Recurrence<T> {
     /// `Input` also if the period is not 1.
     pub fn weierstrass(&self, options: &Options) -> Result<Weierstrass<T>> {
         self.validate(options)?;
+        options.require_uncertified()?;
         (T::table().weierstrass)(self, options)
     }
 
@@ -158,6 +161,7 @@ impl<T: Scalar> Recurrence<T> {
     /// `Input` if the leading coefficient is singular, and `Accuracy` if floating point cannot tell the blocks.
     pub fn jordan(&self, options: &Options) -> Result<Jordan> {
         self.validate(options)?;
+        options.require_uncertified()?;
         (T::table().jordan)(self, options)
     }
 
@@ -169,6 +173,7 @@ impl<T: Scalar> Recurrence<T> {
     /// `Input` for an equation of another form, and `Accuracy` if floating point cannot tell the structure.
     pub fn delay(&self, options: &Options) -> Result<Delay<T>> {
         self.validate(options)?;
+        options.require_uncertified()?;
         (T::table().delay)(self, options)
     }
 
@@ -189,6 +194,7 @@ impl<T: Scalar> Recurrence<T> {
     /// ```
     pub fn formula(&self, initial: &Initial<T>, options: &Options) -> Result<Formula> {
         self.validate(options)?;
+        options.require_uncertified()?;
         (T::table().formula)(self, initial, options)
     }
 
@@ -213,6 +219,7 @@ impl<T: Scalar> Recurrence<T> {
         options: &Options,
     ) -> Result<GeneralFormula> {
         self.validate(options)?;
+        options.require_uncertified()?;
         (T::table().general_formula)(self, known, options)
     }
 
@@ -223,6 +230,7 @@ impl<T: Scalar> Recurrence<T> {
     /// As for [`Recurrence::formula`], and `Input` if the leading coefficient is singular.
     pub fn power_formula(&self, options: &Options) -> Result<PowerFormula> {
         self.validate(options)?;
+        options.require_uncertified()?;
         (T::table().power_formula)(self, options)
     }
 
@@ -243,6 +251,7 @@ impl<T: Scalar> Recurrence<T> {
     /// As for [`Recurrence::rho`] and [`Recurrence::formula`].
     pub fn binet(&self, options: &Options) -> Result<Vec<Formula>> {
         self.validate(options)?;
+        options.require_uncertified()?;
         (T::table().binet)(self, options)
     }
 

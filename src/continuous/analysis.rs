@@ -88,6 +88,7 @@ impl Continuous {
     /// Also returns the number of multipliers that are wanted.
     fn surveyed(&self, options: &Options) -> Result<(Survey, usize)> {
         options.validate()?;
+        options.require_uncertified()?;
         let survey = Survey::new(self, options.tolerance, options)?;
         let wanted = match survey.delayed.is_empty() {
             true => options.top.unwrap_or(usize::MAX).min(self.dimension),

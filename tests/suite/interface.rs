@@ -171,3 +171,20 @@ fn a_large_product_runs_on_a_small_stack() {
     let corner = power.unwrap().join().unwrap().matrix.get(0, size - 1);
     assert!((corner.value().unwrap() * size as f64 - 1.0).abs() < 1e-12);
 }
+
+#[test]
+fn certify_is_refused_by_an_analysis_that_proves_nothing() {
+    let system = monodromy::Recurrence::from_matrix(&monodromy::faer::mat![[0.5]]).unwrap();
+    let options = monodromy::Options::default().certify(true);
+    assert!(system.monodromy(&options).is_ok());
+    for refusal in [
+        system.floquet(&options).err(),
+        system.jordan(&options).err(),
+        system.weierstrass(&options).err(),
+    ] {
+        assert_eq!(
+            refusal.map(|cause| cause.kind()),
+            Some(monodromy::ErrorKind::Input)
+        );
+    }
+}
