@@ -32,9 +32,9 @@ fn system(d: usize, r: usize, p: usize) -> Recurrence<f64> {
     .unwrap()
 }
 
-/// A table takes the memory of its text and its numbers, whether it is wide or long.
+/// Whether a table is wide or long, a limit under what it takes refuses it, and one of twice that does not.
 #[cfg(feature = "io")]
-fn reading_holds_the_file_and_the_matrix() {
+fn reading_a_table_keeps_the_memory_limit() {
     let folder = tempfile::tempdir().unwrap();
     let mut rng = fastrand::Rng::with_seed(1);
     for (rows, columns, problem) in [
@@ -50,14 +50,19 @@ fn reading_holds_the_file_and_the_matrix() {
 
         let reader = monodromy::io::Reader::default();
         let held = profiled(|| reader.parse(problem, folder.path()).unwrap()).max_bytes;
-        let needed = text.len() + rows * columns * size_of::<f64>();
-        assert!(held < needed + needed / 10, "{held} {needed}");
+        let fits = |limit: usize| {
+            let options = Options::default().max_memory(limit as u64);
+            monodromy::io::Reader::new(false, &options)
+                .parse(problem, folder.path())
+                .is_ok()
+        };
+        assert!(!fits(held) && fits(2 * held), "{held} for {}", text.len());
     }
 }
 
 fn main() {
     #[cfg(feature = "io")]
-    reading_holds_the_file_and_the_matrix();
+    reading_a_table_keeps_the_memory_limit();
 
     let options = Options::default().par(Par::Seq);
     for (d, r, columns) in [(1, 60, 16), (2, 2, 1), (4, 8, 32), (30, 6, 64)] {

@@ -12,11 +12,16 @@ pub fn decode(bytes: &[u8]) -> Result<Cow<'_, str>> {
     let mut text = encoding_rs::UTF_8.decode(bytes).0;
     if text.contains(['\r', '\x1a', '\u{feff}']) {
         // Python on Windows may write two returns before a feed, and they end one line.
-        let lines = text
-            .trim_matches(['\x1a', '\u{feff}'])
-            .replace("\r\r\n", "\n")
-            .replace("\r\n", "\n");
-        text = lines.replace('\r', "\n").into();
+        let mut plain = String::with_capacity(text.len());
+        for line in text.trim_matches(['\x1a', '\u{feff}']).split('\n') {
+            plain.extend(
+                line.trim_end_matches('\r')
+                    .split('\r')
+                    .flat_map(|part| [part, "\n"]),
+            );
+        }
+        plain.pop();
+        text = plain.into();
     }
     ensure!(
         !text.contains('\0'),
