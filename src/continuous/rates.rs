@@ -3,7 +3,7 @@
 use crate::dense::Matrix;
 
 /// The norm of the 256th power is within 4% of the root, where the units differ by 10^4.
-const SQUARINGS: i32 = 8;
+const SQUARINGS: usize = 8;
 /// Leaves room in the range of f64 for products of units.
 const LEAST_UNIT: f64 = 1e-60;
 
@@ -15,13 +15,13 @@ pub fn perron_root(sizes: &Matrix<f64>) -> f64 {
         sums.fold(0.0, f64::max)
     };
     let mut power = sizes.clone();
-    let mut log = 0.0;
-    for squaring in 0..=SQUARINGS {
+    let mut norms = [0.0; SQUARINGS + 1];
+    for (squaring, kept) in norms.iter_mut().enumerate() {
         let norm = row_sum(&power);
         if norm == 0.0 || !norm.is_finite() {
             return norm;
         }
-        log += norm.ln() / 2f64.powi(squaring);
+        *kept = norm;
         if squaring < SQUARINGS {
             power
                 .entries_mut()
@@ -30,7 +30,9 @@ pub fn perron_root(sizes: &Matrix<f64>) -> f64 {
             power = power.times(&power);
         }
     }
-    log.exp()
+    norms
+        .iter()
+        .rfold(1.0, |later: f64, norm| norm * later.sqrt())
 }
 
 /// A unit for each component in which no entry exceeds `rate`, given that the Perron root does not.

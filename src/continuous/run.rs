@@ -56,7 +56,7 @@ pub struct Run {
 /// How far a run's list can be trusted.
 pub struct Account {
     pub sure: usize,
-    /// A bound on the moduli of all the others, if some that were wanted are among them.
+    /// A bound on the moduli of all the others, if some that were wanted are among them and the largest is known.
     pub below: Option<Magnitude>,
 }
 
@@ -215,7 +215,7 @@ impl Run {
         if sure > 0 && !self.follows(&self.found[sure - 1], survey) {
             sure = self.found[..sure].partition_point(|own| self.follows(own, survey));
         }
-        if sure == wanted {
+        if sure == wanted || sure == 0 {
             return Account { sure, below: None };
         }
 

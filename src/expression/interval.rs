@@ -72,6 +72,7 @@ impl Interval {
     }
 
     /// For a function that rises or falls throughout in each argument.
+    #[inline(always)]
     fn corners(self, operation: Binary, other: Self) -> Self {
         let at = |x: f64, y: f64| operation.of(x, y);
         Self::spanning([
@@ -126,7 +127,14 @@ impl Arithmetic for Bounds {
     }
 
     fn binary(&self, operation: Binary, x: &Interval, y: &Interval) -> Interval {
-        let corners = x.corners(operation, *y);
+        // Most operations are these, and a constant one is chosen once for all four corners.
+        let corners = match operation {
+            Binary::Add => x.corners(Binary::Add, *y),
+            Binary::Subtract => x.corners(Binary::Subtract, *y),
+            Binary::Multiply => x.corners(Binary::Multiply, *y),
+            Binary::Divide => x.corners(Binary::Divide, *y),
+            _ => x.corners(operation, *y),
+        };
         match operation {
             _ if x.low.is_nan() || y.low.is_nan() => corners,
             Binary::Divide | Binary::Mod if y.holds(0.0) => EVERYTHING,

@@ -24,27 +24,30 @@ impl PackedSteps {
     pub fn new<'a>(
         dimension: usize,
         lags: &[usize],
-        rows: impl Iterator<Item = View<'a, f64>>,
+        rows: impl ExactSizeIterator<Item = View<'a, f64>>,
     ) -> Self {
         let height = dimension.next_multiple_of(8);
+        let sources = Vec::from_iter(
+            lags.iter()
+                .flat_map(|lag| (lag - 1) * dimension..lag * dimension),
+        );
+        let most = rows.len() * sources.len();
         let mut packed = Self {
             dimension,
-            columns: Vec::new(),
-            sources: Vec::new(),
+            columns: vec![0.0; most * height],
+            sources: Vec::with_capacity(most),
             starts: vec![0],
         };
         for row in rows {
-            packed.columns.reserve(row.cols * height);
-            let sources = lags
-                .iter()
-                .flat_map(|lag| (lag - 1) * dimension..lag * dimension);
-            for (j, source) in sources.enumerate() {
-                let column = || row.data[j..].iter().step_by(row.stride);
-                if column().any(|&entry| entry != 0.0) {
-                    packed.columns.extend(column());
-                    packed.sources.push(source);
-                    packed.columns.resize(packed.sources.len() * height, 0.0);
+            for (j, &source) in sources.iter().enumerate() {
+                // A column of zeros is written over by the next.
+                let column = &mut packed.columns[packed.sources.len() * height..][..dimension];
+                let mut is_read = false;
+                for (i, entry) in column.iter_mut().enumerate() {
+                    *entry = row.data[i * row.stride + j];
+                    is_read |= *entry != 0.0;
                 }
+                packed.sources.extend(is_read.then_some(source));
             }
             packed.starts.push(packed.sources.len());
         }

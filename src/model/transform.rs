@@ -148,11 +148,24 @@ impl<T: Field> Recurrence<T> {
         let (d, row_length) = (self.dimension, self.row_length());
         for (values, length) in [(&mut self.rows, row_length), (&mut self.leading, d)] {
             let values = Arc::make_mut(values);
-            let mut shifts = Vec::with_capacity(length);
+            let (mut shifts, mut factors) =
+                (Vec::with_capacity(length), Vec::with_capacity(length));
             for (i, own) in units.iter().enumerate() {
                 shifts.clear();
                 let others = units.iter().cycle().take(length);
                 shifts.extend(others.map(|unit| (unit - own) as i32));
+                if T::BOUNDED
+                    && values.len() > d * length
+                    && shifts.iter().all(|shift| shift.abs() < f64::MAX_EXP - 2)
+                {
+                    factors.clear();
+                    factors.extend(shifts.iter().map(|&shift| T::one().ldexp(shift.into())));
+                    for phase in values.chunks_exact_mut(d * length) {
+                        let row = phase[i * length..].iter_mut().zip(&factors);
+                        row.for_each(|(value, factor)| *value = value.mul(factor));
+                    }
+                    continue;
+                }
                 for phase in values.chunks_exact_mut(d * length) {
                     for (value, &shift) in phase[i * length..].iter_mut().zip(&shifts) {
                         *value = value.ldexp(shift.into());

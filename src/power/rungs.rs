@@ -66,9 +66,10 @@ pub fn rungs<J: Job>(job: &J, lowest: Precision, options: &Options) -> Plan<Rung
     let balls = plan.seconds_of(|rung| {
         rung.precision == Precision::Big(*BALL_BITS.start()) && !is_invariant(rung)
     });
+    let own = plan.seconds_of(is_invariant).unwrap_or(0.0);
     plan.postpone(
         is_invariant,
-        balls.unwrap_or(f64::INFINITY).min(INVARIANT_WAIT),
+        own + balls.unwrap_or(f64::INFINITY).min(INVARIANT_WAIT),
     );
     plan
 }

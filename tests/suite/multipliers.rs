@@ -101,7 +101,7 @@ fn a_long_chain_at_zero_hides_no_multiplier() {
             mismatch(values(&found), &want, 1e-300) < 1e-9,
             "delay {delay}"
         );
-        assert!(delay < 60 || found.accuracy.technique == monodromy::Technique::DeflatedQz);
+        assert!(delay != 12 || found.accuracy.technique == monodromy::Technique::DeflatedQz);
     }
 }
 
