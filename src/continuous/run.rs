@@ -219,14 +219,15 @@ impl Run {
             return Account { sure, below: None };
         }
 
-        let mut below = highest_reach(&all[sure..]).larger(self.unfollowed(survey));
-        if let Some(last) = all[..sure].last().map(|last| last.0.magnitude()) {
-            let has_no_bound = sure == self.sought || all[sure..].iter().any(|own| own.0.is_zero());
-            if has_no_bound || below > last {
-                below = last;
-            }
-        }
-        let is_whole = sure > 0 && below.is_zero() && !survey.delayed.is_empty();
+        let last = all[sure - 1].0.magnitude();
+        let reach = highest_reach(&all[sure..]).larger(self.unfollowed(survey));
+        let has_no_bound = sure == self.sought || all[sure..].iter().any(|own| own.0.is_zero());
+        let below = if has_no_bound || reach > last {
+            last
+        } else {
+            reach
+        };
+        let is_whole = below.is_zero() && !survey.delayed.is_empty();
         Account {
             sure,
             below: (!is_whole).then_some(below),

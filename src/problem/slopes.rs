@@ -35,7 +35,9 @@ impl Slopes {
     }
 
     /// Gives each multiplier that has a sensitivity its derivatives by the parameters. A block has order `d`.
-    pub fn differentiate(&self, floquet: &mut Floquet, d: usize) {
+    /// False if a derivative is missing that sharper sensitivities may give.
+    pub fn differentiate(&self, floquet: &mut Floquet, d: usize) -> bool {
+        let mut is_whole = true;
         let Source {
             formulas, inputs, ..
         } = &self.source;
@@ -57,12 +59,17 @@ impl Slopes {
                 let derivative = multiplier.sensitivity.as_ref().map(|sensitivity| {
                     match is_count || matches!(slopes, Some(None)) {
                         true => Derivative::none(name),
-                        false => sensitivity.by_parameter(name, value, block),
+                        false => {
+                            let derivative = sensitivity.by_parameter(name, value, block);
+                            is_whole &= derivative.value.is_some();
+                            derivative
+                        }
                     }
                 });
                 multiplier.derivatives.extend(derivative);
             }
         }
+        is_whole
     }
 }
 

@@ -4,7 +4,7 @@ use super::equation::{Equation, InitialValues};
 use super::slopes::Slopes;
 use super::source::Source;
 use super::statement::Statement;
-use crate::error::{Result, error};
+use crate::error::{ErrorKind, Result, error};
 use crate::exponential::Exponential;
 use crate::formats::array::Numbers;
 use crate::formats::reading::Reading;
@@ -14,6 +14,9 @@ use crate::{FloatScalar, Floquet, Options, Scalar};
 use faer::{Mat, c64};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+
+/// The tolerance of a second analysis, where a derivative misses its own.
+const SHARP_TOLERANCE: f64 = 1e-13;
 
 /// The content of a problem file.
 #[derive(Clone, Debug)]
@@ -76,10 +79,36 @@ impl<T: Scalar> Problem<T> {
     /// As for that function.
     pub fn floquet(&self, options: &Options) -> Result<Floquet> {
         let mut floquet = self.system.floquet(options)?;
-        if let Some(slopes) = self.slopes.as_ref().filter(|_| options.sensitivities) {
-            slopes.differentiate(&mut floquet, self.system.dimension);
+        let Some(slopes) = self.slopes.as_ref().filter(|_| options.sensitivities) else {
+            return Ok(floquet);
+        };
+        if slopes.differentiate(&mut floquet, self.system.dimension)
+            || options.tolerance <= SHARP_TOLERANCE
+        {
+            return Ok(floquet);
         }
-        Ok(floquet)
+
+        // A derivative by a parameter sums many sensitivities, and may cancel.
+        match self
+            .system
+            .floquet(&options.clone().tolerance(SHARP_TOLERANCE))
+        {
+            Ok(mut sharp) if sharp.multipliers.len() >= floquet.multipliers.len() => {
+                let sensitivities = sharp
+                    .multipliers
+                    .iter_mut()
+                    .filter_map(|own| own.sensitivity.as_mut());
+                sensitivities.for_each(|sensitivity| sensitivity.tolerance = options.tolerance);
+                slopes.differentiate(&mut sharp, self.system.dimension);
+                Ok(Floquet {
+                    stability: floquet.stability,
+                    is_defective: floquet.is_defective,
+                    ..sharp
+                })
+            }
+            Err(cause) if cause.kind() == ErrorKind::Cancelled => Err(cause),
+            _ => Ok(floquet),
+        }
     }
 }
 

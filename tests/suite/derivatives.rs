@@ -173,3 +173,19 @@ fn the_command_prints_derivatives_for_programs_and_for_people() {
     assert!(rows.contains(&vec!["s", "3.0"]), "{text}");
     assert!(rows.contains(&vec!["k", "none"]), "{text}");
 }
+
+/// A peak that moves either way from a whole phase gives the same steps in reverse, and so the same multiplier.
+#[test]
+fn a_derivative_whose_terms_cancel_is_still_given() {
+    let problem = r#"{"parameters": {"c": 10}, "period": 12,
+        "matrix": [["0.5*exp(-0.382)", "857*exp(3*cos(2*pi*(n - c)/12))"], ["1/(1 + 857^1.5)", "tanh(1/0.382)/sqrt(1.382)"]]}"#;
+    let loaded = monodromy::io::Reader::default()
+        .load_text(problem, ".".as_ref())
+        .unwrap();
+    let floquet = loaded
+        .floquet(&monodromy::Options::default().top(1).sensitivities(true))
+        .unwrap();
+    let first = &floquet.multipliers[0];
+    let share = first.derivatives[0].value.unwrap() / first.value;
+    assert!(share.ln_abs() < 1e-9f64.ln());
+}

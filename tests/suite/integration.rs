@@ -15,7 +15,7 @@ const TICKS: usize = 240;
 const STEPS_PER_TICK: usize = 16;
 const ARNOLDI_VECTORS: usize = 26;
 /// The reference's own estimate may be small by chance. So where it disagrees, one with this many times the steps decides.
-const SECOND_OPINION: usize = 8;
+const SECOND_OPINION: usize = 16;
 const TOLERANCES: [f64; 5] = [1e-4, 1e-5, 1e-6, 1e-7, 1e-9];
 /// Problems on which two meshes agree far better than either does with the truth.
 const CHANCE_AGREEMENTS: [(Kind, u64); 3] =

@@ -56,7 +56,7 @@ pub struct Sensitivity {
     /// The estimated error of the derivatives relative to the largest in any block, or the same for
     /// the elasticities if that is more. `None` if the check was switched off.
     pub error_estimate: Option<f64>,
-    pub(super) tolerance: f64,
+    pub(crate) tolerance: f64,
     pub(super) multiplier: Scaled<c64>,
     pub(super) system: Recurrence<c64>,
     pub(super) steps: Vec<StepDerivative>,
