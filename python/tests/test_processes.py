@@ -148,7 +148,7 @@ pages = int(open("/proc/self/statm").read().split()[0])
 resource.setrlimit(resource.RLIMIT_AS, (pages * resource.getpagesize() + (2 << 30), -1))
 ballast = bytes(1500 << 20)
 try:
-    md.Recurrence([[1.0, 1.0]], lags=[1, 7000]).monodromy(threads=1)
+    md.Recurrence([[1.0, 1.0]], lags=[1, 11000]).monodromy(threads=1)
 except md.LimitError:
     print("refused")
 """

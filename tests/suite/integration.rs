@@ -205,11 +205,18 @@ impl Equation {
         // Richardson's step holds where the reference keeps its fourth order.
         let change = fine[0] - nearest(&coarse, fine[0]);
         let value = fine[0] + change / 15.0;
-        let share = match kind {
-            Kind::JumpsAndVaryingDelay => 1.0,
-            _ => 1.0 / 15.0,
-        };
-        let doubt = share * change.norm() / value.norm() + 1e-13;
+        let mut error = change.norm() / 15.0;
+        if kind == Kind::JumpsAndVaryingDelay {
+            // Its steps straddle corners, so its error swings in sign, and two runs may agree by chance. A second opinion
+            // therefore counts the change before too, at the second order that it keeps.
+            error = change.norm();
+            if refinement > 1 {
+                let coarsest = self.multipliers(steps / 4, vectors, rng);
+                error =
+                    error.max((nearest(&coarsest, value) - nearest(&coarse, value)).norm() / 4.0);
+            }
+        }
+        let doubt = error / value.norm() + 1e-13;
         Reference { value, doubt }
     }
 
