@@ -302,6 +302,7 @@ fn rows_that_run_backwards_in_time_are_refused() {
 fn a_row_that_may_be_hidden_or_missing_is_refused() {
     refuses(Forcing(2), "name,a,b\nx,1,2\n% y,3,4\nz,5,6\n", "line 3");
     refuses(Forcing(2), "name,a,b\n#1,3,4\nx,1,2\nz,5,6\n", "line 2");
+    refuses(Matrix, ",a,b\na,NA,2\nb,3,4\n", "line 2, cell 2");
     refuses(Forcing(1), "rain\n\n2.5\n3.5\n", "line 2");
     refuses(Forcing(2), "1,2\n\"3,4\n5,6\n", "quote");
     for role in [Matrix, Forcing(2), Coefficients] {

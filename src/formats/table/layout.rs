@@ -302,9 +302,11 @@ impl<'a> Layout<'a> {
 
         let named = usize::from(self.names.is_some());
         let top = self.header.map_or(first.number, |own| own.0.number);
+        // Upwards, so that a faulty first row is named before the header that it parts from the rest.
         for line in grid
             .lines
             .iter()
+            .rev()
             .filter(|line| !(top..=last.number).contains(&line.number))
         {
             let text = Vec::from_iter(line.cells.clone().map(|at| grid.cell(at))).join(" ");
