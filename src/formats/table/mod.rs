@@ -4,6 +4,7 @@ mod cell;
 mod doubts;
 mod grid;
 mod layout;
+mod whole;
 pub mod workbook;
 
 use super::array::{Array, Names, Numbers, Wanted};

@@ -41,9 +41,8 @@ pub fn require_destinations(common: &Common, is_batch: bool) -> Result<(), Failu
 
         let file = File::open(path).map_err(at(path))?;
         require_unlocked(&file, path)?;
-        if let Some(what) = obstacle(&file, path, flag == "--plot")
-            .map_err(at(path))?
-            .filter(|_| !common.force)
+        if !common.force
+            && let Some(what) = obstacle(&file, path, flag == "--plot").map_err(at(path))?
         {
             let name = path.display();
             return Err(Failure::input(&format!(
