@@ -1,6 +1,6 @@
 //! The picture of a chart.
 
-use super::svg::{Axis, COLOURS, Frame};
+use super::svg::{Axis, COLOURS, Frame, Line, Place, rectangle};
 use crate::chart::{Boundary, Chart, ChartPoint, Crossing, Loss};
 use crate::error::Result;
 use crate::floquet::Stability;
@@ -19,29 +19,8 @@ const LINEAR_RADIUS: f64 = 20.0;
 /// A curve ends on the frame if it is within this share of a side from it.
 const ON_FRAME: f64 = 1e-9;
 
-/// A place as shares of the frame's sides.
-type Share = [f64; 2];
-
 fn is_unstable(point: &Result<ChartPoint>) -> bool {
     matches!(point, Ok(point) if point.stability == Stability::Unstable)
-}
-
-/// The data of a path through the places, without those that fall on the one before.
-fn line(places: impl Iterator<Item = (f64, f64)>) -> String {
-    let mut points = Vec::from_iter(places.map(|(x, y)| format!("{x:.1} {y:.1}")));
-    points.dedup();
-    format!("M{}", points.join("L"))
-}
-
-fn through(frame: &Frame, shares: &[Share]) -> String {
-    line(shares.iter().map(|&[x, y]| frame.at_fraction(x, y)))
-}
-
-fn rectangle(frame: &Frame, [left, right]: [f64; 2], [bottom, top]: [f64; 2]) -> String {
-    through(
-        frame,
-        &[[left, bottom], [right, bottom], [right, top], [left, top]],
-    ) + "z"
 }
 
 impl Chart {
@@ -49,7 +28,7 @@ impl Chart {
     /// shows the spectral radius. Needs the feature `io`.
     pub fn to_svg(&self, title: &str) -> String {
         let mut frame = match &self.boundary {
-            Boundary::Values(values) => self.draw_radius(values),
+            Boundary::Values(crossings) => self.draw_radius(crossings),
             Boundary::Curves(curves) => self.draw_regions(curves),
         };
         if self.points.iter().any(Result::is_err) {
@@ -59,195 +38,102 @@ impl Chart {
     }
 
     fn axis(&self, at: usize) -> Axis {
-        let own = &self.axes[at];
-        let [from, to] = [0, own.count() - 1].map(|step| own.exact(step).to_f64());
-        Axis::new(own.name(), from, to)
+        let axis = &self.axes[at];
+        let [from, to] = [0, axis.count() - 1].map(|step| axis.exact(step).to_f64());
+        Axis::new(axis.name(), from, to)
     }
 
-    /// A frame filled as stable, with the first keys.
-    fn frame(&self, y: Axis) -> Frame {
-        let mut frame = Frame::new(self.axis(0), y, false);
-        frame.path(
-            &rectangle(&frame, [0.0, 1.0], [0.0, 1.0]),
-            &format!("fill=\"{STABLE}\""),
-        );
+    /// Colours the frame by the verdicts, given the `outlines` of the unstable region.
+    fn shade(&self, frame: &mut Frame, outlines: Option<Vec<Line>>) {
         let is_marginal = |point: &ChartPoint| point.stability == Stability::Marginal;
-        let has_marginal = self.points.iter().flatten().any(is_marginal);
-        frame.key(
-            STABLE,
-            if has_marginal {
-                "stable or marginal"
-            } else {
-                "stable"
-            },
-        );
-        frame.key(UNSTABLE, "unstable");
-        frame
-    }
-
-    /// Fills a rectangle about each chosen point of the grid.
-    fn fill_points(
-        &self,
-        frame: &mut Frame,
-        colour: &str,
-        is_chosen: fn(&Result<ChartPoint>) -> bool,
-    ) {
-        let columns = self.axes[0].count() as usize;
-        let rows = self.points.len() / columns;
-        let edge = |at: usize, count: usize| match count {
-            1 => at as f64,
-            _ => ((at as f64 - 0.5) / (count - 1) as f64).clamp(0.0, 1.0),
-        };
-        let mut path = String::new();
-        for (i, column) in self.points.chunks(rows).enumerate() {
-            let mut j = 0;
-            for run in column.chunk_by(|a, b| is_chosen(a) == is_chosen(b)) {
-                if is_chosen(&run[0]) {
-                    let across = [i, i + 1].map(|at| edge(at, columns));
-                    path += &rectangle(frame, across, [j, j + run.len()].map(|at| edge(at, rows)));
-                }
-                j += run.len();
-            }
+        match self.points.iter().flatten().any(is_marginal) {
+            true => frame.key(STABLE, "stable or marginal"),
+            false => frame.key(STABLE, "stable"),
         }
-        frame.path(
-            &path,
-            &format!("fill=\"{colour}\" shape-rendering=\"crispEdges\""),
-        );
+        frame.key(UNSTABLE, "unstable");
+        frame.fill(&[rectangle([0.0, 1.0], [0.0, 1.0])], STABLE);
+
+        // A boundary with gaps encloses nothing, so the points themselves are then shown.
+        let rows = self.points.len() / self.axes[0].count() as usize;
+        if let Some(outlines) = outlines.filter(|_| self.warning.is_none()) {
+            frame.fill(&outlines, UNSTABLE);
+        } else {
+            frame.fill_grid(&self.points, rows, is_unstable, UNSTABLE);
+        }
+        frame.fill_grid(&self.points, rows, Result::is_err, FAILED);
     }
 
     fn draw_radius(&self, crossings: &[Crossing<f64>]) -> Frame {
-        let growth = |point: &ChartPoint| point.spectral_radius.ln_abs();
-        let logs = || {
-            self.points
-                .iter()
-                .flatten()
-                .map(growth)
-                .filter(|log| log.is_finite())
-        };
-        let top = logs().fold(0.0, f64::max);
+        let growth =
+            |point: &Result<ChartPoint>| Some(point.as_ref().ok()?.spectral_radius.ln_abs());
+        let logs = self.points.iter().filter_map(growth);
+        let logs = logs.filter(|log| log.is_finite());
+        let top = logs.clone().fold(0.0, f64::max);
+        let bottom = (logs.fold(0.0, f64::min) - 0.05 * top) / LN_10;
         let is_linear = top <= LINEAR_RADIUS.ln();
         let y = match is_linear {
             true => Axis::new("spectral radius", 0.0, 1.1 * top.exp()),
-            false => {
-                let bottom = logs().fold(0.0, f64::min) - 0.05 * top;
-                Axis::new(
-                    "log10 of the spectral radius",
-                    bottom / LN_10,
-                    1.05 * top / LN_10,
-                )
-            }
+            false => Axis::new("log10 of the spectral radius", bottom, 1.05 * top / LN_10),
         };
-        let least = y.from;
-        let height = |log: f64| {
-            if is_linear {
-                log.exp()
-            } else {
-                (log / LN_10).max(least)
-            }
+        let height = |log: f64| match is_linear {
+            true => log.exp(),
+            false => (log / LN_10).max(bottom),
         };
-        let mut frame = self.frame(y);
+        let mut frame = Frame::new(self.axis(0), y, false);
 
-        // The verdict changes at each crossing, unless one is missing.
-        let x = self.axis(0);
-        if self.warning.is_none() {
-            let shares = crossings
-                .iter()
-                .map(|own| (own.at - x.from) / (x.to - x.from));
-            let first = is_unstable(&self.points[0]).then_some(0.0);
-            let ends = Vec::from_iter(first.into_iter().chain(shares).chain([1.0]));
-            let bands = ends
-                .as_chunks()
-                .0
-                .iter()
-                .map(|&band| rectangle(&frame, band, [0.0, 1.0]));
-            frame.path(&bands.collect::<String>(), &format!("fill=\"{UNSTABLE}\""));
-        } else {
-            self.fill_points(&mut frame, UNSTABLE, is_unstable);
-        }
-        self.fill_points(&mut frame, FAILED, Result::is_err);
+        // The verdict changes at each crossing.
+        let mut ends = Vec::from_iter(is_unstable(&self.points[0]).then_some(0.0));
+        ends.extend(crossings.iter().map(|cross| frame.at(cross.at, 0.0)[0]));
+        ends.push(1.0);
+        let bands = ends.as_chunks().0.iter();
+        let bands = bands.map(|&band| rectangle(band, [0.0, 1.0])).collect();
+        self.shade(&mut frame, Some(bands));
 
-        let unit = line(
-            [x.from, x.to]
-                .into_iter()
-                .map(|end| frame.at(end, height(0.0))),
-        );
-        frame.path(&unit, "stroke=\"#777777\" stroke-dasharray=\"4 4\"");
-        let points = Vec::from_iter(self.axes[0].values().into_iter().zip(&self.points));
-        for run in points
-            .split(|point| point.1.is_err())
-            .filter(|run| !run.is_empty())
-        {
-            let known = run
-                .iter()
-                .filter_map(|(value, point)| Some((*value, point.as_ref().ok()?)));
-            let curve = line(known.map(|(value, point)| frame.at(value, height(growth(point)))));
-            frame.path(
-                &curve,
-                "fill=\"none\" stroke=\"black\" stroke-width=\"1.5\"",
-            );
-        }
+        let [_, one] = frame.at(0.0, height(0.0));
+        let dashed = "stroke='#777777' stroke-dasharray='4 4'";
+        frame.path(&[vec![[0.0, one], [1.0, one]]], dashed);
+
+        // A failed point breaks the curve.
+        let points = self.axes[0].values().into_iter().zip(&self.points);
+        let places =
+            Vec::from_iter(points.map(|(x, point)| Some(frame.at(x, height(growth(point)?)))));
+        let runs = places.split(Option::is_none);
+        let runs = Vec::from_iter(runs.map(|run| run.iter().flatten().copied().collect()));
+        frame.stroke(&runs, "black", 1.5);
 
         for (loss, colour, label) in LOSSES {
-            let mut own = crossings
-                .iter()
-                .filter(|crossing| crossing.loss == loss)
-                .peekable();
-            if own.peek().is_some() {
-                frame.key(colour, label);
+            for crossing in crossings.iter().filter(|crossing| crossing.loss == loss) {
+                let place = frame.at(crossing.at, height(0.0));
+                frame.circle(place, 4.0, &format!("fill='{colour}'"));
             }
-            for crossing in own {
-                frame.circle(
-                    frame.at(crossing.at, height(0.0)),
-                    4.0,
-                    &format!("fill=\"{colour}\""),
-                );
+            if crossings.iter().any(|crossing| crossing.loss == loss) {
+                frame.key(colour, label);
             }
         }
         frame
     }
 
     fn draw_regions(&self, curves: &[Vec<Crossing<[f64; 2]>>]) -> Frame {
-        let mut frame = self.frame(self.axis(1));
-        let axes = [0, 1].map(|at| self.axis(at));
-        let share = |crossing: &Crossing<[f64; 2]>| {
-            [0, 1].map(|at| (crossing.at[at] - axes[at].from) / (axes[at].to - axes[at].from))
-        };
-        let lines = Vec::from_iter(
-            curves
-                .iter()
-                .map(|curve| Vec::from_iter(curve.iter().map(share))),
-        );
+        let mut frame = Frame::new(self.axis(0), self.axis(1), false);
+        let place = |crossing: &Crossing<[f64; 2]>| frame.at(crossing.at[0], crossing.at[1]);
+        let lines = Vec::from_iter(curves.iter().map(|curve| curve.iter().map(place).collect()));
+        self.shade(&mut frame, outlines(&lines, is_unstable(&self.points[0])));
 
-        // Curves with gaps enclose nothing, so the points themselves are then shown.
-        let outlines =
-            outlines(&lines, is_unstable(&self.points[0])).filter(|_| self.warning.is_none());
-        match outlines {
-            Some(outlines) => {
-                let path: String = outlines
-                    .iter()
-                    .map(|own| through(&frame, own) + "z")
-                    .collect();
-                frame.path(&path, &format!("fill=\"{UNSTABLE}\" fill-rule=\"evenodd\""));
-            }
-            None => self.fill_points(&mut frame, UNSTABLE, is_unstable),
-        }
-        self.fill_points(&mut frame, FAILED, Result::is_err);
-
+        // Each run of one kind of loss reaches to the first point of the next.
         for (loss, colour, label) in LOSSES {
-            let mut path = String::new();
-            for (curve, shares) in curves.iter().zip(&lines) {
+            let mut runs = Vec::new();
+            for (curve, line) in curves.iter().zip(&lines) {
                 let mut first = 0;
                 for run in curve.chunk_by(|a, b| a.loss == b.loss) {
                     let next = first + run.len();
                     if run[0].loss == loss {
-                        path += &through(&frame, &shares[first..shares.len().min(next + 1)]);
+                        runs.push(line[first..line.len().min(next + 1)].to_vec());
                     }
                     first = next;
                 }
             }
-            let style = "fill=\"none\" stroke-width=\"1.8\" stroke-linejoin=\"round\"";
-            frame.path(&path, &format!("stroke=\"{colour}\" {style}"));
-            if !path.is_empty() {
+            if !runs.is_empty() {
+                frame.stroke(&runs, colour, 1.8);
                 frame.key(colour, label);
             }
         }
@@ -256,27 +142,23 @@ impl Chart {
 }
 
 /// How far a place on the frame is from the lower left corner, anticlockwise and in sides.
-fn around([x, y]: Share) -> Option<f64> {
+fn around([x, y]: Place) -> Option<f64> {
     let sides = [(y, x), (1.0 - x, 1.0 + y), (1.0 - y, 3.0 - x), (x, 4.0 - y)];
-    sides
-        .into_iter()
-        .find(|side| side.0 < ON_FRAME)
-        .map(|side| side.1)
+    let side = sides.into_iter().find(|side| side.0 < ON_FRAME)?;
+    Some(side.1)
 }
 
 /// The outlines of the unstable region: each open curve goes on along the frame to the next one.
 /// `None` if a curve ends elsewhere.
-fn outlines(curves: &[Vec<Share>], starts_unstable: bool) -> Option<Vec<Vec<Share>>> {
-    const CORNERS: [Share; 4] = [[0.0, 0.0], [1.0, 0.0], [1.0, 1.0], [0.0, 1.0]];
-    let (mut outlines, open): (Vec<_>, Vec<_>) = curves
-        .iter()
-        .cloned()
-        .partition(|curve| curve.first() == curve.last());
+fn outlines(curves: &[Line], starts_unstable: bool) -> Option<Vec<Line>> {
+    const CORNERS: [Place; 4] = [[0.0, 0.0], [1.0, 0.0], [1.0, 1.0], [0.0, 1.0]];
+    let is_closed = |curve: &Line| curve.first() == curve.last();
+    let (mut outlines, open): (Vec<_>, Vec<_>) = curves.iter().cloned().partition(is_closed);
     if open.is_empty() && starts_unstable {
         outlines.push(CORNERS.to_vec());
     }
 
-    let ends = |curve: &Vec<Share>| Some([around(*curve.first()?)?, around(*curve.last()?)?]);
+    let ends = |curve: &Line| Some([around(*curve.first()?)?, around(*curve.last()?)?]);
     let ends = open.iter().map(ends).collect::<Option<Vec<_>>>()?;
     let mut is_used = vec![false; open.len()];
     for mut next in 0..open.len() {
