@@ -125,13 +125,7 @@ impl<B: Field> Elementary<B> {
     }
 
     fn of_two(&self, operation: Binary, x: &B, y: &B) -> Enclosed<B> {
-        let order = || {
-            decided(
-                Some(x.sub(y))
-                    .filter(B::is_finite)
-                    .and_then(|gap| sign(&gap)),
-            )
-        };
+        let order = || decided(sign(&finite(x.sub(y))?));
         Ok(match operation {
             Binary::Add => x.add(y),
             Binary::Subtract => x.sub(y),

@@ -54,12 +54,10 @@ impl Disc {
     }
 
     fn times(self, other: Self) -> Self {
-        let product = |a: f64, b: f64| {
-            if (a == 0.0 || b == 0.0) && !(a + b).is_nan() {
-                0.0
-            } else {
-                a * b
-            }
+        // Zero times an overflow is zero.
+        let product = |a: f64, b: f64| match (a == 0.0 || b == 0.0) && !(a + b).is_nan() {
+            true => 0.0,
+            false => a * b,
         };
         let radius = product(self.most(), other.radius) + product(other.centre.abs(), self.radius);
         Self::new(self.centre * other.centre, radius).at_least(self.least * other.least)
@@ -94,10 +92,8 @@ impl Disc {
     fn log(self) -> Self {
         let near = -(-self.radius / self.centre).ln_1p();
         let far = WINDING * (self.most() / self.least).ln();
-        Self::new(
-            self.centre.ln(),
-            self.away_from_zero(near.min(far).min(f64::INFINITY)),
-        )
+        let radius = near.min(far).min(f64::INFINITY);
+        Self::new(self.centre.ln(), self.away_from_zero(radius))
     }
 
     /// Of a function with the `value` and the `slope` of a sine at the centre.
@@ -151,23 +147,20 @@ impl Arithmetic for Analytic {
             Unary::Negate | Unary::Abs => x,
             Unary::Sin => x.wave(centre, x.centre.cos()),
             Unary::Cos => x.wave(centre, x.centre.sin()),
-            Unary::Tan => self
-                .unary(Unary::Sin, &x)
-                .times(self.unary(Unary::Cos, &x).inverse()),
+            Unary::Tan => {
+                let [sin, cos] = [Unary::Sin, Unary::Cos].map(|wave| self.unary(wave, &x));
+                sin.times(cos.inverse())
+            }
             Unary::Asin | Unary::Acos => Disc::new(centre, x.radius / (1.0 - x.most()).sqrt()),
             Unary::Atan => x.atan(),
-            Unary::Sinh => {
-                Disc::new(centre, x.rise(f64::sinh, size)).at_least((size - x.radius).sinh())
-            }
-            Unary::Cosh => {
-                Disc::new(centre, x.rise(f64::cosh, size)).at_least((size - x.radius).sinh())
+            Unary::Sinh | Unary::Cosh => {
+                let radius = x.rise(|size| operation.of(size), size);
+                Disc::new(centre, radius).at_least((size - x.radius).sinh())
             }
             Unary::Tanh => {
                 let decay = Disc::new(-2.0 * size, 2.0 * x.radius).exp();
-                Disc::new(
-                    centre,
-                    2.0 * decay.plus(Disc::new(1.0, 0.0)).inverse().radius,
-                )
+                let logistic = decay.plus(Disc::new(1.0, 0.0)).inverse();
+                Disc::new(centre, 2.0 * logistic.radius)
             }
             Unary::Exp => x.exp(),
             Unary::Log => x.log(),
@@ -186,10 +179,10 @@ impl Arithmetic for Analytic {
             Binary::Multiply => x.times(y),
             Binary::Divide => x.times(y.inverse()),
             Binary::Power => x.power(y),
-            Binary::Mod => Disc::new(
-                centre,
-                x.plus(y.scaled((x.centre / y.centre).floor())).radius,
-            ),
+            Binary::Mod => {
+                let multiple = y.scaled((x.centre / y.centre).floor());
+                Disc::new(centre, x.plus(multiple).radius)
+            }
             Binary::Min | Binary::Max if centre == x.centre => x,
             Binary::Min | Binary::Max => y,
             Binary::Atan2 => {

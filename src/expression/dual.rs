@@ -1,7 +1,6 @@
 //! Formulas with their derivatives by one parameter: forward automatic differentiation, in any arithmetic.
 
-use super::operations::Binary;
-use super::operations::Binary::{Add, Divide, Multiply, Power, Subtract};
+use super::operations::Binary::{self, Add, Divide, Multiply, Power, Subtract};
 use super::operations::Unary;
 use super::tape::{Arithmetic, Literal, Ordered};
 use std::cmp::Ordering;
@@ -43,9 +42,9 @@ impl<A: Ordered> Differentiating<A> {
         x.slope.is_none() && self.0.sign(&x.value) == Some(Ordering::Equal)
     }
 
-    /// The slope of a step function of a number with this `slope`.
-    fn step(&self, slope: Option<&A::Value>, is_at_jump: bool) -> Option<A::Value> {
-        slope.filter(|_| is_at_jump).map(|_| self.undefined())
+    /// The slope of a step function of a number that moves.
+    fn step(&self, is_at_jump: bool) -> Option<A::Value> {
+        is_at_jump.then(|| self.undefined())
     }
 
     /// The slope of `value`, which is the `operation` of `x`.
@@ -71,8 +70,8 @@ impl<A: Ordered> Differentiating<A> {
             Unary::Sqrt => over(&both(Add, value, value)),
             Unary::Abs if self.0.sign(slope) == Some(Ordering::Equal) => slope.clone(),
             Unary::Abs => over(&of(Unary::Sign, x)),
-            Unary::Not | Unary::Sign => self.step(Some(slope), self.may_be_zero(x))?,
-            Unary::Floor => self.step(Some(slope), self.may_be_equal(x, value))?,
+            Unary::Not | Unary::Sign => self.step(self.may_be_zero(x))?,
+            Unary::Floor => self.step(self.may_be_equal(x, value))?,
         })
     }
 
@@ -87,11 +86,13 @@ impl<A: Ordered> Differentiating<A> {
         let of = |operation, x: &A::Value| self.0.unary(operation, x);
         let both = |operation, x: &A::Value, y: &A::Value| self.0.binary(operation, x, y);
         let [zero, one] = [0, 1].map(|whole| self.whole(whole));
-        let [x_slope, y_slope] = [left, right].map(|own| own.slope.as_ref().unwrap_or(&zero));
+        let [x_slope, y_slope] = [left, right].map(|side| side.slope.as_ref().unwrap_or(&zero));
+        let is_on_cut = || self.may_be_zero(x) && self.0.sign(y) != Some(Ordering::Greater);
+        let has_kink = || self.0.sign(&both(Subtract, x_slope, y_slope)) != Some(Ordering::Equal);
 
         // The partial derivative by a constant is left out, as it may be undefined.
         let chain = |by_x: &A::Value, join: Binary, by_y: &A::Value| {
-            let term = |own: &Dual<_>, partial| match &own.slope {
+            let term = |side: &Dual<_>, partial| match &side.slope {
                 Some(slope) => both(Multiply, partial, slope),
                 None => zero.clone(),
             };
@@ -109,21 +110,16 @@ impl<A: Ordered> Differentiating<A> {
                 let by_exponent = both(Multiply, value, &of(Unary::Log, x));
                 chain(&both(Multiply, y, &lower), Add, &by_exponent)
             }
-            Binary::Less | Binary::AtMost | Binary::Equal => {
-                self.step(Some(x_slope), self.may_be_equal(x, y))?
-            }
+            Binary::Less | Binary::AtMost | Binary::Equal => self.step(self.may_be_equal(x, y))?,
+            Binary::Atan2 if left.slope.is_some() && is_on_cut() => self.undefined(),
             Binary::Atan2 => {
-                let is_on_cut = self.may_be_zero(x) && self.0.sign(y) != Some(Ordering::Greater);
                 let square = both(Add, &both(Multiply, x, x), &both(Multiply, y, y));
-                self.step(left.slope.as_ref(), is_on_cut)
-                    .unwrap_or_else(|| both(Divide, &chain(y, Subtract, x), &square))
+                both(Divide, &chain(y, Subtract, x), &square)
             }
             Binary::Mod if self.may_be_zero(value) => self.undefined(),
             Binary::Mod => chain(&one, Subtract, &of(Unary::Floor, &both(Divide, x, y))),
             Binary::Min | Binary::Max if self.may_be_equal(x, y) => {
-                let gap = self.0.sign(&both(Subtract, x_slope, y_slope));
-                self.step(Some(x_slope), gap != Some(Ordering::Equal))
-                    .unwrap_or_else(|| x_slope.clone())
+                self.step(has_kink()).unwrap_or_else(|| x_slope.clone())
             }
             Binary::Min | Binary::Max if self.may_be_equal(value, x) => left.slope.clone()?,
             Binary::Min | Binary::Max => right.slope.clone()?,
@@ -155,16 +151,13 @@ impl<A: Ordered> Arithmetic for Differentiating<A> {
     fn choose(&self, condition: &Self::Value, yes: &Self::Value, no: &Self::Value) -> Self::Value {
         let is_false = self.may_be_zero(&condition.value);
         let chosen = if is_false { no } else { yes };
-        let jump = self.step(condition.slope.as_ref(), is_false);
-
-        // A comparison at its jump has an undefined slope, whichever way it falls.
-        let lost = condition
-            .slope
-            .clone()
-            .filter(|own| self.0.sign(own).is_none());
-        Dual {
-            value: self.0.choose(&condition.value, &yes.value, &no.value),
-            slope: jump.or(lost).or_else(|| chosen.slope.clone()),
-        }
+        let slope = match &condition.slope {
+            Some(_) if is_false => Some(self.undefined()),
+            // A comparison at its jump has an undefined slope, whichever way it falls.
+            Some(lost) if self.0.sign(lost).is_none() => Some(lost.clone()),
+            _ => chosen.slope.clone(),
+        };
+        let value = self.0.choose(&condition.value, &yes.value, &no.value);
+        Dual { value, slope }
     }
 }

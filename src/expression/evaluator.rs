@@ -33,80 +33,72 @@ pub struct Fraction {
     pub is_exact: bool,
 }
 
-/// Where the formulas are evaluated.
-#[derive(Clone, Copy)]
-struct Point<'a> {
+/// An evaluation in one arithmetic, of only those registers that are asked for.
+struct Lazy<'a, A: Ordered> {
     tape: &'a Tape,
     inputs: &'a [Input],
     /// The parameter by which slopes are taken.
     variable: Option<Register>,
-    phase: i64,
-}
-
-/// The registers that have been needed so far, in one arithmetic.
-struct Known<A: Ordered> {
     arithmetic: Differentiating<A>,
-    values: Vec<Option<Dual<A::Value>>>,
+    time: Dual<A::Value>,
+    values: Vec<Dual<A::Value>>,
+    is_known: Vec<bool>,
 }
 
-impl<A: Ordered> Known<A> {
-    fn new(arithmetic: A, tape: &Tape) -> Self {
+impl<'a, A: Ordered> Lazy<'a, A> {
+    fn new(arithmetic: A, tape: &'a Tape, inputs: &'a [Input], variable: Option<Register>) -> Self {
+        let zero = Dual::constant(arithmetic.exact(&Rational::zero()));
         Self {
+            tape,
+            inputs,
+            variable,
             arithmetic: Differentiating(arithmetic),
-            values: vec![None; tape.registers()],
+            values: vec![zero.clone(); tape.registers()],
+            is_known: vec![false; tape.registers()],
+            time: zero,
         }
     }
 
-    fn forget_varying(&mut self, tape: &Tape) {
-        tape.varying.iter().for_each(|&at| self.values[at] = None);
+    fn at(&mut self, phase: i64) {
+        self.time.value = self.arithmetic.whole(phase);
+        for &register in &self.tape.varying {
+            self.is_known[register] = false;
+        }
     }
 
     /// `None` is the slope of what does not move.
-    fn get(&mut self, register: Register, part: Part, point: Point<'_>) -> Option<A::Value> {
+    fn get(&mut self, register: Register, part: Part) -> Option<A::Value> {
         let mut waiting = vec![register];
-        while let Some(&next) = waiting.last() {
-            if self.values[next].is_none() {
-                self.values[next] = self.result(next, point, &mut waiting);
-            } else {
-                waiting.pop();
+        while let Some(next) = waiting.pop().filter(|&at| !self.is_known[at]) {
+            let input = self.inputs.iter().find(|input| input.0 == next);
+            let mut operands = self.tape.operations[next].operands();
+            self.values[next] = match (input, operands.find(|&at| !self.is_known[at])) {
+                (Some((_, value)), _) => Dual::constant(self.arithmetic.0.exact(value)),
+                (None, None) => self
+                    .tape
+                    .result(&self.arithmetic, next, &self.values, &self.time),
+                (None, Some(unknown)) => {
+                    waiting.extend([next, unknown]);
+                    continue;
+                }
+            };
+            if self.variable == Some(next) {
+                self.values[next].slope = Some(self.arithmetic.whole(1));
             }
+            self.is_known[next] = true;
         }
-        let dual = self.values[register].as_ref()?;
         match part {
-            Part::Value => Some(dual.value.clone()),
-            Part::Slope => dual.slope.clone(),
+            Part::Value => Some(self.values[register].value.clone()),
+            Part::Slope => self.values[register].slope.clone(),
         }
-    }
-
-    /// `None`, with an operand added to those `waiting`, unless all are known.
-    fn result(
-        &self,
-        register: Register,
-        point: Point<'_>,
-        waiting: &mut Vec<Register>,
-    ) -> Option<Dual<A::Value>> {
-        let arithmetic = &self.arithmetic;
-        let mut result = match point.inputs.iter().find(|input| input.0 == register) {
-            Some((_, value)) => Dual::constant(arithmetic.0.exact(value)),
-            None => {
-                let operand = |at: Register| self.values[at].as_ref().ok_or(at);
-                let time = || Dual::constant(arithmetic.whole(point.phase));
-                let result = point.tape.result(arithmetic, register, operand, time);
-                result.map_err(|unknown| waiting.push(unknown)).ok()?
-            }
-        };
-        if point.variable == Some(register) {
-            result.slope = Some(arithmetic.whole(1));
-        }
-        Some(result)
     }
 }
 
 pub struct Evaluator<'a> {
-    point: Point<'a>,
-    quick: Known<Elementary<DoubleBall>>,
+    phase: i64,
+    quick: Lazy<'a, Elementary<DoubleBall>>,
     /// One for each precision that has been needed.
-    precise: Vec<Known<Precise>>,
+    precise: Vec<Lazy<'a, Precise>>,
 }
 
 fn is_sharp<B: Field>(ball: &B, bits: u32) -> bool {
@@ -118,23 +110,16 @@ impl<'a> Evaluator<'a> {
     pub fn new(tape: &'a Tape, inputs: &'a [Input], variable: Option<Register>) -> Self {
         let quick = Elementary::new(DoubleBall::PI.precision(), Some(DoubleBall::PI));
         Self {
-            point: Point {
-                tape,
-                inputs,
-                variable,
-                phase: 0,
-            },
-            quick: Known::new(quick, tape),
+            phase: 0,
+            quick: Lazy::new(quick, tape, inputs, variable),
             precise: Vec::new(),
         }
     }
 
     pub fn at(&mut self, phase: i64) -> &mut Self {
-        if std::mem::replace(&mut self.point.phase, phase) != phase {
-            self.quick.forget_varying(self.point.tape);
-            for known in &mut self.precise {
-                known.forget_varying(self.point.tape);
-            }
+        if std::mem::replace(&mut self.phase, phase) != phase {
+            self.quick.at(phase);
+            self.precise.iter_mut().for_each(|lazy| lazy.at(phase));
         }
         self
     }
@@ -151,7 +136,7 @@ impl<'a> Evaluator<'a> {
 
     /// Whether the value changes with the variable.
     pub fn moves(&mut self, register: Register) -> bool {
-        self.quick.get(register, Part::Slope, self.point).is_some()
+        self.quick.get(register, Part::Slope).is_some()
     }
 
     /// The value to so many `bits`.
@@ -160,60 +145,58 @@ impl<'a> Evaluator<'a> {
     }
 
     fn float(&mut self, register: Register, part: Part) -> Result<f64, Lost> {
-        let value = match self.quick.get(register, part, self.point) {
+        let value = match self.quick.get(register, part) {
             None => 0.0,
             Some(Ok(ball)) if is_sharp(&ball, FLOAT_BITS) => ball.approx().re().saturated(),
             _ => self.refined(register, part, FLOAT_BITS)?.value.to_f64(),
         };
-        match value.is_finite() {
-            true => Ok(value + 0.0),
-            false => Err(Lost::Undefined),
-        }
+        value
+            .is_finite()
+            .then_some(value + 0.0)
+            .ok_or(Lost::Undefined)
     }
 
     fn refined(&mut self, register: Register, part: Part, bits: u32) -> Result<Fraction, Lost> {
-        let exact = |value| Fraction {
-            value,
-            is_exact: true,
-        };
-        let precisions = (0..).map(|level| LEAST_BITS << level).enumerate();
-        for (level, precision) in precisions.take_while(|own| own.1 <= 2 * bits + MOST_LOST_BITS) {
+        let precisions = (0..).map(|level| LEAST_BITS << level);
+        let precisions = precisions.take_while(|&precision| precision <= 2 * bits + MOST_LOST_BITS);
+        for (level, precision) in precisions.enumerate() {
             if level == self.precise.len() {
                 let arithmetic = Precise::new(precision + SPARE_BITS);
-                self.precise.push(Known::new(arithmetic, self.point.tape));
+                let quick = &self.quick;
+                self.precise.push(Lazy::new(
+                    arithmetic,
+                    quick.tape,
+                    quick.inputs,
+                    quick.variable,
+                ));
+                self.precise[level].at(self.phase);
             }
             if precision < bits {
                 continue;
             }
 
-            let known = &mut self.precise[level];
-            let ball = match known.get(register, part, self.point) {
-                None => return Ok(exact(Rational::zero())),
-                Some(Real::Fraction(value)) => return Ok(exact(value)),
-                Some(value) => known.arithmetic.0.ball(&value),
+            let lazy = &mut self.precise[level];
+            let (value, is_exact) = match lazy.get(register, part) {
+                None => (Rational::zero(), true),
+                Some(Real::Fraction(value)) => (value, true),
+                Some(value) => match lazy.arithmetic.0.ball(&value) {
+                    Ok(ball) if sign(&ball) == Some(Ordering::Equal) => (Rational::zero(), true),
+                    Ok(ball) if is_sharp(&ball, bits) => (midpoint(&ball)?, false),
+                    Err(Lost::Undefined) => return Err(Lost::Undefined),
+                    _ => continue,
+                },
             };
-            match ball {
-                Err(Lost::Undefined) => return Err(Lost::Undefined),
-                Ok(ball) if sign(&ball) == Some(Ordering::Equal) => {
-                    return Ok(exact(Rational::zero()));
-                }
-                Ok(ball) if is_sharp(&ball, bits) => return midpoint(&ball),
-                _ => {}
-            }
+            return Ok(Fraction { value, is_exact });
         }
         Err(Lost::Undecided)
     }
 }
 
 /// As a fraction, which must be short enough to write: beyond the range of f64 it is zero, or an overflow.
-fn midpoint(ball: &impl Field) -> Result<Fraction, Lost> {
-    let value = match Magnitude::saturated(&ball.magnitude()) {
-        0.0 => Rational::zero(),
-        f64::INFINITY => return Err(Lost::Undefined),
-        _ => ball.to_exact().re,
-    };
-    Ok(Fraction {
-        value,
-        is_exact: false,
-    })
+fn midpoint(ball: &impl Field) -> Result<Rational, Lost> {
+    match Magnitude::saturated(&ball.magnitude()) {
+        0.0 => Ok(Rational::zero()),
+        f64::INFINITY => Err(Lost::Undefined),
+        _ => Ok(ball.to_exact().re),
+    }
 }

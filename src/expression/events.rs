@@ -17,37 +17,27 @@ const MAX_JUMPS: usize = MAX_OPEN / 4;
 /// The search begins this share of the period early and ends as late, to see a jump at 0.
 const MARGIN: f64 = 1e-7;
 
-/// A value that changes just where the operation passes from one smooth branch to another.
-pub(super) fn branch<A: Arithmetic>(
+/// For each operation that depends on time and has smooth branches, a value that changes just where it passes from one
+/// to another.
+pub(super) fn branches<A: Arithmetic>(
+    tape: &Tape,
     arithmetic: &A,
-    operation: Operation,
     values: &[A::Value],
-) -> Option<A::Value> {
-    Some(match operation {
-        Operation::Unary(Unary::Floor, x) => arithmetic.unary(Unary::Floor, &values[x]),
-        Operation::Unary(Unary::Abs | Unary::Sign, x) | Operation::Binary(Binary::Atan2, x, _) => {
-            arithmetic.unary(Unary::Sign, &values[x])
-        }
-        Operation::Binary(Binary::Less | Binary::Min | Binary::Max, x, y) => {
-            arithmetic.binary(Binary::Less, &values[x], &values[y])
-        }
-        Operation::Binary(Binary::AtMost, x, y) => {
-            arithmetic.binary(Binary::AtMost, &values[x], &values[y])
-        }
-        Operation::Binary(Binary::Mod, x, y) => arithmetic.unary(
-            Unary::Floor,
-            &arithmetic.binary(Binary::Divide, &values[x], &values[y]),
-        ),
-        _ => return None,
-    })
-}
-
-/// The operations that depend on time and have branches. `values` is any evaluation of the tape.
-pub(super) fn switches(tape: &Tape, values: &[f64]) -> Vec<Operation> {
-    let operations = tape.varying.iter().map(|&at| tape.operations[at]);
-    operations
-        .filter(|&own| branch(&Rounded, own, values).is_some())
-        .collect()
+) -> impl Iterator<Item = A::Value> {
+    use Binary::{AtMost, Atan2, Divide, Less, Max, Min, Mod};
+    use Unary::{Abs, Floor, Sign};
+    let unary = |operation, x: usize| arithmetic.unary(operation, &values[x]);
+    let binary =
+        |operation, x: usize, y: usize| arithmetic.binary(operation, &values[x], &values[y]);
+    let branch = move |&register: &usize| match tape.operations[register] {
+        Operation::Unary(Floor, x) => Some(unary(Floor, x)),
+        Operation::Unary(Abs | Sign, x) | Operation::Binary(Atan2, x, _) => Some(unary(Sign, x)),
+        Operation::Binary(Less | Min | Max, x, y) => Some(binary(Less, x, y)),
+        Operation::Binary(AtMost, x, y) => Some(binary(AtMost, x, y)),
+        Operation::Binary(Mod, x, y) => Some(arithmetic.unary(Floor, &binary(Divide, x, y))),
+        _ => None,
+    };
+    tape.varying.iter().filter_map(branch)
 }
 
 /// The formulas of a tape as functions of time.
@@ -69,15 +59,22 @@ impl<'a> Events<'a> {
         }
     }
 
-    fn enclose(&mut self, from: f64, to: f64) {
-        self.tape
-            .advance(&Bounds, &mut self.bounds, &Interval::spanning([from, to]));
+    fn may_switch(&mut self, stretch: [f64; 2]) -> bool {
+        let time = Interval::spanning(stretch);
+        self.tape.advance(&Bounds, &mut self.bounds, &time);
+        branches(self.tape, &Bounds, &self.bounds).any(Interval::is_wide)
+    }
+
+    /// `None` for a branch that is undefined, so that it equals itself.
+    fn branches_at(&mut self, time: f64) -> Vec<Option<f64>> {
+        self.tape.advance(&Rounded, &mut self.values, &time);
+        let defined = |branch: f64| (!branch.is_nan()).then_some(branch);
+        Vec::from_iter(branches(self.tape, &Rounded, &self.values).map(defined))
     }
 
     /// The times from 0 to the period at which some operation changes its branch.
     pub fn jumps(&mut self) -> Result<Vec<f64>> {
-        let switches = switches(self.tape, &self.values);
-        if switches.is_empty() {
+        if branches(self.tape, &Rounded, &self.values).count() == 0 {
             return Ok(Vec::new());
         }
 
@@ -86,56 +83,28 @@ impl<'a> Events<'a> {
             if 2 * open.len() > MAX_OPEN {
                 break;
             }
-            let halves =
+            let halve =
                 |&[from, to]: &[f64; 2]| [[from, from.midpoint(to)], [from.midpoint(to), to]];
-            let may_switch = |&[from, to]: &[f64; 2]| {
-                self.enclose(from, to);
-                let mut branches = switches
-                    .iter()
-                    .filter_map(|&own| branch(&Bounds, own, &self.bounds));
-                branches.any(Interval::is_wide)
-            };
-            open = open.iter().flat_map(halves).filter(may_switch).collect();
+            open = open.iter().flat_map(halve).collect();
+            open.retain(|&stretch| self.may_switch(stretch));
         }
 
         let mut jumps = Vec::new();
         for [from, to] in open {
-            self.bisect(&switches, from, to, &mut jumps)?;
+            self.bisect(from, to, &mut jumps)?;
         }
         Ok(jumps)
     }
 
-    /// The bits of each switch's branch, so that an undefined one equals itself.
-    fn branches(&mut self, switches: &[Operation], time: f64) -> Vec<u64> {
-        self.tape.advance(&Rounded, &mut self.values, &time);
-        let branches = switches
-            .iter()
-            .filter_map(|&own| branch(&Rounded, own, &self.values));
-        let bits = |value: f64| {
-            if value.is_nan() {
-                u64::MAX
-            } else {
-                (value + 0.0).to_bits()
-            }
-        };
-        branches.map(bits).collect()
-    }
-
     /// Adds the jumps between two times, until the branches are those of the second.
-    fn bisect(
-        &mut self,
-        switches: &[Operation],
-        mut from: f64,
-        to: f64,
-        jumps: &mut Vec<f64>,
-    ) -> Result<()> {
-        let last = self.branches(switches, to);
-        let mut first = self.branches(switches, from);
+    fn bisect(&mut self, mut from: f64, to: f64, jumps: &mut Vec<f64>) -> Result<()> {
+        let last = self.branches_at(to);
+        let mut first = self.branches_at(from);
         while first != last {
             let mut after = to;
             while after - from > f64::EPSILON.powi(2) * self.period && from.next_up() < after {
                 let middle = from.midpoint(after);
-                if self.branches(switches, middle) == first {
+                if self.branches_at(middle) == first {
                     from = middle;
                 } else {
                     after = middle;
@@ -148,7 +117,7 @@ impl<'a> Events<'a> {
                 "the formulas jump or bend over {MAX_JUMPS} times in a period; simplify them"
             );
             from = after;
-            first = self.branches(switches, from);
+            first = self.branches_at(from);
         }
         Ok(())
     }

@@ -1,8 +1,8 @@
 //! Formulas as functions of time, in double-double or big floats.
 
 use super::balls::{Enclosed, Lost};
-use super::events::{branch, switches};
-use super::tape::{Operation, Rounded, Tape};
+use super::events::branches;
+use super::tape::{Rounded, Tape};
 use crate::continuous::Real;
 use crate::number::Elementary;
 
@@ -27,39 +27,27 @@ impl<'a, S: Real> FineTape<'a, S> {
     }
 
     pub fn advance(&mut self, time: &S) {
-        let (exact_time, mut has_floats) = (Ok(time.clone()), false);
-        for &register in &self.tape.varying {
-            let result =
-                self.tape
-                    .result_among(&self.functions, register, &self.values, &exact_time);
-            self.values[register] = result.or_else(|_| {
-                if !std::mem::replace(&mut has_floats, true) {
-                    self.tape
-                        .advance(&Rounded, &mut self.floats, &time.rounded());
-                }
-                let float = self.floats[register];
-                float
-                    .is_finite()
-                    .then(|| S::of(float))
-                    .ok_or(Lost::Undefined)
-            });
+        let (tape, floats) = (self.tape, &mut self.floats);
+        tape.advance(&Rounded, floats, &time.rounded());
+        let time = Ok(time.clone());
+        for &at in &tape.varying {
+            self.values[at] = match tape.result(&self.functions, at, &self.values, &time) {
+                Ok(value) => Ok(value),
+                Err(_) if floats[at].is_finite() => Ok(S::of(floats[at])),
+                Err(_) => Err(Lost::Undefined),
+            };
         }
     }
 
-    fn branches(&mut self, switches: &[Operation], time: &S) -> Vec<Option<f64>> {
+    fn branches_at(&mut self, time: &S) -> Vec<Option<f64>> {
         self.advance(time);
-        let branches = switches
-            .iter()
-            .filter_map(|&own| branch(&self.functions, own, &self.values));
-        branches
-            .map(|own| own.ok().map(|own| own.rounded()))
-            .collect()
+        let branches = branches(self.tape, &self.functions, &self.values);
+        Vec::from_iter(branches.map(|branch| Some(branch.ok()?.rounded())))
     }
 
     /// The first and the last time between the two `ends` at which an operation changes its branch.
     pub fn switches(&mut self, ends: [S; 2]) -> Option<[S; 2]> {
-        let switches = switches(self.tape, &self.floats);
-        let at_ends = ends.each_ref().map(|time| self.branches(&switches, time));
+        let at_ends = ends.each_ref().map(|time| self.branches_at(time));
         if at_ends[0] == at_ends[1] {
             return None;
         }
@@ -70,7 +58,7 @@ impl<'a, S: Real> FineTape<'a, S> {
             let mut bracket = ends.clone();
             for _ in 0..halvings {
                 let middle = bracket[0].add(&bracket[1]).ldexp(-1);
-                let is_alike = self.branches(&switches, &middle) == at_ends[side];
+                let is_alike = self.branches_at(&middle) == at_ends[side];
                 bracket[if is_alike { side } else { 1 - side }] = middle;
             }
             bracket[side].clone()

@@ -59,11 +59,12 @@ impl Interval {
         ((self.low - value) / period).ceil() * period + value <= self.high
     }
 
-    fn clipped(self, least: f64, most: f64) -> Self {
+    /// For a function that rises or falls from `least` to `most`, and is undefined beyond.
+    fn within(self, operation: Unary, least: f64, most: f64) -> Self {
         if self.high < least || self.low > most {
             return Self::point(f64::NAN);
         }
-        Self::spanning([self.low, self.high].map(|end| end.clamp(least, most)))
+        Self::spanning([self.low, self.high].map(|end| operation.of(end.clamp(least, most))))
     }
 
     /// For a function that rises or falls throughout.
@@ -85,11 +86,8 @@ impl Interval {
 
     /// Widened to hold `value` if `condition` holds.
     fn with(self, condition: bool, value: f64) -> Self {
-        Self::spanning([
-            self.low,
-            self.high,
-            if condition { value } else { f64::NAN },
-        ])
+        let value = if condition { value } else { f64::NAN };
+        Self::spanning([self.low, self.high, value])
     }
 
     /// For a wave that has a crest at `crest`.
@@ -114,11 +112,9 @@ impl Arithmetic for Bounds {
             Unary::Sin => x.wave(operation, FRAC_PI_2),
             Unary::Cos => x.wave(operation, 0.0),
             Unary::Tan if x.meets(FRAC_PI_2, PI) => EVERYTHING,
-            Unary::Asin | Unary::Acos => x.clipped(-1.0, 1.0).monotone(operation),
-            Unary::Sqrt => x.clipped(0.0, f64::INFINITY).monotone(operation),
-            Unary::Log => x
-                .clipped(f64::MIN_POSITIVE, f64::INFINITY)
-                .monotone(operation),
+            Unary::Asin | Unary::Acos => x.within(operation, -1.0, 1.0),
+            Unary::Sqrt => x.within(operation, 0.0, f64::INFINITY),
+            Unary::Log => x.within(operation, f64::MIN_POSITIVE, f64::INFINITY),
             Unary::Not | Unary::Cosh | Unary::Abs => {
                 x.monotone(operation).with(x.holds(0.0), operation.of(0.0))
             }
@@ -135,6 +131,7 @@ impl Arithmetic for Bounds {
             Binary::Divide => x.corners(Binary::Divide, *y),
             _ => x.corners(operation, *y),
         };
+        let quotient = || x.corners(Binary::Divide, *y).monotone(Unary::Floor);
         match operation {
             _ if x.low.is_nan() || y.low.is_nan() => corners,
             Binary::Divide | Binary::Mod if y.holds(0.0) => EVERYTHING,
@@ -142,13 +139,7 @@ impl Arithmetic for Bounds {
             Binary::Power => corners.with(x.holds(0.0), 0.0),
             Binary::Equal => corners.with(x.low <= y.high && y.low <= x.high, 1.0),
             Binary::Atan2 if x.holds(0.0) && y.low <= 0.0 => Interval::spanning([-PI, PI]),
-            Binary::Mod
-                if x.corners(Binary::Divide, *y)
-                    .monotone(Unary::Floor)
-                    .is_wide() =>
-            {
-                Interval::spanning([0.0, y.low, y.high])
-            }
+            Binary::Mod if quotient().is_wide() => Interval::spanning([0.0, y.low, y.high]),
             _ => corners,
         }
     }
@@ -170,12 +161,8 @@ impl Arithmetic for Outward {
 
     fn literal(&self, literal: &Literal) -> Interval {
         let point = Interval::point(literal.rounded);
-        let is_whole = literal.rounded.fract() == 0.0 && literal.rounded.abs() < 1e15;
-        let is_exact = is_whole
-            && literal
-                .exact
-                .as_ref()
-                .is_some_and(|own| own.parts().1.is_one());
+        let is_whole = matches!(&literal.exact, Some(value) if value.parts().1.is_one());
+        let is_exact = is_whole && literal.rounded.abs() < 1e15;
         if is_exact { point } else { point.rounded() }
     }
 

@@ -1,4 +1,4 @@
-//! From the text of a formula to operations on a tape, by recursive descent.
+//! From the text of a formula to operations on a tape, by precedence climbing.
 
 use super::operations::{Binary, Unary};
 use super::tape::{Literal, Operation, Register, Tape};
@@ -43,7 +43,23 @@ const FUNCTIONS: [(&str, Function); 20] = [
     ("max", Function::OfSeveral(Binary::Max)),
     ("if", Function::If),
 ];
-const COMPARISONS: [&str; 6] = ["<", "<=", ">", ">=", "==", "!="];
+
+/// How tightly `not`, comparisons and powers bind. A sign takes in the powers after it, and nothing else.
+const NEGATION: u8 = 2;
+const COMPARISON: u8 = 3;
+const POWER: u8 = 6;
+
+fn precedence(operator: &str) -> Option<u8> {
+    match operator {
+        "or" => Some(0),
+        "and" => Some(1),
+        "<" | "<=" | ">" | ">=" | "==" | "!=" => Some(COMPARISON),
+        "+" | "-" => Some(4),
+        "*" | "/" => Some(5),
+        "^" => Some(POWER),
+        _ => None,
+    }
+}
 
 fn function(name: &str) -> Option<Function> {
     let known = FUNCTIONS.iter().find(|known| known.0 == name);
@@ -73,7 +89,7 @@ pub fn compile(formula: &str, names: &Names, tape: &mut Tape) -> Result<Register
         names,
         tape,
     };
-    let value = parser.disjunction()?;
+    let value = parser.expression(0)?;
     match parser.next.kind {
         Kind::End => Ok(value),
         _ => Err(parser.unexpected("an operator such as *")),
@@ -122,141 +138,92 @@ impl<'a> Parser<'a> {
         self.tape.push(Operation::Binary(operation, x, y))
     }
 
+    fn join(&mut self, operator: &str, x: Register, y: Register) -> Register {
+        match operator {
+            "+" => self.binary(Binary::Add, x, y),
+            "-" => self.binary(Binary::Subtract, x, y),
+            "*" => self.binary(Binary::Multiply, x, y),
+            "/" => self.binary(Binary::Divide, x, y),
+            "^" => self.binary(Binary::Power, x, y),
+            "<" => self.binary(Binary::Less, x, y),
+            ">" => self.binary(Binary::Less, y, x),
+            "<=" => self.binary(Binary::AtMost, x, y),
+            ">=" => self.binary(Binary::AtMost, y, x),
+            "==" => self.binary(Binary::Equal, x, y),
+            "!=" => {
+                let equal = self.binary(Binary::Equal, x, y);
+                self.unary(Unary::Not, equal)
+            }
+            // `or` and `and` become choices, so that their right side may be undefined where it is not needed.
+            _ => {
+                let [x, y] = [x, y].map(|side| self.truth(side));
+                let [yes, no] = if operator == "or" { [x, y] } else { [y, x] };
+                self.tape.push(Operation::If(x, yes, no))
+            }
+        }
+    }
+
     /// 0 for zero, and otherwise 1.
     fn truth(&mut self, x: Register) -> Register {
         let opposite = self.unary(Unary::Not, x);
         self.unary(Unary::Not, opposite)
     }
 
-    fn nested(&mut self, rule: fn(&mut Self) -> Result<Register>) -> Result<Register> {
+    /// Operands joined by operators of at least this precedence: powers from the right, and the others from the left.
+    fn expression(&mut self, least: u8) -> Result<Register> {
+        let mut value = self.operand(least)?;
+        while let Some(level) = precedence(self.next.text).filter(|&level| level >= least) {
+            let operator = self.take().text;
+            let other = match level {
+                POWER => self.nested(POWER)?,
+                _ => self.expression(level + 1)?,
+            };
+
+            // Languages disagree on what a chain means.
+            if level == COMPARISON && precedence(self.next.text) == Some(COMPARISON) {
+                let complaint = "comparisons do not chain; write a < b and b < c";
+                return Err(fault(self.formula, self.next.at, complaint));
+            }
+            value = self.join(operator, value, other);
+        }
+        Ok(value)
+    }
+
+    fn nested(&mut self, least: u8) -> Result<Register> {
         ensure!(
             self.nesting < MAX_NESTING,
             Limit,
             "the formula is nested more than {MAX_NESTING} deep; name its parts as parameters"
         );
         self.nesting += 1;
-        let value = rule(self);
+        let value = self.expression(least);
         self.nesting -= 1;
         value
     }
 
-    /// `or` and `and` become choices, so that their right side may be undefined where it is not needed.
-    fn disjunction(&mut self) -> Result<Register> {
-        let mut value = self.conjunction()?;
-        while self.accept("or") {
-            let other = self.conjunction()?;
-            let [own, other] = [value, other].map(|side| self.truth(side));
-            value = self.tape.push(Operation::If(own, own, other));
+    fn operand(&mut self, least: u8) -> Result<Register> {
+        let is_atom = matches!(self.next.kind, Kind::Number | Kind::Name);
+        if !is_atom && !["+", "-", "("].contains(&self.next.text) {
+            return Err(self.unexpected("a number or a name"));
         }
-        Ok(value)
-    }
-
-    fn conjunction(&mut self) -> Result<Register> {
-        let mut value = self.negation()?;
-        while self.accept("and") {
-            let other = self.negation()?;
-            let [own, other] = [value, other].map(|side| self.truth(side));
-            value = self.tape.push(Operation::If(own, other, own));
-        }
-        Ok(value)
-    }
-
-    fn negation(&mut self) -> Result<Register> {
-        if !self.accept("not") {
-            return self.comparison();
-        }
-        let value = self.nested(Self::negation)?;
-        Ok(self.unary(Unary::Not, value))
-    }
-
-    fn comparison(&mut self) -> Result<Register> {
-        let left = self.sum()?;
-        if !COMPARISONS.contains(&self.next.text) {
-            return Ok(left);
-        }
-        let symbol = self.take().text;
-        let right = self.sum()?;
-
-        // Languages disagree on what a chain means.
-        if COMPARISONS.contains(&self.next.text) {
-            let complaint = "comparisons do not chain; write a < b and b < c";
-            return Err(fault(self.formula, self.next.at, complaint));
-        }
-        Ok(match symbol {
-            "<" => self.binary(Binary::Less, left, right),
-            ">" => self.binary(Binary::Less, right, left),
-            "<=" => self.binary(Binary::AtMost, left, right),
-            ">=" => self.binary(Binary::AtMost, right, left),
-            "==" => self.binary(Binary::Equal, left, right),
-            _ => {
-                let equal = self.binary(Binary::Equal, left, right);
-                self.unary(Unary::Not, equal)
+        let first = self.take();
+        match first.text {
+            "+" => self.nested(POWER),
+            "-" => self.nested(POWER).map(|x| self.unary(Unary::Negate, x)),
+            "not" if least <= NEGATION => self.nested(NEGATION).map(|x| self.unary(Unary::Not, x)),
+            "(" => {
+                let value = self.nested(0)?;
+                self.close().map(|()| value)
             }
-        })
-    }
-
-    fn sum(&mut self) -> Result<Register> {
-        self.chain([("+", Binary::Add), ("-", Binary::Subtract)], Self::product)
-    }
-
-    fn product(&mut self) -> Result<Register> {
-        self.chain(
-            [("*", Binary::Multiply), ("/", Binary::Divide)],
-            Self::signed,
-        )
-    }
-
-    /// Operands joined from the left.
-    fn chain(
-        &mut self,
-        operators: [(&str, Binary); 2],
-        operand: fn(&mut Self) -> Result<Register>,
-    ) -> Result<Register> {
-        let mut value = operand(self)?;
-        while let Some(&(_, operation)) = operators.iter().find(|own| self.accept(own.0)) {
-            let other = operand(self)?;
-            value = self.binary(operation, value, other);
-        }
-        Ok(value)
-    }
-
-    /// A sign binds less tightly than a power, and powers join from the right.
-    fn signed(&mut self) -> Result<Register> {
-        if self.accept("+") {
-            return self.nested(Self::signed);
-        }
-        if self.accept("-") {
-            let value = self.nested(Self::signed)?;
-            return Ok(self.unary(Unary::Negate, value));
-        }
-        let base = self.atom()?;
-        if !self.accept("^") {
-            return Ok(base);
-        }
-        let exponent = self.nested(Self::signed)?;
-        Ok(self.binary(Binary::Power, base, exponent))
-    }
-
-    fn atom(&mut self) -> Result<Register> {
-        if self.accept("(") {
-            let value = self.nested(Self::disjunction)?;
-            return self.close().map(|()| value);
-        }
-        match self.next.kind {
-            Kind::Number => {
-                let Token { text, at, .. } = self.take();
-                let located = |cause: Error| fault(self.formula, at, &cause.to_string());
-                let value = text.parse().map_err(located)?;
+            number if first.kind == Kind::Number => {
+                let located = |cause: Error| fault(self.formula, first.at, &cause.to_string());
+                let value = number.parse().map_err(located)?;
                 Ok(self.tape.literal(Literal::new(value)))
             }
-            Kind::Name => {
-                let name = self.take();
-                match function(name.text) {
-                    Some(function) => self.call(name, function),
-                    None => self.variable(name),
-                }
-            }
-            _ => Err(self.unexpected("a number or a name")),
+            name => match function(name) {
+                Some(function) => self.call(first, function),
+                None => self.variable(first),
+            },
         }
     }
 
@@ -272,12 +239,7 @@ impl<'a> Parser<'a> {
             return Ok(register);
         }
         let complaint = match name.text {
-            "pi" => {
-                return Ok(self.tape.literal(Literal {
-                    rounded: std::f64::consts::PI,
-                    exact: None,
-                }));
-            }
+            "pi" => return Ok(self.tape.literal(Literal::PI)),
             "t" => "t is the time of a continuous problem; a recurrence has the phase n".to_owned(),
             "n" => "n is the phase of a recurrence that has the key \"period\"; add it".to_owned(),
             "e" => "e is not defined; write exp(1), or add it to \"parameters\"".to_owned(),
@@ -293,14 +255,10 @@ impl<'a> Parser<'a> {
 
     /// Among the functions if a bracket follows, and otherwise among the variables.
     fn nearest(&self, unknown: &str) -> &str {
+        let variables = self.names.keys().map(String::as_str);
         let known: Vec<&str> = match self.next.text {
             "(" => FUNCTIONS.iter().map(|known| known.0).collect(),
-            _ => self
-                .names
-                .keys()
-                .map(String::as_str)
-                .chain(["pi"])
-                .collect(),
+            _ => variables.chain(["pi"]).collect(),
         };
         let unknown = unknown.to_lowercase();
         let distance = |known: &&str| strsim::damerau_levenshtein(&known.to_lowercase(), &unknown);
@@ -311,9 +269,9 @@ impl<'a> Parser<'a> {
         if !self.accept("(") {
             return Err(self.unexpected("the function's arguments in brackets"));
         }
-        let mut arguments = vec![self.nested(Self::disjunction)?];
+        let mut arguments = vec![self.nested(0)?];
         while self.accept(",") {
-            arguments.push(self.nested(Self::disjunction)?);
+            arguments.push(self.nested(0)?);
         }
         self.close()?;
 

@@ -52,7 +52,7 @@ pub fn first_change(
             for &at in &tape.varying {
                 later[at] = match picks[at] {
                     true => now[at],
-                    false => tape.result_among(&Rounded, at, &later, &(phases[1] as f64)),
+                    false => tape.result(&Rounded, at, &later, &(phases[1] as f64)),
                 };
             }
 
@@ -85,10 +85,7 @@ fn cycles(tape: &Tape) -> Vec<bool> {
         cycles[at] = match tape.operations[at] {
             Operation::Unary(Unary::Sin | Unary::Cos | Unary::Tan, _) => true,
             Operation::Binary(Binary::Mod, ..) => true,
-            Operation::Unary(_, x) => cycles[x],
-            Operation::Binary(_, x, y) => cycles[x] || cycles[y],
-            Operation::If(x, y, z) => cycles[x] || cycles[y] || cycles[z],
-            Operation::Literal(_) | Operation::Time => false,
+            other => other.operands().any(|operand| cycles[operand]),
         };
     }
     cycles
@@ -101,11 +98,10 @@ fn shifts(tape: &Tape, values: &[f64], cycles: &[bool], period: f64) -> Vec<i64>
         let Operation::Binary(_, x, y) = tape.operations[at] else {
             continue;
         };
-        let constants = [x, y]
-            .into_iter()
-            .filter(|&own| !tape.varies(own) && !cycles[x] && !cycles[y]);
-        for constant in constants.map(|own| values[own].abs()) {
-            if (period..LAST_PHASE).contains(&constant) {
+        for operand in [x, y] {
+            let constant = values[operand].abs();
+            let may_switch = !tape.varies(operand) && !cycles[x] && !cycles[y];
+            if may_switch && (period..LAST_PHASE).contains(&constant) {
                 let before = (constant / period) as i64;
                 shifts.extend([before, before + 1]);
             }
@@ -128,15 +124,12 @@ fn true_values(
 ) -> [f64; 2] {
     let mut evaluator = Evaluator::new(tape, inputs, None);
     let now = evaluator.at(phase).nearest(register);
-    let held = |&at: &Register| Some((at, Rational::from_float(evaluator.nearest(at).ok()?)?));
-    let held = tape
-        .varying
-        .iter()
-        .filter(|&&at| picks[at])
-        .filter_map(held);
-    let held = Vec::from_iter(held.chain(inputs.iter().cloned()));
-    let later = Evaluator::new(tape, &held, None)
-        .at(later)
-        .nearest(register);
+    let mut held = inputs.to_vec();
+    for &at in tape.varying.iter().filter(|&&at| picks[at]) {
+        let value = evaluator.nearest(at).ok().and_then(Rational::from_float);
+        held.extend(value.map(|value| (at, value)));
+    }
+    let mut evaluator = Evaluator::new(tape, &held, None);
+    let later = evaluator.at(later).nearest(register);
     [now, later].map(|value| value.unwrap_or(f64::NAN))
 }

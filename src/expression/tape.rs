@@ -4,7 +4,6 @@ use super::operations::{Binary, Unary};
 use crate::number::{Field, Rational};
 use std::cmp::Ordering;
 use std::collections::HashMap;
-use std::convert::Infallible;
 
 /// The place of an operation on the tape, and of its result.
 pub type Register = usize;
@@ -20,6 +19,18 @@ pub enum Operation {
     If(Register, Register, Register),
 }
 
+impl Operation {
+    pub fn operands(self) -> impl Iterator<Item = Register> {
+        let operands = match self {
+            Self::Literal(_) | Self::Time => [None; 3],
+            Self::Unary(_, x) => [Some(x), None, None],
+            Self::Binary(_, x, y) => [Some(x), Some(y), None],
+            Self::If(condition, yes, no) => [condition, yes, no].map(Some),
+        };
+        operands.into_iter().flatten()
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Literal {
     /// NaN beyond the range of f64.
@@ -29,6 +40,11 @@ pub struct Literal {
 }
 
 impl Literal {
+    pub const PI: Self = Self {
+        rounded: std::f64::consts::PI,
+        exact: None,
+    };
+
     pub fn new(exact: Rational) -> Self {
         let nearest = exact.to_f64();
         let is_in_range = nearest.is_finite() && (nearest != 0.0 || exact.is_zero());
@@ -94,7 +110,8 @@ pub struct Tape {
     /// The registers that depend on time, in order.
     pub(super) varying: Vec<Register>,
     shared_operations: HashMap<Operation, Register>,
-    shared_literals: HashMap<Option<Rational>, Register>,
+    /// The places of the literals that are not inputs.
+    shared_literals: HashMap<Option<Rational>, usize>,
 }
 
 impl Tape {
@@ -102,15 +119,7 @@ impl Tape {
         if let Some(&register) = self.shared_operations.get(&operation) {
             return register;
         }
-        let varies = match operation {
-            Operation::Literal(_) => false,
-            Operation::Time => true,
-            Operation::Unary(_, x) => self.varies(x),
-            Operation::Binary(_, x, y) => self.varies(x) || self.varies(y),
-            Operation::If(condition, yes, no) => {
-                self.varies(condition) || self.varies(yes) || self.varies(no)
-            }
-        };
+        let varies = operation == Operation::Time || operation.operands().any(|at| self.varies(at));
 
         let register = self.operations.len();
         self.operations.push(operation);
@@ -120,23 +129,18 @@ impl Tape {
     }
 
     pub(super) fn literal(&mut self, literal: Literal) -> Register {
-        if let Some(&register) = self.shared_literals.get(&literal.exact) {
-            return register;
-        }
-        let key = literal.exact.clone();
-        let register = self.unshared(literal);
-        self.shared_literals.insert(key, register);
-        register
-    }
-
-    fn unshared(&mut self, literal: Literal) -> Register {
-        self.literals.push(literal);
-        self.push(Operation::Literal(self.literals.len() - 1))
+        let place = self.shared_literals.entry(literal.exact.clone());
+        let place = *place.or_insert_with(|| {
+            self.literals.push(literal);
+            self.literals.len() - 1
+        });
+        self.push(Operation::Literal(place))
     }
 
     /// A number that an evaluation may replace.
     pub fn input(&mut self, value: Rational) -> Register {
-        self.unshared(Literal::new(value))
+        self.literals.push(Literal::new(value));
+        self.push(Operation::Literal(self.literals.len() - 1))
     }
 
     pub fn time(&mut self) -> Register {
@@ -163,7 +167,7 @@ impl Tape {
         for register in 0..self.operations.len() {
             values.push(match inputs.iter().find(|input| input.0 == register) {
                 Some((_, value)) => value.clone(),
-                None => self.result_among(arithmetic, register, &values, time),
+                None => self.result(arithmetic, register, &values, time),
             });
         }
         values
@@ -172,43 +176,27 @@ impl Tape {
     /// Brings the values of an earlier evaluation to another time.
     pub fn advance<A: Arithmetic>(&self, arithmetic: &A, values: &mut [A::Value], time: &A::Value) {
         for &register in &self.varying {
-            values[register] = self.result_among(arithmetic, register, values, time);
+            values[register] = self.result(arithmetic, register, values, time);
         }
     }
 
     /// One operation, on the `values` of the earlier ones.
     #[inline]
-    pub(super) fn result_among<A: Arithmetic>(
+    pub(super) fn result<A: Arithmetic>(
         &self,
         arithmetic: &A,
         register: Register,
         values: &[A::Value],
         time: &A::Value,
     ) -> A::Value {
-        let operand = |at: Register| Ok::<_, Infallible>(&values[at]);
-        let Ok(result) = self.result(arithmetic, register, operand, || time.clone());
-        result
-    }
-
-    /// One operation, unless an `operand` is missing.
-    #[inline]
-    pub(super) fn result<'a, A: Arithmetic<Value: 'a>, Missing>(
-        &self,
-        arithmetic: &A,
-        register: Register,
-        operand: impl Fn(Register) -> Result<&'a A::Value, Missing>,
-        time: impl Fn() -> A::Value,
-    ) -> Result<A::Value, Missing> {
-        Ok(match self.operations[register] {
+        match self.operations[register] {
             Operation::Literal(at) => arithmetic.literal(&self.literals[at]),
-            Operation::Time => time(),
-            Operation::Unary(operation, x) => arithmetic.unary(operation, operand(x)?),
+            Operation::Time => time.clone(),
+            Operation::Unary(operation, x) => arithmetic.unary(operation, &values[x]),
             Operation::Binary(operation, x, y) => {
-                arithmetic.binary(operation, operand(x)?, operand(y)?)
+                arithmetic.binary(operation, &values[x], &values[y])
             }
-            Operation::If(condition, yes, no) => {
-                arithmetic.choose(operand(condition)?, operand(yes)?, operand(no)?)
-            }
-        })
+            Operation::If(x, yes, no) => arithmetic.choose(&values[x], &values[yes], &values[no]),
+        }
     }
 }

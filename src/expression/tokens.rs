@@ -74,16 +74,10 @@ pub fn names_in(formula: &str) -> impl Iterator<Item = &str> {
 
 /// The complaint, over the formula with a caret under byte `at`.
 pub fn fault(formula: &str, at: usize, complaint: &str) -> Error {
-    let plain = |character: char| {
-        if character.is_control() {
-            ' '
-        } else {
-            character
-        }
-    };
-    let skipped = formula[..at].chars().count().saturating_sub(CONTEXT);
-    let before: String = formula[..at].chars().skip(skipped).map(plain).collect();
-    let after: String = formula[at..].chars().take(CONTEXT).map(plain).collect();
-    let indent = " ".repeat(before.chars().count());
-    error!(Input, "{complaint}\n    {before}{after}\n    {indent}^")
+    let column = formula[..at].chars().count();
+    let skipped = column.saturating_sub(CONTEXT);
+    let shown = String::from_iter(formula.chars().take(column + CONTEXT).skip(skipped));
+    let shown = shown.replace(char::is_control, " ");
+    let indent = " ".repeat(column - skipped);
+    error!(Input, "{complaint}\n    {shown}\n    {indent}^")
 }
