@@ -42,10 +42,6 @@ fn nearest_whole<B: Field>(x: &B) -> Result<(f64, Ordering), Lost> {
 }
 
 impl<B: Field> Elementary<B> {
-    pub fn fraction(&self, value: &Rational) -> B {
-        B::from_exact(&value.to_exact(), self.bits)
-    }
-
     fn floor(&self, x: &B) -> Enclosed<B> {
         let (whole, side) = nearest_whole(x)?;
         Ok(self.number(whole - f64::from(side == Less)))
@@ -175,7 +171,7 @@ impl<B: Field> Arithmetic for Elementary<B> {
 
 impl<B: Field> Ordered for Elementary<B> {
     fn exact(&self, value: &Rational) -> Enclosed<B> {
-        finite(self.fraction(value))
+        finite(B::from_exact(&value.to_exact(), self.bits))
     }
 
     fn sign(&self, value: &Enclosed<B>) -> Option<Ordering> {

@@ -3,7 +3,6 @@
 //! Balls in double-double settle nearly all. The others are evaluated in fractions, and in longer and longer balls.
 
 use super::balls::Lost;
-use super::dual::{Differentiating, Dual};
 use super::precise::{Precise, Real};
 use super::tape::{Ordered, Register, Tape};
 use crate::number::{DoubleBall, Elementary, Field, Magnitude, Rational, sign};
@@ -34,62 +33,65 @@ pub struct Fraction {
 }
 
 /// An evaluation in one arithmetic, of only those registers that are asked for.
-struct Lazy<'a, A: Ordered> {
+pub struct Lazy<'a, A: Ordered> {
     tape: &'a Tape,
     inputs: &'a [Input],
     /// The parameter by which slopes are taken.
     variable: Option<Register>,
-    arithmetic: Differentiating<A>,
-    time: Dual<A::Value>,
-    values: Vec<Dual<A::Value>>,
+    /// The phase, and the same in the arithmetic.
+    time: (i64, A::Value),
     is_known: Vec<bool>,
+    pub arithmetic: A,
+    pub values: Vec<A::Value>,
+    /// `None` if the value stays the same as the parameter moves. Undefined at a jump or a kink.
+    pub slopes: Vec<Option<A::Value>>,
 }
 
 impl<'a, A: Ordered> Lazy<'a, A> {
     fn new(arithmetic: A, tape: &'a Tape, inputs: &'a [Input], variable: Option<Register>) -> Self {
-        let zero = Dual::constant(arithmetic.exact(&Rational::zero()));
+        let zero = arithmetic.exact(&Rational::zero());
         Self {
             tape,
             inputs,
             variable,
-            arithmetic: Differentiating(arithmetic),
-            values: vec![zero.clone(); tape.registers()],
+            time: (0, zero.clone()),
             is_known: vec![false; tape.registers()],
-            time: zero,
-        }
-    }
-
-    fn at(&mut self, phase: i64) {
-        self.time.value = self.arithmetic.whole(phase);
-        for &register in &self.tape.varying {
-            self.is_known[register] = false;
+            arithmetic,
+            values: vec![zero; tape.registers()],
+            slopes: vec![None; tape.registers()],
         }
     }
 
     /// `None` is the slope of what does not move.
-    fn get(&mut self, register: Register, part: Part) -> Option<A::Value> {
+    fn get(&mut self, register: Register, part: Part, phase: i64) -> Option<A::Value> {
+        let tape = self.tape;
+        if phase != self.time.0 {
+            self.time = (phase, self.whole(phase));
+            for &at in &tape.varying {
+                self.is_known[at] = false;
+            }
+        }
+
         let mut waiting = vec![register];
         while let Some(next) = waiting.pop().filter(|&at| !self.is_known[at]) {
-            let input = self.inputs.iter().find(|input| input.0 == next);
-            let mut operands = self.tape.operations[next].operands();
-            self.values[next] = match (input, operands.find(|&at| !self.is_known[at])) {
-                (Some((_, value)), _) => Dual::constant(self.arithmetic.0.exact(value)),
-                (None, None) => self
-                    .tape
-                    .result(&self.arithmetic, next, &self.values, &self.time),
-                (None, Some(unknown)) => {
-                    waiting.extend([next, unknown]);
-                    continue;
-                }
-            };
+            let operation = tape.operations[next];
+            if let Some((_, value)) = self.inputs.iter().find(|input| input.0 == next) {
+                self.values[next] = self.arithmetic.exact(value);
+            } else if let Some(unknown) = operation.operands().find(|&at| !self.is_known[at]) {
+                waiting.extend([next, unknown]);
+                continue;
+            } else {
+                self.values[next] = tape.result(&self.arithmetic, next, &self.values, &self.time.1);
+                self.slopes[next] = self.slope(operation, &self.values[next]);
+            }
             if self.variable == Some(next) {
-                self.values[next].slope = Some(self.arithmetic.whole(1));
+                self.slopes[next] = Some(self.whole(1));
             }
             self.is_known[next] = true;
         }
         match part {
-            Part::Value => Some(self.values[register].value.clone()),
-            Part::Slope => self.values[register].slope.clone(),
+            Part::Value => Some(self.values[register].clone()),
+            Part::Slope => self.slopes[register].clone(),
         }
     }
 }
@@ -117,10 +119,7 @@ impl<'a> Evaluator<'a> {
     }
 
     pub fn at(&mut self, phase: i64) -> &mut Self {
-        if std::mem::replace(&mut self.phase, phase) != phase {
-            self.quick.at(phase);
-            self.precise.iter_mut().for_each(|lazy| lazy.at(phase));
-        }
+        self.phase = phase;
         self
     }
 
@@ -136,7 +135,7 @@ impl<'a> Evaluator<'a> {
 
     /// Whether the value changes with the variable.
     pub fn moves(&mut self, register: Register) -> bool {
-        self.quick.get(register, Part::Slope).is_some()
+        self.quick.get(register, Part::Slope, self.phase).is_some()
     }
 
     /// The value to so many `bits`.
@@ -145,15 +144,15 @@ impl<'a> Evaluator<'a> {
     }
 
     fn float(&mut self, register: Register, part: Part) -> Result<f64, Lost> {
-        let value = match self.quick.get(register, part) {
+        let value = match self.quick.get(register, part, self.phase) {
             None => 0.0,
             Some(Ok(ball)) if is_sharp(&ball, FLOAT_BITS) => ball.approx().re().saturated(),
             _ => self.refined(register, part, FLOAT_BITS)?.value.to_f64(),
         };
-        value
-            .is_finite()
-            .then_some(value + 0.0)
-            .ok_or(Lost::Undefined)
+        match value.is_finite() {
+            true => Ok(value + 0.0),
+            false => Err(Lost::Undefined),
+        }
     }
 
     fn refined(&mut self, register: Register, part: Part, bits: u32) -> Result<Fraction, Lost> {
@@ -163,23 +162,18 @@ impl<'a> Evaluator<'a> {
             if level == self.precise.len() {
                 let arithmetic = Precise::new(precision + SPARE_BITS);
                 let quick = &self.quick;
-                self.precise.push(Lazy::new(
-                    arithmetic,
-                    quick.tape,
-                    quick.inputs,
-                    quick.variable,
-                ));
-                self.precise[level].at(self.phase);
+                let lazy = Lazy::new(arithmetic, quick.tape, quick.inputs, quick.variable);
+                self.precise.push(lazy);
             }
             if precision < bits {
                 continue;
             }
 
             let lazy = &mut self.precise[level];
-            let (value, is_exact) = match lazy.get(register, part) {
+            let (value, is_exact) = match lazy.get(register, part, self.phase) {
                 None => (Rational::zero(), true),
                 Some(Real::Fraction(value)) => (value, true),
-                Some(value) => match lazy.arithmetic.0.ball(&value) {
+                Some(value) => match lazy.arithmetic.ball(&value) {
                     Ok(ball) if sign(&ball) == Some(Ordering::Equal) => (Rational::zero(), true),
                     Ok(ball) if is_sharp(&ball, bits) => (midpoint(&ball)?, false),
                     Err(Lost::Undefined) => return Err(Lost::Undefined),

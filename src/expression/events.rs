@@ -26,15 +26,14 @@ pub(super) fn branches<A: Arithmetic>(
 ) -> impl Iterator<Item = A::Value> {
     use Binary::{AtMost, Atan2, Divide, Less, Max, Min, Mod};
     use Unary::{Abs, Floor, Sign};
-    let unary = |operation, x: usize| arithmetic.unary(operation, &values[x]);
-    let binary =
-        |operation, x: usize, y: usize| arithmetic.binary(operation, &values[x], &values[y]);
+    let of = |operation, x: usize| arithmetic.unary(operation, &values[x]);
+    let both = |operation, x: usize, y: usize| arithmetic.binary(operation, &values[x], &values[y]);
     let branch = move |&register: &usize| match tape.operations[register] {
-        Operation::Unary(Floor, x) => Some(unary(Floor, x)),
-        Operation::Unary(Abs | Sign, x) | Operation::Binary(Atan2, x, _) => Some(unary(Sign, x)),
-        Operation::Binary(Less | Min | Max, x, y) => Some(binary(Less, x, y)),
-        Operation::Binary(AtMost, x, y) => Some(binary(AtMost, x, y)),
-        Operation::Binary(Mod, x, y) => Some(arithmetic.unary(Floor, &binary(Divide, x, y))),
+        Operation::Unary(Floor, x) => Some(of(Floor, x)),
+        Operation::Unary(Abs | Sign, x) | Operation::Binary(Atan2, x, _) => Some(of(Sign, x)),
+        Operation::Binary(Less | Min | Max, x, y) => Some(both(Less, x, y)),
+        Operation::Binary(AtMost, x, y) => Some(both(AtMost, x, y)),
+        Operation::Binary(Mod, x, y) => Some(arithmetic.unary(Floor, &both(Divide, x, y))),
         _ => None,
     };
     tape.varying.iter().filter_map(branch)

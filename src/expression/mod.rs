@@ -2,7 +2,6 @@
 
 mod balls;
 mod disc;
-mod dual;
 mod evaluator;
 mod events;
 mod fine;
@@ -11,6 +10,7 @@ mod operations;
 mod parser;
 mod precise;
 mod repetition;
+mod slopes;
 mod tape;
 mod tokens;
 

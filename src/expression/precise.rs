@@ -152,7 +152,7 @@ impl Precise {
     pub fn ball(&self, value: &Real) -> Enclosed<Ball> {
         match value {
             Real::Fraction(value) => self.0.exact(value),
-            Real::TimesPi(share) => Ok(self.0.fraction(share).mul(self.0.pi())),
+            Real::TimesPi(share) => Ok(self.0.exact(share)?.mul(self.0.pi())),
             Real::Other(ball) => ball.clone(),
         }
     }

@@ -43,19 +43,15 @@ pub fn token(formula: &str, from: usize) -> Token<'_> {
 }
 
 fn number_length(text: &str) -> usize {
-    let digits = |text: &str, also: u8| {
-        let belongs = |byte: &u8| byte.is_ascii_digit() || *byte == also;
-        text.bytes().take_while(belongs).count()
-    };
-    let mantissa = digits(text, b'.');
-    let Some(signed) = text[mantissa..].strip_prefix(['e', 'E']) else {
-        return mantissa;
-    };
-    let unsigned = signed.strip_prefix(['+', '-']).unwrap_or(signed);
-    match digits(unsigned, b'0') {
-        0 => mantissa,
-        count => text.len() - unsigned.len() + count,
+    let is_digit = |next: char| next.is_ascii_digit();
+    let mut rest = text.trim_start_matches(|next| is_digit(next) || next == '.');
+    if let Some(signed) = rest.strip_prefix(['e', 'E']) {
+        let exponent = signed.strip_prefix(['+', '-']).unwrap_or(signed);
+        if exponent.starts_with(is_digit) {
+            rest = exponent.trim_start_matches(is_digit);
+        }
     }
+    text.len() - rest.len()
 }
 
 pub fn is_name(text: &str) -> bool {

@@ -1,6 +1,6 @@
 //! The picture of a chart.
 
-use super::svg::{Axis, COLOURS, Frame, Line, Place, rectangle};
+use super::svg::{Axis, COLOURS, Frame, Line, Place, cells, rectangle};
 use crate::chart::{Boundary, Chart, ChartPoint, Crossing, Loss};
 use crate::error::Result;
 use crate::floquet::Stability;
@@ -55,18 +55,16 @@ impl Chart {
 
         // A boundary with gaps encloses nothing, so the points themselves are then shown.
         let rows = self.points.len() / self.axes[0].count() as usize;
-        if let Some(outlines) = outlines.filter(|_| self.warning.is_none()) {
-            frame.fill(&outlines, UNSTABLE);
-        } else {
-            frame.fill_grid(&self.points, rows, is_unstable, UNSTABLE);
+        match outlines.filter(|_| self.warning.is_none()) {
+            Some(outlines) => frame.fill(&outlines, UNSTABLE),
+            None => frame.fill_cells(&cells(&self.points, rows, is_unstable), UNSTABLE),
         }
-        frame.fill_grid(&self.points, rows, Result::is_err, FAILED);
+        frame.fill_cells(&cells(&self.points, rows, Result::is_err), FAILED);
     }
 
     fn draw_radius(&self, crossings: &[Crossing<f64>]) -> Frame {
-        let growth =
-            |point: &Result<ChartPoint>| Some(point.as_ref().ok()?.spectral_radius.ln_abs());
-        let logs = self.points.iter().filter_map(growth);
+        let growth = |point: &ChartPoint| point.spectral_radius.ln_abs();
+        let logs = self.points.iter().flatten().map(growth);
         let logs = logs.filter(|log| log.is_finite());
         let top = logs.clone().fold(0.0, f64::max);
         let bottom = (logs.fold(0.0, f64::min) - 0.05 * top) / LN_10;
@@ -94,17 +92,19 @@ impl Chart {
         frame.path(&[vec![[0.0, one], [1.0, one]]], dashed);
 
         // A failed point breaks the curve.
-        let points = self.axes[0].values().into_iter().zip(&self.points);
-        let places =
-            Vec::from_iter(points.map(|(x, point)| Some(frame.at(x, height(growth(point)?)))));
-        let runs = places.split(Option::is_none);
-        let runs = Vec::from_iter(runs.map(|run| run.iter().flatten().copied().collect()));
+        let (mut runs, mut run) = (Vec::new(), Vec::new());
+        for (x, point) in self.axes[0].values().into_iter().zip(&self.points) {
+            match point {
+                Ok(point) => run.push(frame.at(x, height(growth(point)))),
+                Err(_) => runs.push(std::mem::take(&mut run)),
+            }
+        }
+        runs.push(run);
         frame.stroke(&runs, "black", 1.5);
 
         for (loss, colour, label) in LOSSES {
             for crossing in crossings.iter().filter(|crossing| crossing.loss == loss) {
-                let place = frame.at(crossing.at, height(0.0));
-                frame.circle(place, 4.0, &format!("fill='{colour}'"));
+                frame.dot(frame.at(crossing.at, height(0.0)), 4.0, colour);
             }
             if crossings.iter().any(|crossing| crossing.loss == loss) {
                 frame.key(colour, label);

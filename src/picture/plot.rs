@@ -1,6 +1,6 @@
 //! The pictures of a batch, a solution and the multipliers. Each keeps a bounded amount of data, however much it is given.
 
-use super::svg::{Axis, COLOURS, Frame, HEIGHT, Line, rectangle};
+use super::svg::{Axis, COLOURS, Frame, Line, cells};
 use crate::floquet::Floquet;
 use crate::number::{Field, Scaled};
 use std::f64::consts::LN_10;
@@ -19,60 +19,55 @@ const LINEAR_DECADES: f64 = 250.0;
 /// Stable and unstable regions over a grid of two parameters, with the boundary between them.
 #[derive(Clone, Debug)]
 pub struct StabilityChart {
-    rows: Sampled,
-    columns: Sampled,
-    /// The logarithm of the spectral radius, up each column first; NaN where there is none.
+    rows: u64,
+    columns: u64,
+    /// The logarithm of the spectral radius at the points kept, up each column first; NaN where there is none.
     growth: Vec<f64>,
 }
 
-/// So many points along an axis, of which some are kept.
-#[derive(Clone, Copy, Debug)]
-struct Sampled {
-    count: u64,
-    kept: usize,
-}
-
-impl Sampled {
-    /// The kept point nearest to a given one takes it only if that is its own nearest too.
-    fn place(self, index: u64) -> Option<usize> {
-        let ratio = (self.count - 1).max(1) as f64 / (self.kept - 1).max(1) as f64;
-        let place = (index as f64 / ratio).round();
-        ((place * ratio).round() == index as f64 && index < self.count).then_some(place as usize)
-    }
+/// How many are kept of so many points along an axis.
+fn kept(count: u64) -> usize {
+    count.min(CHART_POINTS) as usize
 }
 
 impl StabilityChart {
     /// For jobs that run along a row first, with the first row at the bottom.
     pub fn new(rows: u64, columns: u64) -> Self {
-        let [rows, columns] = [rows, columns].map(|count| Sampled {
-            count: count.max(1),
-            kept: count.clamp(1, CHART_POINTS) as usize,
-        });
+        let (rows, columns) = (rows.max(1), columns.max(1));
         Self {
             rows,
             columns,
-            growth: vec![f64::NAN; rows.kept * columns.kept],
+            growth: vec![f64::NAN; kept(rows) * kept(columns)],
         }
     }
 
     /// Records the natural logarithm of a job's spectral radius.
     pub fn set(&mut self, job: u64, ln_radius: f64) {
-        let row = self.rows.place(job / self.columns.count);
-        if let Some((row, column)) = row.zip(self.columns.place(job % self.columns.count)) {
-            self.growth[column * self.rows.kept + row] = ln_radius.clamp(-700.0, 700.0);
+        // The kept point nearest to a given one takes it only if that is its own nearest too.
+        let place = |index: u64, count: u64| {
+            let ratio = (count - 1).max(1) as f64 / (kept(count) - 1).max(1) as f64;
+            let place = (index as f64 / ratio).round();
+            ((place * ratio).round() == index as f64 && index < count).then_some(place as usize)
+        };
+        let row = place(job / self.columns, self.rows);
+        if let Some((row, column)) = row.zip(place(job % self.columns, self.columns)) {
+            self.growth[column * kept(self.rows) + row] = ln_radius.clamp(-700.0, 700.0);
         }
     }
 
     /// The picture. The axes give the parameters of the first and the last column and row.
     pub fn to_svg(&self, title: &str, x: Axis, y: Axis) -> String {
-        let (stable, unstable, failed) = ("#cfe6f5", "#f6c9a8", "#bbbbbb");
         let mut frame = Frame::new(x, y, false);
-        frame.fill(&[rectangle([0.0, 1.0], [0.0, 1.0])], stable);
-        frame.key(stable, "stable");
-        frame.fill_grid(&self.growth, self.rows.kept, |&log| log > 0.0, unstable);
-        frame.key(unstable, "unstable");
-        if frame.fill_grid(&self.growth, self.rows.kept, |log| log.is_nan(), failed) {
-            frame.key(failed, "no result");
+        let region = |is_inside| cells(&self.growth, kept(self.rows), is_inside);
+        for (cells, colour, label) in [
+            (region(|&log| log <= 0.0), "#cfe6f5", "stable"),
+            (region(|&log| log > 0.0), "#f6c9a8", "unstable"),
+            (region(|log| log.is_nan()), "#bbbbbb", "no result"),
+        ] {
+            frame.fill_cells(&cells, colour);
+            if label != "no result" || !cells.is_empty() {
+                frame.key(colour, label);
+            }
         }
         frame.stroke(&self.boundary(), "black", 1.5);
         frame.key("black", "boundary");
@@ -81,19 +76,15 @@ impl StabilityChart {
 
     /// By marching squares.
     fn boundary(&self) -> Vec<Line> {
-        let (columns, rows) = (self.columns.kept, self.rows.kept);
+        let (columns, rows) = (kept(self.columns), kept(self.rows));
 
         // The boundary crosses an edge where the growth, interpolated along it, is zero.
         let crossing = |from: [usize; 2], to: [usize; 2]| {
             let [a, b] = [from, to].map(|[column, row]| self.growth[column * rows + row]);
             let between = |k: usize| from[k] as f64 + (to[k] as f64 - from[k] as f64) * a / (a - b);
+            let share = |k: usize, count: usize| between(k) / (count - 1) as f64;
             let crosses = a <= 0.0 && b > 0.0 || a > 0.0 && b <= 0.0;
-            crosses.then(|| {
-                [
-                    between(0) / (columns - 1) as f64,
-                    between(1) / (rows - 1) as f64,
-                ]
-            })
+            crosses.then(|| [share(0, columns), share(1, rows)])
         };
 
         let mut segments = Vec::new();
@@ -185,7 +176,7 @@ impl TrajectoryPlot {
             points.dedup();
             frame.stroke(std::slice::from_ref(&points), colour, 1.5);
             for point in points.into_iter().filter(|_| curve.len() <= MAX_DOTS) {
-                frame.circle(point, 2.5, &format!("fill='{colour}'"));
+                frame.dot(point, 2.5, colour);
             }
             frame.key(colour, label);
         }
@@ -226,11 +217,9 @@ pub fn multiplier_plot(floquet: &Floquet, title: &str) -> String {
 
     let axes = [vec![[0.0, 0.5], [1.0, 0.5]], vec![[0.5, 0.0], [0.5, 1.0]]];
     frame.stroke(&axes, "#dddddd", 1.0);
-    frame.circle(
-        [0.5, 0.5],
-        HEIGHT / 2.0 / reach,
-        "fill='none' stroke='black'",
-    );
+    let angles = (0..=360).map(|degrees| f64::from(degrees).to_radians());
+    let circle = angles.map(|angle| frame.at(angle.cos(), angle.sin()));
+    frame.stroke(&[circle.collect()], "black", 1.0);
 
     for multiplier in &floquet.multipliers {
         let value = multiplier.value;
@@ -238,8 +227,7 @@ pub fn multiplier_plot(floquet: &Floquet, title: &str) -> String {
         let angle = if value.is_zero() { 0.0 } else { value.arg() };
         let (sin, cos) = angle.sin_cos();
         let place = frame.at(radius(log) * cos, radius(log) * sin);
-        let colour = COLOURS[usize::from(log > 1e-9)];
-        frame.circle(place, 3.5, &format!("fill='{colour}'"));
+        frame.dot(place, 3.5, COLOURS[usize::from(log > 1e-9)]);
     }
 
     frame.key("black", "unit circle");

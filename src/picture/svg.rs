@@ -2,7 +2,7 @@
 
 const LEFT: f64 = 84.0;
 const TOP: f64 = 44.0;
-pub const HEIGHT: f64 = 400.0;
+const HEIGHT: f64 = 400.0;
 const BOTTOM: f64 = TOP + HEIGHT;
 
 /// Okabe and Ito's colours, which most colour-blind readers tell apart.
@@ -16,6 +16,25 @@ pub type Line = Vec<Place>;
 
 pub fn rectangle([left, right]: [f64; 2], [bottom, top]: [f64; 2]) -> Line {
     vec![[left, bottom], [right, bottom], [right, top], [left, top]]
+}
+
+/// Rectangles about the chosen points of a grid that spans the frame. The points run up each column first.
+pub fn cells<P>(points: &[P], rows: usize, is_chosen: fn(&P) -> bool) -> Vec<Line> {
+    let edge = |at: usize, count: usize| match count {
+        1 => at as f64,
+        _ => ((at as f64 - 0.5) / (count - 1) as f64).clamp(0.0, 1.0),
+    };
+    let mut cells = Vec::new();
+    for (i, column) in points.chunks(rows).enumerate() {
+        let across = [i, i + 1].map(|at| edge(at, points.len() / rows));
+        let mut j = 0;
+        for run in column.chunk_by(|a, b| is_chosen(a) == is_chosen(b)) {
+            let up = [j, j + run.len()].map(|at| edge(at, rows));
+            cells.extend(is_chosen(&run[0]).then(|| rectangle(across, up)));
+            j += run.len();
+        }
+    }
+    cells
 }
 
 /// A label and the values at the two ends.
@@ -119,54 +138,24 @@ impl Frame {
 
     pub fn stroke(&mut self, lines: &[Line], colour: &str, width: f64) {
         let style = "fill='none' stroke-linejoin='round' stroke-linecap='round'";
-        self.path(
-            lines,
-            &format!("stroke='{colour}' stroke-width='{width}' {style}"),
-        );
+        let attributes = format!("stroke='{colour}' stroke-width='{width}' {style}");
+        self.path(lines, &attributes);
     }
 
     pub fn fill(&mut self, outlines: &[Line], colour: &str) {
         self.path(outlines, &format!("fill='{colour}' fill-rule='evenodd'"));
     }
 
-    /// Fills a cell about each chosen point of a grid that spans the frame, and tells whether there is one. The points
-    /// run up each column first.
-    pub fn fill_grid<P>(
-        &mut self,
-        points: &[P],
-        rows: usize,
-        is_chosen: fn(&P) -> bool,
-        colour: &str,
-    ) -> bool {
-        let edge = |at: usize, count: usize| match count {
-            1 => at as f64,
-            _ => ((at as f64 - 0.5) / (count - 1) as f64).clamp(0.0, 1.0),
-        };
-        let mut cells = Vec::new();
-        for (i, column) in points.chunks(rows).enumerate() {
-            let across = [i, i + 1].map(|at| edge(at, points.len() / rows));
-            let mut j = 0;
-            for run in column.chunk_by(|a, b| is_chosen(a) == is_chosen(b)) {
-                if is_chosen(&run[0]) {
-                    cells.push(rectangle(
-                        across,
-                        [edge(j, rows), edge(j + run.len(), rows)],
-                    ));
-                }
-                j += run.len();
-            }
-        }
-        self.path(
-            &cells,
-            &format!("fill='{colour}' shape-rendering='crispEdges'"),
-        );
-        !cells.is_empty()
+    /// Without seams between the `cells`.
+    pub fn fill_cells(&mut self, cells: &[Line], colour: &str) {
+        let attributes = format!("fill='{colour}' shape-rendering='crispEdges'");
+        self.path(cells, &attributes);
     }
 
     /// The `radius` is in pixels.
-    pub fn circle(&mut self, centre: Place, radius: f64, attributes: &str) {
+    pub fn dot(&mut self, centre: Place, radius: f64, colour: &str) {
         let [x, y] = self.pixel(centre);
-        self.body += &format!("<circle cx='{x:.1}' cy='{y:.1}' r='{radius:.1}' {attributes}/>\n");
+        self.body += &format!("<circle cx='{x:.1}' cy='{y:.1}' r='{radius}' fill='{colour}'/>\n");
     }
 
     pub fn key(&mut self, colour: &'static str, label: &str) {
