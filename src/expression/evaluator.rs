@@ -160,7 +160,7 @@ impl<'a> Evaluator<'a> {
         let precisions = precisions.take_while(|&precision| precision <= 2 * bits + MOST_LOST_BITS);
         for (level, precision) in precisions.enumerate() {
             if level == self.precise.len() {
-                let arithmetic = Precise::new(precision + SPARE_BITS);
+                let arithmetic = Precise(Elementary::new(precision + SPARE_BITS, None));
                 let quick = &self.quick;
                 let lazy = Lazy::new(arithmetic, quick.tape, quick.inputs, quick.variable);
                 self.precise.push(lazy);

@@ -90,10 +90,8 @@ pub fn compile(formula: &str, names: &Names, tape: &mut Tape) -> Result<Register
         tape,
     };
     let value = parser.expression(0)?;
-    match parser.next.kind {
-        Kind::End => Ok(value),
-        _ => Err(parser.unexpected("an operator such as *")),
-    }
+    parser.expect("", "an operator such as *")?;
+    Ok(value)
 }
 
 struct Parser<'a> {
@@ -116,6 +114,13 @@ impl<'a> Parser<'a> {
             self.take();
         }
         is_next
+    }
+
+    fn expect(&mut self, text: &str, wanted: &str) -> Result<()> {
+        match self.accept(text) {
+            true => Ok(()),
+            false => Err(self.unexpected(wanted)),
+        }
     }
 
     fn unexpected(&self, wanted: &str) -> Error {
@@ -213,7 +218,7 @@ impl<'a> Parser<'a> {
             "not" if least <= NEGATION => self.nested(NEGATION).map(|x| self.unary(Unary::Not, x)),
             "(" => {
                 let value = self.nested(0)?;
-                self.close().map(|()| value)
+                self.expect(")", "a closing bracket").map(|()| value)
             }
             number if first.kind == Kind::Number => {
                 let located = |cause: Error| fault(self.formula, first.at, &cause.to_string());
@@ -224,13 +229,6 @@ impl<'a> Parser<'a> {
                 Some(function) => self.call(first, function),
                 None => self.variable(first),
             },
-        }
-    }
-
-    fn close(&mut self) -> Result<()> {
-        match self.accept(")") {
-            true => Ok(()),
-            false => Err(self.unexpected("a closing bracket")),
         }
     }
 
@@ -266,14 +264,12 @@ impl<'a> Parser<'a> {
     }
 
     fn call(&mut self, name: Token<'_>, function: Function) -> Result<Register> {
-        if !self.accept("(") {
-            return Err(self.unexpected("the function's arguments in brackets"));
-        }
+        self.expect("(", "the function's arguments in brackets")?;
         let mut arguments = vec![self.nested(0)?];
         while self.accept(",") {
             arguments.push(self.nested(0)?);
         }
-        self.close()?;
+        self.expect(")", "a closing bracket")?;
 
         let wanted = match (function, &arguments[..]) {
             (Function::OfOne(operation), &[x]) => return Ok(self.unary(operation, x)),

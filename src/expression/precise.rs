@@ -142,13 +142,9 @@ fn exactly(operation: Binary, x: &Real, y: &Real) -> Option<Real> {
     }
 }
 
-pub struct Precise(Elementary<Ball>);
+pub struct Precise(pub Elementary<Ball>);
 
 impl Precise {
-    pub fn new(bits: u32) -> Self {
-        Self(Elementary::new(bits, None))
-    }
-
     pub fn ball(&self, value: &Real) -> Enclosed<Ball> {
         match value {
             Real::Fraction(value) => self.0.exact(value),

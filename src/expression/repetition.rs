@@ -3,7 +3,8 @@
 //! A comparison of n itself that switches within the period, such as n >= 8, picks phases. So it keeps its value a period later.
 
 use super::evaluator::{Evaluator, Input};
-use super::operations::{Binary, Unary};
+use super::operations::Binary::{AtMost, Equal, Less, Mod};
+use super::operations::Unary::{Cos, Sin, Tan};
 use super::tape::{Operation, Register, Rounded, Tape};
 use crate::number::Rational;
 
@@ -40,7 +41,9 @@ pub fn first_change(
         tape.advance(&Rounded, &mut now, &(phase as f64));
         for &at in &tape.varying {
             peaks[at] = peaks[at].max(now[at].abs());
-            picks[at] |= is_comparison(tape.operations[at]) && !cycles[at] && now[at] != first[at];
+            if let Operation::Binary(Less | AtMost | Equal, ..) = tape.operations[at] {
+                picks[at] |= !cycles[at] && now[at] != first[at];
+            }
         }
     }
 
@@ -73,18 +76,12 @@ pub fn first_change(
     None
 }
 
-fn is_comparison(operation: Operation) -> bool {
-    use Binary::{AtMost, Equal, Less};
-    matches!(operation, Operation::Binary(Less | AtMost | Equal, ..))
-}
-
 /// For each register, whether it goes through a cycle of its own.
 fn cycles(tape: &Tape) -> Vec<bool> {
     let mut cycles = vec![false; tape.registers()];
     for &at in &tape.varying {
         cycles[at] = match tape.operations[at] {
-            Operation::Unary(Unary::Sin | Unary::Cos | Unary::Tan, _) => true,
-            Operation::Binary(Binary::Mod, ..) => true,
+            Operation::Unary(Sin | Cos | Tan, _) | Operation::Binary(Mod, ..) => true,
             other => other.operands().any(|operand| cycles[operand]),
         };
     }

@@ -11,7 +11,6 @@ pub enum Kind {
     Number,
     Name,
     Symbol,
-    End,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -22,11 +21,11 @@ pub struct Token<'a> {
     pub at: usize,
 }
 
-/// The first token from byte `from` on. Any character that begins nothing else is a symbol.
+/// The first token from byte `from` on. Any character that begins nothing else is a symbol, and the end is an empty one.
 pub fn token(formula: &str, from: usize) -> Token<'_> {
     let rest = formula[from..].trim_start();
     let (kind, length) = match rest.chars().next() {
-        None => (Kind::End, 0),
+        None => (Kind::Symbol, 0),
         Some('0'..='9' | '.') => (Kind::Number, number_length(rest)),
         Some(first) if first.is_alphabetic() || first == '_' => {
             let ends = |next: char| !next.is_alphanumeric() && next != '_';
@@ -63,7 +62,7 @@ pub fn is_name(text: &str) -> bool {
 pub fn names_in(formula: &str) -> impl Iterator<Item = &str> {
     let next = |last: &Token<'_>| Some(token(formula, last.at + last.text.len()));
     std::iter::successors(Some(token(formula, 0)), next)
-        .take_while(|token| token.kind != Kind::End)
+        .take_while(|token| !token.text.is_empty())
         .filter(|token| token.kind == Kind::Name)
         .map(|token| token.text)
 }
