@@ -7,5 +7,5 @@ pub use crate::picture::plot::{StabilityChart, TrajectoryPlot, multiplier_plot};
 pub use crate::picture::svg::Axis;
 pub use crate::problem::family::Family;
 pub use crate::problem::loaded::{ContinuousProblem, Loaded};
-pub use crate::problem::settings::Reader;
+pub use crate::problem::reader::Reader;
 pub use crate::problem::typed::{AnyProblem, Problem};

@@ -16,11 +16,21 @@ pub enum Numbers {
     Mixed(Vec<Entry>),
 }
 
-impl Numbers {
-    pub fn new() -> Self {
+impl Default for Numbers {
+    fn default() -> Self {
         Self::Real(Vec::new())
     }
+}
 
+impl FromIterator<Entry> for Numbers {
+    fn from_iter<I: IntoIterator<Item = Entry>>(entries: I) -> Self {
+        let mut numbers = Self::default();
+        entries.into_iter().for_each(|entry| numbers.push(entry));
+        numbers
+    }
+}
+
+impl Numbers {
     pub fn len(&self) -> usize {
         match self {
             Self::Real(values) => values.len(),
@@ -171,7 +181,7 @@ impl From<Expected> for Wanted {
 }
 
 /// The last axis varies fastest.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Array {
     pub shape: Vec<usize>,
     pub numbers: Numbers,
@@ -226,7 +236,7 @@ pub fn stacked_cells(
     // Reordering the cells' own numbers gives the order in which to join them.
     let places = Numbers::Real((0..count).map(|at| at as f64).collect());
     let order = Array::from_column_major(shape, places).numbers;
-    let mut numbers = Numbers::new();
+    let mut numbers = Numbers::default();
     for at in order.into_floats::<f64>() {
         numbers.append(&cells[at as usize].numbers);
     }
@@ -244,8 +254,7 @@ impl Array {
         Self {
             shape,
             numbers,
-            from_matlab: false,
-            names: Names::default(),
+            ..Self::default()
         }
     }
 

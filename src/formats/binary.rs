@@ -62,7 +62,7 @@ impl Binary {
                     .collect(),
             ),
             kind => {
-                let mut numbers = Numbers::new();
+                let mut numbers = Numbers::default();
                 for word in items.map(|item| self.word(item)) {
                     let value = if kind == b'i' {
                         i128::from((word << spare) as i64 >> spare)

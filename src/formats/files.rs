@@ -45,6 +45,11 @@ pub fn unpacked_name(path: &Path) -> PathBuf {
     }
 }
 
+/// The bytes that come next, without taking them.
+pub fn head(stream: &mut impl BufRead) -> Result<&[u8]> {
+    stream.fill_buf().map_err(unreadable)
+}
+
 pub enum Content {
     Json(Node),
     Array(Array),

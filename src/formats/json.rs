@@ -112,6 +112,10 @@ pub fn without_comments(text: &str) -> String {
 }
 
 impl Node {
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        Self::parse(&super::text::decode(bytes)?)
+    }
+
     pub fn parse(text: &str) -> Result<Self> {
         // Outside strings, a word processor's minus and blanks stand for the plain ones.
         let mended;
@@ -175,14 +179,26 @@ impl Node {
         })
     }
 
+    /// The error for a node at this place, where something of another `form` belongs.
+    pub fn is_not(&self, place: impl fmt::Display, form: &str) -> Error {
+        error!(Input, "{place} is {}; write {form}", self.describe())
+    }
+
     pub fn describe(&self) -> String {
         match self {
             Self::Null => "null".into(),
             Self::Boolean(value) => value.to_string(),
             Self::Number(text) => format!("{text:.40}"),
-            Self::Text(text) => format!("{:?}", text.chars().take(40).collect::<String>()),
+            Self::Text(text) => format!("{:?}", format!("{text:.40}")),
             Self::List(items) => format!("a list of {}", items.len()),
             Self::Object(_) => "an object".into(),
+        }
+    }
+
+    pub fn items(&self) -> Option<&[Node]> {
+        match self {
+            Self::List(items) => Some(items),
+            _ => None,
         }
     }
 
@@ -223,22 +239,16 @@ impl Node {
     pub fn text(&self, place: Place<'_>) -> Result<String> {
         match self {
             Self::Text(text) => Ok(text.to_string()),
-            _ => Err(error!(
-                Input,
-                "{place} is {}; write it in double quotes",
-                self.describe()
-            )),
+            _ => Err(self.is_not(place, "it in double quotes")),
         }
     }
 
     pub fn each_item<V>(
         &self,
         key: &str,
-        read: impl Fn(&Self, Place<'_>) -> Result<V>,
+        mut read: impl FnMut(&Self, Place<'_>) -> Result<V>,
     ) -> Result<Vec<V>> {
-        let Self::List(items) = self else {
-            return Err(error!(Input, "{key} is {}; write a list", self.describe()));
-        };
+        let items = self.items().ok_or_else(|| self.is_not(key, "a list"))?;
         let item = |(at, item)| read(item, Place::Item(&Place::Key(key), at));
         items.iter().enumerate().map(item).collect()
     }
@@ -260,12 +270,8 @@ impl Node {
         place: Place<'_>,
     ) -> Result<[Option<&Node>; N]> {
         let Self::Object(members) = self else {
-            return Err(error!(
-                Input,
-                "{place} is {}; write an object with the keys {}",
-                self.describe(),
-                known[..N.min(4)].join(", ")
-            ));
+            let keys = known[..N.min(4)].join(", ");
+            return Err(self.is_not(place, &format!("an object with the keys {keys}")));
         };
         let mut values = [None; N];
         for (key, value) in members {

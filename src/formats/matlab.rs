@@ -121,7 +121,7 @@ fn with_imaginary(re: Numbers, im: Option<Numbers>) -> Result<Numbers> {
             "the complex array is damaged or holds NaN; save it again with finite entries"
         ));
     }
-    let mut numbers = Numbers::new();
+    let mut numbers = Numbers::default();
     (0..re.len()).for_each(|at| numbers.push(re.get(at).with_imaginary(im.get(at))));
     Ok(numbers)
 }

@@ -1,6 +1,6 @@
 //! NumPy's `.npy` and `.npz`, from NEP 1.
 
-use super::array::{Array, entry_count};
+use super::array::{Array, Numbers, entry_count};
 use super::binary::Binary;
 use super::errors::{choose, unreadable};
 use super::reading::Reading;
@@ -64,6 +64,14 @@ impl Header {
             length,
         })
     }
+
+    /// From the numbers in the order of the file.
+    pub fn array(&self, numbers: Numbers) -> Array {
+        match self.column_major {
+            true => Array::from_column_major(&self.shape, numbers),
+            false => Array::new(self.shape.clone(), numbers),
+        }
+    }
 }
 
 /// The header's text, and where the data begin.
@@ -112,13 +120,8 @@ fn layout(name: &str) -> Result<Binary> {
 }
 
 pub fn read(source: &mut impl Read, size: u64, reading: &Reading<'_>) -> Result<Array> {
-    let Header {
-        shape,
-        binary,
-        column_major,
-        ..
-    } = Header::read(source, size)?;
-    let count = entry_count(&shape)?;
+    let header = Header::read(source, size)?;
+    let (binary, count) = (header.binary, entry_count(&header.shape)?);
     reading.reserve(count as f64)?;
     let mut numbers = binary.decode(&[]);
     let mut buffer = vec![0; count.min(PIECE) * binary.bytes];
@@ -127,11 +130,7 @@ pub fn read(source: &mut impl Read, size: u64, reading: &Reading<'_>) -> Result<
         source.read_exact(piece).map_err(unreadable)?;
         numbers.append(&binary.decode(piece));
     }
-    Ok(if column_major {
-        Array::from_column_major(&shape, numbers)
-    } else {
-        Array::new(shape, numbers)
-    })
+    Ok(header.array(numbers))
 }
 
 pub fn read_archive(

@@ -263,7 +263,7 @@ fn entries<'a>(
     words: impl Iterator<Item = (usize, &'a str)>,
     reading: &Reading<'_>,
 ) -> Result<Numbers> {
-    let mut numbers = Numbers::new();
+    let mut numbers = Numbers::default();
     for word in words {
         numbers.push(entry(word, reading)?);
     }

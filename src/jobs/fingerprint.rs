@@ -91,7 +91,7 @@ impl Fingerprint {
         }
 
         // A line that does not parse, or a file that is missing, is the error of its job.
-        let parsed = may_name_file(line).then(|| Node::parse(&text::decode(line)?));
+        let parsed = may_name_file(line).then(|| Node::from_bytes(line));
         let Some(Ok(problem)) = parsed else {
             return Ok(());
         };
@@ -119,14 +119,13 @@ impl Fingerprint {
 /// What the first version takes for the names of files.
 fn dotted_strings(line: &[u8]) -> impl Iterator<Item = Box<str>> {
     let quoted = line.split(|&byte| byte == b'"').skip(1).step_by(2);
-    quoted
-        .filter(|bytes| bytes.contains(&b'.'))
-        .filter_map(
-            |bytes| match Node::parse(&format!("\"{}\"", text::decode(bytes).ok()?)) {
-                Ok(Node::Text(name)) if name.parse::<f64>().is_err() => Some(name),
-                _ => None,
-            },
-        )
+    let dotted = quoted.filter(|bytes| bytes.contains(&b'.'));
+    dotted.filter_map(
+        |bytes| match Node::parse(&format!("\"{}\"", text::decode(bytes).ok()?)) {
+            Ok(Node::Text(name)) if name.parse::<f64>().is_err() => Some(name),
+            _ => None,
+        },
+    )
 }
 
 /// Hashes the hashes of the file's pieces.
@@ -135,12 +134,12 @@ fn hash_file(path: &Path, hasher: &mut Xxh3, threads: usize) -> std::io::Result<
         let mut file = File::open(path)?;
         file.seek(SeekFrom::Start(index as u64 * PIECE))?;
         let mut source = BufReader::with_capacity(1 << 16, file.take(PIECE));
-        let mut own = Xxh3::new();
+        let mut hash = Xxh3::new();
         while !source.fill_buf()?.is_empty() {
-            own.update(source.buffer());
+            hash.update(source.buffer());
             source.consume(source.buffer().len());
         }
-        Ok(own.digest128())
+        Ok(hash.digest128())
     };
     let count = path.metadata()?.len().div_ceil(PIECE) as usize;
     for hash in map_tasks(threads, count, &piece) {

@@ -7,31 +7,27 @@ mod stack;
 use crate::chart::Vary;
 use crate::error::{Result, ensure, error};
 use crate::formats::array::Wanted;
-use crate::formats::errors::{located, unreadable};
+use crate::formats::errors::unreadable;
 use crate::formats::files::{
-    GZIP_MAGIC, folder_of, has_extension, named_file, split_name, unpacked_name,
+    GZIP_MAGIC, folder_of, has_extension, head, named_file, split_name, unpacked_name,
 };
 use crate::formats::json::Node;
 use crate::formats::npy::MAGIC;
 use crate::formats::reading::Reading;
-use crate::formats::text;
 use crate::formats::text::MAX_TEXT_BYTES;
 use crate::number::Rational;
 use crate::options::Options;
+use crate::problem::document::{BARE_FILE, Document, bare_matrix};
 use crate::problem::family::Family;
-use crate::problem::formulas::Formulas;
 use crate::problem::loaded::Loaded;
-use crate::problem::reader::document;
-use crate::problem::settings::Reader;
-use crate::problem::statement::{BARE_FILE, Document, Origin, bare_matrix};
+use crate::problem::reader::Reader;
 use crate::problem::typed::AnyProblem;
 use fingerprint::Fingerprint;
 use lines::{is_list, list_as_lines, next_line, spooled, unpacked, wide_encoding};
-use stack::{JobAxis, Stack};
-use std::borrow::Cow;
+use stack::Stack;
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
-use std::io::{BufRead, BufReader, Read, Seek};
+use std::io::{BufReader, Read, Seek};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -41,7 +37,7 @@ use std::sync::Arc;
 /// Lines, lists and `.npy` files are streamed. Arrays in other formats are held whole.
 #[derive(Debug)]
 pub struct Jobs {
-    shared: Arc<Shared>,
+    shared: Arc<(Reader, Source)>,
     /// The file of lines, and the number of the job that comes next in it.
     lines: Option<(BufReader<File>, u64)>,
     count: u64,
@@ -50,24 +46,25 @@ pub struct Jobs {
     files: BTreeSet<PathBuf>,
 }
 
+/// What the jobs have in common.
 #[derive(Debug)]
-struct Shared {
-    reader: Reader,
-    folder: PathBuf,
-    template: Node,
-    /// Those of the template.
-    formulas: Arc<Formulas>,
-    arrays: BTreeMap<String, Stack>,
-    /// If the jobs are the points of a grid.
-    family: Option<Family>,
+enum Source {
+    /// Each is a line, whose files are in this folder.
+    Lines(PathBuf),
+    /// One problem, and the stack for each of its arrays.
+    Stacks(Document, Stacks),
+    Grid(Family),
 }
+
+type Stacks = BTreeMap<String, Stack>;
 
 /// One job, cheap to make and to send to another thread, where it is then read.
 #[derive(Clone, Debug)]
 pub struct Job {
-    shared: Arc<Shared>,
+    shared: Arc<(Reader, Source)>,
     index: u64,
-    line: Option<Vec<u8>>,
+    /// Empty unless the jobs are lines.
+    line: Vec<u8>,
 }
 
 impl Jobs {
@@ -79,7 +76,7 @@ impl Jobs {
     /// `Input` if the files cannot be read, or differ in their number of jobs. A bad job is an
     /// error only when it is read.
     pub fn open(path: &Path, reader: &Reader) -> Result<Self> {
-        Self::open_unnamed(path, reader).map_err(|cause| located(path.display(), &cause))
+        Self::open_unnamed(path, reader).map_err(|cause| cause.at(path.display()))
     }
 
     /// A job for each point of a grid of parameters, with the last axis running fastest. Nothing is
@@ -91,23 +88,20 @@ impl Jobs {
     pub fn grid(path: &Path, axes: &[Vary], reader: &Reader) -> Result<Self> {
         let family = reader.family(path, axes)?;
         let mut hash = Fingerprint::new(reader.options.threads());
-        hash.add_node(family.node());
-        axes.iter()
-            .for_each(|axis| hash.add_bytes(axis.to_string().as_bytes()));
+        hash.add_node(&family.document.node);
+        for axis in axes {
+            hash.add_bytes(axis.to_string().as_bytes());
+        }
         for file in family.files() {
             hash.add_file(&file)
-                .map_err(|cause| located(file.display(), &cause))?;
+                .map_err(|cause| cause.at(file.display()))?;
         }
-
-        let shared = Shared {
-            family: Some(family),
-            ..Shared::new(path, reader)
-        };
-        Ok(Self::new(Vary::points(axes)?, shared, None, hash))
+        let count = Vary::points(axes)?;
+        Ok(Self::new(reader, Source::Grid(family), count, hash))
     }
 
     fn open_unnamed(path: &Path, reader: &Reader) -> Result<Self> {
-        let mut shared = Shared::new(path, reader);
+        let folder = folder_of(path);
         let mut hash = Fingerprint::new(reader.options.threads());
         let (name, member) = split_name(path);
         let file = match name.to_str() {
@@ -115,24 +109,20 @@ impl Jobs {
             _ => File::open(&name),
         };
         let mut source = BufReader::new(file.map_err(unreadable)?);
-        if source
-            .fill_buf()
-            .map_err(unreadable)?
-            .starts_with(GZIP_MAGIC)
-        {
+        if head(&mut source)?.starts_with(GZIP_MAGIC) {
             source = BufReader::new(unpacked(source)?);
         }
         let name = unpacked_name(&name);
 
         // An array file by itself is a stack of matrices.
-        let is_npy = source.fill_buf().map_err(unreadable)?.starts_with(MAGIC);
+        let is_npy = head(&mut source)?.starts_with(MAGIC);
         if is_npy || has_extension(&name, "npz") || has_extension(&name, "mat") {
-            shared.compile()?;
-            let stack = Stack::open(path, JobAxis::First, reader)?;
-            shared.arrays.insert(BARE_FILE.into(), stack);
+            let document = Document::new(bare_matrix(), folder, reader)?;
+            let stack = Stack::open(path, false, reader)?;
             hash.add_file(path)?;
             hash.add_bytes(member.unwrap_or_default().as_bytes());
-            return Ok(Self::new(shared.count_jobs()?, shared, None, hash));
+            let stacks = BTreeMap::from([(BARE_FILE.into(), stack)]);
+            return Self::of_stacks(reader, document, stacks, hash);
         }
 
         // Text must be read twice, and in bytes that show the ends of its lines.
@@ -140,19 +130,18 @@ impl Jobs {
         if !is_file || wide_encoding(source.buffer()).is_some() {
             source = BufReader::new(spooled(source).map_err(unreadable)?);
         }
-        if is_list(source.fill_buf().map_err(unreadable)?) {
+        if is_list(head(&mut source)?) {
             source = BufReader::new(list_as_lines(source)?);
         } else if let Some(bytes) = template(&name, &mut source)? {
             hash.add_bytes(&bytes);
-            shared.template = Node::parse(&text::decode(&bytes)?)?;
-            shared.compile()?;
-            shared.arrays = shared.open_arrays(&mut hash)?;
-            return Ok(Self::new(shared.count_jobs()?, shared, None, hash));
+            let document = Document::new(Node::from_bytes(&bytes)?, folder, reader)?;
+            let stacks = open_stacks(&document, reader, &mut hash)?;
+            return Self::of_stacks(reader, document, stacks, hash);
         }
 
         let mut count = 0;
         while let Some(line) = next_line(&mut source)? {
-            hash.add_line(&line, &shared.folder)?;
+            hash.add_line(&line, folder)?;
             count += 1;
         }
         ensure!(
@@ -161,14 +150,43 @@ impl Jobs {
             "the file is empty; give a problem on each line"
         );
         source.rewind().map_err(unreadable)?;
-        Ok(Self::new(count, shared, Some(source), hash))
+        let mut jobs = Self::new(reader, Source::Lines(folder.into()), count, hash);
+        jobs.lines = Some((source, 0));
+        Ok(jobs)
     }
 
-    fn new(count: u64, shared: Shared, lines: Option<BufReader<File>>, hash: Fingerprint) -> Self {
+    /// All stacks must agree on the number of jobs. With none there is one job.
+    fn of_stacks(
+        reader: &Reader,
+        problem: Document,
+        stacks: Stacks,
+        hash: Fingerprint,
+    ) -> Result<Self> {
+        let first = stacks.first_key_value();
+        let (name, count) = first.map_or(("", 1), |(name, stack)| (name, stack.jobs()));
+        for (other, stack) in &stacks {
+            ensure!(
+                stack.jobs() == count,
+                Input,
+                "{name:?} has {count} jobs and {other:?} has {}; give every array file a first \
+                 axis for the job, or a last one under pages, and shared arrays inline",
+                stack.jobs()
+            );
+        }
+        ensure!(
+            count > 0,
+            Input,
+            "the arrays hold no job; give them a first axis with one place for each job"
+        );
+        let source = Source::Stacks(problem, stacks);
+        Ok(Self::new(reader, source, count as u64, hash))
+    }
+
+    fn new(reader: &Reader, source: Source, count: u64, hash: Fingerprint) -> Self {
         let (first_fingerprint, fingerprint, files) = hash.finish();
         Self {
-            shared: Arc::new(shared),
-            lines: lines.map(|lines| (lines, 0)),
+            shared: Arc::new((reader.clone(), source)),
+            lines: None,
             count,
             fingerprint,
             first_fingerprint,
@@ -210,7 +228,7 @@ impl Jobs {
                 self.count
             )
         };
-        let mut line = None;
+        let mut line = Vec::new();
         if index >= self.count {
             return Err(missing());
         }
@@ -220,90 +238,43 @@ impl Jobs {
                 *next = 0;
             }
             while *next <= index {
-                line = Some(next_line(lines)?.ok_or_else(missing)?);
+                line = next_line(lines)?.ok_or_else(missing)?;
                 *next += 1;
             }
         }
+        let shared = Arc::clone(&self.shared);
         Ok(Job {
-            shared: Arc::clone(&self.shared),
+            shared,
             index,
             line,
         })
     }
 }
 
-impl Shared {
-    fn new(path: &Path, reader: &Reader) -> Self {
-        Self {
-            reader: reader.clone(),
-            folder: folder_of(path).to_owned(),
-            template: bare_matrix(),
-            formulas: Arc::default(),
-            arrays: BTreeMap::new(),
-            family: None,
-        }
-    }
-
-    fn compile(&mut self) -> Result<()> {
-        let formulas = Formulas::new(&self.template, &self.folder, &self.reader)?;
-        self.formulas = Arc::new(formulas);
-        Ok(())
-    }
-
-    /// Opens each file that the template names.
-    fn open_arrays(&self, hash: &mut Fingerprint) -> Result<BTreeMap<String, Stack>> {
-        let mut names = self.template.file_names();
-        names.retain(|(name, _)| !self.formulas.is_formula(name));
-        let mut arrays = BTreeMap::new();
-        for &(name, is_paged) in &names {
-            ensure!(
-                !is_paged || !names.contains(&(name, false)),
-                Input,
-                "{name:.200?} is named both with pages and without, which put the job on different \
-                 axes; name it in one way"
-            );
-            let axis = if is_paged {
-                JobAxis::Last
-            } else {
-                JobAxis::First
-            };
-            let file = named_file(&self.folder, name);
-            let stack = Stack::open(&file, axis, &self.reader);
-            let stack = stack.and_then(|stack| hash.add_file(&file).map(|()| stack));
-            let stack = stack.map_err(|cause| self.formulas.fault(name).unwrap_or(cause));
-            let stack = stack.map_err(|cause| located(format_args!("{name:.200?}"), &cause))?;
-            arrays.insert(name.to_owned(), stack);
-
-            // Stored results that took the job from the first axis must not be continued.
-            if is_paged {
-                hash.add_bytes(b"pages");
-            }
-        }
-        Ok(arrays)
-    }
-
-    /// The number of jobs, on which all arrays must agree. With none there is one job.
-    fn count_jobs(&self) -> Result<u64> {
-        let Some((name, first)) = self.arrays.first_key_value() else {
-            return Ok(1);
-        };
-        let count = first.jobs();
-        for (other, stack) in &self.arrays {
-            ensure!(
-                stack.jobs() == count,
-                Input,
-                "{name:?} has {count} jobs and {other:?} has {}; give every array file a first \
-                 axis for the job, or a last one under pages, and shared arrays inline",
-                stack.jobs()
-            );
-        }
+/// Opens each file that the problem names.
+fn open_stacks(problem: &Document, reader: &Reader, hash: &mut Fingerprint) -> Result<Stacks> {
+    let names = problem.file_names();
+    let mut stacks = Stacks::new();
+    for &(name, is_paged) in &names {
         ensure!(
-            count > 0,
+            !is_paged || !names.contains(&(name, false)),
             Input,
-            "the arrays hold no job; give them a first axis with one place for each job"
+            "{name:.200?} is named both with pages and without, which put the job on different \
+             axes; name it in one way"
         );
-        Ok(count as u64)
+        let file = named_file(&problem.formulas.folder, name);
+        let stack = Stack::open(&file, is_paged, reader)
+            .and_then(|stack| hash.add_file(&file).map(|()| stack))
+            .map_err(|cause| problem.formulas.fault(name).unwrap_or(cause))
+            .map_err(|cause| cause.at(format_args!("{name:.200?}")))?;
+        stacks.insert(name.to_owned(), stack);
+
+        // Stored results that took the job from the first axis must not be continued.
+        if is_paged {
+            hash.add_bytes(b"pages");
+        }
     }
+    Ok(stacks)
 }
 
 /// The bytes of the file's one problem, unless it is JSON Lines.
@@ -315,10 +286,7 @@ fn template(path: &Path, source: &mut BufReader<File>) -> Result<Option<Vec<u8>>
     let second = next_line(source)?;
     source.rewind().map_err(unreadable)?;
 
-    let is_problem = |line: Vec<u8>| {
-        let node = text::decode(&line).and_then(|text| Node::parse(&text));
-        matches!(node, Ok(Node::Object(_)))
-    };
+    let is_problem = |line: Vec<u8>| matches!(Node::from_bytes(&line), Ok(Node::Object(_)));
     let is_lines = match (first, second) {
         (Some(first), Some(second)) => is_problem(first) || is_problem(second),
         (first, _) => first.is_none(),
@@ -340,66 +308,52 @@ impl Job {
     ///
     /// As for [`Reader::read`].
     pub fn problem(&self) -> Result<AnyProblem> {
-        self.problem_within(&self.shared.reader.options)
+        self.load_within(&self.shared.0.options)?.recurrence()
     }
 
-    /// Reads the job within the memory limit of `options`, and not the reader's.
-    ///
-    /// # Errors
-    ///
-    /// As for [`Reader::read`].
-    pub fn problem_within(&self, options: &Options) -> Result<AnyProblem> {
-        self.load_within(options)?.recurrence()
-    }
-
-    /// The same, for a problem in discrete or in continuous time.
+    /// Reads the job, in discrete or in continuous time, within the memory limit of `options` and
+    /// not the reader's.
     ///
     /// # Errors
     ///
     /// As for [`Reader::load`].
     pub fn load_within(&self, options: &Options) -> Result<Loaded> {
-        let Some(family) = &self.shared.family else {
-            return Loaded::read(self, self.shared.reader.exact, options);
-        };
-        let values = self.parameters().into_iter().map(|parameter| parameter.1);
-        family.at_exact(values.collect(), options)
+        let (reader, source) = &*self.shared;
+        let reading = &Reading::new(reader.exact, options);
+        match source {
+            Source::Lines(folder) => {
+                reader.load_node(Node::from_bytes(&self.line)?, folder, reading)
+            }
+            Source::Stacks(problem, stacks) => {
+                let load = |name: &str, wanted: &Wanted| {
+                    let unopened = "it was not opened with the batch; name it as an array";
+                    let stack = stacks
+                        .get(name)
+                        .ok_or_else(|| error!(Input, "{unopened}"))?;
+                    wanted.table.require_nothing()?;
+                    stack.slice(self.index as usize, reading)
+                };
+                Loaded::read(problem, &[], &load, reading)
+            }
+            Source::Grid(family) => {
+                let values = self.parameters().into_iter().map(|parameter| parameter.1);
+                family.at_exact(values.collect(), options)
+            }
+        }
     }
 
     /// For a point of a [grid](Jobs::grid), the name and the value on each axis. Otherwise none.
     pub fn parameters(&self) -> Vec<(&str, Rational)> {
+        let Source::Grid(family) = &self.shared.1 else {
+            return Vec::new();
+        };
         let mut parameters = Vec::new();
         let mut rest = self.index;
-        for axis in self.shared.family.iter().flat_map(Family::axes).rev() {
+        for axis in family.axes().iter().rev() {
             parameters.push((axis.name(), axis.exact(rest % axis.count())));
             rest /= axis.count();
         }
         parameters.reverse();
         parameters
-    }
-}
-
-impl Origin for Job {
-    fn open<'a>(&'a self, reading: &'a Reading<'a>) -> Result<Document<'a>> {
-        let shared = &*self.shared;
-        if let Some(line) = &self.line {
-            let node = Node::parse(&text::decode(line)?)?;
-            return document(node, &shared.folder, &shared.reader, reading);
-        }
-        let load = |name: &str, wanted: &Wanted| match shared.arrays.get(name) {
-            Some(stack) => wanted
-                .table
-                .require_nothing()
-                .and_then(|()| stack.slice(self.index as usize, reading)),
-            None => Err(error!(
-                Input,
-                "it was not opened with the batch; name it as an array"
-            )),
-        };
-        Ok(Document {
-            node: Cow::Borrowed(&shared.template),
-            load: Box::new(load),
-            formulas: Arc::clone(&shared.formulas),
-            inputs: &[],
-        })
     }
 }

@@ -1,26 +1,18 @@
 //! An array with an axis for the job.
 
-use crate::error::{Result, ensure, error};
+use crate::error::{Result, ensure};
 use crate::formats::array::{Array, Expected};
 use crate::formats::errors::unreadable;
 use crate::formats::npy::Header;
 use crate::formats::reading::Reading;
-use crate::problem::arrays::array_file;
-use crate::problem::settings::Reader;
+use crate::problem::document::array_file;
+use crate::problem::reader::Reader;
 use std::fs::File;
 use std::path::Path;
-use std::sync::Mutex;
+use std::sync::{Mutex, PoisonError};
 
 /// How much of a file is held at a time, if each job's entries lie all over it.
 const WINDOW_BYTES: usize = 16 << 20;
-
-/// Where the job stands among an array's axes.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum JobAxis {
-    First,
-    /// As for MATLAB's pages.
-    Last,
-}
 
 #[derive(Debug)]
 pub enum Stack {
@@ -32,30 +24,28 @@ pub enum Stack {
 /// A `.npy` file.
 #[derive(Debug)]
 pub struct Streamed {
+    /// With the shape of one job's array.
     header: Header,
     file: File,
     jobs: usize,
-    /// The shape of one job's array.
-    shape: Vec<usize>,
     /// If the job is the axis that varies fastest, the first job of the bytes held, and those.
     window: Option<Mutex<(usize, Vec<u8>)>>,
 }
 
 impl Stack {
-    pub fn open(path: &Path, axis: JobAxis, reader: &Reader) -> Result<Self> {
+    /// The job is the first axis, or if the array `is_paged` the last.
+    pub fn open(path: &Path, is_paged: bool, reader: &Reader) -> Result<Self> {
         if let Ok(mut file) = File::open(path) {
             let size = file.metadata().map_err(unreadable)?.len();
             if let Ok(header) = Header::read(&mut file, size) {
-                return Ok(Self::Streamed(Streamed::new(header, file, axis)));
+                return Ok(Self::Streamed(Streamed::new(header, file, is_paged)));
             }
         }
 
-        let reading = Reading::new(reader.exact, &reader.options);
-        let array = array_file(path, &Expected::Any.into(), &reading)?;
-        if let (JobAxis::Last, Some(last)) = (axis, array.shape.len().checked_sub(1)) {
-            return Ok(Self::Held(
-                array.permuted(&Vec::from_iter([last].into_iter().chain(0..last))),
-            ));
+        let array = array_file(path, &Expected::Any.into(), &reader.reading())?;
+        if is_paged && let Some(last) = array.shape.len().checked_sub(1) {
+            let axes = Vec::from_iter([last].into_iter().chain(0..last));
+            return Ok(Self::Held(array.permuted(&axes)));
         }
         ensure!(
             !array.from_matlab || array.shape.len() <= 2 || array.shape[0] != array.shape[1],
@@ -82,47 +72,35 @@ impl Stack {
 }
 
 impl Streamed {
-    fn new(header: Header, file: File, axis: JobAxis) -> Self {
-        let split = match axis {
-            JobAxis::First => header.shape.split_first(),
-            JobAxis::Last => header.shape.split_last(),
+    fn new(mut header: Header, file: File, is_paged: bool) -> Self {
+        let jobs = match header.shape.len() {
+            0 => 0,
+            axes => header.shape.remove(if is_paged { axes - 1 } else { 0 }),
         };
-        let (&jobs, shape) = split.unwrap_or((&0, &[]));
-        let is_scattered = header.column_major == (axis == JobAxis::First);
+        let window = (header.column_major != is_paged).then(Mutex::default);
         Self {
-            jobs,
-            shape: shape.to_vec(),
-            window: is_scattered.then(Mutex::default),
             header,
             file,
+            jobs,
+            window,
         }
     }
 
     fn slice(&self, job: usize, reading: &Reading<'_>) -> Result<Array> {
-        let count: usize = self.shape.iter().product();
+        let count: usize = self.header.shape.iter().product();
         reading.reserve(count as f64)?;
         let mut bytes = vec![0; count * self.header.binary.bytes];
         match &self.window {
             Some(window) if count > 0 => self.gather(job, window, &mut bytes)?,
             _ => self.read(job * count, &mut bytes)?,
         }
-
-        let numbers = self.header.binary.decode(&bytes);
-        Ok(if self.header.column_major {
-            Array::from_column_major(&self.shape, numbers)
-        } else {
-            Array::new(self.shape.clone(), numbers)
-        })
+        Ok(self.header.array(self.header.binary.decode(&bytes)))
     }
 
     /// Collects a job's scattered entries from a window of consecutive jobs.
     fn gather(&self, job: usize, window: &Mutex<(usize, Vec<u8>)>, into: &mut [u8]) -> Result<()> {
-        let (first, window) = &mut *window.lock().map_err(|_| {
-            error!(
-                Input,
-                "an earlier read of the file failed; run the batch again"
-            )
-        })?;
+        // A read that fails leaves the window empty.
+        let (first, window) = &mut *window.lock().unwrap_or_else(PoisonError::into_inner);
         let item = self.header.binary.bytes;
         let span = (WINDOW_BYTES / into.len()).max(1);
         let start = job / span * span;

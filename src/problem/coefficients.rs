@@ -6,6 +6,7 @@ use crate::continuous::{Continuous, Enclosures, Evaluation, Formulas, Real, Valu
 use crate::error::{Result, error};
 use crate::expression::{
     Analytic, Disc, Evaluator, Events, FineTape, Input, Interval, Lost, Outward, Register, Rounded,
+    Tape,
 };
 use crate::formats::entry::Entry;
 use crate::model::Fractions;
@@ -16,73 +17,68 @@ use std::sync::Arc;
 const CONSTANT_NOISE: f64 = 1e-14;
 
 /// A template with all its parameters set.
-struct Instance {
-    template: Arc<Template>,
-    inputs: Vec<Input>,
+#[derive(Debug)]
+pub struct Instance {
+    pub template: Arc<Template>,
+    /// The parameters that differ from what the template holds.
+    pub inputs: Vec<Input>,
     /// At time 0, and after the tape's those of the numbers.
     registers: Vec<f64>,
     /// Bounds on the same.
     bounds: Vec<Interval>,
 }
 
-/// The equation, with some parameters replaced.
-pub fn equation(template: &Arc<Template>, inputs: Vec<Input>) -> Result<Continuous> {
-    let instance = Instance::new(template, inputs);
-    let (registers, d) = (&instance.registers, template.dimension);
-    let mut equation = Continuous::empty(d, template.period.map(|at| registers[at]))?;
-    equation.delays = template.delays;
-    equation.has_mass = template.entries.len() > (template.delays + 1) * d * d + template.delays;
-    if let Some(period) = equation.period {
-        equation.breaks = Events::new(&template.formulas.tape, registers, period).jumps()?;
-        template.require_periodic(&equation.breaks, period, registers.clone())?;
-        equation
-            .breaks
-            .extend(template.breaks.iter().map(|&at| registers[at]));
-    }
-    equation.formulas = Some(Arc::new(instance));
-    Ok(equation)
-}
-
 impl Instance {
-    fn new(template: &Arc<Template>, inputs: Vec<Input>) -> Self {
+    pub fn new(template: &Arc<Template>, inputs: Vec<Input>) -> Arc<Self> {
         let tape = &template.formulas.tape;
+        let around = |value: f64| Interval::point(value).rounded();
         let floats = Vec::from_iter(inputs.iter().map(|(at, value)| (*at, value.to_f64())));
-        let around = Vec::from_iter(
-            floats
-                .iter()
-                .map(|&(at, value)| (at, Interval::point(value).rounded())),
-        );
+        let intervals = Vec::from_iter(floats.iter().map(|&(at, value)| (at, around(value))));
         let mut registers = tape.evaluate(&Rounded, &floats, &0.0);
-        let mut bounds = tape.evaluate(&Outward, &around, &Interval::point(0.0));
+        let mut bounds = tape.evaluate(&Outward, &intervals, &Interval::point(0.0));
 
         // Without a period, no estimate has a term for the rounding of formulas.
-        let noise = if template.period.is_some() {
-            CONSTANT_NOISE
-        } else {
-            2.0 * f64::EPSILON
-        };
+        let noise = template
+            .period
+            .map_or(2.0 * f64::EPSILON, |_| CONSTANT_NOISE);
         let mut evaluator = None;
         for at in (0..tape.registers()).filter(|&at| !tape.varies(at)) {
             if bounds[at].width() > noise * registers[at].abs() {
                 let evaluator =
                     evaluator.get_or_insert_with(|| Evaluator::new(tape, &inputs, None));
                 registers[at] = evaluator.nearest(at).unwrap_or(registers[at]);
-                bounds[at] = Interval::point(registers[at]).rounded();
+                bounds[at] = around(registers[at]);
             }
         }
 
         registers.extend(template.numbers.entries().map(|entry| entry.nearest().re));
-        bounds.extend(
-            registers[tape.registers()..]
-                .iter()
-                .map(|&own| Interval::point(own).rounded()),
-        );
-        Self {
+        bounds.extend(registers[tape.registers()..].iter().copied().map(around));
+        Arc::new(Self {
             template: Arc::clone(template),
             inputs,
             registers,
             bounds,
+        })
+    }
+
+    pub fn equation(self: &Arc<Self>) -> Result<Continuous> {
+        let (template, registers) = (&self.template, &self.registers);
+        let (d, delays) = (template.dimension, template.delays);
+        let mut equation = Continuous::empty(d, template.period.map(|at| registers[at]))?;
+        equation.delays = delays;
+        equation.has_mass = template.entries.len() > (delays + 1) * d * d + delays;
+        if let Some(period) = equation.period {
+            equation.breaks = Events::new(self.tape(), registers, period).jumps()?;
+            template.require_periodic(&equation.breaks, period, registers.clone())?;
+            let given = template.breaks.iter().map(|&at| registers[at]);
+            equation.breaks.extend(given);
         }
+        equation.formulas = Some(self.clone());
+        Ok(equation)
+    }
+
+    fn tape(&self) -> &Tape {
+        &self.template.formulas.tape
     }
 
     /// Sets each of the `values` from its register. `Input` if one has none.
@@ -92,25 +88,16 @@ impl Instance {
         values: &mut Values<S>,
         value_of: impl Fn(Register) -> Option<S>,
     ) -> Result<()> {
-        let Template {
-            entries,
-            dimension,
-            delays,
-            ..
-        } = &*self.template;
-        let blocks = values
-            .blocks
-            .iter_mut()
-            .take((delays + 1) * dimension * dimension);
-        let places = blocks
-            .chain(values.delays.iter_mut().take(*delays))
-            .chain(&mut values.mass);
-        for (at, (value, &register)) in places.zip(entries).enumerate() {
+        let (d, delays) = (self.template.dimension, self.template.delays);
+        let blocks = values.blocks.iter_mut().take((delays + 1) * d * d);
+        let taus = values.delays.iter_mut().take(delays);
+        let places = blocks.chain(taus).chain(&mut values.mass);
+        for (at, (value, &register)) in places.zip(&self.template.entries).enumerate() {
             *value = value_of(register).ok_or_else(|| {
+                let place = self.template.place(at);
                 error!(
                     Input,
-                    "{} has no finite value at t = {time:.6e}; {CAUSES}",
-                    self.template.place(at)
+                    "{place} has no finite value at t = {time:.6e}; {CAUSES}"
                 )
             })?;
         }
@@ -118,7 +105,7 @@ impl Instance {
     }
 
     fn fine<S: Real>(&self) -> Box<dyn Evaluation<S> + '_> {
-        let (tape, bits) = (&self.template.formulas.tape, S::of(1.0).precision());
+        let (tape, bits) = (self.tape(), S::of(1.0).precision());
         let mut evaluator = Evaluator::new(tape, &self.inputs, None);
         let constant = |at: Register| match tape.varies(at) {
             true => Err(Lost::Undecided),
@@ -147,53 +134,37 @@ impl Formulas for Instance {
     }
 
     fn enclosures(&self) -> Box<dyn Enclosures + '_> {
+        let discs = self.registers.iter().map(|&value| Disc::new(value, 0.0));
         Box::new(Enclosing {
             instance: self,
-            discs: self
-                .registers
-                .iter()
-                .map(|&own| Disc::new(own, 0.0))
-                .collect(),
+            discs: discs.collect(),
             bounds: self.bounds.clone(),
         })
     }
 
     fn has_only_floats(&self) -> bool {
-        let Template {
-            entries,
-            numbers,
-            formulas,
-            ..
-        } = &*self.template;
-        !numbers.is_written() && entries.iter().all(|&at| at >= formulas.tape.registers())
+        let is_number = |&at: &Register| at >= self.tape().registers();
+        !self.template.numbers.is_written() && self.template.entries.iter().all(is_number)
     }
 
     fn fractions(&self, floats: &Values<f64>, bits: u32) -> Fractions<Values<Rational>> {
-        let Template {
-            entries,
-            numbers,
-            formulas,
-            floats: meaning,
-            ..
-        } = &*self.template;
-        let mut evaluator = Evaluator::new(&formulas.tape, &self.inputs, None);
+        let (template, formulas) = (&self.template, &self.template.formulas);
+        let mut evaluator = Evaluator::new(self.tape(), &self.inputs, None);
         let (mut are_exact, mut are_typed) = (!formulas.has_irrational, !formulas.has_computed);
-        let mut registers = entries.iter();
+        let mut registers = template.entries.iter();
         let values = floats.map(|&float| {
             let register = registers.next().copied().unwrap_or_default();
-            match register
-                .checked_sub(formulas.tape.registers())
-                .map(|at| numbers.get(at))
-            {
+            let number = register.checked_sub(self.tape().registers());
+            match number.map(|at| template.numbers.get(at)) {
                 Some(Entry::Exact(value)) => *value,
                 Some(_) => {
-                    are_typed &= meaning.are_typed(&[float]);
-                    meaning.exact(float)
+                    are_typed &= template.floats.are_typed(&[float]);
+                    template.floats.exact(float)
                 }
                 None => {
                     let fraction = evaluator.fraction(register, bits);
-                    are_exact &= fraction.as_ref().is_ok_and(|own| own.is_exact);
-                    fraction.map_or_else(|_| Rational::from_f64(float), |own| own.value)
+                    are_exact &= fraction.as_ref().is_ok_and(|found| found.is_exact);
+                    fraction.map_or_else(|_| Rational::from_f64(float), |found| found.value)
                 }
             }
         });
@@ -208,14 +179,9 @@ impl Formulas for Instance {
 impl Evaluation<f64> for (&Instance, Vec<f64>) {
     fn fill(&mut self, time: &f64, values: &mut Values<f64>) -> Result<()> {
         let (instance, registers) = self;
-        instance
-            .template
-            .formulas
-            .tape
-            .advance(&Rounded, registers, time);
-        instance.write(*time, values, |at| {
-            Some(registers[at]).filter(|own| own.is_finite())
-        })
+        instance.tape().advance(&Rounded, registers, time);
+        let finite = |at: Register| Some(registers[at]).filter(|value| value.is_finite());
+        instance.write(*time, values, finite)
     }
 
     fn period(&self) -> Option<f64> {
@@ -252,24 +218,16 @@ struct Enclosing<'a> {
 
 impl Enclosures for Enclosing<'_> {
     fn radii(&mut self, centre: f64, radius: f64, radii: &mut Values<f64>) {
-        let Template {
-            formulas, entries, ..
-        } = &*self.instance.template;
-        formulas
-            .tape
-            .advance(&Analytic, &mut self.discs, &Disc::new(centre, radius));
+        let (tape, entries) = (self.instance.tape(), &self.instance.template.entries);
+        tape.advance(&Analytic, &mut self.discs, &Disc::new(centre, radius));
         for (radius, &at) in radii.entries_mut().zip(entries) {
             *radius = self.discs[at].radius.min(f64::INFINITY);
         }
     }
 
     fn spreads(&mut self, from: f64, to: f64, spreads: &mut Values<f64>) {
-        let Template {
-            formulas, entries, ..
-        } = &*self.instance.template;
-        formulas
-            .tape
-            .advance(&Outward, &mut self.bounds, &Interval::spanning([from, to]));
+        let (tape, entries) = (self.instance.tape(), &self.instance.template.entries);
+        tape.advance(&Outward, &mut self.bounds, &Interval::spanning([from, to]));
         for (spread, &at) in spreads.entries_mut().zip(entries) {
             *spread = self.bounds[at].width();
         }

@@ -7,6 +7,8 @@ use crate::expression::{REPEAT_TOLERANCE, Register, Rounded};
 use crate::formats::array::Numbers;
 use crate::formats::json::{Node, Place};
 use crate::model::Floats;
+use std::ops::Range;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 /// A formula also repeats if it changes by less than this share of the largest of any entry, as terms may cancel.
@@ -19,7 +21,7 @@ const GOLDEN: f64 = 0.618_033_988_749_895;
 
 /// The equation with its parameters still open. Each entry is the place of its value: a register
 /// of the tape, or after those one of the `numbers`.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Template {
     pub formulas: Arc<Formulas>,
     pub numbers: Numbers,
@@ -31,36 +33,33 @@ pub struct Template {
     /// A and each B, then each delay, then M.
     pub entries: Vec<Register>,
     pub delays: usize,
+    pub name: String,
+    pub labels: Vec<String>,
+    pub files: Vec<PathBuf>,
 }
 
 impl Template {
-    pub fn read(node: &Node, shapes: &Shapes<'_>, formulas: &Arc<Formulas>) -> Result<Self> {
+    pub fn read(node: &Node, shapes: &mut Shapes<'_>, formulas: &Arc<Formulas>) -> Result<Self> {
         let keys = ["a", "period", "delays", "mass", "breaks"];
         let members = node.members(keys, Place::Key("continuous"))?;
         let [a, period, delays, mass, breaks] =
             members.map(|member| member.filter(|node| !matches!(node, Node::Null)));
         let mut template = Self {
             formulas: Arc::clone(formulas),
-            numbers: Numbers::new(),
-            floats: Floats::default(),
-            dimension: 0,
-            period: None,
-            breaks: Vec::new(),
-            entries: Vec::new(),
-            delays: 0,
+            ..Self::default()
         };
 
         let a = a.ok_or_else(|| error!(Input, "continuous lacks the key a; give the matrix A"))?;
         template.add_block(a, Place::Key("continuous.a"), shapes)?;
-        let mut taus = Vec::new();
-        for (at, delay) in items(delays, "continuous.delays")?.iter().enumerate() {
-            let place = format!("continuous.delays[{at}]");
-            let [Some(tau), Some(b)] = delay.members(["tau", "b"], Place::Key(&place))? else {
+        let term = |delay: &Node, place: Place<'_>| {
+            let [Some(tau), Some(b)] = delay.members(["tau", "b"], place)? else {
                 return Err(error!(Input, "{place} lacks a key; give tau and b"));
             };
             template.add_block(b, Place::Key(&format!("{place}.b")), shapes)?;
-            taus.push(template.entry(tau, Place::Key(&format!("{place}.tau")), shapes)?);
-        }
+            template.entry(tau, Place::Key(&format!("{place}.tau")), shapes)
+        };
+        let delays = delays.map(|delays| delays.each_item("continuous.delays", term));
+        let taus = delays.transpose()?.unwrap_or_default();
         template.delays = taus.len();
         template.entries.extend(taus);
         if let Some(mass) = mass {
@@ -68,13 +67,12 @@ impl Template {
         }
 
         if let Some(period) = period {
-            template.period =
-                Some(template.constant(period, Place::Key("continuous.period"), shapes)?);
+            let place = Place::Key("continuous.period");
+            template.period = Some(template.constant(period, place, shapes)?);
         }
-        let place = Place::Key("continuous.breaks");
-        for (at, time) in items(breaks, "continuous.breaks")?.iter().enumerate() {
-            let time = template.constant(time, Place::Item(&place, at), shapes)?;
-            template.breaks.push(time);
+        if let Some(breaks) = breaks {
+            let time = |node: &Node, place: Place<'_>| template.constant(node, place, shapes);
+            template.breaks = breaks.each_item("continuous.breaks", time)?;
         }
         if let (None, Some(at)) = (period, template.varying().next()) {
             return Err(error!(
@@ -87,11 +85,7 @@ impl Template {
         Ok(template)
     }
 
-    fn add_numbers(
-        &mut self,
-        numbers: Numbers,
-        place: Place<'_>,
-    ) -> Result<std::ops::Range<Register>> {
+    fn add_numbers(&mut self, numbers: Numbers, place: Place<'_>) -> Result<Range<Register>> {
         ensure!(
             !numbers.is_complex(),
             Input,
@@ -99,27 +93,32 @@ impl Template {
              part of x as components of their own"
         );
         let first = self.formulas.tape.registers() + self.numbers.len();
-        let count = numbers.len();
         self.numbers.append(&numbers);
-        Ok(first..first + count)
+        Ok(first..first + numbers.len())
     }
 
-    fn entry(&mut self, node: &Node, place: Place<'_>, shapes: &Shapes<'_>) -> Result<Register> {
+    fn entry(
+        &mut self,
+        node: &Node,
+        place: Place<'_>,
+        shapes: &mut Shapes<'_>,
+    ) -> Result<Register> {
         if let Some(register) = self.formulas.register(node) {
             return Ok(register);
         }
-        ensure!(
-            !self.has_formula(node),
-            Input,
-            "{place} is {}; write one real number or formula",
-            node.describe()
-        );
-        let mut numbers = Numbers::new();
-        numbers.push(shapes.entry(node, place)?);
+        if self.has_formula(node) {
+            return Err(node.is_not(place, "one real number or formula"));
+        }
+        let numbers = Numbers::from_iter([shapes.entry(node, place)?]);
         Ok(self.add_numbers(numbers, place)?.start)
     }
 
-    fn constant(&mut self, node: &Node, place: Place<'_>, shapes: &Shapes<'_>) -> Result<Register> {
+    fn constant(
+        &mut self,
+        node: &Node,
+        place: Place<'_>,
+        shapes: &mut Shapes<'_>,
+    ) -> Result<Register> {
         let register = self.entry(node, place, shapes)?;
         ensure!(
             !self.formulas.tape.varies(register),
@@ -137,7 +136,7 @@ impl Template {
         found
     }
 
-    fn add_block(&mut self, node: &Node, place: Place<'_>, shapes: &Shapes<'_>) -> Result<()> {
+    fn add_block(&mut self, node: &Node, place: Place<'_>, shapes: &mut Shapes<'_>) -> Result<()> {
         let mut block = Vec::new();
         match node {
             _ if !self.has_formula(node) => {
@@ -146,16 +145,11 @@ impl Template {
             Node::List(rows) => {
                 for (i, row) in rows.iter().enumerate() {
                     let place = Place::Item(&place, i);
-                    let entries = match row {
-                        Node::List(entries) if entries.len() == rows.len() => entries,
-                        _ => {
-                            let (found, d) = (row.describe(), rows.len());
-                            return Err(error!(
-                                Input,
-                                "{place} is {found}; write a list of {d}, as the block is square"
-                            ));
-                        }
-                    };
+                    let (entries, d) = (row.items().unwrap_or_default(), rows.len());
+                    if entries.len() != d {
+                        let square = format!("a list of {d}, as the block is square");
+                        return Err(row.is_not(place, &square));
+                    }
                     for (j, entry) in entries.iter().enumerate() {
                         block.push(self.entry(entry, Place::Item(&place, j), shapes)?);
                     }
@@ -231,10 +225,9 @@ impl Template {
                 if (now - near).abs() > REPEAT_TOLERANCE * now.abs() {
                     continue;
                 }
-                let change = if then.is_nan() {
-                    f64::INFINITY
-                } else {
-                    (now - then).abs()
+                let change = match then.is_nan() {
+                    true => f64::INFINITY,
+                    false => (now - then).abs(),
                 };
                 *peak = peak.max(now.abs());
                 if now.is_finite() && change > worst.0 {
@@ -243,11 +236,8 @@ impl Template {
             }
         }
 
-        let largest = self
-            .entries
-            .iter()
-            .map(|&at| registers[at].abs())
-            .fold(0.0, f64::max);
+        let sizes = self.entries.iter().map(|&at| registers[at].abs());
+        let largest = sizes.fold(0.0, f64::max);
         for ((&at, peak), (change, time, then)) in varying.iter().zip(peaks).zip(changes) {
             ensure!(
                 change <= REPEAT_TOLERANCE * peak + REPEAT_NOISE * largest,
@@ -258,13 +248,5 @@ impl Template {
             );
         }
         Ok(())
-    }
-}
-
-fn items<'a>(node: Option<&'a Node>, key: &str) -> Result<&'a [Node]> {
-    match node {
-        None => Ok(&[]),
-        Some(Node::List(items)) => Ok(items),
-        Some(other) => Err(error!(Input, "{key} is {}; write a list", other.describe())),
     }
 }

@@ -11,7 +11,7 @@ use std::sync::Arc;
 /// Turns the numbers of an array into scalars.
 pub type Conversion<'a, T> = &'a mut dyn FnMut(Numbers) -> Vec<T>;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Equation {
     /// Its last two axes are d x d.
     pub blocks: Array,
@@ -31,12 +31,7 @@ impl Equation {
         Self {
             blocks,
             lags,
-            negated: false,
-            leading: Numbers::new(),
-            forcing: Numbers::new(),
-            inputs: Numbers::new(),
-            start: 0,
-            counts: Vec::new(),
+            ..Self::default()
         }
     }
 
@@ -46,12 +41,8 @@ impl Equation {
 
     /// The coefficients and the leading blocks come first.
     pub fn arrays(&self) -> [&Numbers; 4] {
-        [
-            &self.blocks.numbers,
-            &self.leading,
-            &self.forcing,
-            &self.inputs,
-        ]
+        let blocks = &self.blocks.numbers;
+        [blocks, &self.leading, &self.forcing, &self.inputs]
     }
 
     pub fn typed<T: Field>(self, convert: Conversion<'_, T>) -> Result<Recurrence<T>> {

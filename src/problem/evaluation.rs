@@ -4,9 +4,7 @@ use super::formulas::Formulas;
 use crate::error::{Error, Result, ensure, error};
 use crate::expression::{Evaluator, Input, Lost, Register, first_change};
 use crate::formats::entry::{Entry, Formula};
-use crate::formats::reading::Reading;
 use crate::number::{Field, Rational};
-use std::cell::{Cell, RefCell};
 
 /// Why a formula may have no value.
 pub const CAUSES: &str =
@@ -16,46 +14,38 @@ pub struct Evaluation<'a> {
     pub formulas: &'a Formulas,
     pub inputs: &'a [Input],
     is_exact: bool,
-    evaluator: RefCell<Evaluator<'a>>,
-    /// `None` while a key is read that has no phases.
-    phase: Cell<Option<i64>>,
+    evaluator: Evaluator<'a>,
+    /// The value of n, or `None` while a key is read that has no phases.
+    pub phase: Option<i64>,
     /// The formulas in n that the last phase read.
-    varying: RefCell<Vec<Register>>,
+    pub varying: Vec<Register>,
     /// The formulas that have stood for whole numbers.
-    counts: RefCell<Vec<Register>>,
+    pub counts: Vec<Register>,
 }
 
 impl<'a> Evaluation<'a> {
-    pub fn new(formulas: &'a Formulas, inputs: &'a [Input], reading: &Reading<'_>) -> Self {
+    pub fn new(formulas: &'a Formulas, inputs: &'a [Input], is_exact: bool) -> Self {
         Self {
             formulas,
             inputs,
-            is_exact: reading.exact,
-            evaluator: Evaluator::new(&formulas.tape, inputs, None).into(),
-            phase: Cell::new(None),
-            varying: RefCell::default(),
-            counts: RefCell::default(),
+            is_exact,
+            evaluator: Evaluator::new(&formulas.tape, inputs, None),
+            phase: None,
+            varying: Vec::new(),
+            counts: Vec::new(),
         }
     }
 
-    /// Reads with n set to `phase`, and says whether any formula depended on it.
-    pub fn at_phase<V>(&self, phase: usize, read: impl Fn() -> Result<V>) -> Result<(V, bool)> {
-        self.varying.borrow_mut().clear();
-        self.evaluator.borrow_mut().at(phase as i64);
-        self.phase.set(Some(phase as i64));
-        let value = read();
-        self.phase.set(None);
-        Ok((value?, !self.varying.borrow().is_empty()))
-    }
-
-    pub fn is_in_phase(&self) -> bool {
-        self.phase.get().is_some()
+    pub fn begin_phase(&mut self, phase: usize) {
+        self.varying.clear();
+        self.evaluator.at(phase as i64);
+        self.phase = Some(phase as i64);
     }
 
     /// Refuses the formulas of the last phase unless they repeat with the `period`.
     pub fn require_periodic(&self, key: &str, period: usize) -> Result<()> {
-        let (tape, varying) = (&self.formulas.tape, self.varying.borrow());
-        let Some(change) = first_change(tape, self.inputs, &varying, period as i64) else {
+        let (tape, varying) = (&self.formulas.tape, &self.varying);
+        let Some(change) = first_change(tape, self.inputs, varying, period as i64) else {
             return Ok(());
         };
         let (text, [first, later]) = (self.formulas.text(change.register), change.phases);
@@ -73,41 +63,37 @@ impl<'a> Evaluation<'a> {
     }
 
     /// What the formula in a register gives as an entry of an array.
-    pub fn entry(&self, register: Register) -> Result<Entry> {
+    pub fn entry(&mut self, register: Register) -> Result<Entry> {
         let nearest = match self.is_exact {
             true => match self.fraction(register)? {
                 zero if zero.is_zero() => 0.0,
                 value => value.to_f64().abs().max(f64::MIN_POSITIVE),
             },
-            false => self.evaluated(register, |own| own.nearest(register))?,
+            false => self.evaluated(register, |tape| tape.nearest(register))?,
         };
         Ok(Entry::Formula(Formula {
             register,
-            phase: self.phase.get().unwrap_or(0),
+            phase: self.phase.unwrap_or(0),
             nearest,
         }))
     }
 
     /// The value of a formula that counts, such as a lag.
-    pub fn count(&self, register: Register) -> Result<Rational> {
-        self.counts.borrow_mut().push(register);
+    pub fn count(&mut self, register: Register) -> Result<Rational> {
+        self.counts.push(register);
         if self.is_exact {
             return self.fraction(register);
         }
 
         // With computed floats as parameters, a count is whole only to within their rounding.
-        let value = self.evaluated(register, |own| own.fraction(register, i64::BITS))?;
+        let value = self.evaluated(register, |tape| tape.fraction(register, i64::BITS))?;
         let (value, whole) = (&value.value, value.value.nearest_integer());
         let is_whole = value.sub(&whole).size() <= 4.0 * f64::EPSILON * whole.size();
         Ok(if is_whole { whole } else { value.clone() })
     }
 
-    pub fn counts(&self) -> Vec<Register> {
-        self.counts.borrow().clone()
-    }
-
-    fn fraction(&self, register: Register) -> Result<Rational> {
-        let fraction = self.evaluated(register, |own| own.fraction(register, 0))?;
+    fn fraction(&mut self, register: Register) -> Result<Rational> {
+        let fraction = self.evaluated(register, |tape| tape.fraction(register, 0))?;
         ensure!(
             fraction.is_exact,
             Input,
@@ -118,19 +104,19 @@ impl<'a> Evaluation<'a> {
     }
 
     fn evaluated<V>(
-        &self,
+        &mut self,
         register: Register,
         part: impl Fn(&mut Evaluator<'a>) -> Result<V, Lost>,
     ) -> Result<V> {
         let varies = self.formulas.tape.varies(register);
         ensure!(
-            !varies || self.is_in_phase(),
+            !varies || self.phase.is_some(),
             Input,
             "it changes with time, and must be constant here; write it without t and n"
         );
-        self.varying.borrow_mut().extend(varies.then_some(register));
-        let phase = self.phase.get().filter(|_| varies);
-        part(&mut self.evaluator.borrow_mut()).map_err(|lost| refusal(lost, phase))
+        self.varying.extend(varies.then_some(register));
+        let phase = self.phase.filter(|_| varies);
+        part(&mut self.evaluator).map_err(|lost| refusal(lost, phase))
     }
 }
 

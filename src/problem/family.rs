@@ -1,23 +1,21 @@
 //! One problem file at many values of its parameters. It is parsed and compiled once.
 
-use super::arrays::array_file;
-use super::formulas::Formulas;
-use super::loaded::{Loaded, OpenProblem};
-use super::settings::{Given, Reader};
-use super::statement::{Document, Origin, Statement};
+use super::continuous::Template;
+use super::document::{Document, array_file};
+use super::loaded::{ContinuousProblem, Loaded};
+use super::reader::{Given, Reader};
+use super::statement::Statement;
 use crate::chart::{Chart, Vary, chart};
 use crate::error::{Error, Result, ensure, error};
-use crate::expression::{Evaluator, Input, Names, Register, Rounded, Tape, compile};
+use crate::expression::{Evaluator, Names, Register, Rounded, Tape, compile};
 use crate::formats::array::{Array, Wanted};
-use crate::formats::errors::located;
 use crate::formats::files::{named_file, split_name};
 use crate::formats::json::Node;
 use crate::formats::reading::Reading;
 use crate::number::Rational;
 use crate::options::Options;
-use std::borrow::Cow;
 use std::collections::btree_map::{BTreeMap, Entry};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
 /// The precision of an irrational end of an axis.
@@ -36,92 +34,72 @@ const END_BITS: u32 = 512;
 /// # Ok::<(), monodromy::Error>(())
 /// ```
 #[derive(Clone, Debug)]
-pub struct Family(Arc<Shared>);
-
-#[derive(Debug)]
-struct Shared {
+pub struct Family {
+    pub(crate) document: Arc<Document>,
     exact: bool,
-    node: Node,
     name: String,
-    formulas: Arc<Formulas>,
     axes: Vec<Vary>,
     /// That of each axis's parameter.
     registers: Vec<Register>,
-    continuous: Option<OpenProblem>,
+    continuous: Option<Arc<Template>>,
     given: Given,
     /// The array files that have been read.
-    arrays: Mutex<BTreeMap<(String, Wanted), Array>>,
-}
-
-/// The recurrence at one point.
-struct Member<'a> {
-    shared: &'a Shared,
-    inputs: Vec<Input>,
+    arrays: Arc<Mutex<BTreeMap<(String, Wanted), Array>>>,
 }
 
 impl Family {
-    /// The `reader` of the `origin` sets the parameter of each axis.
-    pub(crate) fn new(reader: &Reader, axes: &[Vary], origin: &dyn Origin) -> Result<Self> {
-        let read = || {
-            let reading = Reading::new(reader.exact, &reader.options);
-            let document = origin.open(&reading)?;
-            let statement = Statement::new(&document, &reading)?;
-            let continuous = OpenProblem::read(&statement, &reading)?;
-            let name = statement.name()?;
-
-            // A misspelt formula would fail every point alike.
-            let formulas = Arc::clone(&document.formulas);
-            for (text, _) in document.node.file_names() {
-                if let Some(cause) = formulas.fault(text).filter(|_| !formulas.is_formula(text)) {
-                    return Err(located(format_args!("{text:.200?}"), &cause));
-                }
-            }
-            let register =
-                |axis: &Vary| formulas.inputs.iter().find(|input| input.0 == axis.name());
-            Ok(Shared {
-                exact: reader.exact,
-                node: document.node.clone().into_owned(),
-                name,
-                axes: axes.to_vec(),
-                registers: axes
-                    .iter()
-                    .filter_map(register)
-                    .map(|input| input.1)
-                    .collect(),
-                formulas,
-                continuous,
-                given: reader.given.clone(),
-                arrays: Mutex::default(),
-            })
+    /// The `reader` sets the parameter of each axis.
+    pub(crate) fn new(
+        node: Node,
+        folder: &Path,
+        axes: &[Vary],
+        reader: &Reader,
+        reading: &Reading<'_>,
+    ) -> Result<Self> {
+        let document = Arc::new(Document::new(node, folder, reader)?);
+        let inputs = &document.formulas.inputs;
+        let register = |axis: &Vary| Some(inputs.iter().find(|input| input.0 == axis.name())?.1);
+        let family = Self {
+            document: Arc::clone(&document),
+            exact: reader.exact,
+            name: String::new(),
+            axes: axes.to_vec(),
+            registers: axes.iter().filter_map(register).collect(),
+            continuous: None,
+            given: reader.given.clone(),
+            arrays: Arc::default(),
         };
-        let shared = read().map_err(|cause| origin.locate(cause))?;
-        Ok(Self(Arc::new(shared)))
+        let load = |name: &str, wanted: &Wanted| family.array(name, wanted, reading);
+        let mut statement = Statement::new(&document, &[], &load, reading)?;
+        let (continuous, name) = (statement.continuous()?, statement.name()?);
+
+        // A misspelt formula would fail every point alike.
+        for (text, _) in document.file_names() {
+            if let Some(cause) = document.formulas.fault(text) {
+                return Err(cause.at(format_args!("{text:.200?}")));
+            }
+        }
+        Ok(Self {
+            name,
+            continuous,
+            ..family
+        })
     }
 
     /// The problem's name, or an empty string.
     pub fn name(&self) -> &str {
-        &self.0.name
+        &self.name
     }
 
     /// The parameters that vary.
     pub fn axes(&self) -> &[Vary] {
-        &self.0.axes
+        &self.axes
     }
 
     /// The array files that the problem names.
     pub fn files(&self) -> Vec<PathBuf> {
-        let Shared { node, formulas, .. } = &*self.0;
-        let names = node
-            .file_names()
-            .into_iter()
-            .filter(|(name, _)| !formulas.is_formula(name));
-        names
-            .map(|(name, _)| split_name(&named_file(&formulas.folder, name)).0)
-            .collect()
-    }
-
-    pub(crate) fn node(&self) -> &Node {
-        &self.0.node
+        let file = |(name, _)| split_name(&named_file(&self.document.formulas.folder, name)).0;
+        self.document.file_names().into_iter().map(file).collect()
     }
 
     /// The problem with a value for each axis, read within the memory limit of `options`.
@@ -131,36 +109,24 @@ impl Family {
     /// `Input` unless there is one finite value for each axis, and as for [`Reader::read`].
     pub fn at(&self, values: &[f64], options: &Options) -> Result<Loaded> {
         ensure!(
-            values.len() == self.0.axes.len() && values.iter().all(|value| value.is_finite()),
+            values.len() == self.axes.len() && values.iter().all(|value| value.is_finite()),
             Input,
             "the values are {values:?}; give a finite one for each of the {} axes",
-            self.0.axes.len()
+            self.axes.len()
         );
-        let exact = self
-            .0
-            .axes
-            .iter()
-            .zip(values)
-            .map(|(axis, &value)| axis.meant(value));
+        let exact = self.axes.iter().zip(values).map(|(axis, &x)| axis.meant(x));
         self.at_exact(exact.collect(), options)
     }
 
     pub(crate) fn at_exact(&self, values: Vec<Rational>, options: &Options) -> Result<Loaded> {
-        let values = self
-            .0
-            .axes
-            .iter()
-            .zip(values)
-            .map(|(axis, value)| axis.unrounded(value));
-        let inputs = self.0.registers.iter().copied().zip(values).collect();
-        if let Some(open) = &self.0.continuous {
-            return open.at(inputs).map(Loaded::Continuous);
+        let values = (self.axes.iter().zip(values)).map(|(axis, value)| axis.unrounded(value));
+        let inputs = Vec::from_iter(self.registers.iter().copied().zip(values));
+        if let Some(template) = &self.continuous {
+            return ContinuousProblem::new(template, inputs).map(Loaded::Continuous);
         }
-        let member = Member {
-            shared: &self.0,
-            inputs,
-        };
-        Loaded::read(&member, self.0.exact, options)
+        let reading = Reading::new(self.exact, options);
+        let load = |name: &str, wanted: &Wanted| self.array(name, wanted, &reading);
+        Loaded::read(&*self.document, &inputs, &load, &reading)
     }
 
     /// The [stability chart](crate::chart()) over the one or two axes.
@@ -171,31 +137,18 @@ impl Family {
     pub fn chart(&self, options: &Options) -> Result<Chart> {
         let floquet =
             |values: &[f64], options: &Options| self.at(values, options)?.floquet(options);
-        chart(&self.0.axes, floquet, options)
+        chart(&self.axes, floquet, options)
     }
-}
 
-impl Shared {
     fn array(&self, name: &str, wanted: &Wanted, reading: &Reading<'_>) -> Result<Array> {
         if let Some(array) = self.given.get(name) {
             return Ok(Array::clone(array));
         }
-        let path = named_file(&self.formulas.folder, name);
+        let path = named_file(&self.document.formulas.folder, name);
         let mut arrays = self.arrays.lock().unwrap_or_else(PoisonError::into_inner);
         Ok(match arrays.entry((name.to_owned(), wanted.clone())) {
             Entry::Occupied(known) => known.get().clone(),
             Entry::Vacant(place) => place.insert(array_file(&path, wanted, reading)?).clone(),
-        })
-    }
-}
-
-impl Origin for Member<'_> {
-    fn open<'a>(&'a self, reading: &'a Reading<'a>) -> Result<Document<'a>> {
-        Ok(Document {
-            node: Cow::Borrowed(&self.shared.node),
-            load: Box::new(|name, wanted| self.shared.array(name, wanted, reading)),
-            formulas: Arc::clone(&self.shared.formulas),
-            inputs: &self.inputs,
         })
     }
 }

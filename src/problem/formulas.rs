@@ -1,15 +1,17 @@
 //! The parameters and formulas of one problem, compiled.
 
-use super::settings::{Reader, Setting};
+use super::reader::{Reader, Setting};
 use crate::error::{Error, Result, ensure, error};
 use crate::expression::{Names, Register, Tape, compile, is_name, is_reserved, names_in};
-use crate::formats::errors::located;
 use crate::formats::files::{named_file, split_name};
 use crate::formats::json::Node;
 use crate::model::{Floats, is_short};
 use crate::number::Rational;
 use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
+
+/// A parameter's name, its text, and whether that is a number of JSON's and not a string.
+type Definition<'a> = (&'a str, &'a str, bool);
 
 #[derive(Debug, Default)]
 pub struct Formulas {
@@ -56,20 +58,7 @@ impl Formulas {
             formulas.names.insert(name.to_owned(), formulas.tape.time());
         }
         let definitions = definitions(parameters, &reader.settings, time)?;
-
-        // A number of JSON's is a float like any other. One in a string stands for itself.
-        let keeps_digits = reader.exact || reader.options.as_written;
-        let setting = |name: &str| reader.settings.iter().rfind(|own| own.0 == name);
-        let float = |name: &str| match setting(name)
-            .map(|own| &own.1)
-            .or(parameters?.member(name))?
-        {
-            Node::Number(text) if !keeps_digits && text.contains(['.', 'e', 'E']) => {
-                text.parse().ok().filter(|own: &f64| own.is_normal())
-            }
-            _ => None,
-        };
-        formulas.define(&definitions, &float)?;
+        formulas.define(&definitions, reader.reading().keeps_digits())?;
 
         // A problem with none of those keys may be older than formulas, and name a file `pi`.
         let prefers_files = parameters.is_none() && time.is_none();
@@ -85,35 +74,29 @@ impl Formulas {
         Ok(formulas)
     }
 
-    /// `float` gives the value of a parameter that is one.
-    fn define(
-        &mut self,
-        definitions: &[(&str, &str)],
-        float: &dyn Fn(&str) -> Option<f64>,
-    ) -> Result<()> {
+    fn define(&mut self, definitions: &[Definition<'_>], keeps_digits: bool) -> Result<()> {
         // All names are known from the start, so that a misspelt one is compared with all.
-        for &(name, text) in definitions {
+        for &(name, text, is_number) in definitions {
             let mut register = Register::MAX;
             if is_plain_number(text) {
-                let value = match float(name) {
-                    Some(value) => {
+                // A number of JSON's is a float like any other. One in a string stands for itself.
+                let is_float = is_number && !keeps_digits && text.contains(['.', 'e', 'E']);
+                let value = match text.parse::<f64>() {
+                    Ok(value) if is_float && value.is_normal() => {
                         self.has_computed |= !is_short(value);
                         Ok(Floats::default().exact(value))
                     }
-                    None => text.replace('\u{2212}', "-").parse::<Rational>(),
+                    _ => text.replace('\u{2212}', "-").parse::<Rational>(),
                 };
-                register = self
-                    .tape
-                    .input(value.map_err(|cause| at_parameter(name, &cause))?);
+                register = self.tape.input(at_parameter(value, name)?);
                 self.inputs.push((name.to_owned(), register));
             }
             self.names.insert(name.to_owned(), register);
         }
 
-        for (name, text) in in_order_of_use(definitions)? {
+        for (name, text, _) in in_order_of_use(definitions)? {
             if !is_plain_number(text) {
-                let register = compile(text, &self.names, &mut self.tape);
-                let register = register.map_err(|cause| at_parameter(name, &cause))?;
+                let register = at_parameter(compile(text, &self.names, &mut self.tape), name)?;
                 self.names.insert(name.to_owned(), register);
             }
         }
@@ -130,8 +113,8 @@ impl Formulas {
 
     /// A text of the formula in a register.
     pub fn text(&self, register: Register) -> &str {
-        let texts = self.registers.iter().filter(|own| *own.1 == register);
-        texts.map(|own| &**own.0).min().unwrap_or_default()
+        let texts = self.registers.iter().filter(|(_, at)| **at == register);
+        texts.map(|(text, _)| &**text).min().unwrap_or_default()
     }
 
     pub fn is_formula(&self, text: &str) -> bool {
@@ -149,30 +132,36 @@ impl Formulas {
             return None;
         }
         let cause = compile(text, &self.names, &mut self.tape.clone()).err()?;
-        Some(located("it names no file, and is no formula", &cause))
+        Some(cause.at("it names no file, and is no formula"))
     }
 }
 
-fn at_parameter(name: &str, cause: &Error) -> Error {
-    located(format_args!("parameters.{name:.40}"), cause)
+fn at_parameter<V>(value: Result<V>, name: &str) -> Result<V> {
+    value.map_err(|cause| cause.at(format_args!("parameters.{name:.40}")))
 }
 
-/// Each parameter with its text, after the settings.
+fn definition<'a>(name: &'a str, value: &'a Node) -> Result<Definition<'a>> {
+    match value {
+        Node::Number(text) => Ok((name, text, true)),
+        Node::Text(text) => Ok((name, text, false)),
+        _ => Err(value.is_not(
+            format!("parameters.{name:.40}"),
+            "a real number or a formula",
+        )),
+    }
+}
+
+/// The parameters, after the settings.
 fn definitions<'a>(
     parameters: Option<&'a Node>,
     settings: &'a [Setting],
     time: Option<&str>,
-) -> Result<Vec<(&'a str, &'a str)>> {
+) -> Result<Vec<Definition<'a>>> {
+    let form = r#"an object such as {"a": 1, "b": "2*a"}"#;
     let members = match parameters {
         None => &[][..],
         Some(Node::Object(members)) => members,
-        Some(other) => {
-            let found = other.describe();
-            return Err(error!(
-                Input,
-                "parameters is {found}; write an object such as {{\"a\": 1, \"b\": \"2*a\"}}"
-            ));
-        }
+        Some(other) => return Err(other.is_not("parameters", form)),
     };
 
     let mut definitions = Vec::new();
@@ -187,39 +176,31 @@ fn definitions<'a>(
             Input,
             "parameters has the name {name}, which has its own meaning in a formula; rename it"
         );
-        let (Node::Number(text) | Node::Text(text)) = value else {
-            let found = value.describe();
-            return Err(error!(
-                Input,
-                "parameters.{name:.40} is {found}; write a real number or a formula"
-            ));
-        };
-        definitions.push((name.as_str(), &**text));
+        definitions.push(definition(name, value)?);
     }
 
     for (name, value) in settings {
-        match (definitions.iter().position(|known| known.0 == name), value) {
-            (Some(at), Node::Number(text) | Node::Text(text)) => definitions[at].1 = text,
-            _ => return Err(unknown_parameter(name, &definitions)),
-        }
+        let Some(at) = definitions.iter().position(|known| known.0 == name) else {
+            let name: String = name.chars().take(40).collect();
+            let known = definitions.iter().map(|definition| definition.0);
+            let cure = match known.min_by_key(|known| strsim::damerau_levenshtein(known, &name)) {
+                Some(nearest) => format!("did you mean {nearest:.40}?"),
+                None => "name it under the key \"parameters\"".to_owned(),
+            };
+            return Err(error!(
+                Input,
+                "the problem has no parameter {name:?}; {cure}"
+            ));
+        };
+        definitions[at] = definition(name, value)?;
     }
     Ok(definitions)
 }
 
-fn unknown_parameter(name: &str, definitions: &[(&str, &str)]) -> Error {
-    let name: String = name.chars().take(40).collect();
-    let known = definitions.iter().map(|definition| definition.0);
-    let cure = match known.min_by_key(|known| strsim::damerau_levenshtein(known, &name)) {
-        Some(nearest) => format!("did you mean {nearest:.40}?"),
-        None => "name it under the key \"parameters\"".to_owned(),
-    };
-    error!(Input, "the problem has no parameter {name:?}; {cure}")
-}
-
 /// The definitions, each after those that it uses (Kahn 1962).
-fn in_order_of_use<'a>(definitions: &[(&'a str, &'a str)]) -> Result<Vec<(&'a str, &'a str)>> {
+fn in_order_of_use<'a>(definitions: &[Definition<'a>]) -> Result<Vec<Definition<'a>>> {
     let mut places = BTreeMap::new();
-    for (at, &(name, _)) in definitions.iter().enumerate() {
+    for (at, &(name, ..)) in definitions.iter().enumerate() {
         ensure!(
             places.insert(name, at).is_none(),
             Input,
@@ -254,7 +235,7 @@ fn in_order_of_use<'a>(definitions: &[(&'a str, &'a str)]) -> Result<Vec<(&'a st
     let next = |&at: &usize| uses(at).find(|&used| waits_for[used] > 0);
     let walk = std::iter::successors(Some(first), next).take(definitions.len() + 1);
     let member = walk.last().unwrap_or(first);
-    let (name, text) = definitions[member];
+    let (name, text, _) = definitions[member];
     Err(error!(
         Input,
         "parameters.{name:.40} is {text:.60?}, and so depends on itself; give a number to one \

@@ -1,9 +1,11 @@
 //! A problem file of either kind: a recurrence, or a differential equation.
 
-use super::coefficients::equation;
+use super::coefficients::Instance;
 use super::continuous::Template;
-use super::statement::{Origin, Statement};
-use super::typed::{AnyProblem, Parts};
+use super::document::Document;
+use super::shapes::Load;
+use super::statement::Statement;
+use super::typed::AnyProblem;
 use crate::continuous::{Continuous, Discretization};
 use crate::error::{Error, Result, error};
 use crate::expression::{Evaluator, Input};
@@ -11,11 +13,11 @@ use crate::floquet::Floquet;
 use crate::formats::reading::Reading;
 use crate::number::{Field, Rational};
 use crate::options::Options;
-use std::fmt::Write;
+use std::borrow::Borrow;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-/// The result of [`Reader::load`](super::settings::Reader::load).
+/// The result of [`Reader::load`](super::reader::Reader::load).
 #[derive(Debug)]
 #[allow(clippy::large_enum_variant)] // There is one at a time, and a box would hinder patterns.
 pub enum Loaded {
@@ -35,65 +37,25 @@ pub struct ContinuousProblem {
     pub name: String,
     /// The names of the d components, or none.
     pub labels: Vec<String>,
-    files: Vec<PathBuf>,
     /// Unless the equation was made of closures.
-    template: Option<Arc<Template>>,
-    /// The parameters that differ from what the template holds.
-    inputs: Vec<Input>,
-}
-
-/// Such a problem, with its parameters still open.
-#[derive(Debug)]
-pub struct OpenProblem {
-    pub template: Arc<Template>,
-    name: String,
-    labels: Vec<String>,
-    files: Vec<PathBuf>,
-}
-
-impl OpenProblem {
-    /// `None` for a recurrence.
-    pub fn read(statement: &Statement<'_>, reading: &Reading<'_>) -> Result<Option<Self>> {
-        let Some(template) = statement.continuous()? else {
-            return Ok(None);
-        };
-        Ok(Some(Self {
-            name: statement.name()?,
-            labels: statement.labels(template.dimension)?,
-            template: Arc::new(template),
-            files: reading.files(),
-        }))
-    }
-
-    pub fn at(&self, inputs: Vec<Input>) -> Result<ContinuousProblem> {
-        Ok(ContinuousProblem {
-            equation: equation(&self.template, inputs.clone())?,
-            name: self.name.clone(),
-            labels: self.labels.clone(),
-            files: self.files.clone(),
-            template: Some(Arc::clone(&self.template)),
-            inputs,
-        })
-    }
+    instance: Option<Arc<Instance>>,
 }
 
 impl Loaded {
-    pub(crate) fn read(origin: &dyn Origin, exact: bool, options: &Options) -> Result<Self> {
-        let read = || {
-            let reading = Reading::new(exact, options);
-            let document = origin.open(&reading)?;
-            let statement = Statement::new(&document, &reading)?;
-            if let Some(open) = OpenProblem::read(&statement, &reading)? {
-                return open.at(Vec::new()).map(Self::Continuous);
-            }
-
-            // The tree of JSON is freed before the arrays are converted.
-            let parts = Parts::read(&statement, &reading)?;
-            drop(statement);
-            drop(document);
-            parts.into_problem(exact).map(Self::Recurrence)
-        };
-        read().map_err(|cause| origin.locate(cause))
+    /// With `inputs` in place of some parameters. An owned document is freed before its arrays are converted.
+    pub(crate) fn read(
+        document: impl Borrow<Document>,
+        inputs: &[Input],
+        load: Load<'_>,
+        reading: &Reading<'_>,
+    ) -> Result<Self> {
+        let mut statement = Statement::new(document.borrow(), inputs, load, reading)?;
+        if let Some(template) = statement.continuous()? {
+            return ContinuousProblem::new(&template, inputs.to_vec()).map(Self::Continuous);
+        }
+        let parts = statement.recurrence()?;
+        drop(document);
+        parts.into_problem(reading.exact).map(Self::Recurrence)
     }
 
     /// The problem in discrete time.
@@ -134,8 +96,11 @@ impl Loaded {
     /// As for [`AnyProblem::files`].
     pub fn files(&self) -> impl Iterator<Item = &Path> {
         let files = match self {
-            Self::Recurrence(problem) => problem.file_list(),
-            Self::Continuous(problem) => &problem.files,
+            Self::Recurrence(problem) => problem.outline().2,
+            Self::Continuous(ContinuousProblem { instance, .. }) => match instance {
+                Some(instance) => &instance.template.files[..],
+                None => &[],
+            },
         };
         files.iter().map(PathBuf::as_path)
     }
@@ -148,14 +113,23 @@ impl From<Continuous> for ContinuousProblem {
             equation,
             name: String::new(),
             labels: Vec::new(),
-            files: Vec::new(),
-            template: None,
-            inputs: Vec::new(),
+            instance: None,
         }
     }
 }
 
 impl ContinuousProblem {
+    /// With `inputs` in place of some parameters.
+    pub(crate) fn new(template: &Arc<Template>, inputs: Vec<Input>) -> Result<Self> {
+        let instance = Instance::new(template, inputs);
+        Ok(Self {
+            equation: instance.equation()?,
+            name: template.name.clone(),
+            labels: template.labels.clone(),
+            instance: Some(instance),
+        })
+    }
+
     /// [`Continuous::floquet`]. With [`Options::sensitivities`], each simple multiplier also gets its
     /// [`derivatives`](crate::Multiplier::derivatives) by the parameters that are plain numbers.
     ///
@@ -163,55 +137,41 @@ impl ContinuousProblem {
     ///
     /// As for that function.
     pub fn floquet(&self, options: &Options) -> Result<Floquet> {
-        let Some(template) = self.template.as_ref().filter(|_| options.sensitivities) else {
+        let Some(instance) = self.instance.as_ref().filter(|_| options.sensitivities) else {
             return self.equation.floquet(options);
         };
-        let formulas = &template.formulas;
-        let mut evaluator = Evaluator::new(&formulas.tape, &self.inputs, None);
-        let inputs = formulas.inputs.iter();
-        let parameters = inputs.map(|(name, at)| {
-            (
-                name.as_str(),
-                evaluator.nearest(*at).unwrap_or(f64::INFINITY),
-            )
-        });
-        let parameters = Vec::from_iter(parameters);
+        let (formulas, inputs) = (&instance.template.formulas, &instance.inputs);
+        let mut evaluator = Evaluator::new(&formulas.tape, inputs, None);
+        let mut value = |register| evaluator.nearest(register).unwrap_or(f64::INFINITY);
+        let named = formulas.inputs.iter();
+        let parameters = Vec::from_iter(named.map(|(name, at)| (name.as_str(), value(*at))));
 
         // Those that have not moved keep all their digits.
         let model = |values: &[f64]| {
-            let pairs = formulas.inputs.iter().zip(&parameters).zip(values);
-            let moved = pairs.filter(|((_, own), value)| own.1 != **value);
-            let moved = moved.map(|((input, _), &value)| (input.1, Rational::from_f64(value)));
-            equation(template, moved.chain(self.inputs.iter().cloned()).collect())
+            let moved = (0..values.len()).filter(|&at| values[at] != parameters[at].1);
+            let moved = moved.map(|at| (formulas.inputs[at].1, Rational::from_f64(values[at])));
+            Instance::new(&instance.template, moved.chain(inputs.clone()).collect()).equation()
         };
         Continuous::floquet_with_derivatives(&parameters, model, options)
     }
 
     /// The text of a problem file for a [discretization](Continuous::discretize) of this equation.
-    pub fn problem_file(&self, discretization: &Discretization) -> String {
-        let Discretization {
-            system,
-            times,
-            stages,
-            delayed,
-            accuracy,
-        } = discretization;
-        let label = |at: usize| {
-            self.labels
-                .get(at)
-                .cloned()
-                .unwrap_or_else(|| format!("x{}", at + 1))
+    pub fn problem_file(&self, steps: &Discretization) -> String {
+        let (system, times, stages) = (&steps.system, &steps.times, &steps.stages);
+        let label = |at: usize| match self.labels.get(at) {
+            Some(label) => label.clone(),
+            None => format!("x{}", at + 1),
         };
         let at_stages =
             |&at: &usize| (1..=stages.len()).map(move |k| format!("{} at stage {k}", label(at)));
         let labels = (0..self.equation.dimension()).map(label);
-        let labels = Vec::from_iter(labels.chain(delayed.iter().flat_map(at_stages)));
+        let labels = Vec::from_iter(labels.chain(steps.delayed.iter().flat_map(at_stages)));
 
         let mut comment = format!(
             "Phase k steps from t[k] to t[k+1], where t = {times:?}. A value holds x at the end of \
              its step, then each delayed component at these shares of the step: {stages:?}."
         );
-        if let Some(estimate) = accuracy.error_estimate {
+        if let Some(estimate) = steps.accuracy.error_estimate {
             comment +=
                 &format!(" The largest multipliers have an estimated error of {estimate:.1e}.");
         }
@@ -222,10 +182,9 @@ impl ContinuousProblem {
             ("labels", labels.into()),
             ("lags", system.lags.clone().into()),
         ];
-        let mut text = String::from("{\n");
-        for (key, value) in header {
-            let _ = writeln!(text, "\"{key}\": {value},");
-        }
+        let header = header
+            .map(|(key, value)| format!("\"{key}\": {value},\n"))
+            .concat();
 
         // The debug form of a list of finite floats is JSON, with every digit.
         let d = system.dimension;
@@ -235,6 +194,7 @@ impl ContinuousProblem {
             format!("{:?}", Vec::from_iter((0..system.lags.len()).map(block)))
         };
         let phases = Vec::from_iter((0..system.period()).map(phase));
-        text + "\"coefficients\": [\n" + &phases.join(",\n") + "\n]}\n"
+        let phases = phases.join(",\n");
+        format!("{{\n{header}\"coefficients\": [\n{phases}\n]}}\n")
     }
 }

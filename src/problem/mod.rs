@@ -1,16 +1,14 @@
 //! From a problem file to its equation.
 
-pub mod arrays;
 pub mod coefficients;
 pub mod continuous;
+pub mod document;
 pub mod equation;
 pub mod evaluation;
 pub mod family;
 pub mod formulas;
-pub mod given;
 pub mod loaded;
 pub mod reader;
-pub mod settings;
 pub mod shapes;
 pub mod slopes;
 pub mod source;

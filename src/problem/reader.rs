@@ -1,24 +1,50 @@
 //! From a path or a text to a problem.
 
-use super::arrays::array_file;
+use super::document::{Document, array_file, bare_matrix};
 use super::family::Family;
 use super::formulas::Formulas;
 use super::loaded::Loaded;
-use super::settings::{Given, Reader};
-use super::statement::{Document, Origin, bare_matrix};
+use super::shapes::Shapes;
 use super::typed::AnyProblem;
 use crate::chart::Vary;
-use crate::error::{Error, Result, ensure};
-use crate::formats::array::{Array, Expected, Wanted};
-use crate::formats::errors::located;
+use crate::error::{Error, Result, ensure, error};
+use crate::formats::array::{Array, Expected, Numbers, Wanted, entry_count};
 use crate::formats::files::{Content, folder_of, load, named_file};
 use crate::formats::json::Node;
+use crate::formats::names::Components;
 use crate::formats::reading::Reading;
 use crate::options::Options;
-use std::borrow::Cow;
+use faer::c64;
 use std::cell::Cell;
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
+
+/// The name of a parameter, and the number or formula that replaces it.
+pub type Setting = (String, Node);
+
+/// Arrays by the names that stand for them in a problem.
+pub type Given = BTreeMap<String, Arc<Array>>;
+
+/// Reads problems.
+///
+/// # Example
+///
+/// ```
+/// use monodromy::io::{AnyProblem, Reader};
+/// let problem = Reader::default().parse(r#"{"coefficients": [[1, "1/3"]]}"#, ".".as_ref())?;
+/// assert!(matches!(problem, AnyProblem::Real(problem) if problem.system.order() == 2));
+/// # Ok::<(), monodromy::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct Reader {
+    pub(crate) exact: bool,
+    pub(crate) options: Options,
+    pub(crate) settings: Vec<Setting>,
+    pub(crate) given: Given,
+    /// Whether a parameter will get fractions that stand for irrational values.
+    pub(crate) has_irrational_axis: bool,
+}
 
 impl Reader {
     /// A reader that keeps to the memory limit of `options`. With `exact`, its problems are in fractions.
@@ -27,9 +53,7 @@ impl Reader {
         Self {
             exact,
             options: options.clone(),
-            settings: Vec::new(),
-            given: Given::new(),
-            has_irrational_axis: false,
+            ..Self::default()
         }
     }
 
@@ -47,17 +71,78 @@ impl Reader {
     /// ```
     #[must_use]
     pub fn set(mut self, name: &str, value: &str) -> Self {
-        self.settings
-            .push((name.to_owned(), Node::Text(value.into())));
+        self.settings.push((name.into(), Node::Text(value.into())));
         self
     }
 
     /// As [`set`](Self::set), by a float. It stands for its decimal form if that is short, and else for its binary value.
     #[must_use]
     pub fn set_float(mut self, name: &str, value: f64) -> Self {
-        self.settings
-            .push((name.to_owned(), Node::Number(format!("{value:e}").into())));
+        let number = Node::Number(format!("{value:e}").into());
+        self.settings.push((name.into(), number));
         self
+    }
+
+    /// Makes `name` stand for these values in a problem, as a file's name stands for its
+    /// array. The last axis varies fastest.
+    ///
+    /// # Errors
+    ///
+    /// `Input` unless the values fill the shape.
+    ///
+    /// # Example
+    ///
+    /// ```
+    /// use monodromy::io::{AnyProblem, Reader};
+    /// let reader = Reader::default().with_array("a.npy", &[2, 2], vec![1.0, 2.0, 3.0, 4.0])?;
+    /// let problem = reader.parse(r#"{"matrix": "a.npy"}"#, ".".as_ref())?;
+    /// assert!(matches!(problem, AnyProblem::Real(problem) if problem.matrix().unwrap()[(1, 0)] == 3.0));
+    /// # Ok::<(), monodromy::Error>(())
+    /// ```
+    pub fn with_array(self, name: &str, shape: &[usize], values: Vec<f64>) -> Result<Self> {
+        self.with_numbers(name, shape, Numbers::Real(values))
+    }
+
+    /// As [`with_array`](Self::with_array), for complex values.
+    ///
+    /// # Errors
+    ///
+    /// As for that function.
+    pub fn with_complex_array(self, name: &str, shape: &[usize], values: Vec<c64>) -> Result<Self> {
+        self.with_numbers(name, shape, Numbers::Complex(values))
+    }
+
+    fn with_numbers(mut self, name: &str, shape: &[usize], numbers: Numbers) -> Result<Self> {
+        let count = numbers.len();
+        ensure!(
+            entry_count(shape)? == count,
+            Input,
+            "{name:.40} has {count} values and the shape {shape:?}; make them agree"
+        );
+        let array = Array::new(shape.to_vec(), numbers);
+        self.given.insert(name.to_owned(), Arc::new(array));
+        Ok(self)
+    }
+
+    /// The same problem with other initial values. `text` is JSON, as under the key `initial`, and may
+    /// name the arrays of this reader. The coefficients are shared, unless complex values make them
+    /// complex too.
+    ///
+    /// # Errors
+    ///
+    /// `Input` if the values do not fit the problem.
+    pub fn with_initial(&self, problem: &AnyProblem, text: &str) -> Result<AnyProblem> {
+        let is_exact = matches!(problem, AnyProblem::Exact(_) | AnyProblem::ComplexExact(_));
+        let reading = Reading::new(is_exact, &self.options);
+        let load = |name: &str, _: &Wanted| match self.given.get(name) {
+            Some(array) => Ok(Array::clone(array)),
+            None => Err(error!(Input, "it is no number and no array; give one")),
+        };
+        let (d, labels, _) = problem.outline();
+        let no_formulas = Formulas::default();
+        let mut shapes = Shapes::new(&no_formulas, &[], &load, &reading);
+        shapes.components = Components::with_labels(labels.to_vec());
+        problem.with_initial(shapes.initial(&Node::parse(text)?, d)?)
     }
 
     /// Reads a problem file or a bare matrix file. `-` is standard input, and `file:name` an array
@@ -86,11 +171,18 @@ impl Reader {
     ///
     /// `Input`, naming the file, the place in it and the cure; and `Limit`.
     pub fn load(&self, path: &Path) -> Result<Loaded> {
-        Loaded::read(
-            &ProblemFile { path, reader: self },
-            self.exact,
-            &self.options,
-        )
+        let (reading, folder) = (&self.reading(), folder_of(path));
+        let read = || match load(path, &Expected::Square.into(), reading)? {
+            Content::Json(node) => self.load_node(node, folder, reading),
+            Content::Array(array) => {
+                // The array may be most of the memory, so it is moved and not copied.
+                let array = Cell::new(Some(array));
+                let take = |_: &str, _: &Wanted| Ok(array.take().expect("it is named once"));
+                let document = Document::new(bare_matrix(), folder, self)?;
+                Loaded::read(document, &[], &take, reading)
+            }
+        };
+        read().map_err(|cause| in_file(path, &cause))
     }
 
     /// As [`parse`](Self::parse), for a problem in discrete or in continuous time.
@@ -99,7 +191,7 @@ impl Reader {
     ///
     /// As for [`Reader::load`].
     pub fn load_text(&self, text: &str, folder: &Path) -> Result<Loaded> {
-        Loaded::read(&self.text(text, folder), self.exact, &self.options)
+        self.load_node(Node::parse(text)?, folder, &self.reading())
     }
 
     /// Reads a problem file whose parameters are to vary along these axes.
@@ -108,8 +200,15 @@ impl Reader {
     ///
     /// As for [`Reader::load`], and `Input` if an axis names no parameter.
     pub fn family(&self, path: &Path, axes: &[Vary]) -> Result<Family> {
-        let reader = &self.varying(axes)?;
-        Family::new(reader, axes, &ProblemFile { path, reader })
+        let (reader, reading) = (self.varying(axes)?, self.reading());
+        let read = || {
+            let node = match load(path, &Expected::Square.into(), &reading)? {
+                Content::Json(node) => node,
+                Content::Array(_) => bare_matrix(),
+            };
+            Family::new(node, folder_of(path), axes, &reader, &reading)
+        };
+        read().map_err(|cause| in_file(path, &cause))
     }
 
     /// As [`family`](Self::family), for the text of a problem file.
@@ -119,7 +218,7 @@ impl Reader {
     /// As for [`Reader::family`].
     pub fn parse_family(&self, text: &str, folder: &Path, axes: &[Vary]) -> Result<Family> {
         let reader = self.varying(axes)?;
-        Family::new(&reader, axes, &reader.text(text, folder))
+        Family::new(Node::parse(text)?, folder, axes, &reader, &self.reading())
     }
 
     /// With the parameter of each axis a plain number.
@@ -128,7 +227,7 @@ impl Reader {
         axes.iter().try_fold(self.clone(), |mut reader, axis| {
             reader.has_irrational_axis |= axis.true_ends.is_some();
             ensure!(
-                reader.settings.iter().all(|own| own.0 != axis.name()),
+                reader.settings.iter().all(|(name, _)| name != axis.name()),
                 Input,
                 "{:.40} is both set and varied; drop one",
                 axis.name()
@@ -137,76 +236,22 @@ impl Reader {
         })
     }
 
-    fn text<'a>(&'a self, text: &'a str, folder: &'a Path) -> ProblemText<'a> {
-        ProblemText {
-            text,
-            folder,
-            reader: self,
-        }
-    }
-}
-
-struct ProblemFile<'a> {
-    path: &'a Path,
-    reader: &'a Reader,
-}
-
-impl Origin for ProblemFile<'_> {
-    fn open<'a>(&'a self, reading: &'a Reading<'a>) -> Result<Document<'a>> {
-        let folder = folder_of(self.path);
-        let array = match load(self.path, &Expected::Square.into(), reading)? {
-            Content::Json(node) => return document(node, folder, self.reader, reading),
-            Content::Array(array) => Cell::new(Some(array)),
-        };
-
-        // The array may be most of the memory, so it is moved and not copied.
-        let take =
-            move |_: &str, _: &Wanted| Ok(array.take().expect("a bare matrix is named once"));
-        Ok(Document {
-            load: Box::new(take),
-            ..document(bare_matrix(), folder, self.reader, reading)?
-        })
+    pub(crate) fn reading(&self) -> Reading<'_> {
+        Reading::new(self.exact, &self.options)
     }
 
-    fn locate(&self, cause: Error) -> Error {
-        match self.path.to_str() {
-            Some("-") => located("standard input", &cause),
-            _ => located(self.path.display(), &cause),
-        }
-    }
-}
-
-struct ProblemText<'a> {
-    text: &'a str,
-    folder: &'a Path,
-    reader: &'a Reader,
-}
-
-impl Origin for ProblemText<'_> {
-    fn open<'a>(&'a self, reading: &'a Reading<'a>) -> Result<Document<'a>> {
-        let node = Node::parse(self.text)?;
-        let mut document = document(node, self.folder, self.reader, reading)?;
-        let file = document.load;
-        document.load = Box::new(move |name, wanted| match self.reader.given.get(name) {
+    pub(crate) fn load_node(&self, node: Node, folder: &Path, reading: &Reading) -> Result<Loaded> {
+        let load = |name: &str, wanted: &Wanted| match self.given.get(name) {
             Some(array) => Ok(Array::clone(array)),
-            None => file(name, wanted),
-        });
-        Ok(document)
+            None => array_file(&named_file(folder, name), wanted, reading),
+        };
+        Loaded::read(Document::new(node, folder, self)?, &[], &load, reading)
     }
 }
 
-/// A problem whose arrays are files in `folder`.
-pub fn document<'a>(
-    node: Node,
-    folder: &'a Path,
-    reader: &Reader,
-    reading: &'a Reading<'a>,
-) -> Result<Document<'a>> {
-    let load = |name: &str, wanted: &Wanted| array_file(&named_file(folder, name), wanted, reading);
-    Ok(Document {
-        formulas: Arc::new(Formulas::new(&node, folder, reader)?),
-        inputs: &[],
-        node: Cow::Owned(node),
-        load: Box::new(load),
-    })
+fn in_file(path: &Path, cause: &Error) -> Error {
+    match path.to_str() {
+        Some("-") => cause.at("standard input"),
+        _ => cause.at(path.display()),
+    }
 }

@@ -1,16 +1,17 @@
 //! From a key's value, inline or in files, to an array of the shape that the key needs.
 
+use super::equation::InitialValues;
 use super::evaluation::Evaluation;
-use crate::error::{Error, Result, ensure, error};
+use super::formulas::Formulas;
+use crate::error::{Result, ensure, error};
+use crate::expression::Input;
 use crate::formats::array::{Array, Expected, Names, Numbers, Wanted};
 use crate::formats::declared::Declared;
 use crate::formats::entry::Entry;
-use crate::formats::errors::located;
 use crate::formats::json::{Node, Place};
 use crate::formats::names::Components;
 use crate::formats::reading::Reading;
 use crate::number::Rational;
-use std::cell::RefCell;
 use std::collections::BTreeMap;
 
 /// Gives the array in a named file.
@@ -21,46 +22,56 @@ pub struct Shapes<'a> {
     pub reading: &'a Reading<'a>,
     pub evaluation: Evaluation<'a>,
     /// The files of keys that are read once for each phase.
-    loaded: RefCell<BTreeMap<(String, Wanted), Array>>,
-    pub components: RefCell<Components>,
-}
-
-fn three_axes(shape: &[usize]) -> Error {
-    let matlab = "For a MATLAB array of d x d x p, write {\"pages\": \"file.mat:A\"}";
-    error!(
-        Input,
-        "coefficients has three axes {shape:?}, which could be phases or lags. For one block in \
-         each phase write [[A], [B]] or {{\"phases\": ...}}; for one block at each lag write [[A, \
-         B]] or {{\"terms\": ...}}. {matlab}"
-    )
+    loaded: BTreeMap<(String, Wanted), Array>,
+    pub components: Components,
 }
 
 impl<'a> Shapes<'a> {
-    pub fn new(load: Load<'a>, reading: &'a Reading<'a>, evaluation: Evaluation<'a>) -> Self {
+    /// With `inputs` in place of some parameters of the `formulas`.
+    pub fn new(
+        formulas: &'a Formulas,
+        inputs: &'a [Input],
+        load: Load<'a>,
+        reading: &'a Reading<'a>,
+    ) -> Self {
         Self {
             load,
             reading,
-            evaluation,
-            loaded: RefCell::default(),
-            components: RefCell::default(),
+            evaluation: Evaluation::new(formulas, inputs, reading.exact),
+            loaded: BTreeMap::new(),
+            components: Components::default(),
         }
     }
 
-    /// What a node that is a formula gives as an entry.
-    fn formula(&self, node: &Node, place: Place<'_>) -> Option<Result<Entry>> {
-        let register = self.evaluation.formulas.register(node)?;
-        Some(at_formula(self.evaluation.entry(register), node, place))
-    }
-
-    /// The value of a node that is a formula for a whole number.
-    pub fn count(&self, node: &Node, place: Place<'_>) -> Option<Result<Rational>> {
-        let register = self.evaluation.formulas.register(node)?;
-        Some(at_formula(self.evaluation.count(register), node, place))
-    }
-
-    /// The fault of a string as a formula if it seems meant as one, and otherwise `cause`.
-    fn explained(&self, text: &str, cause: Error) -> Error {
-        self.evaluation.formulas.fault(text).unwrap_or(cause)
+    /// A number or a formula that counts. `kind` names the range of `N`.
+    pub fn integer<N: TryFrom<i64>>(
+        &mut self,
+        node: &Node,
+        place: Place<'_>,
+        kind: &str,
+    ) -> Result<N> {
+        // 1e3 and 4.0 are whole too.
+        let whole = |value: Rational| value.to_string().parse::<i64>().ok();
+        let formulas = self.evaluation.formulas;
+        let mut result = String::new();
+        let value = match (formulas.register(node), node) {
+            (Some(register), _) => {
+                let value = at_formula(self.evaluation.count(register), node, place)?;
+                result = format!(", or {}", value.to_f64());
+                whole(value)
+            }
+            (_, Node::Number(text) | Node::Text(text)) => match text.parse() {
+                Ok(value) => Some(value),
+                Err(_) if let Some(cause) = formulas.fault(text) => return Err(cause.at(place)),
+                Err(_) => text.parse().ok().and_then(whole),
+            },
+            _ => None,
+        };
+        let value = value.and_then(|value| N::try_from(value).ok());
+        value.ok_or_else(|| {
+            let found = node.describe();
+            error!(Input, "{place} is {found}{result}; write {kind} below 2^63")
+        })
     }
 
     fn file_name<'n>(&self, node: &'n Node) -> Option<&'n str> {
@@ -73,38 +84,34 @@ impl<'a> Shapes<'a> {
         self.file_name(node).is_some() || node.member("table").or(node.member("named")).is_some()
     }
 
-    fn file(&self, name: &str, wanted: Wanted, place: Place<'_>) -> Result<Array> {
+    fn file(&mut self, name: &str, wanted: Wanted, place: Place<'_>) -> Result<Array> {
         let key = (name.to_owned(), wanted);
-        if let Some(array) = self.loaded.borrow().get(&key) {
+        if let Some(array) = self.loaded.get(&key) {
             return Ok(array.clone());
         }
-        let array = (self.load)(name, &key.1).map_err(|cause| self.explained(name, cause));
-        let array = array
+        let array = (self.load)(name, &key.1)
+            .map_err(|cause| self.evaluation.formulas.fault(name).unwrap_or(cause))
             .and_then(Array::require_finite)
-            .and_then(|array| self.components.borrow_mut().aligned(array, key.1.shape));
-        let array =
-            array.map_err(|cause| located(format_args!("{place}: {name:.200?}"), &cause))?;
-        if self.evaluation.is_in_phase() {
-            self.loaded.borrow_mut().insert(key, array.clone());
+            .and_then(|array| self.components.aligned(array, key.1.shape))
+            .map_err(|cause| cause.at(format_args!("{place}: {name:.200?}")))?;
+        if self.evaluation.phase.is_some() {
+            self.loaded.insert(key, array.clone());
         }
         Ok(array)
     }
 
     /// A vector or a matrix with the names of its rows and columns.
-    fn named(&self, node: &Node, place: Place<'_>, expected: Expected) -> Result<Array> {
+    fn named(&mut self, node: &Node, place: Place<'_>, expected: Expected) -> Result<Array> {
         let [values, rows, columns] = node.members(["named", "rows", "columns"], place)?;
         let array = self.array(values.unwrap_or(&Node::Null), place, Expected::Any)?;
         let along = |axis: usize, node: Option<&Node>| -> Result<_> {
-            let names = node.map_or(Ok(Vec::new()), |node| {
-                node.each_item("a list of names", Node::text)
-            })?;
-            let fits = names.is_empty() || array.shape.get(axis) == Some(&names.len());
+            let names = node.map(|node| node.each_item("a list of names", Node::text));
+            let names = names.transpose()?.unwrap_or_default();
+            let (count, shape) = (names.len(), &array.shape);
             ensure!(
-                fits,
+                count == 0 || shape.get(axis) == Some(&count),
                 Input,
-                "{place} has {} names for the shape {:?}; make them agree",
-                names.len(),
-                array.shape
+                "{place} has {count} names for the shape {shape:?}; make them agree"
             );
             Ok(names)
         };
@@ -113,84 +120,66 @@ impl<'a> Shapes<'a> {
             columns: along(1, columns)?,
             are_remarks: false,
         };
-        self.components
-            .borrow_mut()
-            .aligned(Array { names, ..array }, expected)
-            .map_err(|cause| located(place, &cause))
+        let array = self.components.aligned(Array { names, ..array }, expected);
+        array.map_err(|cause| cause.at(place))
     }
 
-    pub fn entry(&self, node: &Node, place: Place<'_>) -> Result<Entry> {
-        if let Some(value) = self.formula(node, place) {
-            return value;
+    pub fn entry(&mut self, node: &Node, place: Place<'_>) -> Result<Entry> {
+        let (formulas, reading) = (self.evaluation.formulas, self.reading);
+        if let Some(register) = formulas.register(node) {
+            return at_formula(self.evaluation.entry(register), node, place);
         }
         match node {
-            Node::Number(text) => self
-                .reading
-                .number(text)
-                .map_err(|cause| located(place, &cause)),
-            Node::Text(text) => self
-                .reading
+            Node::Number(text) => reading.number(text).map_err(|cause| cause.at(place)),
+            Node::Text(text) => reading
                 .digit_for_digit(text)
-                .map_err(|cause| located(place, &self.explained(text, cause))),
+                .map_err(|cause| formulas.fault(text).unwrap_or(cause).at(place)),
+            Node::Object(members) if members.is_empty() => {
+                Err(error!(Input, "{place} is an empty object; write a number"))
+            }
             Node::Object(_) => {
-                let part = |node: Option<&Node>| match node {
+                let mut part = |node: Option<&Node>| match node {
                     Some(Node::Object(_)) => Err(error!(
                         Input,
                         "{place} has an object for a part; give re and im as real numbers"
                     )),
-                    _ => node.map_or(Ok(Entry::real(0.0)), |node| self.entry(node, place)),
+                    Some(node) => self.entry(node, place),
+                    None => Ok(Entry::real(0.0)),
                 };
                 let [re, im] = node.members(["re", "im"], place)?;
-                ensure!(
-                    re.or(im).is_some(),
-                    Input,
-                    "{place} is an empty object; write a number"
-                );
                 Ok(part(re)?.with_imaginary(part(im)?))
             }
-            _ => Err(error!(
-                Input,
-                "{place} is {}; write a number",
-                node.describe()
-            )),
+            _ => Err(node.is_not(place, "a number")),
         }
     }
 
     /// Nested lists, whose leaves are numbers or files. A number is 1 x 1 where its neighbours are.
-    pub fn array(&self, node: &Node, place: Place<'_>, expected: Expected) -> Result<Array> {
+    pub fn array(&mut self, node: &Node, place: Place<'_>, shape: Expected) -> Result<Array> {
         if let Some(name) = self.file_name(node) {
-            return self.file(name, expected.into(), place);
-        }
-        if node.member("table").is_some() {
+            self.file(name, shape.into(), place)
+        } else if node.member("table").is_some() {
             let (name, table) = Declared::read(node, place)?;
-            return self.file(
-                name,
-                Wanted {
-                    shape: expected,
-                    table,
-                },
-                place,
-            );
+            self.file(name, Wanted { shape, table }, place)
+        } else if node.member("named").is_some() {
+            self.named(node, place, shape)
+        } else if let Some(("pages", inner)) = wrapper(node) {
+            Ok(self.array(inner, place, shape)?.pages_first())
+        } else if let Node::List(items) = node {
+            self.list(items, place, shape)
+        } else {
+            let entry = self.entry(node, place)?;
+            Ok(Array::new(Vec::new(), Numbers::from_iter([entry])))
         }
-        if node.member("named").is_some() {
-            return self.named(node, place, expected);
-        }
-        if let Some(("pages", inner)) = wrapper(node) {
-            return Ok(self.array(inner, place, expected)?.pages_first());
-        }
-        let Node::List(items) = node else {
-            let mut numbers = Numbers::new();
-            numbers.push(self.entry(node, place)?);
-            return Ok(Array::new(Vec::new(), numbers));
-        };
+    }
+
+    fn list(&mut self, items: &[Node], place: Place<'_>, expected: Expected) -> Result<Array> {
         ensure!(
             !items.is_empty(),
             Input,
             "{place} is an empty list; give at least one item"
         );
-
-        let mut numbers = Numbers::new();
-        let mut inner = None::<Vec<usize>>;
+        let mut numbers = Numbers::default();
+        let mut first = Vec::new();
         for (at, item) in items.iter().enumerate() {
             let mut shape = Vec::new();
             if let Node::Number(_) = item {
@@ -202,25 +191,19 @@ impl<'a> Shapes<'a> {
             }
 
             // The items must agree in shape, but for further axes of length 1.
-            let first = inner.get_or_insert_with(|| shape.clone());
-            let (short, long) = if shape.len() < first.len() {
-                (&shape, &*first)
-            } else {
-                (&*first, &shape)
-            };
-            let alike =
-                long.starts_with(short) && long[short.len()..].iter().all(|&length| length == 1);
+            let axes = shape.len().max(first.len());
+            let agree = |axis| shape.get(axis).unwrap_or(&1) == first.get(axis).unwrap_or(&1);
             ensure!(
-                alike,
+                at == 0 || (0..axes).all(agree),
                 Input,
                 "{place}[{at}] has shape {shape:?} and {place}[0] has {first:?}; make them alike"
             );
-            *first = long.clone();
+            if shape.len() > first.len() {
+                first = shape;
+            }
         }
-        Ok(Array::new(
-            [vec![items.len()], inner.unwrap_or_default()].concat(),
-            numbers,
-        ))
+        first.insert(0, items.len());
+        Ok(Array::new(first, numbers))
     }
 
     /// An array of `axes` axes of square blocks. With d = 1 the blocks may be bare numbers.
@@ -235,17 +218,15 @@ impl<'a> Shapes<'a> {
             "{place} has shape {shape:?}; write {form}, where a block is a list of rows, or a \
              number when d = 1"
         );
-        let cure = if axes > 0 && shape[0] == shape[1] {
-            ", or write {\"pages\": ...} if the blocks are its first two axes"
-        } else {
-            ""
+        let (rows, columns) = (shape[axes], shape[axes + 1]);
+        let cure = match axes > 0 && shape[0] == shape[1] {
+            true => ", or write {\"pages\": ...} if the blocks are its first two axes",
+            false => "",
         };
         ensure!(
-            shape[axes] == shape[axes + 1],
+            rows == columns,
             Input,
-            "{place} has blocks of {} x {}; make them square{cure}",
-            shape[axes],
-            shape[axes + 1]
+            "{place} has blocks of {rows} x {columns}; make them square{cure}"
         );
         ensure!(
             array.numbers.len() > 0,
@@ -255,25 +236,17 @@ impl<'a> Shapes<'a> {
         Ok(array)
     }
 
-    pub fn block(&self, node: &Node, place: Place<'_>) -> Result<Array> {
-        Self::square_blocks(
-            self.array(node, place, Expected::Square)?,
-            0,
-            place,
-            "one block",
-        )
+    pub fn block(&mut self, node: &Node, place: Place<'_>) -> Result<Array> {
+        let array = self.array(node, place, Expected::Square)?;
+        Self::square_blocks(array, 0, place, "one block")
     }
 
     /// Shape (count, d, d). `d` is given where a single block may stand for a list of one.
-    pub fn blocks(&self, node: &Node, place: Place<'_>, d: Option<usize>) -> Result<Array> {
-        let explicit = wrapper(node)
-            .filter(|(key, _)| *key != "pages")
-            .map(|(_, inner)| inner);
-        let mut array = self.array(
-            explicit.unwrap_or(node),
-            place,
-            square_if(matches!(node, Node::List(_)) || d.is_some_and(|d| d > 1)),
-        )?;
+    pub fn blocks(&mut self, node: &Node, place: Place<'_>, d: Option<usize>) -> Result<Array> {
+        let explicit = wrapper(node).filter(|(key, _)| *key != "pages");
+        let inner = explicit.map_or(node, |(_, inner)| inner);
+        let expected = square_if(node.items().is_some() || d.is_some_and(|d| d > 1));
+        let mut array = self.array(inner, place, expected)?;
 
         // Only the lengths of its axes could show which way round a MATLAB array is meant.
         if let (&[a, b, c], true, None) = (&array.shape[..], array.from_matlab, explicit) {
@@ -297,41 +270,37 @@ impl<'a> Shapes<'a> {
     }
 
     /// Shape (p, terms, d, d).
-    pub fn coefficients(&self, node: &Node) -> Result<Array> {
+    pub fn coefficients(&mut self, node: &Node) -> Result<Array> {
         let place = Place::Key("coefficients");
-        let (mut array, missing_axis) = match wrapper(node) {
-            Some((key @ ("phases" | "terms"), _)) => (
-                self.blocks(node, place, None)?,
-                Some(usize::from(key == "phases")),
-            ),
-            Some(_) => (self.array(node, place, Expected::Square)?, Some(1)),
-            None => (
-                self.array(node, place, square_if(matches!(node, Node::List(_))))?,
-                None,
-            ),
+        let key = wrapper(node).map(|(key, _)| key);
+        let mut array = match key {
+            Some("phases" | "terms") => self.blocks(node, place, None)?,
+            Some(_) => self.array(node, place, Expected::Square)?,
+            None => self.array(node, place, square_if(node.items().is_some()))?,
         };
-        match (array.shape.len(), missing_axis) {
+        match (array.shape.len(), key) {
             (2, Some(_)) => array.shape = [&[1, 1], &array.shape[..]].concat(),
-            (3, Some(axis)) => array.shape.insert(axis, 1),
-            (3, None) => return Err(three_axes(&array.shape)),
+            (3, Some("terms")) => array.shape.insert(0, 1),
+            (3, Some(_)) => array.shape.insert(1, 1),
+            (3, None) => {
+                return Err(error!(
+                    Input,
+                    "coefficients has three axes {:?}, which could be phases or lags. For one block \
+                     in each phase write [[A], [B]] or {{\"phases\": ...}}; for one block at each lag \
+                     write [[A, B]] or {{\"terms\": ...}}. For a MATLAB array of d x d x p, write \
+                     {{\"pages\": \"file.mat:A\"}}",
+                    array.shape
+                ));
+            }
             _ => {}
         }
-        Self::square_blocks(
-            array,
-            2,
-            place,
-            "a list of phases, each a list of blocks, such as [[1, 1]]",
-        )
+        let form = "a list of phases, each a list of blocks, such as [[1, 1]]";
+        Self::square_blocks(array, 2, place, form)
     }
 
     /// Shape (count, d), or with `matrices` (count, d, c).
-    pub fn vectors(
-        &self,
-        node: &Node,
-        place: Place<'_>,
-        d: usize,
-        matrices: bool,
-    ) -> Result<Array> {
+    pub fn vectors(&mut self, node: &Node, key: &str, d: usize, matrices: bool) -> Result<Array> {
+        let place = Place::Key(key);
         let mut array = self.array(node, place, Expected::Vectors(d))?;
         let total = array.numbers.len();
         let in_file = !matches!(node, Node::List(_));
@@ -359,8 +328,22 @@ impl<'a> Shapes<'a> {
         Ok(array)
     }
 
+    /// The value of the key `initial`.
+    pub fn initial(&mut self, node: &Node, d: usize) -> Result<InitialValues> {
+        if let Node::List(_) = node {
+            let values = node.each_item("initial", |value, place| match value {
+                Node::Null => Ok(None),
+                _ => self.columns(value, place, d).map(Some),
+            });
+            return values.map(InitialValues);
+        }
+        let all = self.vectors(node, "initial", d, true)?;
+        let values = (0..all.shape[0]).map(|at| Some(all.slice(at)));
+        Ok(InitialValues(values.collect()))
+    }
+
     /// Shape (d, c), from a vector or a matrix.
-    pub fn columns(&self, node: &Node, place: Place<'_>, d: usize) -> Result<Array> {
+    fn columns(&mut self, node: &Node, place: Place<'_>, d: usize) -> Result<Array> {
         let mut array = self.array(node, place, Expected::Columns(d))?;
         let in_file = self.is_array(node);
         let fits = match array.shape[..] {
@@ -392,16 +375,13 @@ fn square_if(square: bool) -> Expected {
 /// The key and the value of an object that says how to read an array's axes.
 fn wrapper(node: &Node) -> Option<(&str, &Node)> {
     match node {
-        Node::Object(members)
-            if members.len() == 1
-                && ["pages", "phases", "terms"].contains(&members[0].0.as_str()) =>
-        {
-            Some((&members[0].0, &members[0].1))
+        Node::Object(members) if let [(key, inner)] = &members[..] => {
+            matches!(key.as_str(), "pages" | "phases" | "terms").then_some((key, inner))
         }
         _ => None,
     }
 }
 
 fn at_formula<V>(value: Result<V>, node: &Node, place: Place<'_>) -> Result<V> {
-    value.map_err(|cause| located(format_args!("{place}: {}", node.describe()), &cause))
+    value.map_err(|cause| cause.at(format_args!("{place}: {}", node.describe())))
 }

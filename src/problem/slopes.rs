@@ -22,11 +22,11 @@ impl Slopes {
     /// `None` without parameters.
     pub fn new(source: &Source, equation: &Equation) -> Option<Self> {
         let unforced = || Equation {
-            forcing: Numbers::new(),
-            inputs: Numbers::new(),
+            forcing: Numbers::default(),
+            inputs: Numbers::default(),
             ..equation.clone()
         };
-        let has_formulas = equation.arrays()[..2].iter().any(|own| own.is_written());
+        let has_formulas = equation.arrays()[..2].iter().any(|all| all.is_written());
         (!source.formulas.inputs.is_empty()).then(|| Self {
             source: source.clone(),
             counts: equation.counts.clone(),
@@ -38,35 +38,30 @@ impl Slopes {
     /// False if a derivative is missing that sharper sensitivities may give.
     pub fn differentiate(&self, floquet: &mut Floquet, d: usize) -> bool {
         let mut is_whole = true;
-        let Source {
-            formulas, inputs, ..
-        } = &self.source;
+        let (formulas, inputs) = (&self.source.formulas, &self.source.inputs);
+        let equation = self.equation.as_ref();
+        let has_leading = equation.is_some_and(|equation| equation.leading.len() > 0);
         for (name, register) in &formulas.inputs {
             let mut evaluator = Evaluator::new(&formulas.tape, inputs, Some(*register));
             let value = evaluator.nearest(*register).unwrap_or(f64::INFINITY);
             let is_count = self.counts.iter().any(|&count| evaluator.moves(count));
-            let slopes = self
-                .equation
-                .as_ref()
-                .map(|own| slopes(own, &mut evaluator));
-
-            let has_leading = self.equation.iter().any(|own| own.leading.len() > 0);
+            let slopes = equation.map(|equation| slopes(equation, &mut evaluator));
             let block = |phase, lag| match &slopes {
                 Some(Some(slopes)) if lag > 0 || has_leading => slopes.block(phase, lag).to_faer(),
                 _ => Mat::zeros(d, d),
             };
+
+            let has_derivative = !is_count && !matches!(slopes, Some(None));
             for multiplier in &mut floquet.multipliers {
-                let derivative = multiplier.sensitivity.as_ref().map(|sensitivity| {
-                    match is_count || matches!(slopes, Some(None)) {
-                        true => Derivative::none(name),
-                        false => {
-                            let derivative = sensitivity.by_parameter(name, value, block);
-                            is_whole &= derivative.value.is_some();
-                            derivative
-                        }
+                let derivative = match &multiplier.sensitivity {
+                    Some(sensitivity) if has_derivative => {
+                        sensitivity.by_parameter(name, value, block)
                     }
-                });
-                multiplier.derivatives.extend(derivative);
+                    Some(_) => Derivative::none(name),
+                    None => continue,
+                };
+                is_whole &= !has_derivative || derivative.value.is_some();
+                multiplier.derivatives.push(derivative);
             }
         }
         is_whole

@@ -3,11 +3,9 @@
 use super::equation::{Equation, InitialValues};
 use super::slopes::Slopes;
 use super::source::Source;
-use super::statement::Statement;
-use crate::error::{ErrorKind, Result, error};
+use crate::error::{ErrorKind, Result, ensure};
 use crate::exponential::Exponential;
 use crate::formats::array::Numbers;
-use crate::formats::reading::Reading;
 use crate::model::{Initial, Recurrence, Rounding};
 use crate::number::{ComplexRational, Field, Rational};
 use crate::{FloatScalar, Floquet, Options, Scalar};
@@ -35,24 +33,16 @@ pub struct Problem<T> {
     slopes: Option<Arc<Slopes>>,
 }
 
-fn matrix_of<T: Field>(system: &Recurrence<T>) -> Option<Mat<T>> {
-    (system.order == 1 && system.period() == 1 && system.leading.is_empty())
-        .then(|| system.full_row(0).to_faer())
-}
-
-fn one_matrix<T: Field>(system: &Recurrence<T>) -> Result<Mat<T>> {
-    matrix_of(system).ok_or_else(|| {
-        error!(
-            Input,
-            "expm takes one matrix; state the problem with the key \"matrix\""
-        )
-    })
-}
-
 impl<T: Field> Problem<T> {
     /// The M of a problem of the form Y(n+1) = M Y(n).
     pub fn matrix(&self) -> Option<Mat<T>> {
-        matrix_of(&self.system)
+        let system = &self.system;
+        (system.order == 1 && system.period() == 1 && system.leading.is_empty())
+            .then(|| system.full_row(0).to_faer())
+    }
+
+    fn outline(&self) -> (usize, &[String], &[PathBuf]) {
+        (self.system.dimension, &self.labels, &self.files)
     }
 
     fn with_initial<S: Field>(&self, values: InitialValues) -> Result<Problem<S>> {
@@ -89,16 +79,13 @@ impl<T: Scalar> Problem<T> {
         }
 
         // A derivative by a parameter sums many sensitivities, and may cancel.
-        match self
-            .system
-            .floquet(&options.clone().tolerance(SHARP_TOLERANCE))
-        {
+        let sharper = options.clone().tolerance(SHARP_TOLERANCE);
+        match self.system.floquet(&sharper) {
             Ok(mut sharp) if sharp.multipliers.len() >= floquet.multipliers.len() => {
-                let sensitivities = sharp
-                    .multipliers
-                    .iter_mut()
-                    .filter_map(|own| own.sensitivity.as_mut());
-                sensitivities.for_each(|sensitivity| sensitivity.tolerance = options.tolerance);
+                let multipliers = sharp.multipliers.iter_mut();
+                for sensitivity in multipliers.flat_map(|found| &mut found.sensitivity) {
+                    sensitivity.tolerance = options.tolerance;
+                }
                 slopes.differentiate(&mut sharp, self.system.dimension);
                 Ok(Floquet {
                     stability: floquet.stability,
@@ -119,13 +106,17 @@ impl<T: FloatScalar> Problem<T> {
     ///
     /// `Input` if the problem is not one matrix, and otherwise as for [`expm`](crate::expm).
     pub fn expm(&self, time: &Rational, options: &Options) -> Result<Exponential<T>> {
-        one_matrix(&self.system)?;
+        ensure!(
+            self.matrix().is_some(),
+            Input,
+            "expm takes one matrix; state the problem with the key \"matrix\""
+        );
         options.validate()?;
         (T::float_table().exponential)(&self.system, time, options)
     }
 }
 
-/// A problem in the scalar type that its file and the [`Reader`](super::settings::Reader) call for.
+/// A problem in the scalar type that its file and the [`Reader`](super::reader::Reader) call for.
 #[derive(Debug)]
 pub enum AnyProblem {
     /// Rounded to f64.
@@ -141,73 +132,43 @@ pub enum AnyProblem {
 impl AnyProblem {
     /// The files that were read. Standard input is not among them.
     pub fn files(&self) -> impl Iterator<Item = &Path> {
-        self.file_list().iter().map(PathBuf::as_path)
+        self.outline().2.iter().map(PathBuf::as_path)
     }
 
-    pub(crate) fn dimension(&self) -> usize {
+    /// The dimension, the labels and the files.
+    pub(crate) fn outline(&self) -> (usize, &[String], &[PathBuf]) {
         match self {
-            Self::Real(problem) => problem.system.dimension,
-            Self::Complex(problem) => problem.system.dimension,
-            Self::Exact(problem) => problem.system.dimension,
-            Self::ComplexExact(problem) => problem.system.dimension,
-        }
-    }
-
-    pub(crate) fn labels(&self) -> &[String] {
-        match self {
-            Self::Real(problem) => &problem.labels,
-            Self::Complex(problem) => &problem.labels,
-            Self::Exact(problem) => &problem.labels,
-            Self::ComplexExact(problem) => &problem.labels,
+            Self::Real(problem) => problem.outline(),
+            Self::Complex(problem) => problem.outline(),
+            Self::Exact(problem) => problem.outline(),
+            Self::ComplexExact(problem) => problem.outline(),
         }
     }
 
     pub(crate) fn with_initial(&self, values: InitialValues) -> Result<Self> {
         let is_real = !values.arrays().any(Numbers::is_complex);
         Ok(match self {
-            Self::Real(own) if is_real => Self::Real(own.with_initial(values)?),
-            Self::Real(own) => Self::Complex(own.with_initial(values)?),
-            Self::Complex(own) => Self::Complex(own.with_initial(values)?),
-            Self::Exact(own) if is_real => Self::Exact(own.with_initial(values)?),
-            Self::Exact(own) => Self::ComplexExact(own.with_initial(values)?),
-            Self::ComplexExact(own) => Self::ComplexExact(own.with_initial(values)?),
+            Self::Real(problem) if is_real => Self::Real(problem.with_initial(values)?),
+            Self::Real(problem) => Self::Complex(problem.with_initial(values)?),
+            Self::Complex(problem) => Self::Complex(problem.with_initial(values)?),
+            Self::Exact(problem) if is_real => Self::Exact(problem.with_initial(values)?),
+            Self::Exact(problem) => Self::ComplexExact(problem.with_initial(values)?),
+            Self::ComplexExact(problem) => Self::ComplexExact(problem.with_initial(values)?),
         })
-    }
-
-    pub(crate) fn file_list(&self) -> &[PathBuf] {
-        match self {
-            Self::Real(problem) => &problem.files,
-            Self::Complex(problem) => &problem.files,
-            Self::Exact(problem) => &problem.files,
-            Self::ComplexExact(problem) => &problem.files,
-        }
     }
 }
 
 /// The problem before its scalar type is chosen.
 pub(crate) struct Parts {
-    equation: Equation,
-    initial: Option<InitialValues>,
-    name: String,
-    labels: Vec<String>,
-    files: Vec<PathBuf>,
-    source: Source,
+    pub equation: Equation,
+    pub initial: Option<InitialValues>,
+    pub name: String,
+    pub labels: Vec<String>,
+    pub files: Vec<PathBuf>,
+    pub source: Source,
 }
 
 impl Parts {
-    pub fn read(statement: &Statement<'_>, reading: &Reading<'_>) -> Result<Self> {
-        let equation = statement.equation()?;
-        let d = equation.dimension();
-        Ok(Self {
-            equation,
-            initial: statement.initial(d)?,
-            name: statement.name()?,
-            labels: statement.labels(d)?,
-            files: reading.files(),
-            source: statement.source(),
-        })
-    }
-
     pub fn into_problem(self, exact: bool) -> Result<AnyProblem> {
         let is_complex = self.arrays().any(Numbers::is_complex);
         Ok(match (exact, is_complex) {
