@@ -2,6 +2,7 @@
 
 use super::declared::Declared;
 use super::entry::Entry;
+use super::reading::Reading;
 use crate::error::{Result, ensure, error};
 use crate::model::Floats;
 use crate::number::Field;
@@ -173,10 +174,8 @@ pub struct Wanted {
 
 impl From<Expected> for Wanted {
     fn from(shape: Expected) -> Self {
-        Self {
-            shape,
-            table: Declared::default(),
-        }
+        let table = Declared::default();
+        Self { shape, table }
     }
 }
 
@@ -214,7 +213,7 @@ pub fn entry_count(shape: &[usize]) -> Result<usize> {
 pub fn stacked_cells(
     shape: &[usize],
     mut next: impl FnMut() -> Result<Array>,
-    reserve: impl Fn(f64) -> Result<()>,
+    reading: &Reading<'_>,
 ) -> Result<Array> {
     let count = entry_count(shape)?;
     ensure!(count > 0, Input, "the cell array is empty; fill it");
@@ -229,16 +228,8 @@ pub fn stacked_cells(
             cell.shape,
             first.shape
         );
-        reserve(number as f64 * cell.numbers.len() as f64)?;
+        reading.reserve(number as f64 * cell.numbers.len() as f64)?;
         cells.push(cell);
-    }
-
-    // Reordering the cells' own numbers gives the order in which to join them.
-    let places = Numbers::Real((0..count).map(|at| at as f64).collect());
-    let order = Array::from_column_major(shape, places).numbers;
-    let mut numbers = Numbers::default();
-    for at in order.into_floats::<f64>() {
-        numbers.append(&cells[at as usize].numbers);
     }
 
     let outer = if shape.contains(&count) {
@@ -246,7 +237,29 @@ pub fn stacked_cells(
     } else {
         shape
     };
+    let mut numbers = Numbers::default();
+    for at in places(column_major_steps(shape)) {
+        numbers.append(&cells[at].numbers);
+    }
     Ok(Array::new([outer, &cells[0].shape].concat(), numbers))
+}
+
+/// The length and the stride of each axis, if the first varies fastest.
+fn column_major_steps(shape: &[usize]) -> Vec<(usize, usize)> {
+    let step = |axis: usize| (shape[axis], shape[..axis].iter().product());
+    (0..shape.len()).map(step).collect()
+}
+
+/// The places of all entries along axes with these lengths and strides, with the last varying fastest.
+fn places(steps: Vec<(usize, usize)>) -> impl Iterator<Item = usize> {
+    (0..steps.iter().map(|step| step.0).product()).map(move |mut rest: usize| {
+        let mut place = 0;
+        for (length, stride) in steps.iter().rev() {
+            place += rest % length * stride;
+            rest /= length;
+        }
+        place
+    })
 }
 
 impl Array {
@@ -260,29 +273,25 @@ impl Array {
 
     /// From entries whose first axis varies fastest.
     pub fn from_column_major(shape: &[usize], numbers: Numbers) -> Self {
-        Self::new(shape.iter().rev().copied().collect(), numbers)
-            .permuted(&(0..shape.len()).rev().collect::<Vec<_>>())
+        Self::new(
+            shape.to_vec(),
+            numbers.gather(places(column_major_steps(shape))),
+        )
+    }
+
+    /// The same, for a numeric array of MATLAB or Octave.
+    pub fn from_matlab(shape: &[usize], numbers: Numbers) -> Self {
+        Self {
+            from_matlab: true,
+            ..Self::from_column_major(shape, numbers)
+        }
     }
 
     /// Axis k of the result is axis `axes[k]` of this one.
     pub fn permuted(&self, axes: &[usize]) -> Self {
-        let steps: Vec<(usize, usize)> = axes
-            .iter()
-            .map(|&axis| (self.shape[axis], self.shape[axis + 1..].iter().product()))
-            .collect();
-        let source = |at: usize| {
-            steps
-                .iter()
-                .rev()
-                .fold((at, 0), |(rest, place), (length, stride)| {
-                    (rest / length, place + rest % length * stride)
-                })
-                .1
-        };
-        Self::new(
-            steps.iter().map(|step| step.0).collect(),
-            self.numbers.gather((0..self.numbers.len()).map(source)),
-        )
+        let step = |&axis: &usize| (self.shape[axis], self.shape[axis + 1..].iter().product());
+        let numbers = self.numbers.gather(places(axes.iter().map(step).collect()));
+        Self::new(axes.iter().map(|&axis| self.shape[axis]).collect(), numbers)
     }
 
     /// MATLAB's pages, rows x columns x ..., with the page axes moved to the front and the last one
@@ -295,10 +304,8 @@ impl Array {
     /// One place along the first axis.
     pub fn slice(&self, index: usize) -> Self {
         let length: usize = self.shape[1..].iter().product();
-        Self::new(
-            self.shape[1..].to_vec(),
-            self.numbers.gather(index * length..(index + 1) * length),
-        )
+        let numbers = self.numbers.gather(index * length..(index + 1) * length);
+        Self::new(self.shape[1..].to_vec(), numbers)
     }
 
     pub fn require_finite(self) -> Result<Self> {

@@ -8,71 +8,62 @@ use faer::c64;
 #[derive(Clone, Copy, Debug)]
 pub struct Binary {
     /// NumPy's letter: `f`, `c`, `i`, `u` or `b`.
-    pub kind: u8,
+    kind: u8,
     pub bytes: usize,
-    pub big_endian: bool,
+    big_endian: bool,
+}
+
+/// An unsigned integer of up to eight bytes.
+pub fn word(bytes: &[u8], big_endian: bool) -> u64 {
+    let append = |word: u64, &byte: &u8| word << 8 | u64::from(byte);
+    match big_endian {
+        true => bytes.iter().fold(0, append),
+        false => bytes.iter().rev().fold(0, append),
+    }
 }
 
 impl Binary {
-    pub fn is_known(self) -> bool {
-        matches!(
-            (self.kind, self.bytes),
+    /// From NumPy's name for a type, such as `f8`, if it is one that can be decoded.
+    pub fn named(name: &str, big_endian: bool) -> Option<Self> {
+        let (kind, bytes) = (name.bytes().next()?, name.get(1..)?.parse().ok()?);
+        let is_known = matches!(
+            (kind, bytes),
             (b'f', 4 | 8) | (b'c', 8 | 16) | (b'i' | b'u', 1 | 2 | 4 | 8) | (b'b', 1)
-        )
+        );
+        is_known.then_some(Self {
+            kind,
+            bytes,
+            big_endian,
+        })
     }
 
-    pub fn word(self, bytes: &[u8]) -> u64 {
-        let append = |word: u64, &byte: &u8| word << 8 | u64::from(byte);
-        if self.big_endian {
-            bytes.iter().fold(0, append)
-        } else {
-            bytes.iter().rev().fold(0, append)
-        }
-    }
-
-    /// The layout must be known.
     pub fn decode(self, data: &[u8]) -> Numbers {
-        let float = |bytes: &[u8]| {
-            if bytes.len() == 4 {
-                f32::from_bits(self.word(bytes) as u32).into()
-            } else {
-                f64::from_bits(self.word(bytes))
-            }
+        let word = |bytes: &[u8]| word(bytes, self.big_endian);
+        let float = |bytes: &[u8]| match bytes.len() {
+            4 => f32::from_bits(word(bytes) as u32).into(),
+            _ => f64::from_bits(word(bytes)),
         };
+        let complex = |item: &[u8]| {
+            let (re, im) = item.split_at(self.bytes / 2);
+            c64::new(float(re), float(im))
+        };
+        let spare = 64 - 8 * self.bytes.min(8);
+        let signed = |item| i128::from((word(item) << spare) as i64 >> spare);
 
         let items = data.chunks_exact(self.bytes);
-        let spare = 64 - 8 * self.bytes.min(8);
         match self.kind {
-            b'f' if self.bytes == 8 && !self.big_endian => Numbers::Real(
-                data.as_chunks()
-                    .0
-                    .iter()
-                    .map(|&bytes| f64::from_le_bytes(bytes))
-                    .collect(),
-            ),
-            b'f' => Numbers::Real(items.map(float).collect()),
-            b'c' => Numbers::Complex(
-                items
-                    .map(|item| {
-                        c64::new(
-                            float(&item[..self.bytes / 2]),
-                            float(&item[self.bytes / 2..]),
-                        )
-                    })
-                    .collect(),
-            ),
-            kind => {
-                let mut numbers = Numbers::default();
-                for word in items.map(|item| self.word(item)) {
-                    let value = if kind == b'i' {
-                        i128::from((word << spare) as i64 >> spare)
-                    } else {
-                        word.into()
-                    };
-                    numbers.push(Entry::integer(value));
-                }
-                numbers
+            b'f' if self.bytes == 8 && !self.big_endian => {
+                let items = data.as_chunks().0.iter().copied();
+                Numbers::Real(items.map(f64::from_le_bytes).collect())
             }
+            b'f' => Numbers::Real(items.map(float).collect()),
+            b'c' => Numbers::Complex(items.map(complex).collect()),
+            b'i' => items.map(signed).map(Entry::integer).collect(),
+            _ => items
+                .map(word)
+                .map(i128::from)
+                .map(Entry::integer)
+                .collect(),
         }
     }
 }

@@ -1,11 +1,6 @@
 //! The errors that all readers share.
 
-use crate::error::{Error, Result, error};
-use std::fmt::Display;
-
-pub fn located(place: impl Display, cause: &Error) -> Error {
-    cause.at(place)
-}
+use crate::error::{Error, Result, ensure, error};
 
 pub fn unreadable(cause: std::io::Error) -> Error {
     error!(
@@ -17,31 +12,17 @@ pub fn unreadable(cause: std::io::Error) -> Error {
 
 /// The place of the wanted array among those of an archive. Of one that was appended again, the last counts.
 pub fn choose(names: &[String], wanted: Option<&str>) -> Result<usize> {
-    let listed = || {
-        names
-            .iter()
-            .take(20)
-            .map(|name| format!("{name:.40?}"))
-            .collect::<Vec<_>>()
-            .join(", ")
+    let listed =
+        Vec::from_iter(names.iter().take(20).map(|name| format!("{name:.40?}"))).join(", ");
+    let Some(first) = names.first() else {
+        return Err(error!(Input, "it holds no array; save one in it"));
     };
-    match wanted {
-        _ if names.is_empty() => Err(error!(Input, "it holds no array; save one in it")),
-        None if names.iter().all(|name| *name == names[0]) => Ok(names.len() - 1),
-        None => Err(error!(
-            Input,
-            "it holds the arrays {}; name one as FILE:NAME",
-            listed()
-        )),
-        Some(wanted) => names
-            .iter()
-            .rposition(|name| name == wanted)
-            .ok_or_else(|| {
-                error!(
-                    Input,
-                    "it has no array {wanted:?}; name one of {}",
-                    listed()
-                )
-            }),
-    }
+    ensure!(
+        wanted.is_some() || names.iter().all(|name| name == first),
+        Input,
+        "it holds the arrays {listed}; name one as FILE:NAME"
+    );
+    let wanted = wanted.unwrap_or(first);
+    let place = names.iter().rposition(|name| name == wanted);
+    place.ok_or_else(|| error!(Input, "it has no array {wanted:?}; name one of {listed}"))
 }

@@ -3,11 +3,11 @@
 use super::array::{Array, Wanted};
 use super::errors::unreadable;
 use super::json::{Node, without_comments};
-use super::reading::{Opened, Reading};
+use super::reading::{Reading, Stream};
 use super::text::MAX_TEXT_BYTES;
 use super::{market, matlab, npy, octave, table, text};
-use crate::error::{Result, ensure, error};
-use std::io::{BufRead, BufReader, Cursor, Read, Seek};
+use crate::error::{Result, ensure};
+use std::io::{BufRead, Cursor, Read};
 use std::path::{Path, PathBuf};
 
 pub const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
@@ -58,19 +58,38 @@ pub enum Content {
 /// `-` is standard input.
 pub fn load(path: &Path, wanted: &Wanted, reading: &Reading<'_>) -> Result<Content> {
     let (file, member) = split_name(path);
+    let (mut stream, size) = reading.open(&file)?;
+    let is_packed = head(&mut stream)?.starts_with(GZIP_MAGIC);
     let source = Source {
-        path: &file,
+        path: &if is_packed {
+            unpacked_name(&file)
+        } else {
+            file
+        },
         member: member.as_deref(),
         wanted,
         reading,
     };
-    match reading.open(&file)? {
-        Opened::File(file, size) => source.unpack(BufReader::new(file), size),
-        Opened::Piped(bytes) => source.unpack(Cursor::new(&bytes[..]), bytes.len() as u64),
+    if !is_packed {
+        return source.read(stream, size);
     }
+
+    let mut packed = flate2::bufread::MultiGzDecoder::new(stream);
+    let mut bytes = Vec::new();
+    let mut read_piece = |bytes: &mut _| packed.by_ref().take(GZIP_PIECE).read_to_end(bytes);
+    while read_piece(&mut bytes).map_err(unreadable)? > 0 {
+        ensure!(
+            bytes.len() as u64 <= MAX_TEXT_BYTES,
+            Limit,
+            "it unpacks to more than 1 GiB; save the arrays as .npy files"
+        );
+        // The bytes are copied once more as they are read.
+        source.reserve(2.0 * bytes.len() as f64)?;
+    }
+    let size = bytes.len() as u64;
+    source.read(Box::new(Cursor::new(bytes)), size)
 }
 
-#[derive(Clone, Copy)]
 struct Source<'a> {
     path: &'a Path,
     member: Option<&'a str>,
@@ -80,38 +99,12 @@ struct Source<'a> {
 
 impl Source<'_> {
     fn reserve(&self, bytes: f64) -> Result<()> {
-        self.reading
-            .options
-            .reserve_bytes(bytes, "reading the file")
+        let options = self.reading.options;
+        options.reserve_bytes(bytes, "reading the file")
     }
 
-    /// Reads a file that may be gzipped.
-    fn unpack(&self, mut stream: impl BufRead + Seek, size: u64) -> Result<Content> {
-        let head = stream.fill_buf().map_err(unreadable)?;
-        if !head.starts_with(GZIP_MAGIC) {
-            return self.read(stream, size);
-        }
-
-        let mut packed = flate2::bufread::MultiGzDecoder::new(stream);
-        let mut bytes = Vec::new();
-        let mut read_piece = |bytes: &mut _| packed.by_ref().take(GZIP_PIECE).read_to_end(bytes);
-        while read_piece(&mut bytes).map_err(unreadable)? > 0 {
-            ensure!(
-                bytes.len() as u64 <= MAX_TEXT_BYTES,
-                Limit,
-                "it unpacks to more than 1 GiB; save the arrays as .npy files"
-            );
-            // The bytes are copied once more as they are read.
-            self.reserve(2.0 * bytes.len() as f64)?;
-        }
-
-        let path = &unpacked_name(self.path);
-        let size = bytes.len() as u64;
-        Source { path, ..*self }.read(Cursor::new(bytes), size)
-    }
-
-    fn read(&self, mut stream: impl BufRead + Seek, size: u64) -> Result<Content> {
-        let head = stream.fill_buf().map_err(unreadable)?;
+    fn read(&self, mut stream: Box<dyn Stream>, size: u64) -> Result<Content> {
+        let head = head(&mut stream)?;
         let is_npy = head.starts_with(npy::MAGIC);
         if has_extension(self.path, "xlsx") || has_extension(self.path, "xlsm") {
             self.reserve(WORKBOOK_EXPANSION * size as f64)?;
@@ -177,13 +170,13 @@ impl Source<'_> {
     }
 
     fn require_no_member(&self) -> Result<()> {
-        self.member.map_or(Ok(()), |_| {
-            Err(error!(
-                Input,
-                "only .npz, .xlsx, MATLAB and Octave files hold named arrays; drop the name after the \
-                 colon"
-            ))
-        })
+        ensure!(
+            self.member.is_none(),
+            Input,
+            "only .npz, .xlsx, MATLAB and Octave files hold named arrays; drop the name after the \
+             colon"
+        );
+        Ok(())
     }
 }
 

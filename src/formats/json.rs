@@ -1,8 +1,9 @@
 //! JSON as a tree that keeps each number's digits.
 
+use super::text::{decode, plain};
 use crate::error::{Error, Result, ensure, error};
-use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
+use std::borrow::Cow;
 use std::fmt;
 
 const MAX_DEPTH: usize = 16;
@@ -25,30 +26,23 @@ pub enum Node {
     Number(Box<str>),
     Text(Box<str>),
     List(Vec<Node>),
+    /// In order, repeated keys included.
     Object(Vec<(String, Node)>),
 }
 
-/// An object's members in order, repeated keys included.
-struct Members<'a>(Vec<(String, &'a RawValue)>);
-
-impl<'a> Deserialize<'a> for Members<'a> {
-    fn deserialize<D: Deserializer<'a>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_map(Members(Vec::new()))
-    }
+/// Follows a text of JSON, to tell which of its characters are in strings.
+#[derive(Default)]
+pub struct Strings {
+    is_open: bool,
+    is_escaped: bool,
 }
 
-impl<'a> Visitor<'a> for Members<'a> {
-    type Value = Self;
-
-    fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str("an object")
-    }
-
-    fn visit_map<M: MapAccess<'a>>(mut self, mut map: M) -> Result<Self, M::Error> {
-        while let Some(member) = map.next_entry()? {
-            self.0.push(member);
-        }
-        Ok(self)
+impl Strings {
+    /// Whether a string is open after the next character.
+    pub fn is_open_after(&mut self, character: char) -> bool {
+        self.is_open ^= character == '"' && !self.is_escaped;
+        self.is_escaped = self.is_open && !self.is_escaped && character == '\\';
+        self.is_open
     }
 }
 
@@ -61,13 +55,9 @@ fn is_printed_matrix(text: &str) -> bool {
 }
 
 fn malformed(cause: &serde_json::Error, text: &str) -> Error {
-    let line = text
-        .lines()
-        .nth(cause.line().saturating_sub(1))
-        .unwrap_or("");
-    let near = String::from_utf8_lossy(
-        &line.as_bytes()[cause.column().saturating_sub(1).min(line.len())..],
-    );
+    let line = text.lines().nth(cause.line().saturating_sub(1));
+    let rest = line.and_then(|line| line.as_bytes().get(cause.column().saturating_sub(1)..));
+    let near = String::from_utf8_lossy(rest.unwrap_or_default());
     let cure = match near.chars().next() {
         _ if cause.is_eof() => "the file is empty or cut off; save it again",
         Some('N' | 'I') => "NaN and Infinity are not numbers here; give finite ones",
@@ -86,11 +76,7 @@ fn malformed(cause: &serde_json::Error, text: &str) -> Error {
         Some(letter) if letter.is_alphabetic() => "write keys, names and formulas in double quotes",
         _ => "look for a comma or a bracket that is missing or too many",
     };
-    error!(
-        Input,
-        "{cause}, at {:?}: {cure}",
-        near.chars().take(20).collect::<String>()
-    )
+    error!(Input, "{cause}, at {:?}: {cure}", format!("{near:.20}"))
 }
 
 /// With blanks for comments and trailing commas. A slash after a digit stays, as it is that of a fraction.
@@ -113,69 +99,60 @@ pub fn without_comments(text: &str) -> String {
 
 impl Node {
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        Self::parse(&super::text::decode(bytes)?)
+        Self::parse(&decode(bytes)?)
     }
 
     pub fn parse(text: &str) -> Result<Self> {
         // Outside strings, a word processor's minus and blanks stand for the plain ones.
-        let mended;
-        let text = if text.is_ascii() {
-            text
-        } else {
-            let mut quoted = false;
-            let mut escaped = false;
-            let outside_strings = |character: char| {
-                quoted ^= character == '"' && !escaped;
-                escaped = quoted && !escaped && character == '\\';
-                if quoted {
-                    Some(character)
-                } else {
-                    super::text::plain(character)
-                }
+        let mut text = Cow::from(text);
+        if !text.is_ascii() {
+            let mut strings = Strings::default();
+            let mended = |character| match strings.is_open_after(character) {
+                true => Some(character),
+                false => plain(character),
             };
-            mended = text.chars().filter_map(outside_strings).collect::<String>();
-            &mended
-        };
-        if let Ok(raw) = serde_json::from_str(text) {
-            return Self::from_raw(raw, 0);
+            text = text.chars().filter_map(mended).collect();
         }
-        let text = &without_comments(text);
-        Self::from_raw(
-            serde_json::from_str(text).map_err(|cause| malformed(&cause, text))?,
-            0,
-        )
+
+        // `serde_json` checks the grammar. Its own tree would drop repeated keys and respell numbers.
+        let check = |text: &str| serde_json::from_str::<&RawValue>(text).map(drop);
+        if check(&text).is_err() {
+            text = without_comments(&text).into();
+            check(&text).map_err(|cause| malformed(&cause, &text))?;
+        }
+        Self::take(&mut text.trim_ascii_start(), 0)
     }
 
-    fn from_raw(raw: &RawValue, depth: usize) -> Result<Self> {
+    /// Takes a value from the front of valid JSON.
+    fn take(rest: &mut &str, depth: usize) -> Result<Self> {
         ensure!(
             depth <= MAX_DEPTH,
             Limit,
             "lists are nested more than {MAX_DEPTH} deep; coefficients need four levels"
         );
-        let text = raw.get();
-        let child = |raw| Self::from_raw(raw, depth + 1);
-        let failed = |cause| malformed(&cause, text);
-        Ok(match text.as_bytes().first() {
-            Some(b'[') => Self::List(
-                serde_json::from_str::<Vec<&RawValue>>(text)
-                    .map_err(failed)?
-                    .into_iter()
-                    .map(child)
-                    .collect::<Result<_>>()?,
-            ),
-            Some(b'{') => {
-                let members = serde_json::from_str::<Members<'_>>(text).map_err(failed)?.0;
-                Self::Object(
-                    members
-                        .into_iter()
-                        .map(|(key, raw)| Ok((key, child(raw)?)))
-                        .collect::<Result<_>>()?,
-                )
+        let string =
+            |token| serde_json::from_str::<String>(token).map_err(|cause| malformed(&cause, token));
+        Ok(match next_token(rest) {
+            "[" => {
+                let mut items = Vec::new();
+                while !rest.starts_with(']') {
+                    items.push(Self::take(rest, depth + 1)?);
+                }
+                next_token(rest);
+                Self::List(items)
             }
-            Some(b'"') => Self::Text(serde_json::from_str(text).map_err(failed)?),
-            Some(b'n') => Self::Null,
-            Some(b't' | b'f') => Self::Boolean(text == "true"),
-            _ => Self::Number(text.into()),
+            "{" => {
+                let mut members = Vec::new();
+                while !rest.starts_with('}') {
+                    members.push((string(next_token(rest))?, Self::take(rest, depth + 1)?));
+                }
+                next_token(rest);
+                Self::Object(members)
+            }
+            "null" => Self::Null,
+            token @ ("true" | "false") => Self::Boolean(token == "true"),
+            token if token.starts_with('"') => Self::Text(string(token)?.into()),
+            token => Self::Number(token.into()),
         })
     }
 
@@ -277,15 +254,13 @@ impl Node {
         for (key, value) in members {
             let Some(at) = known.iter().position(|name| name == key) else {
                 let short: String = key.chars().take(40).collect();
-                let nearest = known
-                    .iter()
-                    .min_by_key(|name| strsim::damerau_levenshtein(name, &short.to_lowercase()))
-                    .unwrap_or(&"");
+                let distance =
+                    |name: &&&str| strsim::damerau_levenshtein(name, &short.to_lowercase());
+                let nearest = known.iter().min_by_key(distance).unwrap_or(&"");
+                let keys = known.join(", ");
                 return Err(error!(
                     Input,
-                    "{place} has the unknown key {short:?}; did you mean {nearest:?}? The keys are \
-                     {}",
-                    known.join(", ")
+                    "{place} has the unknown key {short:?}; did you mean {nearest:?}? The keys are {keys}"
                 ));
             };
             ensure!(
@@ -296,6 +271,23 @@ impl Node {
         }
         Ok(values)
     }
+}
+
+/// Takes a bracket, a string or a word from the front of valid JSON, and skips the blanks, commas and colons after it.
+fn next_token<'a>(rest: &mut &'a str) -> &'a str {
+    let is_gap = |byte: u8| matches!(byte, b',' | b':' | ..=b' ');
+    let mut bytes = rest.bytes();
+    let mut strings = Strings::default();
+    let length = match rest.as_bytes().first() {
+        Some(b'[' | b']' | b'{' | b'}') => Some(1),
+        Some(b'"') => bytes
+            .position(|byte| !strings.is_open_after(byte.into()))
+            .map(|end| end + 1),
+        _ => bytes.position(|byte| is_gap(byte) || matches!(byte, b']' | b'}')),
+    };
+    let (token, after) = rest.split_at(length.unwrap_or(rest.len()));
+    *rest = &after[after.bytes().take_while(|&byte| is_gap(byte)).count()..];
+    token
 }
 
 fn looks_like_number(text: &str) -> bool {

@@ -2,11 +2,10 @@
 
 use super::array::{Array, entry_count};
 use super::entry::Entry;
-use super::errors::located;
 use super::reading::Reading;
 use super::sparse::Sparse;
 use super::text::plain_line;
-use crate::error::{Result, ensure, error};
+use crate::error::{Error, Result, ensure, error};
 use std::collections::HashSet;
 
 pub fn is_market(text: &str) -> bool {
@@ -42,18 +41,15 @@ impl Banner {
         };
         let line = plain_line(line).to_ascii_lowercase();
         let words: Vec<&str> = line.split_whitespace().collect();
-        let &[
-            _,
-            "matrix",
-            layout @ ("array" | "coordinate"),
-            field,
-            symmetry,
-        ] = &words[..]
-        else {
+        let &[_, "matrix", layout, field, symmetry] = &words[..] else {
             return Err(malformed());
         };
 
-        let has_coordinates = layout == "coordinate";
+        let has_coordinates = match layout {
+            "coordinate" => true,
+            "array" => false,
+            _ => return Err(malformed()),
+        };
         let parts = match field {
             "pattern" if has_coordinates => 0,
             "real" | "double" | "integer" | "unsigned-integer" => 1,
@@ -125,7 +121,7 @@ pub fn read(text: &str, reading: &Reading<'_>) -> Result<Array> {
     let banner = Banner::parse(text.trim_start().lines().next().unwrap_or(""))?;
     let lines = (1..).zip(text.lines().map(plain_line));
     let mut lines = lines.filter(|(_, line)| line.trim_start().starts_with(|first| first != '%'));
-    let on_line = |number: usize| move |cause| located(format_args!("line {number}"), &cause);
+    let on_line = |number: usize| move |cause: Error| cause.at(format_args!("line {number}"));
 
     // The sizes must agree with the file before they are trusted with memory.
     let (number, line) = lines.next().unwrap_or((2, "".into()));
@@ -138,34 +134,15 @@ pub fn read(text: &str, reading: &Reading<'_>) -> Result<Array> {
          or its sizes are wrong"
     );
 
-    let mut entries = Entries {
-        banner: &banner,
-        matrix: Sparse::new(rows, columns, reading)?,
-        listed: HashSet::new(),
-        reading,
-    };
+    let mut matrix = Sparse::new(rows, columns, reading)?;
+    // The coordinates off the diagonal so far, if there is a symmetry.
+    let mut listed = HashSet::new();
     let mut places = banner.places(rows, columns);
-    for (number, line) in lines {
+    let mut add = |line: &str| {
         let place = places.next().filter(|_| !banner.has_coordinates);
-        entries.add(&line, place).map_err(on_line(number))?;
-    }
-    Ok(entries.matrix.into_array())
-}
-
-struct Entries<'a> {
-    banner: &'a Banner,
-    matrix: Sparse<'a>,
-    /// The coordinates off the diagonal so far, if there is a symmetry.
-    listed: HashSet<(usize, usize)>,
-    reading: &'a Reading<'a>,
-}
-
-impl Entries<'_> {
-    /// Adds the entry of a line, which begins with its coordinates unless `place` is given.
-    fn add(&mut self, line: &str, place: Option<(usize, usize)>) -> Result<()> {
         let words: Vec<&str> = line.split_whitespace().collect();
         let indices = if place.is_some() { 0 } else { 2 };
-        let needed = indices + self.banner.parts;
+        let needed = indices + banner.parts;
         ensure!(
             words.len() == needed,
             Input,
@@ -173,33 +150,37 @@ impl Entries<'_> {
             words.len()
         );
         let index = |at: usize| words[at].parse().ok();
-        let (i, j) = place.map_or_else(|| self.matrix.place(index(0), index(1)), Ok)?;
+        let (i, j) = place.map_or_else(|| matrix.place(index(0), index(1)), Ok)?;
 
-        let part = |word: &str| self.reading.number(&word.replace(['d', 'D'], "e"));
+        let part = |word: &str| reading.number(&word.replace(['d', 'D'], "e"));
         let entry = match words[indices..] {
             [re, im] => part(re)?.with_imaginary(part(im)?),
             [re] => part(re)?,
             _ => Entry::real(1.0),
         };
-        self.matrix.add((i, j), entry.clone());
+        matrix.add((i, j), entry.clone());
 
         // A symmetry gives the entry across the diagonal.
-        let mirrored = match self.banner.symmetry {
+        let mirrored = match banner.symmetry {
             _ if i == j => return Ok(()),
             Symmetry::General => return Ok(()),
             Symmetry::Symmetric => entry,
             Symmetry::Hermitian => entry.conjugate(),
             Symmetry::Skew => entry.negated(),
         };
-        self.listed.extend(place.is_none().then_some((i, j)));
+        listed.extend(place.is_none().then_some((i, j)));
         ensure!(
-            !self.listed.contains(&(j, i)),
+            !listed.contains(&(j, i)),
             Input,
             "a file with a symmetry gives both ({}, {}) and its mirror image; keep the lower one",
             i + 1,
             j + 1
         );
-        self.matrix.add((j, i), mirrored);
+        matrix.add((j, i), mirrored);
         Ok(())
+    };
+    for (number, line) in lines {
+        add(&line).map_err(on_line(number))?;
     }
+    Ok(matrix.into_array())
 }

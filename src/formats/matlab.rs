@@ -1,14 +1,20 @@
 //! MATLAB files of versions 4 to 7, from MathWorks' "MAT-File Format".
 
 use super::array::{Array, Numbers, entry_count, stacked_cells};
-use super::binary::Binary;
+use super::binary::{Binary, word};
 use super::errors::choose;
+use super::npy::MAX_INFLATION;
 use super::reading::Reading;
 use super::sparse::Sparse;
 use crate::error::{Error, Result, ensure, error};
 use std::borrow::Cow;
 use std::io::Read;
 
+/// NumPy's names for the types of data, by their codes, and by those of version 4.
+const TYPES: [&str; 14] = [
+    "", "i1", "u1", "i2", "u2", "i4", "u4", "f4", "", "f8", "", "", "i8", "u8",
+];
+const OLD_TYPES: [&str; 6] = ["f8", "f4", "i4", "i2", "u2", "u1"];
 const DOUBLE: u64 = 9;
 const MATRIX: u64 = 14;
 const COMPRESSED: u64 = 15;
@@ -39,12 +45,17 @@ impl<'a> Cursor<'a> {
     }
 
     fn word(&mut self) -> Result<u64> {
-        Ok(Binary {
-            kind: b'u',
-            bytes: 4,
-            big_endian: self.big_endian,
-        }
-        .word(self.take(4)?))
+        Ok(word(self.take(4)?, self.big_endian))
+    }
+
+    /// Other bytes, in the same byte order.
+    fn over(self, rest: &[u8]) -> Cursor<'_> {
+        Cursor { rest, ..self }
+    }
+
+    fn binary(&self, types: &[&str], code: usize) -> Result<Binary> {
+        let name = types.get(code).ok_or_else(damaged)?;
+        Binary::named(name, self.big_endian).ok_or_else(damaged)
     }
 
     /// The type and the content of the next element.
@@ -59,34 +70,14 @@ impl<'a> Cursor<'a> {
         if kind != COMPRESSED {
             self.take((length.next_multiple_of(alignment) - length).min(self.rest.len()))?;
         }
-        Ok((kind, Self { rest, ..*self }))
+        Ok((kind, self.over(rest)))
     }
 
     fn numbers(&mut self, reading: &Reading<'_>) -> Result<Numbers> {
-        const TYPES: [(u64, u8, usize); 10] = [
-            (1, b'i', 1),
-            (2, b'u', 1),
-            (3, b'i', 2),
-            (4, b'u', 2),
-            (5, b'i', 4),
-            (6, b'u', 4),
-            (7, b'f', 4),
-            (9, b'f', 8),
-            (12, b'i', 8),
-            (13, b'u', 8),
-        ];
         let (code, content) = self.element()?;
-        let (_, kind, bytes) = TYPES
-            .into_iter()
-            .find(|known| known.0 == code)
-            .ok_or_else(damaged)?;
-        reading.reserve((content.rest.len() / bytes) as f64)?;
-        Ok(Binary {
-            kind,
-            bytes,
-            big_endian: self.big_endian,
-        }
-        .decode(content.rest))
+        let binary = self.binary(&TYPES, code as usize)?;
+        reading.reserve((content.rest.len() / binary.bytes) as f64)?;
+        Ok(binary.decode(content.rest))
     }
 
     /// The real parts, and the imaginary ones if the variable's flags announce them.
@@ -97,33 +88,28 @@ impl<'a> Cursor<'a> {
     }
 
     fn counts(&mut self) -> Result<Vec<usize>> {
-        let mut content = self.element()?.1;
-        (0..content.rest.len() / 4)
-            .map(|_| Ok(content.word()? as usize))
-            .collect()
+        let words = self.element()?.1.rest.chunks_exact(4);
+        let count = |bytes| word(bytes, self.big_endian) as usize;
+        Ok(words.map(count).collect())
     }
 
     /// The flags, the shape and the name with which every variable begins.
     fn head(&mut self) -> Result<(u64, Vec<usize>, String)> {
-        Ok((
-            self.element()?.1.word()?,
-            self.counts()?,
-            String::from_utf8_lossy(self.element()?.1.rest).into_owned(),
-        ))
+        let (flags, shape) = (self.element()?.1.word()?, self.counts()?);
+        let name = String::from_utf8_lossy(self.element()?.1.rest);
+        Ok((flags, shape, name.into_owned()))
     }
 }
 
 fn with_imaginary(re: Numbers, im: Option<Numbers>) -> Result<Numbers> {
     let Some(im) = im else { return Ok(re) };
-    if re.len() != im.len() || re.first_not_finite().or(im.first_not_finite()).is_some() {
-        return Err(error!(
-            Input,
-            "the complex array is damaged or holds NaN; save it again with finite entries"
-        ));
-    }
-    let mut numbers = Numbers::default();
-    (0..re.len()).for_each(|at| numbers.push(re.get(at).with_imaginary(im.get(at))));
-    Ok(numbers)
+    ensure!(
+        re.len() == im.len() && re.first_not_finite().or(im.first_not_finite()).is_none(),
+        Input,
+        "the complex array is damaged or holds NaN; save it again with finite entries"
+    );
+    let pairs = re.entries().zip(im.entries());
+    Ok(pairs.map(|(re, im)| re.with_imaginary(im)).collect())
 }
 
 /// The content of a top-level variable, or with `head_only` its beginning.
@@ -141,16 +127,9 @@ fn unpacked<'a>(
     let mut stream = flate2::read::ZlibDecoder::new(content.rest);
     let mut tag = [0; 8];
     stream.read_exact(&mut tag).map_err(|_| damaged())?;
-    let mut tag = Cursor {
-        rest: &tag,
-        ..content
-    };
-    let inner = tag.word()?;
-    let length = tag.word()?;
-    if kind != COMPRESSED
-        || inner != MATRIX
-        || length > content.rest.len() as u64 * super::npy::MAX_INFLATION
-    {
+    let mut tag = content.over(&tag);
+    let (inner, length) = (tag.word()?, tag.word()?);
+    if (kind, inner) != (COMPRESSED, MATRIX) || length > content.rest.len() as u64 * MAX_INFLATION {
         return Err(damaged());
     }
     let mut bytes = Vec::new();
@@ -184,13 +163,9 @@ pub fn read(bytes: &[u8], wanted: Option<&str>, reading: &Reading<'_>) -> Result
     while !file.rest.is_empty() {
         let (kind, content) = file.element()?;
         let start = unpacked(kind, content, true, reading)?;
-        let mut start = Cursor {
-            rest: &start,
-            ..file
-        };
 
         // Objects have heads of another form, and MATLAB's own data have no name.
-        if let Ok((_, _, name)) = start.head()
+        if let Ok((_, _, name)) = file.over(&start).head()
             && !name.is_empty()
         {
             names.push(name);
@@ -199,14 +174,8 @@ pub fn read(bytes: &[u8], wanted: Option<&str>, reading: &Reading<'_>) -> Result
     }
 
     let (kind, content) = variables[choose(&names, wanted)?];
-    variable(
-        Cursor {
-            rest: &unpacked(kind, content, false, reading)?,
-            ..file
-        },
-        true,
-        reading,
-    )
+    let bytes = unpacked(kind, content, false, reading)?;
+    variable(file.over(&bytes), true, reading)
 }
 
 fn variable(mut content: Cursor<'_>, may_be_cell: bool, reading: &Reading<'_>) -> Result<Array> {
@@ -221,7 +190,7 @@ fn variable(mut content: Cursor<'_>, may_be_cell: bool, reading: &Reading<'_>) -
     let class = flags & 0xff;
     if class == CELL_CLASS && may_be_cell {
         let next = || variable(content.element()?.1, false, reading);
-        return stacked_cells(&shape, next, |count| reading.reserve(count));
+        return stacked_cells(&shape, next, reading);
     }
     ensure!(
         (SPARSE_CLASS..=LAST_NUMERIC_CLASS).contains(&class),
@@ -236,10 +205,7 @@ fn variable(mut content: Cursor<'_>, may_be_cell: bool, reading: &Reading<'_>) -
     if numbers.len() != count {
         return Err(damaged());
     }
-    Ok(Array {
-        from_matlab: true,
-        ..Array::from_column_major(&shape, numbers)
-    })
+    Ok(Array::from_matlab(&shape, numbers))
 }
 
 /// Compressed columns: the row of each entry, where each column starts, and the values.
@@ -282,73 +248,37 @@ fn sparse(
     Ok(matrix.into_array())
 }
 
-/// A variable of a version 4 file.
-struct OldVariable<'a> {
-    name: String,
-    /// 0 for a full matrix, 1 for text and 2 for a sparse matrix.
-    form: usize,
-    shape: [usize; 2],
-    binary: Binary,
-    re: &'a [u8],
-    im: Option<&'a [u8]>,
-}
-
-impl<'a> OldVariable<'a> {
-    /// Five integers, a name and the columns. The first integer's decimal digits give the byte
-    /// order, the type and the form.
-    fn next(file: &mut Cursor<'a>) -> Result<Self> {
-        const TYPES: [(u8, usize); 6] = [
-            (b'f', 8),
-            (b'f', 4),
-            (b'i', 4),
-            (b'i', 2),
-            (b'u', 2),
-            (b'u', 1),
-        ];
-        let mut head = [0; 5];
-        for word in &mut head {
-            *word = file.word()? as usize;
-        }
-        let [code, rows, columns, complex, name_length] = head;
-        let big_endian = file.big_endian;
-        let known = TYPES.get(code % 1000 / 10);
-        let known = known.filter(|_| code / 1000 == usize::from(big_endian));
-        let &(kind, bytes) = known.ok_or_else(damaged)?;
-
-        let name = String::from_utf8_lossy(file.take(name_length)?);
-        let length = entry_count(&[rows, columns, bytes])?;
-        Ok(Self {
-            name: name.trim_end_matches('\0').to_owned(),
-            form: code % 10,
-            shape: [rows, columns],
-            binary: Binary {
-                kind,
-                bytes,
-                big_endian,
-            },
-            re: file.take(length)?,
-            im: (complex != 0).then(|| file.take(length)).transpose()?,
-        })
-    }
-}
-
+/// Each variable is five integers, a name and the columns. The first integer's decimal digits give the byte
+/// order, the type and the form.
 fn read_version_4(bytes: &[u8], wanted: Option<&str>, reading: &Reading<'_>) -> Result<Array> {
+    let big_endian = matches!(bytes, [0, 0, 3 | 4, _, ..]);
     let mut file = Cursor {
         rest: bytes,
-        big_endian: matches!(bytes, [0, 0, 3 | 4, _, ..]),
+        big_endian,
     };
+    let mut names = Vec::new();
     let mut variables = Vec::new();
     while !file.rest.is_empty() {
-        variables.push(OldVariable::next(&mut file)?);
-    }
-    let names: Vec<String> = variables.iter().map(|found| found.name.clone()).collect();
-    let variable = &variables[choose(&names, wanted)?];
+        let mut next = || file.word().map(|word| word as usize);
+        let [code, rows, columns, complex, name] = [next()?, next()?, next()?, next()?, next()?];
+        if code / 1000 != usize::from(big_endian) {
+            return Err(damaged());
+        }
+        let binary = file.binary(&OLD_TYPES, code % 1000 / 10)?;
+        let name = String::from_utf8_lossy(file.take(name)?);
+        names.push(name.trim_end_matches('\0').to_owned());
 
-    reading.reserve((variable.re.len() / variable.binary.bytes) as f64)?;
-    let decode = |bytes| variable.binary.decode(bytes);
-    let numbers = with_imaginary(decode(variable.re), variable.im.map(decode))?;
-    let array = Array::from_column_major(&variable.shape, numbers);
-    match variable.form {
+        let length = entry_count(&[rows, columns, binary.bytes])?;
+        let re = file.take(length)?;
+        let im = (complex != 0).then(|| file.take(length)).transpose()?;
+        variables.push((code % 10, [rows, columns], binary, re, im));
+    }
+
+    let (form, shape, binary, re, im) = variables[choose(&names, wanted)?];
+    reading.reserve((re.len() / binary.bytes) as f64)?;
+    let numbers = with_imaginary(binary.decode(re), im.map(|im| binary.decode(im)))?;
+    let array = Array::from_column_major(&shape, numbers);
+    match form {
         0 => Ok(array),
         2 => sparse_version_4(&array.require_finite()?, reading),
         _ => Err(error!(Input, "the variable is text; save a numeric array")),

@@ -54,11 +54,10 @@ impl Components {
             }
             Expected::Vectors(d @ 2..) if width == d => {
                 require_forwards(&rows)?;
-                let is_turned = height == d
-                    && self.lists.iter().any(|known| {
-                        !is_counter(known)
-                            && keys(known).contains(&keys(&rows).pop().unwrap_or_default())
-                    });
+                let last = keys(&rows).pop().unwrap_or_default();
+                let has_last =
+                    |known: &Vec<String>| !is_counter(known) && keys(known).contains(&last);
+                let is_turned = height == d && self.lists.iter().any(has_last);
                 ensure!(
                     !is_turned,
                     Input,
@@ -74,17 +73,11 @@ impl Components {
         };
         let is_label =
             |names: &&Vec<String>| !(are_remarks || is_counter(names) && names[0].len() == 1);
-        if let Some(names) = self.lists[known..]
-            .iter()
-            .find(is_label)
-            .filter(|_| self.labels.is_empty())
-        {
+        let labels = self.lists[known..].iter().find(is_label);
+        if let Some(names) = labels.filter(|_| self.labels.is_empty()) {
             self.labels.clone_from(names);
         }
         if down.is_some() || across.is_some() {
-            let source = |order: &Option<Vec<usize>>, at: usize| {
-                order.as_ref().map_or(at, |order| order[at])
-            };
             let places = (0..height * width)
                 .map(|at| source(&down, at / width) * width + source(&across, at % width));
             array.numbers = array.numbers.gather(places);
@@ -100,12 +93,8 @@ impl Components {
     ) -> Result<Option<Vec<usize>>> {
         let known = self.order(names)?;
         if known.is_none() && !names.is_empty() {
-            let source = |at: usize| implied.as_ref().map_or(at, |order| order[at]);
-            self.lists.push(
-                (0..names.len())
-                    .map(|at| names[source(at)].clone())
-                    .collect(),
-            );
+            let name = |at| names[source(&implied, at)].clone();
+            self.lists.push((0..names.len()).map(name).collect());
         }
         Ok(known.or(implied))
     }
@@ -128,11 +117,10 @@ impl Components {
             }
             let shared = found.iter().flatten().count();
             let odd = &known[found.iter().position(Option::is_none).unwrap_or_default()];
+            let stays =
+                |(at, place): (usize, &Option<usize>)| place.is_none_or(|place| place == at);
             ensure!(
-                found
-                    .iter()
-                    .enumerate()
-                    .all(|(at, own)| own.is_none_or(|own| own == at)),
+                found.iter().enumerate().all(stays),
                 Input,
                 "the names do not match: {odd:.40?} is missing, and others come in another order; give the rows, the columns \
                  and all files the same names"
@@ -145,19 +133,19 @@ impl Components {
     }
 }
 
+/// Where a component stands in the file. `None` is the order of the components.
+fn source(order: &Option<Vec<usize>>, at: usize) -> usize {
+    order.as_ref().map_or(at, |order| order[at])
+}
+
 /// What is compared of each name. Capitals and units do not count, nor do the points and the X that R puts into a header,
 /// unless the names differ in nothing else.
 fn keys(names: &[String]) -> Vec<String> {
     let key = |name: &String| {
-        let bare = name
-            .split(" (")
-            .next()
-            .unwrap_or(name)
-            .to_lowercase()
-            .replace(['.', '_', ':'], " ");
-        let number = name
-            .strip_prefix('X')
-            .filter(|rest| rest.parse::<u64>().is_ok());
+        let without_unit = name.split(" (").next().unwrap_or(name);
+        let bare = without_unit.to_lowercase().replace(['.', '_', ':'], " ");
+        let is_number = |rest: &&str| rest.parse::<u64>().is_ok();
+        let number = name.strip_prefix('X').filter(is_number);
         number.unwrap_or(bare.trim()).to_owned()
     };
     let keys = Vec::from_iter(names.iter().map(key));

@@ -1,7 +1,7 @@
 //! NumPy's `.npy` and `.npz`, from NEP 1.
 
 use super::array::{Array, Numbers, entry_count};
-use super::binary::Binary;
+use super::binary::{Binary, word};
 use super::errors::{choose, unreadable};
 use super::reading::Reading;
 use crate::error::{Error, Result, ensure, error};
@@ -89,8 +89,7 @@ fn header_text(source: &mut impl Read) -> Result<(String, u64)> {
         Some([2 | 3, _]) => 4,
         _ => return Err(damaged()),
     };
-    let append = |length: usize, &byte: &u8| length << 8 | usize::from(byte);
-    let length = take(width)?.iter().rev().fold(0, append);
+    let length = word(&take(width)?, false) as usize;
     if length > MAX_HEADER {
         return Err(damaged());
     }
@@ -101,16 +100,9 @@ fn header_text(source: &mut impl Read) -> Result<(String, u64)> {
 
 /// From a type's name, such as `<f8`.
 fn layout(name: &str) -> Result<Binary> {
-    let bytes = name.get(2..).and_then(|bytes| bytes.parse().ok());
-    let binary = match (name.as_bytes(), bytes) {
-        (&[order @ (b'<' | b'>' | b'|' | b'='), kind, ..], Some(bytes)) => Some(Binary {
-            kind,
-            bytes,
-            big_endian: order == b'>',
-        }),
-        _ => None,
-    };
-    binary.filter(|binary| binary.is_known()).ok_or_else(|| {
+    let binary = name.strip_prefix(['<', '>', '|', '=']);
+    let binary = binary.and_then(|rest| Binary::named(rest, name.starts_with('>')));
+    binary.ok_or_else(|| {
         error!(
             Input,
             "the array's type is {name:.20?}; save it as integers, float32, float64 or complex, \

@@ -2,7 +2,7 @@
 
 use super::array::{Array, Numbers, entry_count, stacked_cells};
 use super::entry::Entry;
-use super::errors::{choose, located};
+use super::errors::choose;
 use super::reading::Reading;
 use super::sparse::Sparse;
 use crate::error::{Error, Result, ensure, error};
@@ -76,10 +76,9 @@ pub fn read(text: &str, wanted: Option<&str>, reading: &Reading<'_>) -> Result<A
     let next = || {
         members
             .next()
-            .ok_or_else(|| record.damaged())?
-            .array(reading)
+            .map_or_else(|| Err(record.damaged()), |cell| cell.array(reading))
     };
-    stacked_cells(&record.shape()?, next, |count| reading.reserve(count))
+    stacked_cells(&record.shape()?, next, reading)
 }
 
 impl Record<'_> {
@@ -141,6 +140,12 @@ impl Record<'_> {
         Ok(self.words())
     }
 
+    /// The `count` entries that follow so many `skipped` words.
+    fn numbers(&self, skipped: usize, count: usize, reading: &Reading<'_>) -> Result<Numbers> {
+        let words = self.exactly(count.saturating_add(skipped))?.skip(skipped);
+        words.map(|word| entry(word, reading)).collect()
+    }
+
     fn array(&self, reading: &Reading<'_>) -> Result<Array> {
         let kind = self.kind();
         let array = match kind.rsplit(' ').next().unwrap_or(kind) {
@@ -148,7 +153,7 @@ impl Record<'_> {
             "matrix" if kind.contains("diagonal") => self.diagonal(reading)?,
             "matrix" if kind.starts_with("permutation") => self.permutation(reading)?,
             "matrix" => self.dense(reading)?,
-            "scalar" | "bool" => Array::new(vec![1, 1], entries(self.exactly(1)?, reading)?),
+            "scalar" | "bool" => Array::new(vec![1, 1], self.numbers(0, 1, reading)?),
             "range" | "double_range" => self.range(reading)?,
             _ => {
                 return Err(error!(
@@ -174,14 +179,10 @@ impl Record<'_> {
         let count = entry_count(&shape)?;
         reading.reserve(count as f64)?;
         if self.value("ndims").is_none() {
-            return Ok(Array::new(shape, entries(self.exactly(count)?, reading)?));
+            return Ok(Array::new(shape, self.numbers(0, count, reading)?));
         }
-        let words = self.exactly(count.saturating_add(shape.len()))?;
-        let numbers = entries(words.skip(shape.len()), reading)?;
-        Ok(Array {
-            from_matlab: true,
-            ..Array::from_column_major(&shape, numbers)
-        })
+        let numbers = self.numbers(shape.len(), count, reading)?;
+        Ok(Array::from_matlab(&shape, numbers))
     }
 
     fn sparse(&self, reading: &Reading<'_>) -> Result<Array> {
@@ -256,16 +257,5 @@ fn entry((line, word): (usize, &str), reading: &Reading<'_>) -> Result<Entry> {
         Some((re, im)) => Ok(reading.number(re)?.with_imaginary(reading.number(im)?)),
         None => reading.number(word),
     };
-    read().map_err(|cause| located(format_args!("line {line}"), &cause))
-}
-
-fn entries<'a>(
-    words: impl Iterator<Item = (usize, &'a str)>,
-    reading: &Reading<'_>,
-) -> Result<Numbers> {
-    let mut numbers = Numbers::default();
-    for word in words {
-        numbers.push(entry(word, reading)?);
-    }
-    Ok(numbers)
+    read().map_err(|cause: Error| cause.at(format_args!("line {line}")))
 }

@@ -10,7 +10,7 @@ use crate::options::Options;
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
-use std::io::Read;
+use std::io::{BufRead, BufReader, Cursor, Read, Seek};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -24,14 +24,11 @@ pub struct Reading<'a> {
     pub options: &'a Options,
     files: RefCell<BTreeSet<PathBuf>>,
     /// What came through each pipe, which a problem may name twice.
-    piped: RefCell<BTreeMap<PathBuf, Arc<Vec<u8>>>>,
+    piped: RefCell<BTreeMap<PathBuf, Arc<[u8]>>>,
 }
 
-pub enum Opened {
-    /// With its size.
-    File(File, u64),
-    Piped(Arc<Vec<u8>>),
-}
+pub trait Stream: BufRead + Seek {}
+impl<S: BufRead + Seek> Stream for S {}
 
 impl<'a> Reading<'a> {
     pub fn new(exact: bool, options: &'a Options) -> Self {
@@ -53,26 +50,27 @@ impl<'a> Reading<'a> {
         self.files.borrow().iter().cloned().collect()
     }
 
-    /// Opens a file, or reads a pipe to its end. `-` is standard input.
-    pub fn open(&self, path: &Path) -> Result<Opened> {
-        if let Some(bytes) = self.piped.borrow().get(path) {
-            return Ok(Opened::Piped(Arc::clone(bytes)));
-        }
-        if path == Path::new("-") {
-            return self.drain(path, std::io::stdin().lock());
-        }
-
-        let file = File::open(path).map_err(unreadable)?;
-        let data = file.metadata().map_err(unreadable)?;
-        if !data.is_file() {
-            return self.drain(path, file);
-        }
-
-        self.files.borrow_mut().insert(path.to_owned());
-        Ok(Opened::File(file, data.len()))
+    /// A file, or all that comes through a pipe, with its size. `-` is standard input.
+    pub fn open(&self, path: &Path) -> Result<(Box<dyn Stream>, u64)> {
+        let known = self.piped.borrow().get(path).cloned();
+        let bytes = if let Some(bytes) = known {
+            bytes
+        } else if path == Path::new("-") {
+            self.drain(path, std::io::stdin().lock())?
+        } else {
+            let file = File::open(path).map_err(unreadable)?;
+            let data = file.metadata().map_err(unreadable)?;
+            if data.is_file() {
+                self.files.borrow_mut().insert(path.to_owned());
+                return Ok((Box::new(BufReader::new(file)), data.len()));
+            }
+            self.drain(path, file)?
+        };
+        let size = bytes.len() as u64;
+        Ok((Box::new(Cursor::new(bytes)), size))
     }
 
-    fn drain(&self, path: &Path, pipe: impl Read) -> Result<Opened> {
+    fn drain(&self, path: &Path, pipe: impl Read) -> Result<Arc<[u8]>> {
         let mut bytes = Vec::new();
         pipe.take(MAX_TEXT_BYTES + 1)
             .read_to_end(&mut bytes)
@@ -83,10 +81,9 @@ impl<'a> Reading<'a> {
             "more than 1 GiB came through the pipe; save it as a .npy file"
         );
 
-        let bytes = Arc::new(bytes);
-        let kept = Arc::clone(&bytes);
-        self.piped.borrow_mut().insert(path.to_owned(), kept);
-        Ok(Opened::Piped(bytes))
+        let bytes = Arc::<[u8]>::from(bytes);
+        self.piped.borrow_mut().insert(path.into(), bytes.clone());
+        Ok(bytes)
     }
 
     /// Refuses an array of this many entries before it is read.
@@ -105,7 +102,7 @@ impl<'a> Reading<'a> {
         let text = text.trim();
         let is_long_integer = || {
             let digits = text.trim_start_matches(['+', '-']);
-            digits.len() > TYPED_DIGITS as usize && digits.bytes().all(|own| own.is_ascii_digit())
+            digits.len() > TYPED_DIGITS as usize && digits.bytes().all(|byte| byte.is_ascii_digit())
         };
         if self.keeps_digits() || is_long_integer() {
             return self.digit_for_digit(text);
@@ -133,17 +130,6 @@ impl<'a> Reading<'a> {
             "{text:.40} is beyond the range of f64; rescale it or use Rational arithmetic"
         );
         Ok(Entry::exact(value))
-    }
-
-    /// The sum of two entries that a sparse file gives for one place.
-    pub fn sum(&self, held: &Entry, more: Entry) -> Entry {
-        if matches!(held, Entry::Float(value) if value.is_zero()) {
-            return more;
-        }
-        match held.plus(&more) {
-            sum if self.exact || sum.nearest().is_finite() => sum,
-            overflow => Entry::Float(overflow.nearest()),
-        }
     }
 }
 

@@ -4,19 +4,20 @@ use super::array::{Array, Numbers, entry_count};
 use super::entry::Entry;
 use super::reading::Reading;
 use crate::error::{Result, ensure, error};
+use crate::number::Field;
 
 /// The most entries of a sparse matrix once it is dense. Its file's size says nothing of that.
 const MAX_ENTRIES: usize = 1 << 28;
 
-pub struct Sparse<'a> {
+pub struct Sparse {
     rows: usize,
     columns: usize,
     numbers: Numbers,
-    reading: &'a Reading<'a>,
+    is_exact: bool,
 }
 
-impl<'a> Sparse<'a> {
-    pub fn new(rows: usize, columns: usize, reading: &'a Reading<'a>) -> Result<Self> {
+impl Sparse {
+    pub fn new(rows: usize, columns: usize, reading: &Reading<'_>) -> Result<Self> {
         let count = entry_count(&[rows, columns])?;
         ensure!(
             count <= MAX_ENTRIES,
@@ -29,7 +30,7 @@ impl<'a> Sparse<'a> {
             rows,
             columns,
             numbers: Numbers::Real(vec![0.0; count]),
-            reading,
+            is_exact: reading.exact,
         })
     }
 
@@ -48,7 +49,13 @@ impl<'a> Sparse<'a> {
     /// Entries for one place add up, as in SciPy and MATLAB.
     pub fn add(&mut self, (row, column): (usize, usize), entry: Entry) {
         let at = row * self.columns + column;
-        let sum = self.reading.sum(&self.numbers.get(at), entry);
+        let sum = match self.numbers.get(at) {
+            Entry::Float(held) if held.is_zero() => entry,
+            held => match held.plus(&entry) {
+                sum if self.is_exact || sum.nearest().is_finite() => sum,
+                overflow => Entry::Float(overflow.nearest()),
+            },
+        };
         self.numbers.set(at, sum);
     }
 

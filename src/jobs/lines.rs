@@ -2,7 +2,7 @@
 
 use crate::error::{Result, ensure, error};
 use crate::formats::errors::unreadable;
-use crate::formats::json::without_comments;
+use crate::formats::json::{Strings, without_comments};
 use crate::formats::text::{BYTE_ORDER_MARK, MAX_TEXT_BYTES};
 use encoding_rs::{Encoding, UTF_8};
 use json_strip_comments::StripComments;
@@ -55,7 +55,7 @@ fn read_line(source: &mut impl BufRead, line: &mut Vec<u8>) -> Result<()> {
 pub fn wide_encoding(head: &[u8]) -> Option<&'static Encoding> {
     Encoding::for_bom(head)
         .map(|found| found.0)
-        .filter(|&own| own != UTF_8)
+        .filter(|&encoding| encoding != UTF_8)
 }
 
 /// The source as a file that can be read twice and is not UTF-16.
@@ -106,8 +106,7 @@ pub fn list_as_lines(list: impl BufRead) -> Result<File> {
     let mut lines = BufWriter::new(tempfile::tempfile().map_err(unreadable)?);
     let mut depth = 0usize;
     let mut is_closed = false;
-    let mut in_string = false;
-    let mut is_escaped = false;
+    let mut strings = Strings::default();
     for byte in BufReader::new(StripComments::new(list)).bytes() {
         let byte = byte.map_err(|cause| error!(Input, "the list of jobs cannot be read ({cause}); close its quotes and comments, and put fractions in quotes"))?;
         ensure!(
@@ -117,9 +116,7 @@ pub fn list_as_lines(list: impl BufRead) -> Result<File> {
         );
 
         // Only brackets and commas outside strings give the list its shape.
-        let is_structural = !in_string;
-        in_string ^= byte == b'"' && !is_escaped;
-        is_escaped = in_string && !is_escaped && byte == b'\\';
+        let is_structural = !strings.is_open_after(byte.into());
         let depth_before = depth;
         match byte {
             b'[' | b'{' if is_structural => depth += 1,
@@ -136,13 +133,13 @@ pub fn list_as_lines(list: impl BufRead) -> Result<File> {
         };
         lines.write_all(&[written]).map_err(unreadable)?;
     }
-    if !is_closed {
-        return Err(error!(Input, "the list of jobs is cut off; save it again"));
-    }
+    ensure!(
+        is_closed,
+        Input,
+        "the list of jobs is cut off; save it again"
+    );
 
-    let mut file = lines
-        .into_inner()
-        .map_err(|cause| unreadable(cause.into_error()))?;
-    file.rewind().map_err(unreadable)?;
-    Ok(file)
+    // Seeking writes out what is buffered.
+    lines.rewind().map_err(unreadable)?;
+    Ok(lines.into_parts().0)
 }
