@@ -59,21 +59,17 @@ pub enum Content {
 pub fn load(path: &Path, wanted: &Wanted, reading: &Reading<'_>) -> Result<Content> {
     let (file, member) = split_name(path);
     let (mut stream, size) = reading.open(&file)?;
-    let is_packed = head(&mut stream)?.starts_with(GZIP_MAGIC);
-    let source = Source {
-        path: &if is_packed {
-            unpacked_name(&file)
-        } else {
-            file
-        },
+    let mut source = Source {
+        path: file,
         member: member.as_deref(),
         wanted,
         reading,
     };
-    if !is_packed {
+    if !head(&mut stream)?.starts_with(GZIP_MAGIC) {
         return source.read(stream, size);
     }
 
+    source.path = unpacked_name(&source.path);
     let mut packed = flate2::bufread::MultiGzDecoder::new(stream);
     let mut bytes = Vec::new();
     let mut read_piece = |bytes: &mut _| packed.by_ref().take(GZIP_PIECE).read_to_end(bytes);
@@ -91,7 +87,7 @@ pub fn load(path: &Path, wanted: &Wanted, reading: &Reading<'_>) -> Result<Conte
 }
 
 struct Source<'a> {
-    path: &'a Path,
+    path: PathBuf,
     member: Option<&'a str>,
     wanted: &'a Wanted,
     reading: &'a Reading<'a>,
@@ -106,7 +102,7 @@ impl Source<'_> {
     fn read(&self, mut stream: Box<dyn Stream>, size: u64) -> Result<Content> {
         let head = head(&mut stream)?;
         let is_npy = head.starts_with(npy::MAGIC);
-        if has_extension(self.path, "xlsx") || has_extension(self.path, "xlsm") {
+        if has_extension(&self.path, "xlsx") || has_extension(&self.path, "xlsm") {
             self.reserve(WORKBOOK_EXPANSION * size as f64)?;
             return table::workbook::read(stream, self.member, self.wanted, self.reading)
                 .map(Content::Array);
@@ -114,10 +110,10 @@ impl Source<'_> {
         if is_npy || head.starts_with(ZIP_MAGIC) || head.starts_with(b"MATLAB ") {
             self.wanted.table.require_nothing()?;
         }
-        if head.starts_with(ZIP_MAGIC) || has_extension(self.path, "npz") && !is_npy {
+        if head.starts_with(ZIP_MAGIC) || has_extension(&self.path, "npz") && !is_npy {
             return npy::read_archive(stream, size, self.member, self.reading).map(Content::Array);
         }
-        if is_npy || has_extension(self.path, "npy") {
+        if is_npy || has_extension(&self.path, "npy") {
             self.require_no_member()?;
             return npy::read(&mut stream, size, self.reading).map(Content::Array);
         }
@@ -128,7 +124,7 @@ impl Source<'_> {
         );
 
         // Octave, and MATLAB with -ascii, write text under the same extension.
-        let is_named_mat = has_extension(self.path, "mat");
+        let is_named_mat = has_extension(&self.path, "mat");
         let is_matlab = head.starts_with(b"MATLAB ") && (head.contains(&0) || is_named_mat)
             || is_named_mat && head.iter().take(20).any(|&byte| byte == 0);
         ensure!(
@@ -155,8 +151,9 @@ impl Source<'_> {
         }
         self.require_no_member()?;
         let head = without_comments(&text[..text.floor_char_boundary(HEAD_BYTES)]);
-        let is_json = head.trim_start().starts_with(['{', '[']) || has_extension(self.path, "json");
-        if !is_json && !market::is_market(text) && !has_extension(self.path, "mtx") {
+        let is_json =
+            head.trim_start().starts_with(['{', '[']) || has_extension(&self.path, "json");
+        if !is_json && !market::is_market(text) && !has_extension(&self.path, "mtx") {
             return table::read(text, self.wanted, self.reading).map(Content::Array);
         }
         self.wanted.table.require_nothing()?;

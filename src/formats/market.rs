@@ -22,6 +22,18 @@ enum Symmetry {
     Hermitian,
 }
 
+impl Symmetry {
+    /// What stands across the diagonal from an entry.
+    fn mirrored(self, entry: Entry) -> Option<Entry> {
+        match self {
+            Self::General => None,
+            Self::Symmetric => Some(entry),
+            Self::Skew => Some(entry.negated()),
+            Self::Hermitian => Some(entry.conjugate()),
+        }
+    }
+}
+
 /// What the first line says.
 struct Banner {
     has_coordinates: bool,
@@ -152,21 +164,11 @@ pub fn read(text: &str, reading: &Reading<'_>) -> Result<Array> {
         let index = |at: usize| words[at].parse().ok();
         let (i, j) = place.map_or_else(|| matrix.place(index(0), index(1)), Ok)?;
 
-        let part = |word: &str| reading.number(&word.replace(['d', 'D'], "e"));
-        let entry = match words[indices..] {
-            [re, im] => part(re)?.with_imaginary(part(im)?),
-            [re] => part(re)?,
-            _ => Entry::real(1.0),
-        };
+        let entry = entry(&words[indices..], reading)?;
         matrix.add((i, j), entry.clone());
 
-        // A symmetry gives the entry across the diagonal.
-        let mirrored = match banner.symmetry {
-            _ if i == j => return Ok(()),
-            Symmetry::General => return Ok(()),
-            Symmetry::Symmetric => entry,
-            Symmetry::Hermitian => entry.conjugate(),
-            Symmetry::Skew => entry.negated(),
+        let Some(mirrored) = banner.symmetry.mirrored(entry).filter(|_| i != j) else {
+            return Ok(());
         };
         listed.extend(place.is_none().then_some((i, j)));
         ensure!(
@@ -183,4 +185,14 @@ pub fn read(text: &str, reading: &Reading<'_>) -> Result<Array> {
         add(&line).map_err(on_line(number))?;
     }
     Ok(matrix.into_array())
+}
+
+/// A pattern's entries have no parts, and are 1. Fortran writes a D for an exponent's E.
+fn entry(parts: &[&str], reading: &Reading<'_>) -> Result<Entry> {
+    let part = |word: &str| reading.number(&word.replace(['d', 'D'], "e"));
+    match parts {
+        [re, im] => Ok(part(re)?.with_imaginary(part(im)?)),
+        [re] => part(re),
+        _ => Ok(Entry::real(1.0)),
+    }
 }

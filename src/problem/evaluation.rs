@@ -69,7 +69,7 @@ impl<'a> Evaluation<'a> {
                 zero if zero.is_zero() => 0.0,
                 value => value.to_f64().abs().max(f64::MIN_POSITIVE),
             },
-            false => self.evaluated(register, |tape| tape.nearest(register))?,
+            false => self.evaluated(register, |values| values.nearest(register))?,
         };
         Ok(Entry::Formula(Formula {
             register,
@@ -86,14 +86,14 @@ impl<'a> Evaluation<'a> {
         }
 
         // With computed floats as parameters, a count is whole only to within their rounding.
-        let value = self.evaluated(register, |tape| tape.fraction(register, i64::BITS))?;
+        let value = self.evaluated(register, |values| values.fraction(register, i64::BITS))?;
         let (value, whole) = (&value.value, value.value.nearest_integer());
         let is_whole = value.sub(&whole).size() <= 4.0 * f64::EPSILON * whole.size();
         Ok(if is_whole { whole } else { value.clone() })
     }
 
     fn fraction(&mut self, register: Register) -> Result<Rational> {
-        let fraction = self.evaluated(register, |tape| tape.fraction(register, 0))?;
+        let fraction = self.evaluated(register, |values| values.fraction(register, 0))?;
         ensure!(
             fraction.is_exact,
             Input,

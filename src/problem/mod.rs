@@ -2,6 +2,7 @@
 
 pub mod coefficients;
 pub mod continuous;
+mod discretized;
 pub mod document;
 pub mod equation;
 pub mod evaluation;

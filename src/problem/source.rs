@@ -44,7 +44,8 @@ impl Source {
                     is_exact &= fraction.as_ref().is_ok_and(|found| found.is_exact);
                     is_exact &= !self.formulas.has_irrational;
                     is_typed &= !self.formulas.has_computed;
-                    fraction.map_or_else(|_| Rational::from_f64(formula.nearest), |f| f.value)
+                    let rounded = |_| Rational::from_f64(formula.nearest);
+                    fraction.map_or_else(rounded, |found| found.value)
                 }
                 float => {
                     let value = float.nearest().re;

@@ -227,9 +227,9 @@ impl<'a> Statement<'a> {
         );
         let entries = period as f64 * (first.numbers.len() / phases) as f64;
         let bytes = if varies { entries * FORMULA_BYTES } else { 0.0 };
-        let reading = self.shapes.reading;
-        (reading.options).reserve_bytes(bytes, "evaluating the phases")?;
-        reading.reserve(entries)?;
+        let options = self.shapes.reading.options;
+        options.reserve_bytes(bytes, "evaluating the phases")?;
+        self.shapes.reading.reserve(entries)?;
 
         let mut all = first.slice(0);
         for phase in 1..period {
