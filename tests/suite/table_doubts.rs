@@ -233,11 +233,7 @@ fn no_column_or_row_of_data_is_lost() {
         (Forcing(1), "ca. 1200\n950\n1375\n", "line 1"),
         (Forcing(1), "f\n1,200\n950\n1,375\n", "thousands"),
         (Forcing(2), "y,x\nkg,t\n7,1\n3,5\n", "one header"),
-        (
-            Matrix,
-            "from,a,b\nto,,\nb,-0.3,0.1\na,0.5,1.25\n",
-            "one header",
-        ),
+        (Matrix, "from,a,b\nto,,\nb,-0.3,0.1\na,0.5,1.25\n", "line 2"),
         (Coefficients, "0.5,0.2\n0.4,0.7\n0.9 0.1\n", "line 3"),
         (
             Coefficients,

@@ -159,7 +159,7 @@ fn what_could_be_two_things_is_refused_with_its_line() {
         (Forcing(1), "f\n\"1,200\"\n980\n", "line 2"),
         (Forcing(1), "f\n1,5\n2,5\n", "line 2"),
         (Forcing(1), "1,234.5\n", "line 1"),
-        (Forcing(1), "1,234.5\n2,345.6\n980.1\n", "line 3"),
+        (Forcing(1), "1,234.5\n2,345.6\n980.1\n", "thousands"),
         (Forcing(1), "1 234\n2 345\n", "line 1"),
         (Forcing(2), "1,2\n,\n3,4\n", "line 2"),
         (Forcing(2), "1,2\n3,4\nYear,2024\n", "line 3"),

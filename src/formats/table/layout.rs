@@ -1,298 +1,230 @@
-//! Which lines and columns of a grid are data. Whatever is skipped cannot be.
+//! Which lines and columns are data. Whatever is skipped cannot be.
 
-use super::cell::Kind::{Empty, Flawed, Number, Word};
+use super::cell::Kind::{Empty, Number, Word};
 use super::cell::kind;
-use super::grid::{Grid, Line};
-use crate::error::{Error, Result, error};
-use crate::formats::array::Expected;
-use crate::formats::declared::{Column, Declared};
+use super::lines::Line;
+use crate::error::{Result, ensure, error};
+use crate::formats::array::{Names, Wanted};
+use crate::formats::declared::Column;
 use std::collections::{BTreeMap, BTreeSet};
 
 pub struct Layout<'a> {
-    pub grid: &'a Grid,
+    /// There is at least one, and one column.
     pub rows: Vec<&'a Line>,
     pub columns: Vec<usize>,
-    /// With the number of cells by which it is short, as R leaves out the corner.
-    pub header: Option<(&'a Line, usize)>,
+    pub header: Option<&'a Line>,
+    /// Whether the header lacks its corner, as R and pandas may write it.
+    is_short: bool,
     /// The column of the rows' names.
     pub names: Option<usize>,
+    pub separator: char,
+    pub wanted: &'a Wanted,
 }
 
 impl<'a> Layout<'a> {
-    /// The rows run from the first line of the commonest form to the last.
-    pub fn new(grid: &'a Grid, declared: &Declared) -> Result<Self> {
-        let filled = Vec::from_iter(grid.lines.iter().filter(|line| !line.cells.is_empty()));
-        if let Some(Column::Named(_)) = declared.columns.first() {
-            return Self::picked(grid, &filled, declared);
+    pub fn new(lines: &'a [Line], separator: char, wanted: &'a Wanted) -> Result<Self> {
+        let is_filled = |line: &&Line| !line.is_comment && !line.cells.is_empty();
+        let filled = Vec::from_iter(lines.iter().filter(is_filled));
+        ensure!(!filled.is_empty(), Input, "the table is empty; fill it");
+        let last = filled[filled.len() - 1];
+        let mut layout = Self {
+            rows: Vec::new(),
+            columns: Vec::new(),
+            header: None,
+            is_short: false,
+            names: None,
+            separator,
+            wanted,
+        };
+        match wanted.table.columns[..] {
+            [] => layout.find_rows(&filled)?,
+            _ => layout.pick_columns(&filled)?,
         }
-        let margin = |line: &Line| {
-            grid.kinds[line.cells.clone()]
-                .iter()
-                .take_while(|&&kind| kind == Empty)
-                .count()
-        };
-        let form = |line: &Line| {
-            let kinds = &grid.kinds[line.cells.clone()];
-            (
-                kinds.len(),
-                kinds
-                    .iter()
-                    .rposition(|&kind| kind != Number)
-                    .map_or(0, |at| at + 1),
-            )
-        };
+        if layout.rows.is_empty() || layout.columns.is_empty() {
+            return Err(last.fault(layout.columns.pop().unwrap_or(last.cells.len() - 1)));
+        }
+        Ok(layout)
+    }
+
+    /// The rows run from the first to the last line of the form that holds the most numbers.
+    fn find_rows(&mut self, lines: &[&'a Line]) -> Result<()> {
         let mut forms = BTreeMap::new();
-        for (line, (width, start)) in filled.iter().map(|line| (line, form(line))) {
-            let entry = forms.entry((width, start)).or_insert((0, 0));
-            *entry = (entry.0 + width - start, line.number);
+        for line in lines {
+            let (count, last) = forms.entry(line.form()).or_insert((0, 0));
+            (*count, *last) = (*count + line.form().1, line.number);
         }
-        let Some((&(width, start), _)) = forms
+        let commonest = forms.into_iter().max_by_key(|form| form.1);
+        let ((width, numbers), _) = commonest.unwrap_or_default();
+        let mut full = lines.iter().filter(|line| line.cells.len() == width);
+        let corner = full.clone().map(|line| line.margin()).min().unwrap_or(0);
+
+        // An empty corner, or the same names across as down, marks a header and names that may be numbers.
+        let is_name = |text: &&str| lines.iter().any(|line| line.text(corner) == *text);
+        let marked = full.next().filter(|line| {
+            let repeats_names =
+                || width > corner + 2 && line.texts()[corner + 1..].iter().all(is_name);
+            line.kind(corner) == Empty || line.kind(corner) == Word && repeats_names()
+        });
+        let start = (width - numbers).max(corner + usize::from(marked.is_some()));
+        let is_row = |line: &&Line| match marked {
+            Some(_) => line.cells.len() == width && line.form().1 >= width - start,
+            None => line.form() == (width, numbers),
+        };
+        let is_first = |line: &&Line| marked.map_or(is_row(line), |top| line.number > top.number);
+        let first = lines.iter().position(is_first).unwrap_or(lines.len());
+        let Some(last) = lines[first..]
             .iter()
-            .filter(|own| own.1.0 > 0)
-            .max_by_key(|own| own.1)
+            .rposition(is_row)
+            .filter(|_| numbers > 0)
         else {
-            let last = filled
-                .last()
-                .ok_or_else(|| error!(Input, "the table is empty; fill it"))?;
-            return Err(fault(grid, last, last.cells.len() - 1));
-        };
-
-        // Names may be numbers, and then only some lines have the form. A header of numbers has an empty corner.
-        let is_row = |line: &&Line| form(line) == (width, start);
-        let mut first = filled.iter().position(is_row).unwrap_or_default();
-        let end = filled.iter().rposition(is_row).unwrap_or_default() + 1;
-        let corner = filled[first..end]
-            .iter()
-            .map(|line| margin(line))
-            .min()
-            .unwrap_or_default();
-        let names_a_row = |at: usize| {
-            filled
-                .iter()
-                .any(|row| grid.at(row, corner).0 == grid.cell(at))
-        };
-        let is_headed = |line: &Line| {
-            let repeats_names = || {
-                grid.at(line, corner).1 == Word
-                    && line.cells.clone().skip(corner + 1).all(names_a_row)
-            };
-            line.cells.len() == width
-                && (margin(line) > corner || width > corner + 2 && repeats_names())
-        };
-        first += usize::from(
-            declared.header == Some(true) && first == 0
-                || is_headed(filled[first]) && end > first + 1,
-        );
-        let is_full = |line: &Line| {
-            line.cells.len() == width && form(line).1 <= corner + 1 && margin(line) == corner
-        };
-        let marked = filled[..first]
-            .iter()
-            .rposition(|line| !is_full(line))
-            .filter(|&at| is_headed(filled[at]));
-        let (first, end) = marked.map_or((first, end), |at| {
-            (
-                at + 1,
-                end + filled[end..]
-                    .iter()
-                    .take_while(|line| is_full(line))
-                    .count(),
-            )
-        });
-
-        let above = first
-            .checked_sub(1)
-            .map(|at| filled[at])
-            .filter(|_| declared.header != Some(false));
-        let header = above.and_then(|line| Some((line, width.checked_sub(line.cells.len())?)));
-        let is_words = |line: &Line| {
-            let [numbers, flawed, words] =
-                [Number, Flawed, Word].map(|kind| grid.count(line, kind));
-            numbers == 0 && words > flawed + usize::from(flawed > 0 && start > corner)
-        };
-        let counts_from = |from: u64| {
-            (from..)
-                .zip(&filled[first..end])
-                .all(|(count, line)| grid.at(line, corner).0.parse() == Ok(count))
-        };
-        let is_count = |line: &Line| {
-            (0..)
-                .zip(line.cells.clone())
-                .all(|(count, at)| grid.cell(at).parse() == Ok(count))
-        };
-        let is_numbered = |line: &Line| {
-            let counts = line
-                .cells
-                .clone()
-                .filter(|&at| grid.kinds[at] != Word)
-                .skip(corner);
-            let counts = Vec::from_iter(counts.map(|at| grid.cell(at).parse::<u64>().ok()));
-            grid.at(line, corner).1 == Word
-                && counts.len() > 1
-                && counts[0].is_some()
-                && counts.is_sorted_by(|a, b| a < b)
-        };
-        let header = header.filter(|&(line, short)| match short {
-            0 => {
-                declared.header.is_some() || is_headed(line) || is_words(line) || is_numbered(line)
-            }
-            1 if line.written < width && start > corner => {
-                is_words(line) || is_count(line) && width > 2
-            }
-            1 if line.written < width && width > 2 && end > first + 1 => {
-                is_words(line) && (counts_from(0) || counts_from(1))
-                    || is_count(line) && counts_from(0)
-            }
-            _ => false,
-        });
-        let has_number_names = header.is_some_and(|(line, short)| short > 0 || is_headed(line));
-        let start = start.max(corner + usize::from(has_number_names));
-        let layout = Self {
-            grid,
-            rows: filled[first..end].to_vec(),
-            columns: (start..width).collect(),
-            header,
-            names: (start > corner).then(|| start - 1),
-        };
-        layout
-            .require_sound_names(has_number_names)
-            .map(|()| layout)
-    }
-
-    /// The header is the first line that has all the names, and the rows end with the last that has a number under one.
-    fn picked(grid: &'a Grid, filled: &[&'a Line], declared: &Declared) -> Result<Self> {
-        let place = |line: &Line, column: &Column| match column {
-            Column::Named(name) => line.cells.clone().position(|at| grid.cell(at) == name),
-            Column::Numbered(number) => Some(number - 1),
-        };
-        let places = |line: &Line| {
-            declared
-                .columns
-                .iter()
-                .map(|column| place(line, column))
-                .collect::<Option<Vec<_>>>()
-        };
-        let found = filled
-            .iter()
-            .enumerate()
-            .find_map(|(at, line)| Some((at, places(line)?)));
-        let (at, columns) = found.ok_or_else(|| error!(Input, "no line has all the names under \"columns\"; spell them as in the header, and save as UTF-8"))?;
-
-        let (header, below) = (filled[at], &filled[at + 1..]);
-        let short = usize::from(
-            !below.is_empty()
-                && below
-                    .iter()
-                    .all(|line| line.cells.len() != header.cells.len())
-                && below[0].cells.len() == header.cells.len() + 1,
-        );
-        let columns = Vec::from_iter(columns.iter().map(|column| column + short));
-        let count = below.iter().rposition(|line| {
-            columns
-                .iter()
-                .any(|&column| grid.at(line, column).1 == Number)
-        });
-        let rows = below[..=count.ok_or_else(|| {
-            error!(
-                Input,
-                "no number stands under line {}; pick other columns", header.number
-            )
-        })?]
-            .to_vec();
-        let names = (!columns.contains(&0)).then_some(0);
-        Ok(Self {
-            grid,
-            rows,
-            columns,
-            header: Some((header, short)),
-            names,
-        })
-    }
-
-    /// Unless the header marks them, names are words; and numbers under an empty corner may be a row that lacks its first.
-    fn require_sound_names(&self, are_marked: bool) -> Result<()> {
-        let Some(column) = self.names else {
             return Ok(());
         };
-        let name = |line: &&Line| self.grid.at(line, column);
-        if let Some(line) = self
-            .rows
-            .iter()
-            .find(|line| name(line).1 == Empty || name(line).1 != Word && !are_marked)
-        {
-            let odd = self
-                .rows
-                .iter()
-                .find(|line| name(line).1 != Number)
-                .filter(|_| name(line).1 == Number);
-            return Err(fault(self.grid, odd.unwrap_or(line), column));
+        self.rows = lines[first..=first + last].to_vec();
+        self.columns = (start..width).collect();
+        self.names = (start > corner).then(|| start - 1);
+        if let Some(above) = lines[..first].last() {
+            self.find_header(above, corner, marked.is_some());
         }
-        let labels = self.labels();
-        let is_count = |text: &str| text.parse::<u64>().is_ok();
-        let is_plain = |line: &&Line| {
-            name(line).1 == Word || labels.contains(&name(line).0) || name(line).0 == "0"
+        self.require_sound_names(self.is_short || self.header.is_some() && marked.is_some())
+    }
+
+    fn find_header(&mut self, above: &'a Line, corner: usize, is_marked: bool) {
+        let width = self.rows[0].cells.len();
+        let counts_from = |first| {
+            let mut rows = (first..).zip(&self.rows);
+            rows.all(|(count, row)| row.text(corner).parse() == Ok(count))
         };
-        match self.header.filter(|own| self.grid.count(own.0, Word) == 0) {
-            Some((line, _))
-                if !self.rows.iter().any(is_plain)
-                    || !labels.iter().all(|own| is_count(own))
-                        && !self.rows.iter().all(is_plain) =>
-            {
-                Err(fault(self.grid, line, column))
-            }
+        let is_indexed = width > 2 && self.rows.len() > 1 && (counts_from(0) || counts_from(1));
+        let is_short = above.written + 1 == width && (self.names.is_some() || is_indexed);
+        let is_full = above.cells.len() == width;
+        let is_labels = above.is_words()
+            || is_full && is_marked
+            || is_short && is_indexed && above.texts().starts_with(&["0", "1"]);
+        if (is_full || is_short) && self.wanted.table.header.unwrap_or(is_labels) {
+            (self.header, self.is_short) = (Some(above), is_short);
+        }
+        if self.is_short && self.names.is_none() {
+            self.names = Some(self.columns.remove(0));
+        }
+    }
+
+    /// Unless the header marks them, names are words.
+    fn require_sound_names(&self, is_marked: bool) -> Result<()> {
+        let Some(names) = self.names else {
+            return Ok(());
+        };
+        let is_unnamed =
+            |row: &&&Line| row.kind(names) == Empty || row.kind(names) != Word && !is_marked;
+        if let Some(row) = self.rows.iter().find(is_unnamed) {
+            return Err(row.fault(names));
+        }
+
+        // Numbers after an empty corner may be a row that lacks its first.
+        let name = self.rows[0].text(names);
+        let is_plain =
+            self.rows[0].kind(names) == Word || name == "0" || self.wanted.table.header.is_some();
+        match self.header.filter(|line| line.count(Word) == 0) {
+            Some(line) if !is_plain && !line.texts().contains(&name) => Err(line.fault(names)),
             _ => Ok(()),
         }
     }
 
-    /// Those of the columns, or none.
-    pub fn labels(&self) -> Vec<&'a str> {
-        let labels = |(line, short)| {
-            self.columns
-                .iter()
-                .map(move |column| self.grid.at(line, column.saturating_sub(short)).0)
+    /// The rows run to the last line with a number in these columns: from the line that has their names, or else from the first.
+    fn pick_columns(&mut self, lines: &[&'a Line]) -> Result<()> {
+        let columns = &self.wanted.table.columns;
+        let places = |line: &Line| -> Option<Vec<usize>> {
+            let place = |column: &Column| match column {
+                Column::Named(name) => line.texts().iter().position(|text| text == name),
+                Column::Numbered(number) => Some(number - 1),
+            };
+            columns.iter().map(place).collect()
         };
-        self.header.into_iter().flat_map(labels).collect()
-    }
+        let Some(top) = lines.iter().position(|line| places(line).is_some()) else {
+            let cure = "spell them as in the header, and save as UTF-8";
+            return Err(error!(
+                Input,
+                "no line has all the names under \"columns\"; {cure}"
+            ));
+        };
+        let is_named = columns.iter().any(|own| matches!(own, Column::Named(_)));
+        let mut widths = lines[top + 1..].iter().map(|line| line.cells.len());
+        let labels = lines[top].written;
+        self.is_short = is_named
+            && widths.clone().next() == Some(labels + 1)
+            && widths.all(|width| width != labels);
+        let places = places(lines[top]).into_iter().flatten();
+        self.columns
+            .extend(places.map(|column| column + usize::from(self.is_short)));
+        self.names = (!self.columns.contains(&0)).then_some(0);
 
-    /// NumPy writes a header as a comment.
-    pub fn commented_labels(&self) -> Vec<&'a str> {
-        let above = self
-            .grid
-            .comments
-            .iter()
-            .find(|line| line.number + 1 == self.rows[0].number && self.header.is_none());
-        let cells = above.into_iter().flat_map(|line| line.cells.clone());
-        let words = cells.map(|at| self.grid.cell(at).trim_start_matches(['#', '%', ' ']));
-        let mut labels = Vec::from_iter(words.filter(|word| !word.is_empty()));
-        if labels.len() == self.columns.len() + 1 && self.names.is_some() {
-            labels.remove(0);
-        }
-        let words = labels
-            .iter()
-            .filter(|label| kind(label) == Word && !label.contains(char::REPLACEMENT_CHARACTER));
-        if labels.len() == self.columns.len() && BTreeSet::from_iter(words).len() == labels.len() {
-            labels
+        let is_row = |line: &&Line| self.columns.iter().any(|&at| line.kind(at) == Number);
+        let first = if is_named {
+            Some(top + 1)
         } else {
-            Vec::new()
+            lines.iter().position(is_row)
+        };
+        if let Some((first, last)) = first.zip(lines.iter().rposition(is_row)) {
+            self.rows = lines.get(first..=last).unwrap_or_default().to_vec();
+            let is_header =
+                |line: &&Line| is_named || line.is_words() && line.written == lines[first].written;
+            self.header = lines[..first].last().copied().filter(is_header);
+        }
+        Ok(())
+    }
+
+    pub fn keep_declared_rows(&mut self) -> Result<()> {
+        let all = self.rows.len();
+        let rows = self.wanted.table.rows.unwrap_or(all);
+        ensure!(
+            rows <= all,
+            Input,
+            "it has {all} rows, and \"rows\" is {rows}; make them agree"
+        );
+        self.rows.truncate(rows);
+        Ok(())
+    }
+
+    pub fn cells(&self) -> impl Iterator<Item = (&'a Line, usize)> + Clone {
+        self.rows
+            .iter()
+            .flat_map(|&row| self.columns.iter().map(move |&column| (row, column)))
+    }
+
+    /// Whether the needed shape leaves no room for another row.
+    pub fn is_complete(&self) -> bool {
+        self.wanted
+            .shape
+            .is_filled_by(self.rows.len(), self.columns.len())
+    }
+
+    pub fn names(&self, lines: &[Line]) -> Names {
+        let label = |header: &Line, at: usize| header.text(at - usize::from(self.is_short)).into();
+        let of_rows = |column| self.rows.iter().map(move |row| row.text(column).into());
+        let columns: Vec<String> = match self.header {
+            Some(header) => self.columns.iter().map(|&at| label(header, at)).collect(),
+            None => self.remarked_names(lines).unwrap_or_default(),
+        };
+        Names {
+            rows: self.names.into_iter().flat_map(of_rows).collect(),
+            are_remarks: self.header.is_none() && !columns.is_empty(),
+            columns,
         }
     }
 
-    pub fn is(&self, expected: Expected) -> bool {
-        expected.is_met_by(self.rows.len(), self.columns.len())
-    }
-}
-
-pub fn fault(grid: &Grid, line: &Line, column: usize) -> Error {
-    let place = format!("line {}, cell {}", line.number, column + 1);
-    match grid.at(line, column) {
-        (_, Empty) => error!(Input, "{place} is blank; fill in a number"),
-        (text, Number) => error!(
-            Input,
-            "{place} is {text:.40?}, and the other rows end before it; make them alike"
-        ),
-        (text, _) => error!(
-            Input,
-            "{place} is {text:.40?}, which is not a number; fill in a finite one with no mark or unit, such as 0.5 for 50%, or pick \"columns\""
-        ),
+    /// NumPy writes a header as a comment, just above the rows.
+    fn remarked_names(&self, lines: &[Line]) -> Option<Vec<String>> {
+        let above = lines
+            .iter()
+            .find(|line| line.number + 1 == self.rows[0].number)?;
+        let texts = above
+            .cells
+            .iter()
+            .map(|cell| cell.0.trim_start_matches(['#', '%', ' ']));
+        let names = Vec::from_iter(texts.filter(|text| !text.is_empty()).map(String::from));
+        let is_sound =
+            |name: &&String| kind(name) == Word && !name.contains(char::REPLACEMENT_CHARACTER);
+        let distinct = BTreeSet::from_iter(names.iter().filter(is_sound)).len();
+        (above.is_comment && distinct == names.len() && distinct == self.columns.len())
+            .then_some(names)
     }
 }

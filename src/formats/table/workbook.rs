@@ -1,6 +1,5 @@
 //! A sheet of an `.xlsx` workbook, as a table.
 
-use super::grid::Grid;
 use crate::error::{Result, ensure, error};
 use crate::formats::array::{Array, Wanted};
 use crate::formats::errors::choose;
@@ -69,6 +68,5 @@ pub fn read(
         ]);
         place = (row, column);
     }
-    super::reserve(&text, reading)?;
-    super::array(&Grid::split(&text, b'\t')?, wanted, reading)
+    super::read_parted(&text, '\t', wanted, reading)
 }
