@@ -167,14 +167,16 @@ impl<'a> Statement<'a> {
         );
 
         let mut equation = match form {
+            "coefficients" => {
+                let blocks = self.over_period(form, true, |this| this.shapes.coefficients(node))?;
+                Equation::new(self.lags(blocks.shape[1])?, blocks)
+            }
             "polynomial" => self.polynomial(node)?,
             "delay" => self.delay(node)?,
             _ => {
-                let blocks = self.over_period(form, true, |this| match form {
-                    "coefficients" => this.shapes.coefficients(node),
-                    _ => Ok(one_phase(1, this.shapes.block(node, Place::Key(form))?)),
-                })?;
-                Equation::new(self.lags(blocks.shape[1])?, blocks)
+                let place = Place::Key(form);
+                let block = |this: &mut Self| Ok(one_phase(1, this.shapes.block(node, place)?));
+                Equation::new(self.lags(1)?, self.over_period(form, true, block)?)
             }
         };
 
