@@ -273,6 +273,45 @@ fn no_column_or_row_of_data_is_lost() {
 }
 
 #[test]
+fn rows_with_units_indices_and_summaries_are_not_mistaken() {
+    let rows = "Win,0.5,0.1\nSpr,0.3,0.4\nSum,0.9,0.6\nAut,0.2,0.7\n";
+    for (text, words) in [
+        ("a\tb\n0.3\t0.4\n0.9\t0.6\n0.5 kg\t0.1 kg\n", "line 4"),
+        ("0.5 (0.1)\t0.1 (0.02)\n0.3\t0.4\n0.9\t0.6\n", "line 1"),
+        (
+            "Win,0.5\u{b1}0.1,0.1\u{b1}0.1\nSpr,0.3,0.4\nSum,0.9,0.6\n",
+            "line 1",
+        ),
+        ("None,None\n0.3,0.4\n0.9,0.6\n", "line 1"),
+        (
+            "   a    b\n3  0.5  0.1\n1  0.3  0.4\n7  0.9  0.6\n2  0.2  0.7\n",
+            "line 1",
+        ),
+        ("t,a\n1/15,0.5\n2/15,0.3\n3/15,0.9\n", "index"),
+        ("c\n0.5\n0.3\n0.9\n0.2\n1.9\n", "totals"),
+        (&format!("{rows}Mean,0.475,0.45\nSD,0.31,0.26\n"), "totals"),
+        (&format!("Total,1.9,1.8\n{rows}"), "totals"),
+    ] {
+        refuses(Coefficients, text, words);
+    }
+    refuses(Forcing(1), "t,y\n0,3.5\n-1,2.5\n-2,1.5\n", "backwards");
+
+    let wanted = "[[0.5, 0.1], [0.3, 0.4]]";
+    reads(Coefficients, ",,a,b\n0,1,0.5,0.1\n1,0,0.3,0.4\n", wanted);
+    reads(
+        Coefficients,
+        "Jahr;Saison;a;b\n2020;Winter;0,5;0,1\n2020;Sommer;0,3;0,4\n",
+        wanted,
+    );
+    let cut = read(
+        Coefficients,
+        &format!("{rows}Total,1.9,\n"),
+        r#"{"table": "t.csv", "rows": 2}"#,
+    );
+    assert_eq!(cut, Ok(inline(Coefficients, wanted)));
+}
+
+#[test]
 fn rows_that_run_backwards_in_time_are_refused() {
     for [first, second] in [
         ["2022", "2021"],

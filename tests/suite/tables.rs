@@ -166,7 +166,11 @@ fn what_could_be_two_things_is_refused_with_its_line() {
         (Forcing(2), "1,5;2.5\n", "line 1"),
         (Forcing(2), "1,5;2.500\n", "line 1"),
         (Coefficients, "a,3,2\nb,1,4\nTotal,4,6\n", "line 3"),
-        (Coefficients, "a,b,c\n1.5,2,\n3,4,\n", "fit the rows at line 2"),
+        (
+            Coefficients,
+            "a,b,c\n1.5,2,\n3,4,\n",
+            "fit the rows at line 2",
+        ),
         (Coefficients, "a,b,c\n,1.5,2\n,3,4\n", "line 2, cell 1"),
         (Coefficients, "x,y\n1,234.5,2,345.6\n", "line 2"),
         (Coefficients, "1,050.5,7.5\n", "line 1"),

@@ -3,7 +3,7 @@
 use super::cell::{Kind, NOTATIONS, Notation, kind};
 use super::layout::Layout;
 use super::lines::Line;
-use crate::error::{Result, error};
+use crate::error::{Result, ensure, error};
 use crate::formats::array::Expected;
 use crate::formats::names::YEARS;
 
@@ -160,8 +160,12 @@ impl Layout<'_> {
                 .any(|part| part.split(['.', ',']).take(1).any(is_year))
         };
         let are_dates = texts.clone().all(is_date);
-        let values =
-            Vec::from_iter(texts.map(|text| text.replace(',', ".").parse().unwrap_or(f64::NAN)));
+        let value = |text: &str| text.replace(',', ".").parse().unwrap_or(f64::NAN);
+        let quotient = |text: &str| {
+            text.split_once('/')
+                .map_or(value(text), |(a, b)| value(a) / value(b))
+        };
+        let values = Vec::from_iter(texts.map(quotient));
         let steps = Vec::from_iter(values.array_windows().map(|[a, b]| b - a));
 
         // Months and hours count up, and then start again.
@@ -182,6 +186,11 @@ impl Layout<'_> {
         let count = (1..=1 + usize::from(are_dates))
             .find(|&count| count < columns && self.fits(columns - count));
         if let Some(count) = count.filter(|_| self.names.is_none() || are_dates || is_count) {
+            ensure!(
+                !is_monotone || values.is_sorted() || self.wanted.shape == Expected::Square,
+                Input,
+                "the index in the first column runs backwards, and rows are read from the top; put them in increasing order"
+            );
             self.names = self.names.or(Some(self.columns[0]));
             self.columns.drain(..count);
         } else if self.wanted.shape == Expected::Any {
@@ -205,18 +214,22 @@ impl Layout<'_> {
         let (last, is_open) = (self.rows[rows - 1], !self.is_complete());
         let is_apart =
             self.names.is_some() || rows > 2 && last.number > self.rows[rows - 2].number + 1;
-        let has_sums = (across || is_open && (is_apart || rows > 3 && columns > 1))
-            && down(rows, Summary::Sum);
-        let has_means = is_open
-            && is_apart
-            && rows > 2
-            && rows * columns > 3
-            && (down(rows, Summary::Mean) || down(rows - 1, Summary::Sum));
+        let is_long = rows > 3 + usize::from(columns == 1);
+        let has_sums = (across || is_open && (is_apart || is_long)) && down(rows, Summary::Sum);
+        let has_others = || {
+            let upwards = |column, row| value(rows - 1 - row, column);
+            let second_last =
+                down(rows - 1, Summary::Sum) || is_long && down(rows - 1, Summary::Mean);
+            down(rows, Summary::Mean)
+                || second_last
+                || is_long && ends_in(Summary::Sum, columns, rows, &upwards)
+        };
+        let has_means = is_open && is_apart && rows > 2 && rows * columns > 3 && has_others();
         if declared.rows.is_none() && (has_sums || has_means) {
             let keys = format!("\"rows\": the number of rows of data, {COLUMNS}");
             return doubt(
                 last,
-                "the rows end in sums or means, which may be totals or data",
+                "the first or last rows are sums or means of the others, and may be totals or data",
                 &keys,
             );
         }

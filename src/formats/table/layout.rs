@@ -65,7 +65,8 @@ impl<'a> Layout<'a> {
                 || width > corner + 2 && line.texts()[corner + 1..].iter().all(is_name);
             line.kind(corner) == Empty || line.kind(corner) == Word && repeats_names()
         });
-        let start = (width - numbers).max(corner + usize::from(marked.is_some()));
+        let start =
+            (width - numbers).max(marked.map_or(corner, |top| top.margin().max(corner + 1)));
         let is_row = |line: &&Line| match marked {
             Some(_) => line.cells.len() == width && line.form().1 >= width - start,
             None => line.form() == (width, numbers),

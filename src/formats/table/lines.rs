@@ -9,6 +9,8 @@ use crate::formats::text::plain;
 const SEPARATORS: [char; 5] = ['\t', ';', '|', ',', ' '];
 /// The start of the text, from which the separator is chosen.
 const SAMPLE_BYTES: usize = 1 << 16;
+/// A cell that holds two quotes, which is no number and is not dropped as a blank one is.
+const EMPTY_QUOTES: &str = r#""""""""#;
 
 pub struct Line {
     pub number: usize,
@@ -36,8 +38,18 @@ impl Line {
         self.cells.iter().filter(|cell| cell.1 == kind).count()
     }
 
+    /// Not so a row of `None`, or of numbers with units or errors.
     pub fn is_words(&self) -> bool {
-        self.count(Kind::Number) == 0 && self.count(Kind::Word) > self.count(Kind::Flawed)
+        let last = self.texts().pop().unwrap_or_default();
+        let is_measured = last
+            .trim_start_matches('-')
+            .starts_with(|c: char| c.is_ascii_digit());
+        let is_repeated = self.cells.len() > 1 && self.cells.iter().all(|cell| *cell.0 == *last);
+        let is_doubtful =
+            is_repeated || is_measured && last.contains([' ', '.', ',', '^', '\u{b1}']);
+        !is_doubtful
+            && self.count(Kind::Number) == 0
+            && self.count(Kind::Word) > self.count(Kind::Flawed)
     }
 
     /// The number of empty cells at its start.
@@ -76,7 +88,10 @@ pub fn separator(text: &str, declared: &Declared) -> char {
         lines.retain(|line| !line.is_comment);
         let is_row = |line: &&Line| {
             let (width, numbers) = line.form();
-            width > line.margin() + 1 && numbers > 0 && numbers == line.count(Kind::Number)
+            let is_sound = mark != ' ' && line.count(Kind::Flawed) == 0;
+            width > line.margin() + 1
+                && numbers > 0
+                && (is_sound || numbers == line.count(Kind::Number))
         };
         let rows = lines.iter().filter(is_row).count();
         let is_used = mark == ' ' || lines.iter().any(|line| line.cells.len() > 1);
@@ -157,9 +172,11 @@ fn tidied(line: &str, separator: char) -> String {
     });
     let line = remarks.next().map_or(line, |(before, _)| before);
     match separator {
-        _ if line == "\"\"" => "?".into(),
+        _ if line == "\"\"" => EMPTY_QUOTES.into(),
         ' ' => {
-            let line = line.replace('\t', " ").replace(" \"\"", " ?");
+            let line = line
+                .replace('\t', " ")
+                .replace(" \"\"", &format!(" {EMPTY_QUOTES}"));
             let is_complex = line.ends_with(['i', 'j', 'm']);
             if is_complex {
                 line.replace(" + ", "+").replace(" - ", "-")

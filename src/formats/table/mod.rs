@@ -29,9 +29,10 @@ fn read_parted(text: &str, separator: char, wanted: &Wanted, reading: &Reading) 
     let lines = lines::split(text, separator)?;
     let mut layout = Layout::new(&lines, separator, wanted)?;
     layout.require_unsplit(&lines)?;
-    let settled = layout.settle_header().and_then(|()| layout.settle_index());
-    layout.require_whole(&lines).and(settled)?;
+    let settled = layout.settle_header();
     layout.keep_declared_rows()?;
+    let settled = settled.and_then(|()| layout.settle_index());
+    layout.require_whole(&lines).and(settled)?;
 
     let notation = layout.notation()?;
     let shape = vec![layout.rows.len(), layout.columns.len()];

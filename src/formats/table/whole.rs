@@ -31,7 +31,12 @@ impl Layout<'_> {
             self.header.unwrap_or(self.rows[0]).number,
             !self.is_complete(),
         );
-        for (at, line) in lines.iter().enumerate().rev() {
+        let is_read = |line: &Line| self.wanted.table.rows.is_none() || line.number <= last;
+        for (at, line) in lines[..lines.partition_point(is_read)]
+            .iter()
+            .enumerate()
+            .rev()
+        {
             let (number, is_within) = (line.number, (top..last).contains(&line.number));
             if line.is_comment {
                 let is_row = self.names.is_some()
@@ -72,15 +77,20 @@ impl Layout<'_> {
 
         let (numbers, words) = (line.count(Number), line.count(Word));
         let (width, blanks) = (self.rows[0].cells.len(), text.matches(' ').count());
-        let is_labels =
-            self.separator != ' ' && words > 1 && numbers == 0 && blanks < line.cells.len();
+        let (is_above, is_below) = (number + 1 == top, number == last + 1);
+        let is_index = |row: &&Line| row.text(0).parse::<u64>().is_ok();
+        let lacks_corner =
+            is_above && words + 1 == width && !self.is_complete() && self.rows.iter().all(is_index);
+        let is_labels = words > 1
+            && numbers == 0
+            && blanks < line.cells.len()
+            && (self.separator != ' ' || lacks_corner);
         ensure!(
             !(is_labels && number < top && self.wanted.table.columns.is_empty()),
             Input,
             "line {number} is a header that does not fit the rows at line {top}; keep one header with a name for each column, and begin other lines with #"
         );
 
-        let (is_above, is_below) = (number + 1 == top, number == last + 1);
         let (is_near, entries) = (is_above || is_below, numbers + line.count(Flawed));
         let may_be_row = if words == 0 || numbers >= self.columns.len().max(2) {
             true
@@ -88,7 +98,9 @@ impl Layout<'_> {
             false
         } else if entries == 0 {
             let is_name = self.names.is_some() && blanks == 0 && line.written >= width;
-            is_below && blanks < width && !text.contains(": ") || is_above && is_name
+            let is_aligned = self.separator != ' ' && line.cells.len() == width;
+            let is_terse = is_below && blanks < width || is_near && is_aligned;
+            is_terse && !text.contains(": ") || is_above && is_name
         } else {
             let has_few_words = words < entries + usize::from(is_near || self.names.is_some());
             self.separator != ' ' || has_few_words || is_near && numbers >= self.columns.len()
@@ -101,7 +113,7 @@ impl Layout<'_> {
         ensure!(
             !may_be_row,
             Input,
-            "{fault}. If the line is no row, begin it with #"
+            "{fault}. If the line is no row, begin it with #, or declare the \"header\""
         );
         Ok(())
     }
