@@ -17,7 +17,7 @@ fn doubt<T>(line: &Line, what: &str, keys: &str) -> Result<T> {
     let text = line.texts().join(" | ");
     Err(error!(
         Input,
-        "line {}, {text:.60?}: {what}; {cure}", line.number
+        "{what} (line {}: {text:.60?}); {cure}", line.number
     ))
 }
 

@@ -15,7 +15,7 @@ const EMPTY_QUOTES: &str = r#""""""""#;
 pub struct Line {
     pub number: usize,
     /// Without the empty ones at its end.
-    pub cells: Vec<(Box<str>, Kind)>,
+    pub cells: Box<[(Box<str>, Kind)]>,
     /// Their number with those.
     pub written: usize,
     pub is_comment: bool,
@@ -154,7 +154,7 @@ pub fn split(text: &str, separator: char) -> Result<Vec<Line>> {
         let is_comment = is_comment(raw) && !is_data;
         lines.push(Line {
             number,
-            cells,
+            cells: cells.into(),
             written,
             is_comment,
         });
