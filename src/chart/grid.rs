@@ -1,6 +1,7 @@
 //! The chart: the grid's points, and then the boundary.
 
-use super::probe::{Crossing, Loss, Probe, between};
+use super::arc::Place;
+use super::crossing::{Crossing, Probe, between};
 use super::tracing::trace;
 use super::vary::Vary;
 use crate::dense::map_tasks;
@@ -9,10 +10,9 @@ use crate::floquet::{Floquet, Stability};
 use crate::number::Scaled;
 use crate::options::Options;
 use crate::progress::Meter;
+use crate::rates::CHART_POINT_SECONDS;
 use faer::Par;
 
-/// A guess at the time of a point, which only sets how often progress reads the clock.
-const POINT_SECONDS: f64 = 1e-3;
 /// Along one axis the boundary is to meet the tolerance, so its points are analysed with this
 /// share of it where they can be.
 const SHARPER: f64 = 0.01;
@@ -31,7 +31,7 @@ pub struct ChartPoint {
     pub stability: Stability,
     /// The radius's estimated relative error, unless the check was switched off.
     pub error_estimate: Option<f64>,
-    loss: Loss,
+    probe: Probe,
 }
 
 /// Where the verdict turns unstable.
@@ -127,7 +127,7 @@ impl<'a> Grid<'a> {
             axes,
             values,
             floquet,
-            whole: options.for_pass(count, count * POINT_SECONDS),
+            whole: options.for_pass(count, count * CHART_POINT_SECONDS),
             single: Options {
                 meter: Meter::default(),
                 ..options.clone().top(1).par(Par::Seq)
@@ -142,12 +142,8 @@ impl<'a> Grid<'a> {
             spectral_radius: floquet.spectral_radius,
             stability: floquet.stability,
             error_estimate: floquet.accuracy.error_estimate,
-            loss: Loss::of(&floquet),
+            probe: Probe::new(&floquet, options.tolerance),
         })
-    }
-
-    fn probe(&self, at: &[f64], options: &Options) -> Option<Probe> {
-        Some(self.analyse(at, options).ok()?.probe(options.tolerance))
     }
 
     fn chart(&self) -> Result<Chart> {
@@ -158,37 +154,35 @@ impl<'a> Grid<'a> {
         };
         let points = map_tasks(self.whole.threads(), count, &point);
         self.whole.meter.advance(0.0)?;
-        let failures = Vec::from_iter(points.iter().filter_map(|point| point.as_ref().err()));
-        if failures.len() == count {
-            return Err(failures[0].clone());
+
+        let mut doubts = Vec::new();
+        let mut failures = points.iter().filter_map(|point| point.as_ref().err());
+        if let Some(first) = failures.next() {
+            let failed = 1 + failures.count();
+            if failed == count {
+                return Err(first.clone());
+            }
+            doubts.push(format!(
+                "{failed} of {count} points have no result, the first because {first}"
+            ));
         }
 
-        let probe =
-            |point: &Result<ChartPoint>| Some(point.as_ref().ok()?.probe(self.single.tolerance));
-        let probes = Vec::from_iter(points.iter().map(probe));
+        let probes = Vec::from_iter(points.iter().map(|point| Some(point.as_ref().ok()?.probe)));
         let (boundary, gaps) = match &self.values[..] {
-            [xs, ys] => self.curves([xs, ys], &probes)?,
+            [xs, ys] => self.curves(xs, ys, &probes)?,
             values => self.crossings(&values[0], &probes),
         };
         self.whole.meter.advance(0.0)?;
+        if gaps > 0 {
+            doubts.push(format!(
+                "the boundary is missing in {gaps} cells, where points between those of the grid have no result"
+            ));
+        }
 
-        let failed = failures.first().map(|first| {
-            format!(
-                "{} of {count} points have no result, the first because {first}",
-                failures.len()
-            )
-        });
-        let missing = (gaps > 0).then(|| {
-            format!("the boundary is missing in {gaps} cells, where points between those of the grid have no result")
-        });
-        let doubts = Vec::from_iter(failed.into_iter().chain(missing));
-        let estimates = points
-            .iter()
-            .flatten()
-            .filter_map(|point| point.error_estimate);
+        let estimate = |point: &Result<ChartPoint>| point.as_ref().ok()?.error_estimate;
         Ok(Chart {
             axes: self.axes.to_vec(),
-            error_estimate: estimates.reduce(f64::max),
+            error_estimate: points.iter().filter_map(estimate).reduce(f64::max),
             warning: (!doubts.is_empty()).then(|| doubts.join(". Also: ")),
             points,
             boundary,
@@ -197,35 +191,30 @@ impl<'a> Grid<'a> {
 
     /// The boundary along one axis, and the number of its values that could not be found.
     fn crossings(&self, values: &[f64], probes: &[Option<Probe>]) -> (Boundary, usize) {
-        let known = values
-            .iter()
-            .zip(probes)
-            .filter_map(|(&value, &probe)| Some((value, probe?)));
-        let known = Vec::from_iter(known);
-        let brackets = known.windows(2).map(|pair| [pair[0], pair[1]]);
-        let brackets =
-            Vec::from_iter(brackets.filter(|[a, b]| a.1.is_unstable() != b.1.is_unstable()));
+        let known =
+            Vec::from_iter((0..values.len()).filter_map(|at| Some((values[at], probes[at]?))));
+        let mut brackets = Vec::from_iter(known.array_windows().copied());
+        brackets.retain(|[a, b]| a.1.is_unstable() != b.1.is_unstable());
 
         let tolerance = self.single.tolerance;
-        let sharp = self
-            .single
-            .clone()
-            .tolerance((SHARPER * tolerance).max(1e-15));
+        let sharp_tolerance = (SHARPER * tolerance).max(1e-15);
+        let sharp = self.single.clone().tolerance(sharp_tolerance);
         let probe = |at: f64| {
-            self.probe(&[at], &sharp)
-                .or_else(|| self.probe(&[at], &self.single))
+            let point = self.analyse(&[at], &sharp);
+            Some(
+                point
+                    .or_else(|_| self.analyse(&[at], &self.single))
+                    .ok()?
+                    .probe,
+            )
         };
         let crossing = |at: usize| {
             // The tolerance is relative to the value, but for one that is far nearer zero than a step.
             let [(from, _), (to, _)] = brackets[at];
-            let least = if from * to > 0.0 {
-                from.abs().min(to.abs())
-            } else {
-                0.0
-            };
-            let size = least.max(SHARPER * (to - from).abs());
+            let nearest_zero = 0f64.clamp(from.min(to), from.max(to));
+            let size = nearest_zero.abs().max(SHARPER * (to - from).abs());
             let blind_width = BLIND_TOLERANCES * tolerance * from.abs().max(to.abs());
-            between(brackets[at], [tolerance * size / 2.0, blind_width], &probe)
+            between(brackets[at], tolerance * size / 2.0, blind_width, &probe)
         };
         let found = map_tasks(self.whole.threads(), brackets.len(), &crossing);
         let found = Vec::from_iter(found.into_iter().flatten());
@@ -234,30 +223,19 @@ impl<'a> Grid<'a> {
     }
 
     /// The boundary over two axes, and the number of cells in which it is missing.
-    fn curves(
-        &self,
-        values: [&Vec<f64>; 2],
-        probes: &[Option<Probe>],
-    ) -> Result<(Boundary, usize)> {
-        let parameters =
-            |place: [f64; 2]| [0, 1].map(|axis| interpolated(values[axis], place[axis]));
-        let probe = |place| self.probe(&parameters(place), &self.single);
-        let mut traced = trace(values.map(Vec::len), probes, &probe, &self.whole)?;
-        for crossing in traced.curves.iter_mut().flatten() {
-            crossing.at = parameters(crossing.at);
-        }
-        Ok((Boundary::Curves(traced.curves), traced.gaps))
-    }
-}
+    fn curves(&self, xs: &[f64], ys: &[f64], grid: &[Option<Probe>]) -> Result<(Boundary, usize)> {
+        let parameters = |place: Place| [interpolated(xs, place.re), interpolated(ys, place.im)];
+        let probe = |place| Some(self.analyse(&parameters(place), &self.single).ok()?.probe);
+        let (curves, gaps) = trace([xs.len(), ys.len()], grid, &probe, &self.whole)?;
 
-impl ChartPoint {
-    fn probe(&self, tolerance: f64) -> Probe {
-        Probe::new(
-            self.spectral_radius.ln_abs(),
-            self.stability,
-            self.loss,
-            tolerance,
-        )
+        let placed = |&Crossing { at, loss }: &Crossing<Place>| Crossing {
+            at: parameters(at),
+            loss,
+        };
+        let curves = curves
+            .iter()
+            .map(|curve| curve.iter().map(placed).collect());
+        Ok((Boundary::Curves(curves.collect()), gaps))
     }
 }
 

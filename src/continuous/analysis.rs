@@ -1,16 +1,15 @@
 //! The analyses of a differential equation, as the caller sees them.
 
+use super::collocation::{Collocated, Rule};
 use super::equation::Continuous;
-use super::ladder::{Ladder, Outcome};
-use super::real::Real;
 use super::survey::Survey;
-use super::{circle, constant};
+use super::{constant, periodic};
 use crate::driver::Accuracy;
 use crate::error::{Result, ensure};
-use crate::floquet::{Floquet, Multiplier, Stability, Unresolved};
+use crate::floquet::Floquet;
 use crate::model::Recurrence;
 use crate::options::Options;
-use faer::c64;
+use std::rc::Rc;
 
 /// The multipliers that are listed where a delay makes them infinitely many.
 const DEFAULT_TOP: usize = 6;
@@ -51,18 +50,10 @@ impl Continuous {
             "vectors are those of a recurrence; use discretize, and ask for the vectors of its result"
         );
         let (survey, wanted) = self.surveyed(options)?;
-        if self.period.is_none() {
-            return constant::floquet(self, &survey, wanted, options);
+        match self.period {
+            Some(_) => periodic::floquet(&survey, wanted, options),
+            None => constant::floquet(&survey, wanted, options),
         }
-
-        let mut ladder = Ladder::new(self, survey, wanted, options);
-        let mut outcome = ladder.climb()?;
-        let mut floquet = described(&outcome, &ladder.survey, options);
-        if floquet.stability == Stability::Marginal {
-            let is_defective = circle::is_defective(&ladder, &mut outcome, options)?;
-            floquet = described(&outcome, &ladder.survey, options).with_defect(is_defective);
-        }
-        Ok(floquet)
     }
 
     /// A recurrence whose [`top`](Options::top) largest multipliers are those of the equation.
@@ -72,51 +63,27 @@ impl Continuous {
     /// As for [`floquet`](Self::floquet).
     pub fn discretize(&self, options: &Options) -> Result<Discretization> {
         let (survey, wanted) = self.surveyed(options)?;
-        let mut ladder = Ladder::new(self, survey, wanted, options);
-        let outcome = ladder.climb()?;
-        let accuracy = described(&outcome, &ladder.survey, options).accuracy;
-        let (mesh, system) = (outcome.run.mesh, outcome.run.steps.system);
+        let run = periodic::refined(&survey, wanted, options)?;
+        let accuracy = run.floquet(options).accuracy;
+        let Collocated { mesh, system, .. } = run.collocated;
         Ok(Discretization {
             system,
             times: mesh.nodes(),
-            stages: f64::rule(mesh.stages).points.clone(),
-            delayed: ladder.survey.delayed,
+            stages: Rule::of(mesh.stages).points.clone(),
+            delayed: mesh.survey.delayed.clone(),
             accuracy,
         })
     }
 
     /// Also returns the number of multipliers that are wanted.
-    fn surveyed(&self, options: &Options) -> Result<(Survey, usize)> {
+    fn surveyed(&self, options: &Options) -> Result<(Rc<Survey>, usize)> {
         options.validate()?;
         options.require_uncertified()?;
         let survey = Survey::new(self, options.tolerance, options)?;
-        let wanted = match survey.delayed.is_empty() {
-            true => options.top.unwrap_or(usize::MAX).min(self.dimension),
-            false => options.top.unwrap_or(DEFAULT_TOP),
+        let wanted = match survey.has_delay() {
+            true => options.top.unwrap_or(DEFAULT_TOP),
+            false => options.top.unwrap_or(usize::MAX).min(self.dimension),
         };
         Ok((survey, wanted))
     }
-}
-
-/// The verdict is that of the spectral radius alone.
-fn described(Outcome { run, account }: &Outcome, survey: &Survey, options: &Options) -> Floquet {
-    let multipliers = run.found[..account.sure].iter().map(|own| {
-        let exponent = c64::new(own.value.ln_abs(), own.value.arg()) / survey.span;
-        Multiplier::new(own.value, exponent, options.checked.then_some(own.error))
-    });
-    let unresolved = account.below.map(|below| Unresolved {
-        below,
-        count: survey
-            .delayed
-            .is_empty()
-            .then(|| survey.units.len() - account.sure),
-    });
-    let mut accuracy = Accuracy::new::<f64>(run.technique, run.precision, None);
-    accuracy.note_mesh(run.mesh.stages, run.mesh.elements() as usize);
-    Floquet::of_list(
-        multipliers.collect(),
-        unresolved,
-        accuracy,
-        options.tolerance,
-    )
 }

@@ -1,7 +1,7 @@
 //! The differential equation, and its coefficients at a time.
 
 use crate::error::{Result, ensure};
-use crate::model::{Floats, Fractions};
+use crate::model::Fractions;
 use crate::number::{Big, Double, Field, Rational};
 use faer::Mat;
 use std::sync::Arc;
@@ -56,19 +56,15 @@ impl<S> Values<S> {
     }
 
     pub fn entries_mut(&mut self) -> impl Iterator<Item = &mut S> {
-        self.blocks
-            .iter_mut()
-            .chain(&mut self.delays)
-            .chain(&mut self.mass)
+        let blocks = self.blocks.iter_mut();
+        blocks.chain(&mut self.delays).chain(&mut self.mass)
     }
 
     pub fn map<U>(&self, mut change: impl FnMut(&S) -> U) -> Values<U> {
-        let [blocks, delays, mass] = [&self.blocks, &self.delays, &self.mass]
-            .map(|part| part.iter().map(&mut change).collect());
         Values {
-            blocks,
-            delays,
-            mass,
+            blocks: self.blocks.iter().map(&mut change).collect(),
+            delays: self.delays.iter().map(&mut change).collect(),
+            mass: self.mass.iter().map(&mut change).collect(),
         }
     }
 }
@@ -187,8 +183,17 @@ impl Continuous {
         self
     }
 
-    pub(super) fn fill(&self, time: f64, values: &mut Values<f64>) -> Result<()> {
-        self.fills.iter().try_for_each(|fill| fill(time, values))
+    pub(super) fn call_closures(&self, time: f64) -> Result<Values<f64>> {
+        let mut values = self.zeros();
+        for fill in &self.fills {
+            fill(time, &mut values)?;
+        }
+        ensure!(
+            values.entries().all(Field::is_finite),
+            Input,
+            "a coefficient or a delay is NaN or infinite at t = {time:?}; give finite ones"
+        );
+        Ok(values)
     }
 
     pub(super) fn zeros<S: Field>(&self) -> Values<S> {
@@ -197,19 +202,6 @@ impl Continuous {
             blocks: vec![S::zero(); (self.delays + 1) * area],
             delays: vec![S::zero(); self.delays],
             mass: vec![S::zero(); usize::from(self.has_mass) * area],
-        }
-    }
-
-    /// What constant coefficients with these `floats` stand for, to so many `bits`.
-    pub(super) fn fractions(&self, floats: &Values<f64>, bits: u32) -> Fractions<Values<Rational>> {
-        if let Some(formulas) = &self.formulas {
-            return formulas.fractions(floats, bits);
-        }
-        let meaning = Floats::default().beside(floats.entries());
-        Fractions {
-            values: floats.map(|&float| meaning.exact(float)),
-            are_exact: true,
-            are_typed: floats.entries().all(|&float| meaning.are_typed(&[float])),
         }
     }
 

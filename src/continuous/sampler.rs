@@ -2,23 +2,25 @@
 
 use super::equation::{Continuous, Evaluation, Values};
 use super::real::Real;
-use super::times::SAME_TIME;
 use crate::dense::{Lu, Matrix, clearly_invertible};
 use crate::error::{Result, ensure, error};
 use crate::kernel::View;
-use crate::model::Floats;
 
 /// M counts as singular from about the inverse of this condition number.
 const MASS_MARGIN: f64 = 1e-14;
 
 pub struct Sampler<'a, S> {
     pub equation: &'a Continuous,
-    formulas: Option<Box<dyn Evaluation<S> + 'a>>,
+    pub formulas: Option<Box<dyn Evaluation<S> + 'a>>,
     values: Values<S>,
-    /// What the closures gave.
-    floats: Values<f64>,
     /// Whether the determinant of M was positive so far.
     mass_is_positive: Option<bool>,
+}
+
+/// The d x d matrix with these `entries`.
+pub fn square<S: Real>(entries: &[S]) -> Matrix<S> {
+    let d = entries.len().isqrt();
+    Matrix::from_view(View::new(entries, d, d, d))
 }
 
 impl<'a, S: Real> Sampler<'a, S> {
@@ -27,7 +29,6 @@ impl<'a, S: Real> Sampler<'a, S> {
             equation,
             formulas: equation.formulas.as_deref().map(S::evaluation),
             values: equation.zeros(),
-            floats: equation.zeros(),
             mass_is_positive: None,
         }
     }
@@ -35,9 +36,13 @@ impl<'a, S: Real> Sampler<'a, S> {
     /// The coefficients as they were given.
     pub fn undivided(&mut self, time: &S) -> Result<&Values<S>> {
         let plain_time = self.equation.period.map_or(0.0, |_| time.rounded());
-        match &mut self.formulas {
-            Some(formulas) => formulas.fill(time, &mut self.values)?,
-            None => self.call_closures(plain_time)?,
+        if let Some(formulas) = &mut self.formulas {
+            formulas.fill(time, &mut self.values)?;
+        } else {
+            let floats = self.equation.call_closures(plain_time)?;
+            for (value, &float) in self.values.entries_mut().zip(floats.entries()) {
+                *value = S::meant(float);
+            }
         }
         for (term, tau) in self.values.delays.iter().map(S::rounded).enumerate() {
             ensure!(
@@ -50,28 +55,18 @@ impl<'a, S: Real> Sampler<'a, S> {
         Ok(&self.values)
     }
 
-    fn call_closures(&mut self, time: f64) -> Result<()> {
-        self.equation.fill(time, &mut self.floats)?;
-        ensure!(
-            self.floats.entries().all(|entry| entry.is_finite()),
-            Input,
-            "a coefficient or a delay is NaN or infinite at t = {time:?}; give finite ones"
-        );
-        let (floats, bits) = (Floats::default(), S::of(1.0).precision());
-        for (value, &float) in self.values.entries_mut().zip(self.floats.entries()) {
-            *value = match S::HARDWARE {
-                true => S::of(float),
-                false => floats.real(float, bits),
-            };
-        }
-        Ok(())
-    }
-
     /// The coefficients, divided by M.
     pub fn at(&mut self, time: &S) -> Result<&Values<S>> {
         self.undivided(time)?;
         if self.equation.has_mass {
-            self.divide(time.rounded())?;
+            self.divide().ok_or_else(|| {
+                error!(
+                    Input,
+                    "mass is singular, or nearly so, at or before t = {:?}; eliminate the \
+                     algebraic constraints",
+                    time.rounded()
+                )
+            })?;
         }
         Ok(&self.values)
     }
@@ -80,50 +75,36 @@ impl<'a, S: Real> Sampler<'a, S> {
         Ok(self.undivided(&S::of(time))?.delays[term].rounded())
     }
 
-    /// The true period, given its float.
-    pub fn period(&self, float: f64) -> S {
-        let period = self.formulas.as_ref().and_then(|own| own.period());
-        period.unwrap_or_else(|| Floats::default().real(float, S::of(1.0).precision()))
-    }
-
-    /// The true time of the break at about this `time`, and how much later the last formula switches there.
-    pub fn jump(&mut self, time: f64, period: f64) -> (S, f64) {
-        let around = [-2.0, 2.0].map(|side| S::of(time + side * SAME_TIME * period));
-        match self.formulas.as_mut().and_then(|own| own.switches(around)) {
-            Some([first, last]) => (first.clone(), last.sub(&first).rounded()),
-            None => (Floats::default().real(time, S::of(1.0).precision()), 0.0),
+    /// `None` if M is singular, or its determinant has changed sign since the first sample.
+    fn divide(&mut self) -> Option<()> {
+        let (d, mass) = (self.equation.dimension, square(&self.values.mass));
+        let is_first = self.mass_is_positive.is_none();
+        if is_first && !clearly_invertible(&mass.map(S::rounded), MASS_MARGIN) {
+            return None;
         }
-    }
-
-    fn divide(&mut self, time: f64) -> Result<()> {
-        let d = self.equation.dimension;
-        let mass = Matrix::from_view(View::new(&self.values.mass, d, d, d));
-        let singular = || {
-            error!(
-                Input,
-                "mass is singular, or nearly so, at or before t = {time:?}; eliminate the \
-                 algebraic constraints"
-            )
-        };
-
-        if self.mass_is_positive.is_none()
-            && !clearly_invertible(&mass.map(S::rounded), MASS_MARGIN)
-        {
-            return Err(singular());
-        }
-        let factors = Lu::new(mass, 1).ok_or_else(singular)?;
+        let factors = Lu::new(mass, 1)?;
         let is_positive = !factors.determinant().mantissa.is_negative();
         if *self.mass_is_positive.get_or_insert(is_positive) != is_positive {
-            return Err(singular());
+            return None;
         }
 
         for block in self.values.blocks.chunks_exact_mut(d * d) {
-            let quotient = factors.solve(View::new(block, d, d, d));
-            if !quotient.is_finite() {
-                return Err(singular());
-            }
-            block.clone_from_slice(quotient.entries());
+            block.clone_from_slice(factors.solve(View::new(block, d, d, d)).entries());
         }
-        Ok(())
+        self.values.blocks.iter().all(S::is_finite).then_some(())
+    }
+}
+
+impl Sampler<'_, f64> {
+    /// A row for each time: the blocks, divided by M, and then the delays.
+    pub fn table(&mut self, times: &[f64]) -> Result<Matrix<f64>> {
+        let area = self.values.blocks.len();
+        let mut table = Matrix::zeros(times.len(), area + self.equation.delays);
+        for (at, time) in times.iter().enumerate() {
+            let values = self.at(time)?;
+            table.row_mut(at)[..area].copy_from_slice(&values.blocks);
+            table.row_mut(at)[area..].copy_from_slice(&values.delays);
+        }
+        Ok(table)
     }
 }

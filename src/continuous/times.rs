@@ -10,13 +10,14 @@ pub const INSET: f64 = 4.0 * SAME_TIME;
 pub const HELD: f64 = 1e-9;
 
 /// The times, brought into [0, period), in order and each once.
-pub fn within_period(times: impl Iterator<Item = f64>, period: f64) -> Vec<f64> {
+pub fn within_period(mut times: Vec<f64>, period: f64) -> Vec<f64> {
     let gap = SAME_TIME * period;
-    let reduced = times.map(|time| match time.rem_euclid(period) {
-        time if time < gap || time > period - gap => 0.0,
-        time => time,
-    });
-    let mut times = Vec::from_iter(reduced);
+    for time in &mut times {
+        *time = time.rem_euclid(period);
+        if *time < gap || *time > period - gap {
+            *time = 0.0;
+        }
+    }
     times.order_by(f64::total_cmp);
     times.dedup_by(|later, earlier| *later - *earlier < gap);
     times

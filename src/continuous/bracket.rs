@@ -5,14 +5,13 @@ const MAX_STEPS: usize = 250;
 /// Where the function has no value, these shares of the bracket are tried in turn.
 const DETOURS: [f64; 2] = [0.45, 0.7];
 
-/// A place within `resolution` of one where the function turns positive. Each end is a place and its
+/// A place within `resolution` of one where the function turns positive. Each end of the `bracket` is a place and its
 /// value, of which exactly one is positive. `None` if the function has too few values.
-pub fn root(
-    ends: [(f64, f64); 2],
+pub fn sign_change(
+    mut bracket: [(f64, f64); 2],
     resolution: f64,
     function: &mut dyn FnMut(f64) -> Option<f64>,
 ) -> Option<f64> {
-    let mut bracket = ends;
     if bracket[0].0 > bracket[1].0 {
         bracket.reverse();
     }
@@ -40,10 +39,8 @@ pub fn root(
             }
             _ => middle,
         };
-        let mut places = [trial]
-            .into_iter()
-            .chain(DETOURS.map(|share| low + share * width));
-        let found = places.find_map(|place| Some((place, function(place)?)))?;
+        let places = [trial, low + DETOURS[0] * width, low + DETOURS[1] * width];
+        let found = places.iter().find_map(|&at| Some((at, function(at)?)))?;
 
         // Secants are of no use where the function is flat, as it is over a marginal region.
         let side = usize::from((found.1 > 0.0) == (bracket[1].1 > 0.0));
@@ -53,11 +50,9 @@ pub fn root(
     }
 
     let [(low, _), (high, _)] = bracket;
-    let place = secant(bracket);
-    Some(if place.is_finite() {
-        place.clamp(low, high)
-    } else {
-        low.midpoint(high)
+    Some(match secant(bracket) {
+        place if place.is_finite() => place.clamp(low, high),
+        _ => low.midpoint(high),
     })
 }
 

@@ -1,8 +1,7 @@
 //! One point's side of the boundary, and the boundary's place between two points.
 
-use crate::continuous::root;
+use crate::continuous::sign_change;
 use crate::floquet::{Floquet, Stability};
-use crate::sorting::SortOnce;
 
 /// Where the largest multiplier leaves the unit circle.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,18 +23,6 @@ impl Loss {
             Self::Complex => "complex",
         }
     }
-
-    pub(super) fn of(floquet: &Floquet) -> Self {
-        let Some(largest) = floquet.multipliers.first() else {
-            return Self::Complex;
-        };
-
-        match largest.value.mantissa {
-            value if value.im != 0.0 => Self::Complex,
-            value if value.re > 0.0 => Self::PlusOne,
-            _ => Self::MinusOne,
-        }
-    }
 }
 
 /// A point of the boundary.
@@ -48,19 +35,30 @@ pub struct Crossing<P> {
     pub loss: Loss,
 }
 
-#[derive(Clone, Copy, Debug)]
+/// What the search for the boundary needs of one analysis.
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Probe {
     /// The logarithm of the spectral radius less the tolerance. It is positive just where the
     /// verdict is unstable.
     pub excess: f64,
-    pub loss: Loss,
+    loss: Loss,
 }
 
 impl Probe {
-    pub fn new(growth: f64, stability: Stability, loss: Loss, tolerance: f64) -> Self {
-        let excess = match stability {
-            Stability::Unstable => (growth - tolerance).max(f64::MIN_POSITIVE),
-            _ => (growth - tolerance).min(0.0),
+    pub fn new(floquet: &Floquet, tolerance: f64) -> Self {
+        let excess = floquet.spectral_radius.ln_abs() - tolerance;
+        let excess = match floquet.stability {
+            Stability::Unstable => excess.max(f64::MIN_POSITIVE),
+            _ => excess.min(0.0),
+        };
+        let loss = match floquet
+            .multipliers
+            .first()
+            .map(|first| first.value.mantissa)
+        {
+            Some(value) if value.im == 0.0 && value.re > 0.0 => Loss::PlusOne,
+            Some(value) if value.im == 0.0 => Loss::MinusOne,
+            _ => Loss::Complex,
         };
         Self { excess, loss }
     }
@@ -75,26 +73,22 @@ impl Probe {
 /// Very near two multipliers that meet, a point may have no verdict. The search then ends, and
 /// counts if it has come within `blind_width`.
 pub fn between(
-    ends: [(f64, Probe); 2],
-    [resolution, blind_width]: [f64; 2],
+    [a, b]: [(f64, Probe); 2],
+    resolution: f64,
+    blind_width: f64,
     probe: &dyn Fn(f64) -> Option<Probe>,
 ) -> Option<Crossing<f64>> {
     // The latest point on each side is the nearest. The unstable one shows which multiplier leaves.
-    let mut nearest = ends;
-    nearest.order_by_key(|end| end.1.is_unstable());
-    let mut excess = |place: f64| {
+    let mut nearest = if a.1.is_unstable() { [b, a] } else { [a, b] };
+    let excess = &mut |place: f64| {
         let found = probe(place)?;
         nearest[usize::from(found.is_unstable())] = (place, found);
         Some(found.excess)
     };
-    let found = root(
-        ends.map(|(place, end)| (place, end.excess)),
-        resolution,
-        &mut excess,
-    );
+    let found = sign_change([(a.0, a.1.excess), (b.0, b.1.excess)], resolution, excess);
 
-    let [(inside, _), (outside, Probe { loss, .. })] = nearest;
-    let is_near = (outside - inside).abs() <= blind_width;
-    let at = found.or(is_near.then(|| inside.midpoint(outside)))?;
+    let [(stable, _), (unstable, Probe { loss, .. })] = nearest;
+    let is_near = (unstable - stable).abs() <= blind_width;
+    let at = found.or(is_near.then_some(stable.midpoint(unstable)))?;
     Some(Crossing { at, loss })
 }

@@ -1,65 +1,42 @@
-//! How fast solutions can turn, from the sizes of the coefficients alone.
+//! What follows from the sizes of the coefficients alone: how fast solutions can turn, their units, and what drives what.
 
 use crate::dense::Matrix;
 
 /// The norm of the 256th power is within 4% of the root, where the units differ by 10^4.
 const SQUARINGS: usize = 8;
-/// Leaves room in the range of f64 for products of units.
-const LEAST_UNIT: f64 = 1e-60;
+
+/// The largest modulus, or zero. A NaN is passed over.
+pub fn peak(values: &[f64]) -> f64 {
+    values.iter().fold(0.0, |most, value| value.abs().max(most))
+}
 
 /// An upper bound on the spectral radius of a matrix of sizes, and so of any matrix with entries of
 /// those sizes. It is Gelfand's formula, which does not depend on the components' units.
 pub fn perron_root(sizes: &Matrix<f64>) -> f64 {
-    let row_sum = |matrix: &Matrix<f64>| {
-        let sums = (0..matrix.rows()).map(|i| matrix.row(i).iter().sum::<f64>());
-        sums.fold(0.0, f64::max)
-    };
     let mut power = sizes.clone();
     let mut norms = [0.0; SQUARINGS + 1];
-    for (squaring, kept) in norms.iter_mut().enumerate() {
-        let norm = row_sum(&power);
-        if norm == 0.0 || !norm.is_finite() {
-            return norm;
+    for (squaring, norm) in norms.iter_mut().enumerate() {
+        let row_sums = (0..power.rows()).map(|i| power.row(i).iter().sum());
+        *norm = row_sums.fold(0.0, f64::max);
+        if *norm == 0.0 || !norm.is_finite() {
+            return *norm;
         }
-        *kept = norm;
         if squaring < SQUARINGS {
-            power
-                .entries_mut()
-                .iter_mut()
-                .for_each(|entry| *entry /= norm);
+            for entry in power.entries_mut() {
+                *entry /= *norm;
+            }
             power = power.times(&power);
         }
     }
-    norms
-        .iter()
-        .rfold(1.0, |later: f64, norm| norm * later.sqrt())
+    norms.iter().rfold(1.0, |root, norm| norm * f64::sqrt(root))
 }
 
-/// A unit for each component in which no entry exceeds `rate`, given that the Perron root does not.
-pub fn units(sizes: &Matrix<f64>, rate: f64) -> Vec<f64> {
-    raised(vec![1.0; sizes.rows()], sizes, rate)
-}
-
-/// The same, but a component that is driven by others, and does not act back, is measured by how hard they drive it.
-pub fn driven_units(sizes: &Matrix<f64>, rate: f64, depends: &[bool]) -> Vec<f64> {
-    let d = sizes.rows();
-    let is_driven = |i: usize| (0..d).any(|j| depends[i * d + j] && !depends[j * d + i]);
-    raised(
-        (0..d)
-            .map(|i| if is_driven(i) { LEAST_UNIT } else { 1.0 })
-            .collect(),
-        sizes,
-        rate,
-    )
-}
-
-fn raised(mut units: Vec<f64>, sizes: &Matrix<f64>, rate: f64) -> Vec<f64> {
-    let d = sizes.rows();
-
+/// Raises the components' `units` until no entry exceeds `rate`, given that the Perron root does not.
+pub fn balanced_units(sizes: &Matrix<f64>, rate: f64, mut units: Vec<f64>) -> Vec<f64> {
     // These are longest paths, which Bellman and Ford's d sweeps settle.
-    for _ in 0..d {
+    for _ in 0..units.len() {
         let mut has_changed = false;
-        for i in 0..d {
+        for i in 0..units.len() {
             let driven = sizes.row(i).iter().zip(&units);
             let needed = driven.fold(0.0, |most, (size, unit)| f64::max(most, size / rate * unit));
             if needed > units[i] && needed.is_finite() {

@@ -1,70 +1,23 @@
 //! Gauss points on [0, 1], and the polynomials through them.
 
-use super::real::Real;
+use crate::continuous::lagrange::Basis;
+use crate::continuous::real::{PRECISIONS, Real};
+use crate::dense::Matrix;
+use std::any::Any;
 use std::f64::consts::PI;
+use std::sync::OnceLock;
 
 /// Beyond this, halving the elements gains more than further stages.
 pub const MAX_STAGES: usize = 20;
 /// Newton's method doubles the two digits of its start at each step.
 const NEWTON_STEPS: usize = 7;
 
-/// The Lagrange polynomials of some points, in barycentric form (Berrut and Trefethen 2004).
-pub struct Basis<S> {
-    points: Vec<S>,
-    weights: Vec<S>,
-}
-
-impl<S: Real> Basis<S> {
-    pub fn new(points: Vec<S>) -> Self {
-        let weight = |own: usize| {
-            let others = (0..points.len()).filter(|&other| other != own);
-            let gaps = others.map(|other| points[own].sub(&points[other]));
-            S::of(1.0).div(&gaps.fold(S::of(1.0), |product, gap| product.mul(&gap)))
-        };
-        Self {
-            weights: (0..points.len()).map(weight).collect(),
-            points,
-        }
-    }
-
-    /// Writes the value of each polynomial at `place`.
-    pub fn at(&self, place: &S, values: &mut [S]) {
-        let mut sum = S::zero();
-        for (at, (weight, point)) in self.weights.iter().zip(&self.points).enumerate() {
-            let gap = place.sub(point);
-            if gap.is_zero() {
-                values.fill(S::zero());
-                values[at] = S::of(1.0);
-                return;
-            }
-            values[at] = weight.div(&gap);
-            sum = sum.add(&values[at]);
-        }
-        let scale = S::of(1.0).div(&sum);
-        values
-            .iter_mut()
-            .for_each(|value| *value = value.mul(&scale));
-    }
-
-    /// The slope of polynomial `j` at point `i`.
-    fn slope(&self, i: usize, j: usize) -> S {
-        let gap = |other: usize| self.points[i].sub(&self.points[other]);
-        if i != j {
-            return self.weights[j].div(&self.weights[i]).div(&gap(j));
-        }
-        let others = (0..self.points.len()).filter(|&other| other != i);
-        others.fold(S::zero(), |sum, other| {
-            sum.add(&S::of(1.0).div(&gap(other)))
-        })
-    }
-}
-
 /// Collocation at s Gauss points. On an element, the solution is a polynomial of degree s.
 pub struct Rule<S> {
     pub points: Vec<S>,
     pub weights: Vec<S>,
-    /// Row by row: the solution's slope at each point, from its increments since the element's start.
-    pub slopes: Vec<S>,
+    /// The solution's slope at each point, from its increments since the element's start.
+    pub slopes: Matrix<S>,
     /// Its increment at the element's end, from those at the points.
     pub end: Vec<S>,
     /// Through the points: the polynomials on which a delayed term is projected.
@@ -74,25 +27,26 @@ pub struct Rule<S> {
 }
 
 impl<S: Real> Rule<S> {
-    pub fn new(stages: usize) -> Self {
+    /// Each is computed once.
+    pub fn of(stages: usize) -> &'static Self {
+        static RULES: [[OnceLock<Box<dyn Any + Send + Sync>>; MAX_STAGES + 1]; PRECISIONS.len()] =
+            [const { [const { OnceLock::new() }; _] }; _];
+        let arithmetic = PRECISIONS.partition_point(|&coarser| coarser < S::PRECISION);
+        let rule = RULES[arithmetic][stages].get_or_init(|| Box::new(Self::new(stages)));
+        rule.downcast_ref().expect("each precision has one type")
+    }
+
+    fn new(stages: usize) -> Self {
         let (points, weights): (Vec<S>, Vec<S>) = (0..stages).map(|k| gauss(stages, k)).unzip();
         let from_start = Basis::new([&[S::of(0.0)], &points[..]].concat());
-        let slope = |at: usize| from_start.slope(at / stages + 1, at % stages + 1);
-        let mut end = vec![S::zero(); stages + 1];
-        from_start.at(&S::of(1.0), &mut end);
-
         Self {
-            slopes: (0..stages * stages).map(slope).collect(),
-            end: end.split_off(1),
+            slopes: Matrix::from_fn(stages, stages, |i, j| from_start.slope(i + 1, j + 1)),
+            end: from_start.at(&S::of(1.0)).split_off(1),
             tests: Basis::new(points.clone()),
             stored: Basis::new([&points[..], &[S::of(1.0)]].concat()),
             points,
             weights,
         }
-    }
-
-    pub fn stages(&self) -> usize {
-        self.points.len()
     }
 }
 

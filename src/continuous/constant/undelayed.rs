@@ -1,0 +1,121 @@
+//! Without a delay, the roots are the eigenvalues of the pencil M x' = A x, and there is no mesh.
+
+use super::polish::polish;
+use super::roots::{Root, Roots, sort};
+use crate::continuous::equation::{Continuous, Values};
+use crate::continuous::sampler::Sampler;
+use crate::continuous::survey::Survey;
+use crate::error::Result;
+use crate::floquet::{Estimated, REACH_CAP, spectrum};
+use crate::model::{Floats, Fractions, Meaning, Recurrence, Rounding, Written};
+use crate::number::{Field, Rational, UNIT};
+use crate::options::Options;
+
+/// Any delayed term is zero, or has no delay.
+pub fn pencil(equation: &Continuous) -> Result<Recurrence<f64>> {
+    let (d, formulas) = (equation.dimension, equation.formulas.clone());
+    let floats = Sampler::<f64>::new(equation).undivided(&0.0)?.clone();
+    if equation.delays == 0
+        && formulas
+            .as_ref()
+            .is_none_or(|given| given.has_only_floats())
+    {
+        return summed(floats, d);
+    }
+    let written = Written::on_demand(move |bits| {
+        let fractions = match &formulas {
+            Some(formulas) => formulas.fractions(&floats, bits),
+            None => meant(&floats),
+        };
+        let pencil = summed(fractions.values.map(Field::to_exact), d);
+        Fractions {
+            values: pencil.expect("its blocks are square"),
+            are_exact: fractions.are_exact,
+            are_typed: fractions.are_typed,
+        }
+    });
+    let mut pencil = written.get(0).values.imported::<f64>(Rounding::default());
+    pencil.meaning = Meaning::Written(written);
+    Ok(pencil)
+}
+
+/// The pencil whose A is the sum of all blocks.
+fn summed<T: Field>(values: Values<T>, d: usize) -> Result<Recurrence<T>> {
+    let mut sum = vec![T::zero(); d * d];
+    for (at, entry) in values.blocks.iter().enumerate() {
+        sum[at % (d * d)] = sum[at % (d * d)].add(entry);
+    }
+    Ok(Recurrence::from_blocks(d, &[1], sum)?.with_leading_blocks(values.mass))
+}
+
+/// What the `floats` of closures stand for.
+fn meant(floats: &Values<f64>) -> Fractions<Values<Rational>> {
+    let meaning = Floats::default().beside(floats.entries());
+    Fractions {
+        values: floats.map(|&float| meaning.exact(float)),
+        are_exact: true,
+        are_typed: floats.entries().all(|&float| meaning.are_typed(&[float])),
+    }
+}
+
+/// All roots, of which the `wanted` rightmost are polished.
+pub fn eigenvalues(
+    pencil: &Recurrence<f64>,
+    survey: &Survey,
+    wanted: usize,
+    options: &Options,
+) -> Result<Roots> {
+    // A multiplier's relative error is its eigenvalue's absolute one, so large ones need more digits.
+    let (rate, tolerance) = (survey.stretches[0].rate, options.tolerance);
+    let relative = tolerance / 4.0 / (rate * survey.span).max(1.0);
+    let relative = relative.clamp(tolerance.min(1e-12), 1.0);
+    let spectrum = spectrum(
+        pencil,
+        pencil.dimension,
+        &options.clone().tolerance(relative),
+    )?;
+    let root = |&(value, error): &Estimated| {
+        let size = match value.is_zero() {
+            true => UNIT * rate,
+            false => value.saturated().norm(),
+        };
+        let error = if error < f64::MAX { error } else { REACH_CAP };
+        Root::new(value.saturated(), size * error)
+    };
+    let mut found = Vec::from_iter(spectrum.multipliers.iter().map(root));
+    sort(&mut found);
+
+    if let Some(last) = found.get(wanted - 1) {
+        let cut = last.plain().re - last.error - tolerance / survey.span;
+        let last_rival = found.iter().rposition(|root| root.reach() >= cut);
+        polish(
+            &mut found,
+            last_rival.map_or(0, |at| at + 1),
+            survey,
+            options,
+        )?;
+    }
+    let mut roots = Roots::new(
+        found,
+        f64::NEG_INFINITY,
+        spectrum.method,
+        spectrum.precision,
+    );
+    roots.accuracy.method.insert_str(0, "eigenvalues by ");
+    Ok(roots)
+}
+
+/// Whether the Jordan form has a block of two or more on the axis, where the roots `on_axis` were found.
+pub fn is_defective(pencil: &Recurrence<f64>, on_axis: &[Root], options: &Options) -> Result<bool> {
+    let (jordan, tolerance) = (
+        pencil.jordan(&options.clone().factors(false))?,
+        options.tolerance,
+    );
+    Ok(jordan.eigenvalues.iter().any(|eigenvalue| {
+        let value = eigenvalue.value.value.saturated();
+        let is_near =
+            |root: &Root| (root.plain() - value).norm() <= root.error + tolerance * value.norm();
+        let is_on_axis = Root::new(value, 0.0).is_on_axis(tolerance) || on_axis.iter().any(is_near);
+        eigenvalue.blocks[0] > 1 && is_on_axis
+    }))
+}
