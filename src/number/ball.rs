@@ -39,9 +39,11 @@ impl Ball {
 impl Field for Ball {
     const ENCLOSES: bool = true;
 
+    #[inline(never)]
     fn from_c64(value: c64) -> Self {
         Self::point(Big::from_c64(value))
     }
+    #[inline(never)]
     fn from_exact(value: &ComplexRational, bits: u32) -> Self {
         let (numerator, denominator) = value.re.parts();
         let [numerator, denominator] = [numerator.clone(), denominator.clone().into()]
@@ -54,10 +56,12 @@ impl Field for Ball {
     fn approx(&self) -> Scaled<c64> {
         self.midpoint.approx()
     }
+    #[inline(never)]
     fn add(&self, other: &Self) -> Self {
         let inherited = self.radius.add(&other.radius);
         Self::enclosing(self.midpoint.sum(&other.midpoint), inherited)
     }
+    #[inline(never)]
     fn mul(&self, other: &Self) -> Self {
         // |xy - ab| <= (|a| + r) s + |b| r, for x within r of a and y within s of b.
         let reach = self.midpoint.modulus_near().add(&self.radius);
@@ -66,6 +70,7 @@ impl Field for Ball {
             .add(&other.midpoint.modulus_near().mul(&self.radius));
         Self::enclosing(self.midpoint.product(&other.midpoint), inherited)
     }
+    #[inline(never)]
     fn div(&self, other: &Self) -> Self {
         // A divisor that is hardly known to differ from zero bounds nothing.
         let divisor = other.midpoint.modulus_near();
@@ -82,6 +87,7 @@ impl Field for Ball {
         let inherited = moved.div(&divisor).ldexp(1);
         Self::enclosing(self.midpoint.quotient(&other.midpoint), inherited)
     }
+    #[inline(never)]
     fn neg(&self) -> Self {
         Self {
             midpoint: self.midpoint.neg(),
@@ -92,12 +98,14 @@ impl Field for Ball {
     fn is_zero(&self) -> bool {
         self.midpoint.is_zero() && self.radius.is_zero()
     }
+    #[inline(never)]
     fn ldexp(&self, shift: i128) -> Self {
         Self {
             midpoint: self.midpoint.ldexp(shift),
             radius: self.radius.ldexp(shift),
         }
     }
+    #[inline(never)]
     fn magnitude(&self) -> Magnitude {
         self.midpoint.modulus_near()
     }
@@ -114,6 +122,7 @@ impl Field for Ball {
         self.radius
     }
 
+    #[inline(never)]
     fn widened(self, radius: Magnitude) -> Self {
         Self {
             radius: self.radius.add(&radius).mul(&UPWARD.into()),

@@ -4,6 +4,7 @@
 //! is always moved by at least a quarter of a unit in the last place, so that two precisions cannot agree by absorbing
 //! the same small term, while a computation that never rounds stays exact.
 
+use super::hardware::odd_part;
 use super::{ComplexRational, Field, Float, Magnitude, Rational, Scaled};
 use dashu_base::{BitTest, DivRem, Sign, SquareRoot, UnsignedAbs};
 use dashu_int::{IBig, UBig, Word};
@@ -13,11 +14,19 @@ use faer::c64;
 const LEAST_BITS: u32 = 192;
 
 /// `mantissa` times 2^`exponent`. An operation is rounded to the larger `bits` of its operands.
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub struct Big {
     mantissa: IBig,
     exponent: i128,
     bits: u32,
+}
+
+impl Clone for Big {
+    #[inline(never)]
+    fn clone(&self) -> Self {
+        let mantissa = self.mantissa.clone();
+        Self { mantissa, ..*self }
+    }
 }
 
 fn length(integer: &IBig) -> usize {
@@ -54,13 +63,14 @@ impl Rounded {
             mantissa += if upward { 2 } else { -1 };
         }
 
+        let exponent = if mantissa.is_zero() {
+            0
+        } else {
+            exponent + shift
+        };
         let value = Big {
-            exponent: if mantissa.is_zero() {
-                0
-            } else {
-                exponent + shift
-            },
             mantissa,
+            exponent,
             bits,
         };
         Self { value, is_exact }
@@ -84,13 +94,8 @@ impl Big {
 
     /// With fewer bits, so that operations on it cost less.
     pub fn rounded_to(&self, bits: u32) -> Self {
-        Rounded::new(
-            self.mantissa.clone(),
-            self.exponent,
-            bits.max(LEAST_BITS),
-            false,
-        )
-        .value
+        let bits = bits.max(LEAST_BITS);
+        Rounded::new(self.mantissa.clone(), self.exponent, bits, false).value
     }
 
     fn top(&self) -> i128 {
@@ -160,44 +165,46 @@ impl Big {
 }
 
 impl Field for Big {
+    #[inline(never)]
     fn from_c64(value: c64) -> Self {
-        let exponent = if value.re == 0.0 {
-            0
-        } else {
-            value.re.exponent() - 52
-        };
-        let whole = value.re.ldexp(-exponent) as i64;
-        let zeros = whole.trailing_zeros() % 64;
+        let (whole, exponent) = odd_part(value.re);
         Self {
-            mantissa: IBig::from(whole >> zeros),
-            exponent: exponent + i128::from(zeros),
+            mantissa: IBig::from(whole),
+            exponent,
             bits: LEAST_BITS,
         }
     }
+    #[inline(never)]
     fn from_exact(value: &ComplexRational, bits: u32) -> Self {
         let (numerator, denominator) = value.re.parts();
         Self::from_integer(numerator.clone(), bits)
             .div(&Self::from_integer(denominator.clone().into(), bits))
     }
+    #[inline(never)]
     fn to_exact(&self) -> ComplexRational {
         Rational::from_parts(self.mantissa.clone(), UBig::ONE)
             .ldexp(self.exponent)
             .to_exact()
     }
+    #[inline(never)]
     fn approx(&self) -> Scaled<c64> {
         let dropped = length(&self.mantissa).saturating_sub(100);
         let leading = (&self.mantissa >> dropped).to_f64().value();
         Scaled::new(c64::new(leading, 0.0), self.exponent + dropped as i128)
     }
+    #[inline(never)]
     fn add(&self, other: &Self) -> Self {
         self.sum(other).value
     }
+    #[inline(never)]
     fn mul(&self, other: &Self) -> Self {
         self.product(other).value
     }
+    #[inline(never)]
     fn div(&self, other: &Self) -> Self {
         self.quotient(other).value
     }
+    #[inline(never)]
     fn neg(&self) -> Self {
         Self {
             mantissa: -&self.mantissa,
@@ -207,24 +214,20 @@ impl Field for Big {
     fn is_zero(&self) -> bool {
         self.mantissa.is_zero()
     }
+    #[inline(never)]
     fn ldexp(&self, shift: i128) -> Self {
-        Self {
-            exponent: if self.is_zero() {
-                0
-            } else {
-                self.exponent + shift
-            },
-            ..self.clone()
+        let mut shifted = self.clone();
+        if !self.is_zero() {
+            shifted.exponent += shift;
         }
+        shifted
     }
     fn precision(&self) -> u32 {
         self.bits.max(LEAST_BITS)
     }
     fn with_bits(self, bits: u32) -> Self {
-        Self {
-            bits: bits.max(self.bits),
-            ..self
-        }
+        let bits = bits.max(self.bits);
+        Self { bits, ..self }
     }
 }
 

@@ -1,12 +1,52 @@
 //! Complex numbers over any real [`Field`].
 
-use super::{ComplexRational, Field, Float, Magnitude, Random, Scaled, inlined_if_bounded};
+use super::{ComplexRational, Field, Float, Magnitude, Random, Rational, Scaled, inlined_if_fast};
 use faer::c64;
 use num_complex::Complex;
+
+/// Slow arithmetics skip the imaginary parts of such numbers. A ball is zero only if its radius is too.
+fn are_real<R: Field>(left: &Complex<R>, right: &Complex<R>) -> bool {
+    left.im.is_zero() && right.im.is_zero()
+}
+
+#[inline(never)]
+fn slow_sum<R: Field>(left: &Complex<R>, right: &Complex<R>) -> Complex<R> {
+    let im = match are_real(left, right) {
+        true => left.im.clone().with_bits(right.im.precision()),
+        false => left.im.add(&right.im),
+    };
+    Complex::new(left.re.add(&right.re), im)
+}
+
+#[inline(never)]
+fn slow_product<R: Field>(left: &Complex<R>, right: &Complex<R>) -> Complex<R> {
+    if !are_real(left, right) {
+        return product(left, right);
+    }
+    let bits = left.precision().max(right.precision());
+    Complex::new(left.re.mul(&right.re), R::zero()).with_bits(bits)
+}
+
+#[inline(always)]
+fn product<R: Field>(left: &Complex<R>, right: &Complex<R>) -> Complex<R> {
+    let re = left.re.mul(&right.re).sub(&left.im.mul(&right.im));
+    let im = left.re.mul(&right.im).add(&left.im.mul(&right.re));
+    Complex::new(re, im)
+}
+
+/// The square of the divisor must be within range.
+#[inline]
+fn quotient<R: Field>(above: &Complex<R>, below: &Complex<R>) -> Complex<R> {
+    let square = below.re.mul(&below.re).add(&below.im.mul(&below.im));
+    let product = Field::mul(above, &Field::conj(below));
+    Complex::new(product.re.div(&square), product.im.div(&square))
+}
 
 impl<R: Field> Field for Complex<R> {
     const COMPLEX: bool = true;
     const BOUNDED: bool = R::BOUNDED;
+    const HARDWARE: bool = R::HARDWARE;
+    const FAST: bool = R::FAST;
     const EXACT: bool = R::EXACT;
     const ENCLOSES: bool = R::ENCLOSES;
 
@@ -14,63 +54,53 @@ impl<R: Field> Field for Complex<R> {
     fn from_c64(value: c64) -> Self {
         Self::new(R::from_f64(value.re), R::from_f64(value.im))
     }
+    #[inline(never)]
     fn from_exact(value: &ComplexRational, bits: u32) -> Self {
-        Self::new(
-            R::from_exact(&value.re.to_exact(), bits),
-            R::from_exact(&value.im.to_exact(), bits),
-        )
+        let part = |part: &Rational| R::from_exact(&part.to_exact(), bits);
+        Self::new(part(&value.re), part(&value.im))
     }
+    #[inline(never)]
     fn to_exact(&self) -> ComplexRational {
         Complex::new(self.re.to_exact().re, self.im.to_exact().re)
     }
+    #[inline(never)]
     fn approx(&self) -> Scaled<c64> {
         let (re, im) = (self.re.approx(), self.im.approx());
         re.add(&Scaled::new(c64::new(0.0, im.mantissa.re), im.exponent))
     }
     #[inline]
     fn add(&self, other: &Self) -> Self {
-        inlined_if_bounded::<R, _>(
+        if R::FAST {
+            Self::new(self.re.add(&other.re), self.im.add(&other.im))
+        } else {
+            slow_sum(self, other)
+        }
+    }
+    #[inline]
+    fn sub(&self, other: &Self) -> Self {
+        inlined_if_fast::<R, _>(
             #[inline(always)]
-            || Self::new(self.re.add(&other.re), self.im.add(&other.im)),
+            || self.add(&other.neg()),
         )
     }
     #[inline]
     fn mul(&self, other: &Self) -> Self {
-        inlined_if_bounded::<R, _>(
-            #[inline(always)]
-            || {
-                Self::new(
-                    self.re.mul(&other.re).sub(&self.im.mul(&other.im)),
-                    self.re.mul(&other.im).add(&self.im.mul(&other.re)),
-                )
-            },
-        )
+        if R::FAST {
+            product(self, other)
+        } else {
+            slow_product(self, other)
+        }
     }
     fn div(&self, other: &Self) -> Self {
         if other.im.is_zero() {
             return Self::new(self.re.div(&other.re), self.im.div(&other.re));
         }
-        let shift = if R::BOUNDED && !(1e-30..1e30).contains(&other.size()) {
-            -other.exponent()
-        } else {
-            0
-        };
-        let divisor = if shift == 0 {
-            other.clone()
-        } else {
-            other.ldexp(shift)
-        };
-        let square = divisor
-            .re
-            .mul(&divisor.re)
-            .add(&divisor.im.mul(&divisor.im));
-        let product = self.mul(&Field::conj(&divisor));
-        let quotient = Self::new(product.re.div(&square), product.im.div(&square));
-        if shift == 0 {
-            quotient
-        } else {
-            quotient.ldexp(shift)
+
+        if !R::BOUNDED || (1e-30..1e30).contains(&other.size()) {
+            return quotient(self, other);
         }
+        let shift = -other.exponent();
+        quotient(self, &other.ldexp(shift)).ldexp(shift)
     }
     #[inline]
     fn neg(&self) -> Self {
@@ -93,6 +123,10 @@ impl<R: Field> Field for Complex<R> {
         let (re, im) = (self.re.size(), self.im.size());
         // On the bits, so that NaN in either part shows.
         f64::from_bits(re.to_bits().max(im.to_bits()))
+    }
+    #[inline]
+    fn rounded_c64(&self) -> c64 {
+        c64::new(self.re.rounded_c64().re, self.im.rounded_c64().re)
     }
     #[inline]
     fn exponent(&self) -> i128 {

@@ -11,35 +11,28 @@ pub struct Double {
     pub lo: f64,
 }
 
-#[inline(always)]
-fn two_sum(a: f64, b: f64) -> Double {
-    let hi = a + b;
-    let from_b = hi - a;
-    Double {
-        hi,
-        lo: (a - (hi - from_b)) + (b - from_b),
-    }
-}
-
+/// The exact sum, if `large` is at least as large as `small`.
 #[inline(always)]
 fn ordered_sum(large: f64, small: f64) -> Double {
     let hi = large + small;
-    Double {
-        hi,
-        lo: small - (hi - large),
-    }
+    let lo = small - (hi - large);
+    Double { hi, lo }
 }
 
 impl Double {
     /// `a + b`, exactly.
     #[inline(always)]
     pub fn sum_of(a: f64, b: f64) -> Self {
-        two_sum(a, b)
+        let hi = a + b;
+        let from_b = hi - a;
+        let lo = (a - (hi - from_b)) + (b - from_b);
+        Self { hi, lo }
     }
 }
 
 impl Field for Double {
     const BOUNDED: bool = true;
+    const FAST: bool = true;
 
     #[inline]
     fn from_c64(value: c64) -> Self {
@@ -48,6 +41,7 @@ impl Field for Double {
             lo: 0.0,
         }
     }
+    #[inline(never)]
     fn from_exact(value: &ComplexRational, _bits: u32) -> Self {
         if let Some([above, below]) = value.re.as_floats() {
             return Self::from_f64(above).div(&Self::from_f64(below));
@@ -58,6 +52,7 @@ impl Field for Double {
             lo: value.sub(&hi.to_exact()).re.to_f64(),
         }
     }
+    #[inline(never)]
     fn to_exact(&self) -> ComplexRational {
         self.hi.to_exact().add(&self.lo.to_exact())
     }
@@ -66,16 +61,22 @@ impl Field for Double {
     }
     #[inline]
     fn add(&self, other: &Self) -> Self {
-        let (high, low) = (two_sum(self.hi, other.hi), two_sum(self.lo, other.lo));
+        let high = Self::sum_of(self.hi, other.hi);
+        let low = Self::sum_of(self.lo, other.lo);
         let partial = ordered_sum(high.hi, high.lo + low.hi);
         ordered_sum(partial.hi, partial.lo + low.lo)
     }
     #[inline]
+    fn sub(&self, other: &Self) -> Self {
+        self.add(&other.neg())
+    }
+    #[inline]
     fn mul(&self, other: &Self) -> Self {
         let product = self.hi * other.hi;
+        let rounding = self.hi.mul_add(other.hi, -product);
         ordered_sum(
             product,
-            self.hi.mul_add(other.hi, -product) + (self.hi * other.lo + self.lo * other.hi),
+            rounding + (self.hi * other.lo + self.lo * other.hi),
         )
     }
     #[inline]
@@ -105,6 +106,10 @@ impl Field for Double {
     #[inline]
     fn size(&self) -> f64 {
         self.hi.abs()
+    }
+    #[inline]
+    fn rounded_c64(&self) -> c64 {
+        c64::new(self.hi, 0.0)
     }
     #[inline]
     fn exponent(&self) -> i128 {

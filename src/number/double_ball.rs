@@ -65,6 +65,7 @@ impl Field for DoubleBall {
     fn approx(&self) -> Scaled<c64> {
         self.midpoint.approx()
     }
+    #[inline(never)]
     fn add(&self, other: &Self) -> Self {
         let sum = self.midpoint.add(&other.midpoint);
         match self.is_float() && other.is_float() {
@@ -72,6 +73,7 @@ impl Field for DoubleBall {
             false => Self::rounded(sum, self.radius + other.radius),
         }
     }
+    #[inline(never)]
     fn mul(&self, other: &Self) -> Self {
         let product = self.midpoint.mul(&other.midpoint);
         let of_floats = self.is_float() && other.is_float() && product.size() > LEAST_EXACT;
@@ -81,6 +83,7 @@ impl Field for DoubleBall {
         let reach = self.size() + self.radius;
         Self::rounded(product, reach * other.radius + other.size() * self.radius)
     }
+    #[inline(never)]
     fn div(&self, other: &Self) -> Self {
         let quotient = self.midpoint.div(&other.midpoint);
         if 4.0 * other.radius >= other.size() {
@@ -104,6 +107,7 @@ impl Field for DoubleBall {
     fn is_zero(&self) -> bool {
         self.midpoint.is_zero() && self.radius == 0.0
     }
+    #[inline(never)]
     fn ldexp(&self, shift: i128) -> Self {
         let midpoint = self.midpoint.ldexp(shift);
         match self.is_zero() || self.is_float() && midpoint.size() > LEAST_EXACT {

@@ -7,19 +7,23 @@
 use super::{ComplexRational, Field, Random, Scaled};
 use faer::c64;
 
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub struct Fuzzy<S> {
     pub value: S,
     /// `None` for a constant, and in exact arithmetic.
     shadows: Option<[S; 2]>,
 }
 
+impl<S: Field> Clone for Fuzzy<S> {
+    #[inline(never)]
+    fn clone(&self) -> Self {
+        self.map(S::clone)
+    }
+}
+
 impl<S: Field> Fuzzy<S> {
     pub fn certain(value: S) -> Self {
-        Self {
-            value,
-            shadows: None,
-        }
+        Self::with_shadows(value, None)
     }
 
     /// A value with its like from two copies of the data that were moved at random.
@@ -29,63 +33,62 @@ impl<S: Field> Fuzzy<S> {
 
     /// A datum known to a relative `tolerance`.
     pub fn uncertain(value: S, tolerance: f64, random: &mut Random) -> Self {
-        let mut shadow = || value.add(&value.mul(&S::from_f64(tolerance * random.off_zero())));
-        Self {
-            shadows: (!S::EXACT && !value.is_zero()).then(|| [shadow(), shadow()]),
-            value,
+        if S::EXACT || value.is_zero() {
+            return Self::certain(value);
         }
+        let mut shadow = || value.add(&value.mul(&S::from_f64(tolerance * random.off_zero())));
+        let shadows = [shadow(), shadow()];
+        Self::with_shadows(value, Some(shadows))
     }
 
     /// How many times the value exceeds its uncertainty.
     pub fn significance(&self) -> f64 {
-        let ratios = self
-            .shadows
-            .iter()
-            .flatten()
-            .map(|s| self.value.magnitude().ratio(s.sub(&self.value).magnitude()));
-        ratios.fold(f64::INFINITY, f64::min)
+        let Some([first, second]) = &self.shadows else {
+            return f64::INFINITY;
+        };
+        let size = self.value.magnitude();
+        let ratio = |shadow: &S| size.ratio(shadow.sub(&self.value).magnitude());
+        f64::INFINITY.min(ratio(first)).min(ratio(second))
     }
 
     /// Whether `amount` is no more than the uncertainty of this number.
+    #[inline(never)]
     fn doubts(&self, amount: &S) -> bool {
-        self.shadows
-            .iter()
-            .flatten()
-            .any(|shadow| !amount.exceeds(&shadow.sub(&self.value)))
+        let covers = |shadow: &S| !amount.exceeds(&shadow.sub(&self.value));
+        matches!(&self.shadows, Some([first, second]) if covers(first) || covers(second))
     }
 
     /// Whether `amount` lies in the last few bits of this number.
     fn is_rounding(&self, amount: &S) -> bool {
         let bits = self.value.precision();
-        self.shadows.is_some()
-            && !amount.exceeds(
-                &self
-                    .value
-                    .ldexp(i128::from((bits / 6).min(40)) - i128::from(bits)),
-            )
+        let last_bits = i128::from((bits / 6).min(40)) - i128::from(bits);
+        self.shadows.is_some() && !amount.exceeds(&self.value.ldexp(last_bits))
     }
 
     fn shadow(&self, which: usize) -> &S {
-        self.shadows
-            .as_ref()
-            .map_or(&self.value, |shadows| &shadows[which])
+        match &self.shadows {
+            Some(shadows) => &shadows[which],
+            None => &self.value,
+        }
     }
 
     fn map(&self, operation: impl Fn(&S) -> S) -> Self {
-        Self {
-            value: operation(&self.value),
-            shadows: self.shadows.as_ref().map(|s| s.each_ref().map(&operation)),
+        let value = operation(&self.value);
+        match &self.shadows {
+            Some([a, b]) if !S::EXACT => {
+                Self::with_shadows(value, Some([operation(a), operation(b)]))
+            }
+            _ => Self::certain(value),
         }
     }
 
     fn zip(&self, other: &Self, operation: impl Fn(&S, &S) -> S) -> Self {
-        let uncertain = self.shadows.is_some() || other.shadows.is_some();
-        let shadows = uncertain
-            .then(|| [0, 1].map(|which| operation(self.shadow(which), other.shadow(which))));
-        Self {
-            value: operation(&self.value, &other.value),
-            shadows,
+        let value = operation(&self.value, &other.value);
+        if S::EXACT || (self.shadows.is_none() && other.shadows.is_none()) {
+            return Self::certain(value);
         }
+        let shadow = |which| operation(self.shadow(which), other.shadow(which));
+        Self::with_shadows(value, Some([shadow(0), shadow(1)]))
     }
 }
 
@@ -106,8 +109,12 @@ impl<S: Field> Field for Fuzzy<S> {
     fn approx(&self) -> Scaled<c64> {
         self.value.approx()
     }
+    #[inline(never)]
     fn add(&self, other: &Self) -> Self {
         let sum = self.zip(other, S::add);
+        if S::EXACT {
+            return sum;
+        }
         // A sum that vanishes for all data leaves only rounding, in its shadows as well.
         let lost =
             sum.doubts(&sum.value) || (self.is_rounding(&sum.value) && self.doubts(&sum.value));
@@ -117,9 +124,11 @@ impl<S: Field> Field for Fuzzy<S> {
             sum
         }
     }
+    #[inline(never)]
     fn mul(&self, other: &Self) -> Self {
         self.zip(other, S::mul)
     }
+    #[inline(never)]
     fn div(&self, other: &Self) -> Self {
         self.zip(other, |above, below| {
             if below.is_zero() {
@@ -129,15 +138,18 @@ impl<S: Field> Field for Fuzzy<S> {
             }
         })
     }
+    #[inline(never)]
     fn neg(&self) -> Self {
         self.map(S::neg)
     }
+    #[inline(never)]
     fn conj(&self) -> Self {
         self.map(S::conj)
     }
     fn is_zero(&self) -> bool {
         self.value.is_zero()
     }
+    #[inline(never)]
     fn ldexp(&self, shift: i128) -> Self {
         self.map(|value| value.ldexp(shift))
     }

@@ -35,21 +35,19 @@ impl Guided {
     fn zip(&self, other: &Self, operation: impl Fn(&Residue, &Residue) -> Residue) -> [Residue; 2] {
         [0, 1].map(|which| operation(&self.residues[which], &other.residues[which]))
     }
-
-    fn are_real(&self, other: &Self) -> bool {
-        self.value.im.is_zero() && other.value.im.is_zero()
-    }
 }
 
 impl Field for Guided {
     const COMPLEX: bool = true;
 
+    #[inline(never)]
     fn from_c64(value: c64) -> Self {
         Self {
             value: Complex::<Big>::from_c64(value).with_bits(BITS.get()),
             residues: [value, Field::conj(&value)].map(Residue::from_c64),
         }
     }
+    #[inline(never)]
     fn from_exact(value: &ComplexRational, _bits: u32) -> Self {
         Self {
             value: Complex::from_exact(value, BITS.get()),
@@ -62,6 +60,7 @@ impl Field for Guided {
     fn approx(&self) -> Scaled<c64> {
         self.value.approx()
     }
+    #[inline(never)]
     fn add(&self, other: &Self) -> Self {
         let residues = self.zip(other, Residue::add);
         if residues[0].is_zero() {
@@ -74,28 +73,28 @@ impl Field for Guided {
         }
         Self { value, residues }
     }
+    #[inline(never)]
     fn mul(&self, other: &Self) -> Self {
         Self {
-            value: if self.are_real(other) {
-                Complex::new(self.value.re.mul(&other.value.re), self.value.im.clone())
-            } else {
-                Field::mul(&self.value, &other.value)
-            },
+            value: Field::mul(&self.value, &other.value),
             residues: self.zip(other, Residue::mul),
         }
     }
+    #[inline(never)]
     fn div(&self, other: &Self) -> Self {
         Self {
             value: Field::div(&self.value, &other.value),
             residues: self.zip(other, Residue::div),
         }
     }
+    #[inline(never)]
     fn neg(&self) -> Self {
         Self {
             value: Field::neg(&self.value),
             residues: self.residues.map(|residue| residue.neg()),
         }
     }
+    #[inline(never)]
     fn conj(&self) -> Self {
         Self {
             value: Field::conj(&self.value),
@@ -105,6 +104,7 @@ impl Field for Guided {
     fn is_zero(&self) -> bool {
         self.residues[0].is_zero()
     }
+    #[inline(never)]
     fn ldexp(&self, shift: i128) -> Self {
         let factor = Residue::one().ldexp(shift);
         Self {

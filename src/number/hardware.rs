@@ -17,8 +17,21 @@ fn shifted_far(value: f64, shift: i128) -> f64 {
     value * third * third * power_of_two(shift - 2 * (shift / 3))
 }
 
+/// The odd integer and the power of two whose product is `value`, or two zeros.
+pub fn odd_part(value: f64) -> (i64, i128) {
+    if value == 0.0 {
+        return (0, 0);
+    }
+    let exponent = value.exponent() - 52;
+    let whole = value.ldexp(-exponent) as i64;
+    let zeros = whole.trailing_zeros() % 64;
+    (whole >> zeros, exponent + i128::from(zeros))
+}
+
 impl Field for f64 {
     const BOUNDED: bool = true;
+    const HARDWARE: bool = true;
+    const FAST: bool = true;
 
     #[inline(always)]
     fn from_c64(value: c64) -> Self {
@@ -27,6 +40,7 @@ impl Field for f64 {
     fn from_exact(value: &ComplexRational, _bits: u32) -> Self {
         value.re.to_f64()
     }
+    #[inline(never)]
     fn to_exact(&self) -> ComplexRational {
         Rational::from_c64(c64::new(*self, 0.0)).to_exact()
     }
@@ -37,6 +51,10 @@ impl Field for f64 {
     #[inline(always)]
     fn add(&self, other: &Self) -> Self {
         self + other
+    }
+    #[inline(always)]
+    fn sub(&self, other: &Self) -> Self {
+        self - other
     }
     #[inline(always)]
     fn mul(&self, other: &Self) -> Self {
@@ -65,6 +83,10 @@ impl Field for f64 {
     #[inline(always)]
     fn size(&self) -> f64 {
         self.abs()
+    }
+    #[inline(always)]
+    fn rounded_c64(&self) -> c64 {
+        c64::new(*self, 0.0)
     }
     #[inline(always)]
     fn exponent(&self) -> i128 {

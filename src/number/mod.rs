@@ -1,4 +1,7 @@
 //! The arithmetics that every algorithm is generic over.
+//!
+//! Operations are `#[inline(never)]` in all but the [fast](Field::FAST) ones. Inlining them gains no speed, and each algorithm
+//! would compile them again.
 
 mod ball;
 mod big;
@@ -55,6 +58,10 @@ pub trait Field: Clone + Debug + Send + Sync + 'static {
     const COMPLEX: bool = false;
     /// Whether the exponent has the range of f64, so that long products need rescaling.
     const BOUNDED: bool = false;
+    /// Whether this is f64 or complex f64.
+    const HARDWARE: bool = false;
+    /// Whether this is f64 or double-double, real or complex, so that loops gain from inlining and from vectors.
+    const FAST: bool = false;
     const EXACT: bool = false;
     /// Whether each value carries a proven [radius](Field::radius).
     const ENCLOSES: bool = false;
@@ -76,7 +83,7 @@ pub trait Field: Clone + Debug + Send + Sync + 'static {
     /// Times 2^`shift`.
     fn ldexp(&self, shift: i128) -> Self;
 
-    #[inline]
+    #[inline(never)]
     fn sub(&self, other: &Self) -> Self {
         self.add(&other.neg())
     }
@@ -97,14 +104,20 @@ pub trait Field: Clone + Debug + Send + Sync + 'static {
         Self::from_c64(c64::new(value, 0.0))
     }
     /// The larger of |re| and |im|, saturated to the range of f64.
+    #[inline(never)]
     fn size(&self) -> f64 {
         let value = self.approx();
         value.mantissa.size().ldexp(value.exponent)
+    }
+    /// Rounded to 53 bits, and saturated to the range of f64.
+    fn rounded_c64(&self) -> c64 {
+        self.approx().saturated()
     }
     /// The floor of log2 of [`Field::size`], without saturation. Meaningless for zero.
     fn exponent(&self) -> i128 {
         self.approx().exponent
     }
+    #[inline(never)]
     fn magnitude(&self) -> Magnitude {
         let Scaled { mantissa, exponent } = self.approx();
         let modulus = match Self::COMPLEX {
@@ -165,17 +178,16 @@ pub trait Field: Clone + Debug + Send + Sync + 'static {
     fn stored_bits(&self) -> (usize, usize) {
         (0, 0)
     }
+    #[inline(never)]
     fn powi(&self, exponent: u128) -> Self {
-        (0..u128::BITS - exponent.leading_zeros())
-            .rev()
-            .fold(Self::one(), |power, bit| {
-                let square = power.mul(&power);
-                if exponent >> bit & 1 == 1 {
-                    square.mul(self)
-                } else {
-                    square
-                }
-            })
+        let mut power = Self::one();
+        for bit in (0..u128::BITS - exponent.leading_zeros()).rev() {
+            power = power.mul(&power);
+            if exponent >> bit & 1 == 1 {
+                power = power.mul(self);
+            }
+        }
+        power
     }
 }
 
@@ -191,6 +203,7 @@ pub trait Float: Field {
     fn abs2(&self) -> Self {
         self.conj().mul(self).real_part()
     }
+    #[inline(never)]
     fn modulus(&self) -> Self {
         if self.is_zero() {
             return Self::zero();
@@ -203,14 +216,14 @@ pub trait Float: Field {
     }
 }
 
-/// Runs `work`. Inlining gains nothing in the slow arithmetics, and their code is long to compile.
+/// Runs `work`, which in a slow arithmetic is compiled once and called.
 #[inline(always)]
-pub fn inlined_if_bounded<S: Field, R>(work: impl FnOnce() -> R) -> R {
+pub fn inlined_if_fast<S: Field, R>(work: impl FnOnce() -> R) -> R {
     #[inline(never)]
     fn apart<R>(work: impl FnOnce() -> R) -> R {
         work()
     }
-    if S::BOUNDED { work() } else { apart(work) }
+    if S::FAST { work() } else { apart(work) }
 }
 
 /// The value itself, if `A` and `B` are one type.
@@ -219,32 +232,25 @@ pub fn same_type<A: Any, B: Any>(value: &A) -> Option<&B> {
     (value as &dyn Any).downcast_ref()
 }
 
-/// The value to 53 bits, if it is f64 or double-double, real or complex.
-#[inline(always)]
-fn rounded_in_range<A: Field>(value: &A) -> Option<c64> {
-    let real = same_type::<A, f64>(value).copied();
-    let real = real.or(same_type::<A, Double>(value).map(|own| own.hi));
-    let high_words = same_type::<A, Complex<Double>>(value).map(|z| c64::new(z.re.hi, z.im.hi));
-    real.map(c64::from)
-        .or(same_type(value).copied())
-        .or(high_words)
-}
-
 /// Changes arithmetic. Exact from f64; otherwise rounded to `bits` for big floats and to 53 bits for the rest.
 #[inline]
 pub fn convert<A: Field, B: Field>(value: &A, bits: u32) -> B {
     if let Some(same) = same_type::<A, B>(value) {
         same.clone().with_bits(bits)
-    } else if let Some(rounded) = rounded_in_range(value).filter(|_| B::BOUNDED) {
-        B::from_c64(rounded)
+    } else if A::FAST && B::BOUNDED {
+        B::from_c64(value.rounded_c64())
     } else if A::EXACT {
         B::from_exact(&value.to_exact(), bits)
     } else {
-        let rounded = value.approx();
-        B::from_c64(rounded.mantissa)
-            .ldexp(rounded.exponent)
-            .with_bits(bits)
+        from_scaled(value.approx(), bits)
     }
+}
+
+#[inline(never)]
+fn from_scaled<S: Field>(value: Scaled<c64>, bits: u32) -> S {
+    S::from_c64(value.mantissa)
+        .ldexp(value.exponent)
+        .with_bits(bits)
 }
 
 /// `value` times 2^`exponent`, in the arithmetic of the problem and at any range.

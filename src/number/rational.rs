@@ -1,6 +1,6 @@
 //! Exact fractions.
 
-use super::{Big, ComplexRational, Field, Scaled};
+use super::{ComplexRational, Field, Scaled};
 use crate::error::{Error, Result, ensure, error};
 use dashu_base::{BitTest, UnsignedAbs};
 use dashu_int::{IBig, UBig};
@@ -21,8 +21,15 @@ const MAX_INPUT_DIGITS: usize = 100_000;
 /// assert_eq!((&tenth + &"1/3".parse()?).to_string(), "13/30");
 /// # Ok::<(), monodromy::Error>(())
 /// ```
-#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Rational(RBig);
+
+impl Clone for Rational {
+    #[inline(never)]
+    fn clone(&self) -> Self {
+        Self(self.0.clone())
+    }
+}
 
 impl Rational {
     /// The nearest f64, which is infinite or zero beyond the range of f64.
@@ -142,6 +149,13 @@ impl From<i64> for Rational {
     }
 }
 
+/// Rounded to 53 bits, at any size.
+impl From<&Rational> for Scaled<f64> {
+    fn from(value: &Rational) -> Self {
+        value.approx().re()
+    }
+}
+
 impl fmt::Display for Rational {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.fmt(formatter)
@@ -171,39 +185,56 @@ operator!(Mul, mul, *);
 impl Field for Rational {
     const EXACT: bool = true;
 
+    #[inline(never)]
     fn from_c64(value: c64) -> Self {
         Self::from_float(value.re).unwrap_or_default()
     }
     fn from_exact(value: &ComplexRational, _bits: u32) -> Self {
         value.re.clone()
     }
+    #[inline(never)]
     fn to_exact(&self) -> ComplexRational {
         ComplexRational::new(self.clone(), Self::default())
     }
+    #[inline(never)]
     fn approx(&self) -> Scaled<c64> {
-        Big::from_exact(&self.to_exact(), 0).approx()
+        // The leading hundred bits of the quotient.
+        let (above, below) = self.stored_bits();
+        let exponent = above as i128 - below as i128 - 100;
+        let (numerator, denominator) = self.parts();
+        let shifted = match exponent {
+            0.. => numerator >> exponent as usize,
+            _ => numerator << -exponent as usize,
+        };
+        Scaled::new((shifted / denominator).to_f64().value().into(), exponent)
     }
     fn zero() -> Self {
         Self::default()
     }
+    #[inline(never)]
     fn add(&self, other: &Self) -> Self {
         self + other
     }
+    #[inline(never)]
     fn sub(&self, other: &Self) -> Self {
         self - other
     }
+    #[inline(never)]
     fn mul(&self, other: &Self) -> Self {
         self * other
     }
+    #[inline(never)]
     fn div(&self, other: &Self) -> Self {
         Self(&self.0 / &other.0)
     }
+    #[inline(never)]
     fn neg(&self) -> Self {
         Self(-&self.0)
     }
     fn is_zero(&self) -> bool {
         self.0.is_zero()
     }
+    #[inline(never)]
     fn ldexp(&self, shift: i128) -> Self {
         if shift == 0 {
             return self.clone();
@@ -215,6 +246,7 @@ impl Field for Rational {
             &self.0 / power
         })
     }
+    #[inline(never)]
     fn stored_bits(&self) -> (usize, usize) {
         (
             self.0.numerator().unsigned_abs().bit_len(),

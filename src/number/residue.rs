@@ -4,6 +4,7 @@
 //! carry over. What is not zero modulo a prime is not zero. What is zero modulo a prime is zero, unless the prime
 //! divides its numerator, which about one in 10^17 of the primes of this size does for each 62 bits of that numerator.
 
+use super::hardware::odd_part;
 use super::{ComplexRational, Field, Rational, Scaled};
 use dashu_int::{IBig, UBig};
 use faer::c64;
@@ -33,6 +34,15 @@ const UNCARRIED: usize = 16;
 
 thread_local! {
     static CURRENT: Cell<Prime> = const { Cell::new(PRIMES[0]) };
+}
+
+/// Brings back the prime from before a scope.
+struct Restore(Prime);
+
+impl Drop for Restore {
+    fn drop(&mut self) {
+        CURRENT.set(self.0);
+    }
 }
 
 impl Prime {
@@ -83,12 +93,6 @@ impl Prime {
     ///
     /// The modulus belongs to the thread, so `work` must stay on it, and no residue may enter or leave.
     pub fn scope<R>(self, work: impl FnOnce() -> R) -> R {
-        struct Restore(Prime);
-        impl Drop for Restore {
-            fn drop(&mut self) {
-                CURRENT.set(self.0);
-            }
-        }
         let _outer = Restore(CURRENT.replace(self));
         work()
     }
@@ -137,10 +141,8 @@ impl Residue {
         if value == 0.0 {
             return Self(0);
         }
-        let exponent = value.exponent() - 52;
-        let whole = value.abs().ldexp(-exponent) as u64;
-        let zeros = whole.trailing_zeros() % 64;
-        let size = Self::from_integer(whole >> zeros).ldexp(exponent + i128::from(zeros));
+        let (whole, exponent) = odd_part(value);
+        let size = Self::from_integer(whole.unsigned_abs()).ldexp(exponent);
         if value < 0.0 { size.neg() } else { size }
     }
 
@@ -194,15 +196,19 @@ impl Residue {
 impl Field for Residue {
     const EXACT: bool = true;
 
+    #[inline(never)]
     fn from_c64(value: c64) -> Self {
         Self::from_real(value.re).with_imaginary(Self::from_real(value.im))
     }
+    #[inline(never)]
     fn from_exact(value: &ComplexRational, _bits: u32) -> Self {
         Self::from_fraction(&value.re).with_imaginary(Self::from_fraction(&value.im))
     }
+    #[inline(never)]
     fn to_exact(&self) -> ComplexRational {
         Rational::from_parts(IBig::from(self.representative()), UBig::ONE).to_exact()
     }
+    #[inline(never)]
     fn approx(&self) -> Scaled<c64> {
         (self.representative() as f64).approx()
     }
@@ -220,6 +226,7 @@ impl Field for Residue {
         Self(CURRENT.get().multiply(self.0, other.0))
     }
     /// By Fermat's little theorem. A row is divided by one pivot, so the last inverse is kept.
+    #[inline(never)]
     fn div(&self, other: &Self) -> Self {
         thread_local! {
             static LAST_INVERSE: Cell<Residue> = const { Cell::new(Residue(0)) };
@@ -237,6 +244,7 @@ impl Field for Residue {
     fn is_zero(&self) -> bool {
         self.0 == 0
     }
+    #[inline(never)]
     fn ldexp(&self, shift: i128) -> Self {
         // Montgomery's product divides by 2^64, which is about what most data need.
         let prime = CURRENT.get();

@@ -29,26 +29,26 @@ impl<T: Field> Scaled<T> {
     #[inline]
     pub(crate) fn new(mantissa: T, exponent: i128) -> Self {
         if mantissa.is_zero() {
-            return Self {
-                mantissa,
-                exponent: 0,
-            };
+            return Self::raw(mantissa, 0);
         }
-        let shift = if T::BOUNDED { mantissa.exponent() } else { 0 };
-        Self {
-            mantissa: mantissa.ldexp(-shift),
-            exponent: exponent + shift,
+        if !T::BOUNDED {
+            return Self::raw(mantissa, exponent);
         }
+        let shift = mantissa.exponent();
+        Self::raw(mantissa.ldexp(-shift), exponent + shift)
+    }
+
+    /// The mantissa is taken as it is.
+    #[inline]
+    fn raw(mantissa: T, exponent: i128) -> Self {
+        Self { mantissa, exponent }
     }
 
     /// An infinity or a NaN stays as it is.
     fn of_any(value: T) -> Self {
-        if value.is_finite() {
-            return Self::new(value, 0);
-        }
-        Self {
-            mantissa: value,
-            exponent: 0,
+        match value.is_finite() {
+            true => Self::new(value, 0),
+            false => Self::raw(value, 0),
         }
     }
 
@@ -112,13 +112,6 @@ impl From<c64> for Scaled<c64> {
     }
 }
 
-/// Rounded to 53 bits, at any size.
-impl From<&super::Rational> for Scaled<f64> {
-    fn from(value: &super::Rational) -> Self {
-        value.approx().re()
-    }
-}
-
 impl Magnitude {
     pub(crate) fn larger(self, other: Self) -> Self {
         if other > self { other } else { self }
@@ -146,13 +139,16 @@ impl<T: Field> Field for Scaled<T> {
     fn from_c64(value: c64) -> Self {
         Self::new(T::from_c64(value), 0)
     }
+    #[inline(never)]
     fn from_exact(value: &ComplexRational, bits: u32) -> Self {
         let shift = if T::BOUNDED { value.exponent() } else { 0 };
         Self::new(T::from_exact(&value.ldexp(-shift), bits), shift)
     }
+    #[inline(never)]
     fn to_exact(&self) -> ComplexRational {
         self.mantissa.to_exact().ldexp(self.exponent)
     }
+    #[inline(never)]
     fn approx(&self) -> Scaled<c64> {
         self.mantissa.approx().ldexp(self.exponent)
     }
@@ -164,11 +160,8 @@ impl<T: Field> Field for Scaled<T> {
         } else {
             (other, self)
         };
-        Self::new(
-            high.mantissa
-                .add(&low.mantissa.ldexp(low.exponent - high.exponent)),
-            high.exponent,
-        )
+        let aligned = low.mantissa.ldexp(low.exponent - high.exponent);
+        Self::new(high.mantissa.add(&aligned), high.exponent)
     }
     #[inline(never)]
     fn mul(&self, other: &Self) -> Self {
@@ -177,37 +170,27 @@ impl<T: Field> Field for Scaled<T> {
     }
     #[inline(never)]
     fn div(&self, other: &Self) -> Self {
-        Self::new(
-            self.mantissa.div(&other.mantissa),
-            self.exponent - other.exponent,
-        )
+        let exponent = self.exponent - other.exponent;
+        Self::new(self.mantissa.div(&other.mantissa), exponent)
     }
     #[inline]
     fn neg(&self) -> Self {
-        Self {
-            mantissa: self.mantissa.neg(),
-            exponent: self.exponent,
-        }
+        Self::raw(self.mantissa.neg(), self.exponent)
     }
     fn conj(&self) -> Self {
-        Self {
-            mantissa: self.mantissa.conj(),
-            exponent: self.exponent,
-        }
+        Self::raw(self.mantissa.conj(), self.exponent)
     }
     #[inline]
     fn is_zero(&self) -> bool {
         self.mantissa.is_zero()
     }
     fn ldexp(&self, shift: i128) -> Self {
-        Self {
-            mantissa: self.mantissa.clone(),
-            exponent: if self.is_zero() {
-                0
-            } else {
-                self.exponent + shift
-            },
-        }
+        let exponent = if self.is_zero() {
+            0
+        } else {
+            self.exponent + shift
+        };
+        Self::raw(self.mantissa.clone(), exponent)
     }
     fn is_finite(&self) -> bool {
         self.mantissa.is_finite()
@@ -224,11 +207,10 @@ impl<T: Float> Float for Scaled<T> {
     fn real_part(&self) -> Self {
         Self::new(self.mantissa.real_part(), self.exponent)
     }
+    #[inline(never)]
     fn real_sqrt(&self) -> Self {
-        Self::new(
-            self.mantissa.ldexp(self.exponent.rem_euclid(2)).real_sqrt(),
-            self.exponent.div_euclid(2),
-        )
+        let square = self.mantissa.ldexp(self.exponent.rem_euclid(2));
+        Self::new(square.real_sqrt(), self.exponent.div_euclid(2))
     }
     fn epsilon(&self) -> Self {
         Self::new(self.mantissa.epsilon(), 0)
