@@ -20,39 +20,61 @@ pub trait SortOnce<T> {
 
 impl<T> SortOnce<T> for [T] {
     fn order_by(&mut self, compare: impl Fn(&T, &T) -> Ordering) {
-        sort(self, &compare);
+        sort(self.len(), &mut (self, compare));
     }
 }
 
-fn sort<T>(items: &mut [T], compare: &dyn Fn(&T, &T) -> Ordering) {
-    if items.len() <= SHORT {
-        for next in 1..items.len() {
+/// All that the sort needs to know of a list.
+trait List {
+    fn compare(&self, a: usize, b: usize) -> Ordering;
+    fn swap(&mut self, a: usize, b: usize);
+}
+
+impl<T, F: Fn(&T, &T) -> Ordering> List for (&mut [T], F) {
+    fn compare(&self, a: usize, b: usize) -> Ordering {
+        self.1(&self.0[a], &self.0[b])
+    }
+    fn swap(&mut self, a: usize, b: usize) {
+        self.0.swap(a, b);
+    }
+}
+
+#[inline(never)]
+fn sort(count: usize, list: &mut dyn List) {
+    if count <= SHORT {
+        for next in 1..count {
             let mut at = next;
-            while at > 0 && compare(&items[at], &items[at - 1]).is_lt() {
-                items.swap(at, at - 1);
+            while at > 0 && list.compare(at, at - 1).is_lt() {
+                list.swap(at, at - 1);
                 at -= 1;
             }
         }
         return;
     }
-
-    // Each cycle of the permutation is followed once, and its places are marked as done.
-    let mut sources = sorted_places(items.len(), &|a, b| compare(&items[a], &items[b]));
-    for first in 0..items.len() {
-        let mut at = first;
-        while sources[at] != first {
-            let source = std::mem::replace(&mut sources[at], at);
-            items.swap(at, source);
-            at = source;
-        }
-        sources[at] = at;
-    }
+    let mut sources = Vec::from_iter(0..count);
+    sources.sort_by(|&a, &b| list.compare(a, b));
+    send_home(inverse_order(&sources), &mut |a, b| list.swap(a, b));
 }
 
-fn sorted_places(count: usize, compare: &dyn Fn(usize, usize) -> Ordering) -> Vec<usize> {
-    let mut places = Vec::from_iter(0..count);
-    places.sort_by(|&a, &b| compare(a, b));
+/// The place of each number in a permutation.
+pub fn inverse_order(order: &[usize]) -> Vec<usize> {
+    let mut places = vec![0; order.len()];
+    for (place, &number) in order.iter().enumerate() {
+        places[number] = place;
+    }
     places
+}
+
+/// Makes the exchanges that take item i of a list to place `homes[i]`.
+#[inline(never)]
+pub fn send_home(mut homes: Vec<usize>, exchange: &mut dyn FnMut(usize, usize)) {
+    for at in 0..homes.len() {
+        while homes[at] != at {
+            let home = homes[at];
+            homes.swap(at, home);
+            exchange(at, home);
+        }
+    }
 }
 
 #[cfg(test)]

@@ -1,72 +1,71 @@
 //! Scaling by powers of two, which is exact.
 
-use super::Matrix;
+use super::{Matrix, scale};
+use crate::kernel::{axpy, dot};
 use crate::number::Field;
 
 /// Sweeps of alternate row and column scaling before the sums are taken as they are.
 const SINKHORN_SWEEPS: usize = 40;
 
 /// Multiplies entry (i, j) by 2^(`rows[i]` + `cols[j]`).
+#[inline(never)]
 fn apply<S: Field>(matrix: &mut Matrix<S>, rows: &[i128], cols: &[i128]) {
     for (i, row_shift) in rows.iter().enumerate() {
-        matrix
-            .row_mut(i)
-            .iter_mut()
-            .zip(cols)
-            .for_each(|(value, shift)| *value = value.ldexp(row_shift + shift));
+        for (value, shift) in matrix.row_mut(i).iter_mut().zip(cols) {
+            *value = value.ldexp(row_shift + shift);
+        }
     }
+}
+
+fn rounded(logarithms: impl Iterator<Item = f64>) -> Vec<i128> {
+    logarithms.map(|log| log.round() as i128).collect()
 }
 
 /// Scales the rows and columns of square matrices alike, towards equal sums of sizes (Sinkhorn and Knopp; for pencils,
 /// Lemonnier and Van Dooren 2006). Returns the exponents applied to rows and columns. More `effort` is more sweeps.
 pub fn equilibrate<S: Field>(matrices: &mut [Matrix<S>], effort: usize) -> (Vec<i128>, Vec<i128>) {
     let size = matrices[0].rows();
-    let weights = Matrix::from_fn(size, size, |i, j| {
-        matrices
-            .iter()
-            .map(|m| m[(i, j)].size())
-            .fold(0.0, f64::max)
-    });
-
-    // Rows and columns take turns to bring their sums to one.
-    let (mut rows, mut cols) = (vec![1.0; size], vec![1.0; size]);
-    let inverse = |sum: f64| {
-        if sum > 0.0 {
-            sum.recip().clamp(1e-300, 1e300)
-        } else {
-            1.0
+    let mut sizes = Matrix::<f64>::zeros(size, size);
+    for matrix in matrices.iter() {
+        for i in 0..size {
+            for (largest, entry) in sizes.row_mut(i).iter_mut().zip(matrix.row(i)) {
+                *largest = largest.max(entry.size());
+            }
         }
+    }
+    let (rows, cols) = sinkhorn(&sizes, effort);
+    for matrix in matrices {
+        apply(matrix, &rows, &cols);
+    }
+    (rows, cols)
+}
+
+/// Rows and columns take turns to bring their sums to one. Returns the exponents of their scales.
+#[inline(never)]
+fn sinkhorn(sizes: &Matrix<f64>, effort: usize) -> (Vec<i128>, Vec<i128>) {
+    let size = sizes.rows();
+    let (mut rows, mut cols) = (vec![1.0; size], vec![1.0; size]);
+    let inverse = |sum: f64| match sum > 0.0 {
+        true => sum.recip().clamp(1e-300, 1e300),
+        false => 1.0,
     };
     for _ in 0..SINKHORN_SWEEPS * effort {
         let mut sums = vec![0.0; size];
         for (i, row) in rows.iter_mut().enumerate() {
-            *row = inverse(crate::kernel::dot(weights.row(i), &cols));
-            crate::kernel::axpy(&mut sums, row, weights.row(i));
+            *row = inverse(dot(sizes.row(i), &cols));
+            axpy(&mut sums, row, sizes.row(i));
         }
-        let settled = cols
-            .iter()
-            .zip(&sums)
-            .all(|(col, &sum)| sum == 0.0 || (col * sum - 1.0).abs() < 0.2 / effort as f64);
-        cols.iter_mut()
-            .zip(&sums)
-            .for_each(|(col, &sum)| *col = inverse(sum));
-        if settled {
+        let mut is_settled = true;
+        for (col, sum) in cols.iter_mut().zip(sums) {
+            is_settled &= sum == 0.0 || (*col * sum - 1.0).abs() < 0.2 / effort as f64;
+            *col = inverse(sum);
+        }
+        if is_settled {
             break;
         }
     }
-
-    // Scaling by powers of two rounds nothing.
-    let exponents = |scales: &[f64]| {
-        scales
-            .iter()
-            .map(|scale| scale.log2().round() as i128)
-            .collect::<Vec<_>>()
-    };
-    let (rows, cols) = (exponents(&rows), exponents(&cols));
-    matrices
-        .iter_mut()
-        .for_each(|matrix| apply(matrix, &rows, &cols));
-    (rows, cols)
+    let exponents = |scales: Vec<f64>| rounded(scales.into_iter().map(f64::log2));
+    (exponents(rows), exponents(cols))
 }
 
 /// Balances a cyclic product by a diagonal matrix between each two factors (Parlett and Reinsch, for one factor).
@@ -84,15 +83,14 @@ pub fn balance_cycle<S: Field>(factors: &mut [Matrix<S>], inverted: &[bool]) -> 
             let sides = [(before, !inverted[before]), (node, inverted[node])];
 
             // A factor's own scale must not count, and the diagonal of a single factor does not change.
-            let scales = sides.map(|(k, _)| {
-                if count == 1 {
-                    1.0
-                } else {
-                    factors[k].norm().max(1e-300) / size as f64
-                }
-            });
+            let mean = |k: usize| match count {
+                1 => 1.0,
+                _ => factors[k].norm().max(1e-300) / size as f64,
+            };
+            let scales = [mean(before), mean(node)];
             // The sums of all columns come from one pass along the rows, and hold until a row of their factor is scaled.
-            let mut known = sides.map(|(k, by_row)| (!by_row).then(|| column_sums(&factors[k])));
+            let columns = |(k, by_row): (usize, bool)| (!by_row).then(|| column_sums(&factors[k]));
+            let mut known = [columns(sides[0]), columns(sides[1])];
             for (i, exponent) in exponents.iter_mut().enumerate() {
                 let place = |by_row: bool, j: usize| if by_row { (i, j) } else { (j, i) };
                 let sum = |side: usize| -> f64 {
@@ -104,18 +102,11 @@ pub fn balance_cycle<S: Field>(factors: &mut [Matrix<S>], inverted: &[bool]) -> 
                     };
                     total / scales[side]
                 };
-                let (first, second) = (sum(0), sum(1));
-                let ideal = match (sides[0].1, sides[1].1) {
-                    (true, false) => (first / second).sqrt(),
-                    (false, true) => (second / first).sqrt(),
-                    (true, true) => (first + second) / (2.0 * (size as f64).sqrt()),
-                    (false, false) => 2.0 * (size as f64).sqrt() / (first + second),
-                };
-                if !ideal.is_normal() || (0.4..2.5).contains(&ideal) {
+                let by_rows = [sides[0].1, sides[1].1];
+                let Some(shift) = balancing_shift([sum(0), sum(1)], by_rows, size) else {
                     continue;
-                }
+                };
 
-                let shift = ideal.log2().round().clamp(-100.0, 100.0) as i128;
                 for (k, by_row) in sides {
                     for j in 0..size {
                         let entry = &mut factors[k][place(by_row, j)];
@@ -134,6 +125,19 @@ pub fn balance_cycle<S: Field>(factors: &mut [Matrix<S>], inverted: &[bool]) -> 
         }
     }
     exponents
+}
+
+/// The change of one exponent at a node, from the sums that it scales in the two factors. `None` if they are near enough.
+#[inline]
+fn balancing_shift([first, second]: [f64; 2], by_rows: [bool; 2], size: usize) -> Option<i128> {
+    let ideal = match by_rows {
+        [true, false] => (first / second).sqrt(),
+        [false, true] => (second / first).sqrt(),
+        [true, true] => (first + second) / (2.0 * (size as f64).sqrt()),
+        [false, false] => 2.0 * (size as f64).sqrt() / (first + second),
+    };
+    let is_worth = ideal.is_normal() && !(0.4..2.5).contains(&ideal);
+    is_worth.then(|| ideal.log2().round().clamp(-100.0, 100.0) as i128)
 }
 
 fn column_sums<S: Field>(matrix: &Matrix<S>) -> Vec<f64> {
@@ -172,10 +176,10 @@ pub fn symmetrize(sizes: &mut Matrix<f64>) -> Vec<i128> {
             logs[root] = Some(0.0);
             open.push((root, 0.0));
         }
-        while let Some((i, own)) = open.pop() {
+        while let Some((i, from)) = open.pop() {
             for (j, log) in logs.iter_mut().enumerate().filter(|(_, log)| log.is_none()) {
                 if sizes[(i, j)].is_normal() && sizes[(j, i)].is_normal() {
-                    let next = own + (sizes[(j, i)].log2() - sizes[(i, j)].log2()) / 2.0;
+                    let next = from + (sizes[(j, i)].log2() - sizes[(i, j)].log2()) / 2.0;
                     *log = Some(next);
                     open.push((j, next));
                 }
@@ -188,24 +192,19 @@ pub fn symmetrize(sizes: &mut Matrix<f64>) -> Vec<i128> {
     let before: f64 = sizes.entries().iter().sum();
     let mut after = 0.0;
     for i in 0..size {
-        let row = sizes
-            .row(i)
-            .iter()
-            .zip(&logs)
-            .filter(|(size, _)| **size != 0.0);
-        after += row
-            .map(|(size, log)| size * (log - logs[i]).exp2())
-            .sum::<f64>();
+        let mut sum = 0.0;
+        for (&entry, log) in sizes.row(i).iter().zip(&logs) {
+            if entry != 0.0 {
+                sum += entry * (log - logs[i]).exp2();
+            }
+        }
+        after += sum;
         if after >= before {
             return vec![0; size];
         }
     }
-    let exponents = Vec::from_iter(logs.iter().map(|log| log.round() as i128));
-    apply(
-        sizes,
-        &Vec::from_iter(exponents.iter().map(|own| -own)),
-        &exponents,
-    );
+    let exponents = rounded(logs.iter().copied());
+    apply(sizes, &rounded(logs.iter().map(|log| -log)), &exponents);
     exponents
 }
 
@@ -213,61 +212,79 @@ pub fn symmetrize(sizes: &mut Matrix<f64>) -> Vec<i128> {
 /// least in the mean square (Ward 1981), and then equilibrates. The outcome does not depend on how the pencil was scaled.
 /// Returns the exponents applied to rows, to columns, and to E.
 pub fn level_pencil<S: Field>(pencil: &mut [Matrix<S>; 2]) -> (Vec<i128>, Vec<i128>, i128) {
-    use crate::kernel::{axpy, dot};
     let size = pencil[0].rows();
-    let patterns = pencil
-        .each_ref()
-        .map(|matrix| matrix.map(|value| if value.is_zero() { 0.0 } else { 1.0 }));
+    let pattern = |matrix: &Matrix<S>| matrix.map(|value| f64::from(!value.is_zero()));
+    let patterns = [pattern(&pencil[0]), pattern(&pencil[1])];
+    let mut rows = least_squares(&patterns, &|which, i, terms| {
+        for (term, value) in terms.iter_mut().zip(pencil[which].row(i)) {
+            *term = -(value.exponent() as i32) as f64;
+        }
+    });
+    let mut lead = rows.remove(2 * size);
+    let mut cols = rows.split_off(size);
+    apply(&mut pencil[0], &rows, &cols);
+    let lead_rows = Vec::from_iter(rows.iter().map(|row| row + lead));
+    apply(&mut pencil[1], &lead_rows, &cols);
 
-    // The unknowns are the exponents of the rows, of the columns and of E. This adds up a term of each entry for each.
-    let gather = |terms: &dyn Fn(usize, usize, &mut [f64])| {
-        let (mut sums, mut row) = (vec![0.0; 2 * size + 1], vec![0.0; size]);
-        for (which, i) in (0..2).flat_map(|which| (0..size).map(move |i| (which, i))) {
-            terms(which, i, &mut row);
-            row.iter_mut()
-                .zip(patterns[which].row(i))
-                .for_each(|(term, present)| *term *= present);
-            let total = dot(&row, patterns[which].row(i));
-            sums[i] += total;
-            sums[2 * size] += which as f64 * total;
-            axpy(&mut sums[size..2 * size], &1.0, &row);
+    // A few tiny entries drag the mean, so E is then scaled to the norm of A.
+    let ratio = pencil[0].norm() / pencil[1].norm();
+    if ratio.is_normal() {
+        scale(pencil[1].entries_mut(), ratio.exponent());
+        lead += ratio.exponent();
+    }
+    let (more_rows, more_cols) = equilibrate(pencil, 1);
+    for i in 0..size {
+        rows[i] += more_rows[i];
+        cols[i] += more_cols[i];
+    }
+    (rows, cols, lead)
+}
+
+/// Writes a term for each entry of a row, given the matrix (0 for A, 1 for E) and the row's number.
+type RowTerms<'a> = &'a dyn Fn(usize, usize, &mut [f64]);
+
+/// The exponents of the rows, of the columns and of E whose sums come nearest to the `wanted` at the nonzero entries.
+fn least_squares(patterns: &[Matrix<f64>; 2], wanted: RowTerms<'_>) -> Vec<i128> {
+    let size = patterns[0].rows();
+    let unknowns = 2 * size + 1;
+
+    // For each unknown, the sum of the terms of the entries that it scales.
+    let gather = |terms: RowTerms<'_>| {
+        let (mut sums, mut row) = (vec![0.0; unknowns], vec![0.0; size]);
+        for (which, pattern) in patterns.iter().enumerate() {
+            for i in 0..size {
+                terms(which, i, &mut row);
+                for (term, present) in row.iter_mut().zip(pattern.row(i)) {
+                    *term *= present;
+                }
+                let total = dot(&row, pattern.row(i));
+                sums[i] += total;
+                sums[2 * size] += which as f64 * total;
+                axpy(&mut sums[size..2 * size], &1.0, &row);
+            }
         }
         sums
     };
 
-    // The right-hand side: minus the sum of the exponents that each unknown meets.
+    // Conjugate gradients on the normal equations, preconditioned by the counts of entries.
     let counts = gather(&|_, _, row| row.fill(1.0));
-    let mut residual = gather(&|which, i, row| {
-        row.iter_mut()
-            .zip(pencil[which].row(i))
-            .for_each(|(term, value)| *term = -(value.exponent() as i32) as f64)
-    });
-    let (mut exponents, mut direction, mut previous) = (
-        vec![0.0; 2 * size + 1],
-        vec![0.0; 2 * size + 1],
-        f64::INFINITY,
-    );
-
-    // Conjugate gradients on the normal equations, preconditioned by the counts.
+    let mut residual = gather(wanted);
+    let (mut exponents, mut direction) = (vec![0.0; unknowns], vec![0.0; unknowns]);
+    let mut previous = f64::INFINITY;
     for _ in 0..2 * size + 10 {
-        let means: Vec<f64> = residual
-            .iter()
-            .zip(&counts)
-            .map(|(sum, count)| sum / count.max(1.0))
-            .collect();
+        let means = Vec::from_iter((0..unknowns).map(|k| residual[k] / counts[k].max(1.0)));
         if means.iter().all(|mean| mean.abs() < 0.02) {
             break;
         }
         let energy = dot(&means, &residual);
-        direction
-            .iter_mut()
-            .zip(&means)
-            .for_each(|(step, mean)| *step = mean + *step * energy / previous);
+        for (step, mean) in direction.iter_mut().zip(&means) {
+            *step = mean + *step * energy / previous;
+        }
         let image = gather(&|which, i, row| {
-            let own = direction[i] + which as f64 * direction[2 * size];
-            row.iter_mut()
-                .zip(&direction[size..])
-                .for_each(|(term, col)| *term = own + col);
+            let of_row = direction[i] + which as f64 * direction[2 * size];
+            for (term, of_column) in row.iter_mut().zip(&direction[size..]) {
+                *term = of_row + of_column;
+            }
         });
         let length = energy / dot(&direction, &image);
         if !length.is_finite() {
@@ -277,29 +294,5 @@ pub fn level_pencil<S: Field>(pencil: &mut [Matrix<S>; 2]) -> (Vec<i128>, Vec<i1
         axpy(&mut residual, &-length, &image);
         previous = energy;
     }
-
-    let whole: Vec<i128> = exponents
-        .iter()
-        .map(|exponent| exponent.round() as i128)
-        .collect();
-    let rows = &whole[..size];
-    let cols = &whole[size..2 * size];
-    let mut lead = whole[2 * size];
-    apply(&mut pencil[0], rows, cols);
-    apply(
-        &mut pencil[1],
-        &rows.iter().map(|row| row + lead).collect::<Vec<_>>(),
-        cols,
-    );
-
-    // A few tiny entries drag the mean, so the norms have the last word.
-    let ratio = pencil[0].norm() / pencil[1].norm();
-    if ratio.is_normal() {
-        super::scale(pencil[1].entries_mut(), ratio.exponent());
-        lead += ratio.exponent();
-    }
-    let (more_rows, more_cols) = equilibrate(pencil, 1);
-    let sum =
-        |first: &[i128], second: Vec<i128>| first.iter().zip(second).map(|(a, b)| a + b).collect();
-    (sum(rows, more_rows), sum(cols, more_cols), lead)
+    rounded(exponents.into_iter())
 }

@@ -5,7 +5,7 @@
 
 use super::Matrix;
 use crate::error::{Attempt, Result, Setback, ensure};
-use crate::kernel::{Element, Extent, vectorized};
+use crate::kernel::{Element, Extent, vectorized_if_hardware};
 use crate::number::{Field, Magnitude};
 
 /// About 2^-450.
@@ -40,31 +40,29 @@ pub fn rescaling(extent: Extent) -> Attempt<i128> {
 }
 
 /// Multiplies by 2^`shift`.
+#[inline(never)]
 pub fn scale<S: Field>(values: &mut [S], shift: i128) {
     if shift != 0 {
-        vectorized::<S, _>(
+        vectorized_if_hardware::<S, _>(
             #[inline(always)]
             || {
-                values
-                    .iter_mut()
-                    .for_each(|value| *value = value.ldexp(shift))
+                for value in values {
+                    *value = value.ldexp(shift);
+                }
             },
         );
     }
 }
 
 impl<S: Element> Block<S> {
-    pub fn new(mut matrix: Matrix<S>, exponent: i128) -> Attempt<Self> {
-        let shift = if S::BOUNDED {
-            rescaling(matrix.extent())?
-        } else {
-            0
-        };
-        scale(matrix.entries_mut(), -shift);
-        let block = Self {
-            matrix,
-            exponent: exponent + shift,
-        };
+    #[inline(never)]
+    pub fn new(mut matrix: Matrix<S>, mut exponent: i128) -> Attempt<Self> {
+        if S::BOUNDED {
+            let shift = rescaling(matrix.extent())?;
+            scale(matrix.entries_mut(), -shift);
+            exponent += shift;
+        }
+        let block = Self { matrix, exponent };
         block.foresee_digits(1.0)?;
         Ok(block)
     }
@@ -74,16 +72,15 @@ impl<S: Element> Block<S> {
         if !S::EXACT {
             return Ok(());
         }
-        let sizes = self.matrix.entries().iter().map(S::stored_bits);
-        let (above, below, total) = sizes.fold((0, 0, 0), |most, (a, b)| {
-            (most.0.max(a), most.1.max(b), most.2 + a + b)
-        });
+        let (mut above, mut below, mut total) = (0, 0, 0);
+        for entry in self.matrix.entries() {
+            let (numerator, denominator) = entry.stored_bits();
+            (above, below) = (above.max(numerator), below.max(denominator));
+            total += numerator + denominator;
+        }
         // Short numbers may be growing like a polynomial, which says nothing of their final length.
-        let digits = |bits: usize| {
-            bits as f64
-                * std::f64::consts::LOG10_2
-                * if above.max(below) > 8192 { growth } else { 1.0 }
-        };
+        let growth = if above.max(below) > 8192 { growth } else { 1.0 };
+        let digits = |bits: usize| bits as f64 * std::f64::consts::LOG10_2 * growth;
         ensure!(
             digits(above) <= MAX_NUMERATOR_DIGITS
                 && digits(below) <= MAX_DENOMINATOR_DIGITS
@@ -100,12 +97,11 @@ impl<S: Element> Block<S> {
     }
 
     pub fn times(&self, right: &Self, threads: usize) -> Attempt<Self> {
-        Self::new(
-            self.matrix.times_on(&right.matrix, threads),
-            self.exponent + right.exponent,
-        )
+        let product = self.matrix.times_on(&right.matrix, threads);
+        Self::new(product, self.exponent + right.exponent)
     }
 
+    #[inline(never)]
     pub fn plus(&self, other: &Self) -> Attempt<Self> {
         let self_leads =
             other.matrix.is_zero() || (!self.matrix.is_zero() && self.exponent >= other.exponent);
@@ -115,16 +111,15 @@ impl<S: Element> Block<S> {
             (other, self)
         };
         let mut sum = high.matrix.clone();
-        let mut terms = low.matrix.clone();
-        scale(terms.entries_mut(), low.exponent - high.exponent);
+        let terms = low.at_exponent(high.exponent);
 
         // A term that has underflowed must not be all of its sum.
         let mut is_lost = false;
         for i in 0..sum.rows() {
-            let terms = terms.row(i).iter().zip(low.matrix.row(i));
-            for (entry, (shifted, term)) in sum.row_mut(i).iter_mut().zip(terms) {
+            let (sums, shifted, given) = (sum.row_mut(i), terms.row(i), low.matrix.row(i));
+            for ((entry, shifted), given) in sums.iter_mut().zip(shifted).zip(given) {
                 is_lost |= S::BOUNDED
-                    && entry.is_zero() & !term.is_zero() & (shifted.size() < FLOOR * FLOOR);
+                    && entry.is_zero() & !given.is_zero() & (shifted.size() < FLOOR * FLOOR);
                 *entry = entry.add(shifted);
             }
         }
@@ -136,8 +131,9 @@ impl<S: Element> Block<S> {
 
     /// The entries times 2^(own exponent - `exponent`), for comparisons; they may saturate.
     pub fn at_exponent(&self, exponent: i128) -> Matrix<S> {
-        self.matrix
-            .map(|value| value.ldexp(self.exponent - exponent))
+        let mut entries = self.matrix.clone();
+        scale(entries.entries_mut(), self.exponent - exponent);
+        entries
     }
 
     pub fn largest(&self) -> Magnitude {
@@ -145,10 +141,12 @@ impl<S: Element> Block<S> {
     }
 
     /// The largest difference from `other`, relative to the largest entry.
+    #[inline(never)]
     pub fn distance(&self, other: &Self) -> f64 {
         if (self.matrix.rows(), self.matrix.cols()) != (other.matrix.rows(), other.matrix.cols()) {
             return f64::INFINITY;
         }
+
         if self.matrix.is_zero() {
             return if other.matrix.is_zero() {
                 0.0

@@ -6,7 +6,7 @@
 //! nothing more.
 
 use super::share_jobs;
-use crate::kernel::{Element, Halvings, axpy, norm, times, vectorized};
+use crate::kernel::{Element, Halvings, axpy, norm, times, vectorized, vectorized_if_hardware};
 use crate::number::{Double, Field, Float, Noise, Random};
 use num_complex::Complex;
 
@@ -36,28 +36,13 @@ impl<S: Element> Transform<S> {
     /// For products of up to `coefficients` coefficients.
     pub fn new(coefficients: usize, noise: Option<(Noise, Random)>, threads: usize) -> Self {
         let halvings = coefficients.next_power_of_two().max(4).ilog2() as usize - 1;
-
-        // The points at the angles pi/2, pi/4, ... on the unit circle, by the half-angle formulas.
-        let mut turns = vec![Complex::new(Double::zero(), Double::one())];
-        for k in 0..halvings {
-            let cosine = turns[k].re.add(&Double::one()).ldexp(-1).real_sqrt();
-            turns.push(Complex::new(cosine, turns[k].im.div(&cosine).ldexp(-1)));
-        }
-
-        // Block m of halving l splits at the angle pi / 2^(l+2), plus pi / 2^(b+1) for each bit b of m.
-        let mut offsets = vec![<Complex<Double> as Field>::one()];
+        let rounded = |part: Double| S::from_f64(part.hi).add(&S::from_f64(part.lo));
         let mut roots = Vec::new();
-        for level in 0..halvings {
-            let own = turned_by(&offsets, turns[level + 1]);
-            let rounded = |part: Double| S::from_f64(part.hi).add(&S::from_f64(part.lo));
-            roots.push([
-                own.iter().map(|root| rounded(root.re)).collect(),
-                own.iter().map(|root| rounded(root.im)).collect(),
-            ]);
-            if level + 1 < halvings {
-                offsets.extend(turned_by(&offsets, turns[level]));
-            }
-        }
+        for_each_halving(halvings, &mut |points| {
+            let cosines = points.iter().map(|root| rounded(root.re)).collect();
+            let sines = points.iter().map(|root| rounded(root.im)).collect();
+            roots.push([cosines, sines]);
+        });
         Self {
             roots,
             noise,
@@ -118,17 +103,16 @@ impl<S: Element> Transform<S> {
         threads: usize,
     ) {
         let length = plain.len();
-        let roots = |depth: usize| {
-            let own = block << depth..(block + 1) << depth;
-            self.roots[level + depth]
-                .each_ref()
-                .map(|roots| &roots[own.clone()])
-        };
         let halve = |depths: usize, plain: &mut [S], turned: &mut [S]| {
+            let mut roots = Vec::with_capacity(depths);
+            for (depth, [cosines, sines]) in self.roots[level..][..depths].iter().enumerate() {
+                let blocks = block << depth..(block + 1) << depth;
+                roots.push([&cosines[blocks.clone()], &sines[blocks]]);
+            }
             S::halve(Halvings {
                 plain,
                 turned,
-                roots: &Vec::from_iter((0..depths).map(roots)),
+                roots: &roots,
                 forward: FORWARD,
             });
         };
@@ -140,19 +124,15 @@ impl<S: Element> Transform<S> {
         if FORWARD {
             halve(1, plain, turned);
         }
-        let halves = plain
-            .chunks_mut(length / 2)
-            .zip(turned.chunks_mut(length / 2));
-        let threads = if length >= PARALLEL_LENGTH {
-            threads
-        } else {
-            1
-        };
-        share_jobs(halves.enumerate().collect(), threads, &|(
-            half,
-            (plain, turned),
-        )| {
-            self.halve::<FORWARD>(plain, turned, (level + 1, 2 * block + half), threads / 2);
+        let (low_plain, high_plain) = plain.split_at_mut(length / 2);
+        let (low_turned, high_turned) = turned.split_at_mut(length / 2);
+        let halves = vec![
+            (2 * block, low_plain, low_turned),
+            (2 * block + 1, high_plain, high_turned),
+        ];
+        let threads = if length < PARALLEL_LENGTH { 1 } else { threads };
+        share_jobs(halves, threads, &|(block, plain, turned)| {
+            self.halve::<FORWARD>(plain, turned, (level + 1, block), threads / 2);
         });
         if !FORWARD {
             halve(1, plain, turned);
@@ -174,7 +154,7 @@ impl<S: Element> Transform<S> {
         if table.is_empty() {
             table.extend((0..NOISE_TABLE).map(|_| Noise::factor::<S>(random)));
         }
-        vectorized::<S, _>(
+        vectorized_if_hardware::<S, _>(
             #[inline(always)]
             || {
                 for piece in values.chunks_mut(NOISE_PIECE) {
@@ -183,6 +163,23 @@ impl<S: Element> Transform<S> {
                 }
             },
         );
+    }
+}
+
+/// Visits the roots s of each halving in turn.
+fn for_each_halving(halvings: usize, visit: &mut dyn FnMut(&[Complex<Double>])) {
+    // Block m of halving l splits at the angle pi / 2^(l+2), plus pi / 2^(b+1) for each bit b of m.
+    let mut offsets = vec![<Complex<Double> as Field>::one()];
+    let mut turn = Complex::new(Double::zero(), Double::one());
+    for level in 0..halvings {
+        // The points at the angles pi/2, pi/4, ... on the unit circle, by the half-angle formulas.
+        let cosine = turn.re.add(&Double::one()).ldexp(-1).real_sqrt();
+        let half_turn = Complex::new(cosine, turn.im.div(&cosine).ldexp(-1));
+        visit(&turned_by(&offsets, half_turn));
+        if level + 1 < halvings {
+            offsets.extend(turned_by(&offsets, turn));
+        }
+        turn = half_turn;
     }
 }
 

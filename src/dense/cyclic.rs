@@ -80,28 +80,22 @@ pub fn same_blocks<T: Field>(spaces: &[CyclicSpace<T>]) -> Vec<(Polynomial<T>, V
     let Some((minimal, lesser)) = spaces.split_first() else {
         return Vec::new();
     };
-    let mut pieces: Vec<_> = minimal
-        .polynomial
-        .square_free_factors()
-        .into_iter()
-        .map(|(piece, size)| (piece, vec![size]))
-        .collect();
-    for (part, size) in lesser
-        .iter()
-        .flat_map(|space| space.polynomial.square_free_factors())
-    {
-        let split = |(piece, blocks): (Polynomial<T>, Vec<usize>)| {
-            let common = piece.gcd(&part);
-            [
-                (piece.divide(&common).0, blocks.clone()),
-                (common, [blocks, vec![size]].concat()),
-            ]
-        };
-        pieces = pieces
-            .into_iter()
-            .flat_map(split)
-            .filter(|(piece, _)| piece.degree() > 0)
-            .collect();
+    let mut pieces = Vec::new();
+    for (piece, size) in minimal.polynomial.square_free_factors() {
+        pieces.push((piece, vec![size]));
+    }
+
+    // Each factor of a further space splits each piece into the roots that it has and those that it lacks.
+    for space in lesser {
+        for (part, size) in space.polynomial.square_free_factors() {
+            for (piece, mut blocks) in std::mem::take(&mut pieces) {
+                let common = piece.gcd(&part);
+                pieces.push((piece.divide(&common).0, blocks.clone()));
+                blocks.push(size);
+                pieces.push((common, blocks));
+            }
+            pieces.retain(|(piece, _)| piece.degree() > 0);
+        }
     }
     pieces
 }

@@ -22,11 +22,15 @@ pub fn leading_entry<S: Field>(vector: &[S]) -> Option<usize> {
     if S::EXACT {
         return vector.iter().position(|entry| !entry.is_zero());
     }
-    let sizes: Vec<Magnitude> = vector.iter().map(S::magnitude).collect();
-    let largest = sizes
-        .iter()
-        .copied()
-        .fold(Magnitude::zero(), Magnitude::larger);
+    let mut sizes = Vec::with_capacity(vector.len());
+    for entry in vector {
+        sizes.push(entry.magnitude());
+    }
+    first_large(&sizes)
+}
+
+fn first_large(sizes: &[Magnitude]) -> Option<usize> {
+    let largest = sizes.iter().fold(Magnitude::zero(), |a, &b| a.larger(b));
     sizes
         .iter()
         .position(|size| size.ratio(largest) > PIVOT_THRESHOLD)
@@ -35,46 +39,30 @@ pub fn leading_entry<S: Field>(vector: &[S]) -> Option<usize> {
 /// Brings the `columns` to reduced echelon form by row operations, with complete pivoting.
 ///
 /// Row k gets a one in the k-th returned column. The rows after the pivots' are zero in all `columns`.
+#[inline(never)]
 pub fn reduce<S: Field>(matrix: &mut Matrix<S>, columns: Range<usize>) -> Vec<usize> {
     let rows = matrix.rows();
-    let largest = |matrix: &Matrix<S>, i: usize| {
-        matrix.row(i)[columns.clone()]
-            .iter()
-            .map(size)
-            .fold(0.0, f64::max)
-    };
-    let mut current: Vec<f64> = (0..rows).map(|i| largest(matrix, i)).collect();
+    let largest = |row: &[S]| largest_size(&row[columns.clone()]);
+    let mut current = Vec::with_capacity(rows);
+    for i in 0..rows {
+        current.push(largest(matrix.row(i)));
+    }
     let mut original = current.clone();
+
     let mut pivots = Vec::new();
-
-    // The pivot row is the first that has kept nearly the largest share of its original size.
-    for k in 0..rows {
-        let weight = |i: usize| {
-            if current[i] > 0.0 {
-                (current[i] / original[i]).max(f64::MIN_POSITIVE)
-            } else {
-                0.0
-            }
-        };
-        let best = (k..rows).map(weight).fold(0.0, f64::max);
-        let Some(row) = (k..rows).find(|&i| weight(i) > PIVOT_THRESHOLD * best) else {
-            break;
-        };
-        let Some(column) = columns
-            .clone()
-            .find(|&j| size(&matrix[(row, j)]) > PIVOT_THRESHOLD * current[row])
-        else {
+    while let Some(row) = pivot_row(&current, &original, pivots.len()) {
+        let is_large = |&j: &usize| size(&matrix[(row, j)]) > PIVOT_THRESHOLD * current[row];
+        let Some(column) = columns.clone().find(is_large) else {
             break;
         };
 
+        let k = pivots.len();
         matrix.swap_rows(k, row);
         current.swap(k, row);
         original.swap(k, row);
-        normalize(matrix.row_mut(k), column);
-        for i in (0..rows).filter(|&i| i != k) {
-            let (target, pivot_row) = matrix.row_pair(i, k);
-            if eliminate(target, pivot_row, column) && i > k {
-                current[i] = largest(matrix, i);
+        for changed in normalize_and_clear(matrix, k, column) {
+            if changed > k {
+                current[changed] = largest(matrix.row(changed));
             }
         }
         pivots.push(column);
@@ -82,31 +70,60 @@ pub fn reduce<S: Field>(matrix: &mut Matrix<S>, columns: Range<usize>) -> Vec<us
     pivots
 }
 
-/// Makes the entry a one, and clears the rest of its column.
-pub fn normalize_and_clear<S: Field>(matrix: &mut Matrix<S>, row: usize, column: usize) {
-    normalize(matrix.row_mut(row), column);
-    for i in (0..matrix.rows()).filter(|&i| i != row) {
-        let (target, pivot_row) = matrix.row_pair(i, row);
-        eliminate(target, pivot_row, column);
+fn largest_size<S: Field>(values: &[S]) -> f64 {
+    let mut largest: f64 = 0.0;
+    for value in values {
+        largest = largest.max(size(value));
     }
+    largest
+}
+
+/// The first row from `first` on that has kept nearly the largest share of its original size.
+fn pivot_row(current: &[f64], original: &[f64], first: usize) -> Option<usize> {
+    let share = |i: usize| match current[i] > 0.0 {
+        true => (current[i] / original[i]).max(f64::MIN_POSITIVE),
+        false => 0.0,
+    };
+    let best = (first..current.len()).map(share).fold(0.0, f64::max);
+    (first..current.len()).find(|&i| share(i) > PIVOT_THRESHOLD * best)
+}
+
+/// Makes the entry a one, and clears the rest of its column. Returns the other rows that changed.
+#[inline(never)]
+pub fn normalize_and_clear<S: Field>(
+    matrix: &mut Matrix<S>,
+    row: usize,
+    column: usize,
+) -> Vec<usize> {
+    normalize(matrix.row_mut(row), column);
+    let mut changed = Vec::new();
+    for i in 0..matrix.rows() {
+        if i != row && !matrix[(i, column)].is_zero() {
+            let (target, pivot_row) = matrix.row_pair(i, row);
+            eliminate(target, pivot_row, column);
+            changed.push(i);
+        }
+    }
+    changed
 }
 
 fn normalize<S: Field>(row: &mut [S], column: usize) {
     let pivot = row[column].clone();
-    row.iter_mut()
-        .filter(|value| !value.is_zero())
-        .for_each(|value| *value = value.div(&pivot));
+    for value in row.iter_mut() {
+        if !value.is_zero() {
+            *value = value.div(&pivot);
+        }
+    }
     row[column] = S::one();
 }
 
-/// Whether there was anything to clear.
-fn eliminate<S: Field>(target: &mut [S], pivot_row: &[S], column: usize) -> bool {
+#[inline(never)]
+fn eliminate<S: Field>(target: &mut [S], pivot_row: &[S], column: usize) {
     let factor = target[column].neg();
     if !factor.is_zero() {
         axpy(target, &factor, pivot_row);
         target[column] = S::zero();
     }
-    !factor.is_zero()
 }
 
 /// A basis of the kernel, as columns, and the pivot columns. The basis is the identity in the other rows.
@@ -114,14 +131,17 @@ pub fn null_space<S: Field>(matrix: &Matrix<S>) -> (Matrix<S>, Vec<usize>) {
     let (mut reduced, cols) = (matrix.clone(), matrix.cols());
     let pivots = reduce(&mut reduced, 0..cols);
     let mut basis = Matrix::zeros(cols, cols - pivots.len());
-    for (k, free) in (0..cols).filter(|j| !pivots.contains(j)).enumerate() {
+    for (k, free) in free_columns(&pivots, cols).into_iter().enumerate() {
         basis[(free, k)] = S::one();
-        pivots
-            .iter()
-            .enumerate()
-            .for_each(|(row, &pivot)| basis[(pivot, k)] = reduced[(row, free)].neg());
+        for (row, &pivot) in pivots.iter().enumerate() {
+            basis[(pivot, k)] = reduced[(row, free)].neg();
+        }
     }
     (basis, pivots)
+}
+
+fn free_columns(pivots: &[usize], cols: usize) -> Vec<usize> {
+    (0..cols).filter(|j| !pivots.contains(j)).collect()
 }
 
 /// The solution of `matrix * x = right` whose free unknowns are zero, if there is any.
@@ -129,14 +149,11 @@ pub fn solve_any<S: Field>(matrix: &Matrix<S>, right: &Matrix<S>) -> Option<Matr
     let (mut joined, cols) = (matrix.beside(right), matrix.cols());
     let pivots = reduce(&mut joined, 0..cols);
     let mut solution = Matrix::zeros(cols, right.cols());
-    pivots.iter().enumerate().for_each(|(row, &pivot)| {
-        solution
-            .row_mut(pivot)
-            .clone_from_slice(&joined.row(row)[cols..])
-    });
-    (pivots.len()..joined.rows())
-        .all(|i| joined.row(i).iter().all(S::is_zero))
-        .then_some(solution)
+    for (row, &pivot) in pivots.iter().enumerate() {
+        solution.paste(pivot, 0, joined.part(row..row + 1, cols..joined.cols()));
+    }
+    let left_over = &joined.entries()[pivots.len() * joined.cols()..];
+    left_over.iter().all(S::is_zero).then_some(solution)
 }
 
 /// A subspace that grows a vector at a time.

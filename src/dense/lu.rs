@@ -3,9 +3,10 @@
 use super::{Matrix, equilibrate, map_tasks, multiply};
 use crate::kernel::{
     Element, SMALL_ORDER, Update, View, ViewMut, axpy, factor_columns, factor_small, solve_small,
-    vectorized,
+    subtract_terms, vectorized,
 };
 use crate::number::{Field, Random, Scaled, same_type};
+use crate::sorting::send_home;
 use std::any::Any;
 use std::ops::Range;
 
@@ -20,9 +21,20 @@ pub struct Lu<S> {
     threads: usize,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+enum Triangle {
+    /// With ones on its diagonal.
+    Lower,
+    Upper,
+}
+
 /// The matrix itself, if its entries are f64.
 fn in_f64<S: Field>(matrix: &mut Matrix<S>) -> Option<&mut Matrix<f64>> {
-    (matrix as &mut dyn Any).downcast_mut()
+    if S::HARDWARE {
+        (matrix as &mut dyn Any).downcast_mut()
+    } else {
+        None
+    }
 }
 
 /// Factors these `columns` in a transposed copy. False if a pivot is zero.
@@ -31,13 +43,11 @@ fn factor_real_panel(
     order: &mut [usize],
     columns: Range<usize>,
 ) -> bool {
-    let height = factors.rows() - columns.start;
+    let (first, height) = (columns.start, factors.rows() - columns.start);
     let mut panel = vec![0.0; height * columns.len()];
     for i in 0..height {
-        for (j, entry) in factors.row(columns.start + i)[columns.clone()]
-            .iter()
-            .enumerate()
-        {
+        let row = &factors.row(first + i)[columns.clone()];
+        for (j, entry) in row.iter().enumerate() {
             panel[j * height + i] = *entry;
         }
     }
@@ -47,14 +57,12 @@ fn factor_real_panel(
     }
 
     for (k, pivot_row) in columns.clone().zip(pivots) {
-        factors.swap_rows(k, columns.start + *pivot_row);
-        order.swap(k, columns.start + *pivot_row);
+        factors.swap_rows(k, first + *pivot_row);
+        order.swap(k, first + *pivot_row);
     }
     for i in 0..height {
-        for (j, entry) in factors.row_mut(columns.start + i)[columns.clone()]
-            .iter_mut()
-            .enumerate()
-        {
+        let row = &mut factors.row_mut(first + i)[columns.clone()];
+        for (j, entry) in row.iter_mut().enumerate() {
             *entry = panel[j * height + i];
         }
     }
@@ -63,6 +71,7 @@ fn factor_real_panel(
 
 impl<S: Element> Lu<S> {
     /// `None` if a pivot is zero. The rows must not be padded.
+    #[inline(never)]
     pub fn new(factors: Matrix<S>, threads: usize) -> Option<Self> {
         let size = factors.rows();
         let mut lu = Self {
@@ -91,23 +100,15 @@ impl<S: Element> Lu<S> {
         if !self.factor(left.clone()) {
             return false;
         }
-        let lower = self.factors.sub_matrix(left.start..size, left.clone());
-        let (mut upper, rest) = self
-            .factors
-            .part_mut(left.start..size, right.clone())
-            .split(left.len());
-        substitute(
-            lower.view().row_range(0..left.len()),
-            upper.reborrow(),
-            false,
-        );
-        multiply(
-            rest,
-            Update::Subtract,
-            lower.view().row_range(left.len()..lower.rows()),
-            upper.view(),
-            self.threads,
-        );
+
+        // The rows of U beside the left half follow from its triangle, and are taken out of those below.
+        let done = self.factors.sub_matrix(left.start..size, left.clone());
+        let triangle = done.view().row_range(0..left.len());
+        let lower = done.view().row_range(left.len()..done.rows());
+        let mut rest = self.factors.part_mut(left.start..size, right.clone());
+        let mut upper = rest.take_rows(left.len());
+        substitute(triangle, upper.reborrow(), Triangle::Lower);
+        multiply(rest, Update::Subtract, lower, upper.view(), self.threads);
         self.factor(right)
     }
 
@@ -124,10 +125,8 @@ impl<S: Element> Lu<S> {
                     if self.factors[(pivot_row, k)].is_zero() {
                         return false;
                     }
-                    if pivot_row != k {
-                        self.factors.swap_rows(k, pivot_row);
-                        self.order.swap(k, pivot_row);
-                    }
+                    self.factors.swap_rows(k, pivot_row);
+                    self.order.swap(k, pivot_row);
                     eliminate(self.factors.view_mut(), k, columns.end, &mut multipliers);
                 }
                 true
@@ -135,20 +134,22 @@ impl<S: Element> Lu<S> {
         )
     }
 
+    /// The row of the largest candidate, or in exact arithmetic of the first that is not zero.
     #[inline]
     fn best_pivot(&self, k: usize) -> usize {
-        (k + 1..self.factors.rows()).fold(k, |best, i| {
+        let mut best = k;
+        for i in k + 1..self.factors.rows() {
             let (held, other) = (&self.factors[(best, k)], &self.factors[(i, k)]);
-            if if S::EXACT {
+            let is_better = if S::EXACT {
                 held.is_zero()
             } else {
                 other.exceeds(held)
-            } {
-                i
-            } else {
-                best
+            };
+            if is_better {
+                best = i;
             }
-        })
+        }
+        best
     }
 
     /// Solves in place for one vector, with the matrix or with its adjoint.
@@ -169,55 +170,48 @@ impl<S: Element> Lu<S> {
             }
             return;
         }
-        let mut known: Vec<S> = self
-            .order
-            .iter()
-            .map(|&from| vector[from].clone())
-            .collect();
-        let less = |own: &S, row: &[S], known: &[S]| {
-            row.iter()
-                .zip(known)
-                .fold(own.clone(), |rest, (a, x)| rest.sub(&a.mul(x)))
-        };
-        (0..size).for_each(|i| known[i] = less(&known[i], &factors.row(i)[..i], &known));
+        let mut known = Vec::with_capacity(size);
+        for (i, &from) in self.order.iter().enumerate() {
+            known.push(subtract_terms(vector[from].clone(), factors.row(i), &known));
+        }
         for i in (0..size).rev() {
-            vector[i] =
-                less(&known[i], &factors.row(i)[i + 1..], &vector[i + 1..]).div(&factors[(i, i)]);
+            let rest = subtract_terms(known[i].clone(), &factors.row(i)[i + 1..], &vector[i + 1..]);
+            vector[i] = rest.div(&factors[(i, i)]);
         }
     }
 
+    #[inline(never)]
     pub fn solve(&self, right: View<'_, S>) -> Matrix<S> {
         let (size, cols) = (right.rows(), right.cols());
-        let solve_columns = |columns: Range<usize>| {
-            let mut solution = Matrix::zeros(size, columns.len());
-            for (i, &from) in self.order.iter().enumerate() {
-                solution
-                    .row_mut(i)
-                    .clone_from_slice(&right.row(from)[columns.clone()]);
-            }
-            match same_type::<_, Matrix<f64>>(&self.factors).zip(in_f64(&mut solution)) {
-                Some((factors, values)) if size <= SMALL_ORDER => {
-                    solve_small(factors.view(), values.view_mut());
-                }
-                _ => {
-                    substitute(self.factors.view(), solution.view_mut(), false);
-                    substitute(self.factors.view(), solution.view_mut(), true);
-                }
-            }
-            solution
-        };
         if self.threads < 2 || size * size * cols < 1 << 19 {
-            return solve_columns(0..cols);
+            return self.solve_strip(right);
         }
         let width = cols.div_ceil(self.threads).next_multiple_of(32).min(128);
-        let strips = map_tasks(self.threads, cols.div_ceil(width), &|s| {
-            solve_columns(s * width..cols.min((s + 1) * width))
-        });
+        let solve_strip =
+            |at: usize| self.solve_strip(right.col_range(at * width..cols.min((at + 1) * width)));
+        let strips = map_tasks(self.threads, cols.div_ceil(width), &solve_strip);
         let mut solution = Matrix::zeros(size, cols);
-        strips
-            .iter()
-            .enumerate()
-            .for_each(|(s, strip)| solution.paste(0, s * width, strip.view()));
+        for (at, strip) in strips.iter().enumerate() {
+            solution.paste(0, at * width, strip.view());
+        }
+        solution
+    }
+
+    #[inline(never)]
+    fn solve_strip(&self, right: View<'_, S>) -> Matrix<S> {
+        let mut solution = Matrix::zeros(right.rows(), right.cols());
+        for (i, &from) in self.order.iter().enumerate() {
+            solution.row_mut(i).clone_from_slice(right.row(from));
+        }
+        if right.rows() <= SMALL_ORDER
+            && let Some(values) = in_f64(&mut solution)
+            && let Some(factors) = same_type::<_, Matrix<f64>>(&self.factors)
+        {
+            solve_small(factors.view(), values.view_mut());
+        } else {
+            substitute(self.factors.view(), solution.view_mut(), Triangle::Lower);
+            substitute(self.factors.view(), solution.view_mut(), Triangle::Upper);
+        }
         solution
     }
 
@@ -232,25 +226,20 @@ impl<S: Element> Lu<S> {
         self.factors
     }
 
+    #[inline(never)]
     pub fn inverse(&self) -> Matrix<S> {
         self.solve(Matrix::identity(self.order.len()).view())
     }
 
     pub fn determinant(&self) -> Scaled<S> {
         // Each exchange that sorts the rows changes the sign.
-        let mut order = self.order.clone();
         let mut sign = 1.0;
-        for i in 0..order.len() {
-            while order[i] != i {
-                let home = order[i];
-                order.swap(i, home);
-                sign = -sign;
-            }
+        send_home(self.order.clone(), &mut |_, _| sign = -sign);
+        let mut product = Scaled::from_f64(sign);
+        for i in 0..self.order.len() {
+            product = product.mul(&Scaled::new(self.factors[(i, i)].clone(), 0));
         }
-        let sign = Scaled::from_f64(sign);
-        (0..self.order.len()).fold(sign, |product, i| {
-            product.mul(&Scaled::new(self.factors[(i, i)].clone(), 0))
-        })
+        product
     }
 
     pub fn least_pivot(&self) -> f64 {
@@ -295,17 +284,16 @@ pub fn eliminate<S: Element>(
     for (i, multiplier) in multipliers.iter().enumerate() {
         below.row(i)[k] = multiplier.clone();
     }
-    S::gemm(
-        below.part(0..count, k + 1..end),
-        Update::Subtract,
-        View::new(multipliers, count, 1, 1),
+    let mut rest = below.part(0..count, k + 1..end);
+    rest.subtract_product(
+        View::of_column(multipliers),
         pivot_row.col_range(1..end - k),
     );
 }
 
-/// Solves in place with the upper triangle, or with the lower one and a unit diagonal.
-fn substitute<S: Element>(triangle: View<'_, S>, mut values: ViewMut<'_, S>, upper: bool) {
-    let size = triangle.rows();
+/// Solves in place with one triangle of `factors`.
+fn substitute<S: Element>(factors: View<'_, S>, values: ViewMut<'_, S>, triangle: Triangle) {
+    let size = factors.rows();
     // Only the product kernel runs double-double in vectors.
     let is_narrow = values.shape().1 <= 32 && (S::HARDWARE || !S::BOUNDED);
     let unblocked_size = match is_narrow {
@@ -316,50 +304,47 @@ fn substitute<S: Element>(triangle: View<'_, S>, mut values: ViewMut<'_, S>, upp
     if size <= unblocked_size {
         return vectorized::<S, _>(
             #[inline(always)]
-            || {
-                for i in (0..size).map(|i| if upper { size - 1 - i } else { i }) {
-                    let (coefficients, (mut above, mut below)) = (
-                        triangle.row(i),
-                        values.reborrow().split(i + usize::from(upper)),
-                    );
-                    let (row, known, first) = if upper {
-                        (above.row(i), below.view(), i + 1)
-                    } else {
-                        (below.row(0), above.view(), 0)
-                    };
-                    (0..known.rows())
-                        .for_each(|j| axpy(row, &coefficients[first + j].neg(), known.row(j)));
-                    if upper {
-                        let pivot = coefficients[i].clone();
-                        row.iter_mut().for_each(|value| *value = value.div(&pivot));
-                    }
-                }
-            },
+            || substitute_by_rows(factors, values, triangle),
         );
     }
 
     // Solve for one half, take its share out of the other by a matrix product, and solve for that.
-    let middle = if size > 24 {
-        (size / 2).next_multiple_of(6)
-    } else {
-        size / 2
-    };
+    let middle = (size / 2).next_multiple_of(if size > 24 { 6 } else { 1 });
     let (top, bottom) = values.split(middle);
-    let (top, bottom) = ((top, 0..middle), (bottom, middle..size));
-    let ((mut known, first), (mut rest, second)) =
-        if upper { (bottom, top) } else { (top, bottom) };
-    substitute(
-        triangle.part(first.clone(), first.clone()),
-        known.reborrow(),
-        upper,
-    );
-    S::gemm(
-        rest.reborrow(),
-        Update::Subtract,
-        triangle.part(second.clone(), first),
-        known.view(),
-    );
-    substitute(triangle.part(second.clone(), second), rest, upper);
+    let (mut known, first, mut rest, second) = match triangle {
+        Triangle::Lower => (top, 0..middle, bottom, middle..size),
+        Triangle::Upper => (bottom, middle..size, top, 0..middle),
+    };
+    let diagonal = |half: &Range<usize>| factors.part(half.clone(), half.clone());
+    substitute(diagonal(&first), known.reborrow(), triangle);
+    rest.subtract_product(factors.part(second.clone(), first), known.view());
+    substitute(diagonal(&second), rest, triangle);
+}
+
+#[inline(always)]
+fn substitute_by_rows<S: Field>(
+    factors: View<'_, S>,
+    mut values: ViewMut<'_, S>,
+    triangle: Triangle,
+) {
+    let size = factors.rows();
+    for step in 0..size {
+        let (i, known) = match triangle {
+            Triangle::Lower => (step, 0..step),
+            Triangle::Upper => (size - 1 - step, size - step..size),
+        };
+        let coefficients = factors.row(i);
+        for j in known {
+            let (row, known_row) = values.reborrow().into_row_pair(i, j);
+            axpy(row, &coefficients[j].neg(), known_row);
+        }
+        if triangle == Triangle::Upper {
+            let pivot = coefficients[i].clone();
+            for value in values.row(i) {
+                *value = value.div(&pivot);
+            }
+        }
+    }
 }
 
 /// A quick test that spares most matrices a rank decision: the condition number, after scaling, is under 1/`margin`.

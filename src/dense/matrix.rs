@@ -1,6 +1,6 @@
 //! The owned row-major matrix that the kernels work on.
 
-use super::share_jobs;
+use super::share_bands;
 use crate::kernel::{Element, Extent, Update, View, ViewMut, axpy, extent, norm};
 use crate::number::{Field, Fuzzy, Magnitude, Random, convert};
 use faer::{Mat, MatRef};
@@ -18,6 +18,7 @@ pub struct Matrix<S> {
 
 /// The copy has no padding.
 impl<S: Clone> Clone for Matrix<S> {
+    #[inline(never)]
     fn clone(&self) -> Self {
         let count = self.rows * self.cols;
         let slack = alignment_slack::<S>(count);
@@ -29,8 +30,8 @@ impl<S: Clone> Clone for Matrix<S> {
         if self.stride == self.cols {
             data.extend_from_slice(&self.data[self.offset..][..count]);
         } else {
-            for row in self.data[self.offset..].chunks(self.stride).take(self.rows) {
-                data.extend_from_slice(&row[..self.cols]);
+            for i in 0..self.rows {
+                data.extend_from_slice(&self.data[self.offset + i * self.stride..][..self.cols]);
             }
         }
         Self {
@@ -43,8 +44,6 @@ impl<S: Clone> Clone for Matrix<S> {
 }
 
 const CACHE_LINE: usize = 64;
-/// The size of a complex f64, or of a real double-double.
-const CHEAP_ENTRY_BYTES: usize = 16;
 
 /// The spare entries that let a matrix of `count` start on a cache line.
 fn alignment_slack<S>(count: usize) -> usize {
@@ -57,6 +56,18 @@ fn alignment_slack<S>(count: usize) -> usize {
 
 fn aligned_offset<S>(start: *const S, slack: usize) -> usize {
     (start.addr().wrapping_neg() % CACHE_LINE / size_of::<S>()).min(slack)
+}
+
+/// A closure for [`Matrix::from_fn`]. As `dyn FnMut` it would be compiled a second time, for `FnOnce`.
+trait Entry<S> {
+    fn at(&mut self, i: usize, j: usize) -> S;
+}
+
+impl<S, F: FnMut(usize, usize) -> S> Entry<S> for F {
+    #[inline(always)]
+    fn at(&mut self, i: usize, j: usize) -> S {
+        self(i, j)
+    }
 }
 
 impl<S: Field> Matrix<S> {
@@ -89,31 +100,39 @@ impl<S: Field> Matrix<S> {
         copy
     }
 
+    #[inline(never)]
     pub fn identity(size: usize) -> Self {
         let mut identity = Self::zeros(size, size);
         identity.add_to_diagonal(&S::one());
         identity
     }
 
-    /// The loop is compiled for each closure only where entries are cheap enough for that to show.
+    /// Row by row. The loop is compiled for each closure only in f64, where a call for each entry would show.
     pub fn from_fn(rows: usize, cols: usize, mut entry: impl FnMut(usize, usize) -> S) -> Self {
-        if const { size_of::<S>() <= CHEAP_ENTRY_BYTES && !std::mem::needs_drop::<S>() } {
-            Self::filled(rows, cols, entry)
+        if S::HARDWARE {
+            Self::filled(rows, cols, &mut entry)
         } else {
-            Self::filled(rows, cols, &mut entry as &mut dyn FnMut(usize, usize) -> S)
+            Self::filled_by_calls(rows, cols, &mut entry)
         }
     }
 
-    fn filled(rows: usize, cols: usize, mut entry: impl FnMut(usize, usize) -> S) -> Self {
+    #[inline(never)]
+    fn filled_by_calls(rows: usize, cols: usize, entry: &mut dyn Entry<S>) -> Self {
+        Self::filled(rows, cols, entry)
+    }
+
+    #[inline(always)]
+    fn filled(rows: usize, cols: usize, entry: &mut (impl Entry<S> + ?Sized)) -> Self {
         let mut matrix = Self::zeros(rows, cols);
         for i in 0..rows {
             for (j, value) in matrix.row_mut(i).iter_mut().enumerate() {
-                *value = entry(i, j);
+                *value = entry.at(i, j);
             }
         }
         matrix
     }
 
+    #[inline(never)]
     pub fn from_view(view: View<'_, S>) -> Self {
         let mut matrix = Self::zeros(view.rows(), view.cols());
         matrix.view_mut().copy_from(view);
@@ -121,13 +140,12 @@ impl<S: Field> Matrix<S> {
     }
 
     pub fn from_column(values: &[S]) -> Self {
-        Self::from_view(View::new(values, values.len(), 1, 1))
+        Self::from_view(View::of_column(values))
     }
 
     pub fn from_faer(matrix: MatRef<'_, S>) -> Self {
-        Self::from_fn(matrix.nrows(), matrix.ncols(), |i, j| {
-            matrix[(i, j)].clone()
-        })
+        let (rows, cols) = matrix.shape();
+        Self::from_fn(rows, cols, |i, j| matrix[(i, j)].clone())
     }
 
     pub fn to_faer(&self) -> Mat<S> {
@@ -160,21 +178,22 @@ impl<S: Field> Matrix<S> {
         &mut self.data[self.offset + i * self.stride..][..self.cols]
     }
     /// Two different rows.
-    #[inline(always)]
+    #[inline]
     pub fn row_pair(&mut self, i: usize, j: usize) -> (&mut [S], &mut [S]) {
-        let (cols, stride) = (self.cols, self.stride);
-        let (above, below) = self.entries_mut().split_at_mut(i.max(j) * stride);
-        let (low, high) = (&mut above[i.min(j) * stride..][..cols], &mut below[..cols]);
-        if i < j { (low, high) } else { (high, low) }
+        self.view_mut().into_row_pair(i, j)
     }
     pub fn column(&self, j: usize) -> Vec<S> {
-        (0..self.rows).map(|i| self[(i, j)].clone()).collect()
+        let mut column = Vec::with_capacity(self.rows);
+        for i in 0..self.rows {
+            column.push(self[(i, j)].clone());
+        }
+        column
     }
-    #[inline(always)]
+    #[inline]
     pub fn view(&self) -> View<'_, S> {
         self.part(0..self.rows, 0..self.cols)
     }
-    #[inline(always)]
+    #[inline]
     pub fn view_mut(&mut self) -> ViewMut<'_, S> {
         self.part_mut(0..self.rows, 0..self.cols)
     }
@@ -190,21 +209,25 @@ impl<S: Field> Matrix<S> {
         let first = (self.offset + rows.start * self.stride + cols.start).min(self.data.len());
         ViewMut::new(&mut self.data[first..], rows.len(), cols.len(), self.stride)
     }
+    #[inline(never)]
     pub fn sub_matrix(&self, rows: Range<usize>, cols: Range<usize>) -> Self {
         Self::from_view(self.part(rows, cols))
     }
     /// Writes `source` with its first entry at (`row`, `col`).
+    #[inline(never)]
     pub fn paste(&mut self, row: usize, col: usize, source: View<'_, S>) {
         self.part_mut(row..row + source.rows(), col..col + source.cols())
             .copy_from(source);
     }
+    #[inline(never)]
     pub fn select_rows(&self, rows: &[usize]) -> Self {
         let mut chosen = Self::zeros(rows.len(), self.cols);
-        rows.iter()
-            .enumerate()
-            .for_each(|(i, &from)| chosen.row_mut(i).clone_from_slice(self.row(from)));
+        for (i, &from) in rows.iter().enumerate() {
+            chosen.row_mut(i).clone_from_slice(self.row(from));
+        }
         chosen
     }
+    #[inline(never)]
     pub fn select_columns(&self, cols: &[usize]) -> Self {
         Self::from_fn(self.rows, cols.len(), |i, j| self[(i, cols[j])].clone())
     }
@@ -214,43 +237,49 @@ impl<S: Field> Matrix<S> {
             first.swap_with_slice(second);
         }
     }
+    #[inline(never)]
     pub fn beside(&self, right: &Self) -> Self {
         let mut joined = Self::zeros(self.rows, self.cols + right.cols);
         joined.paste(0, 0, self.view());
         joined.paste(0, self.cols, right.view());
         joined
     }
+    #[inline(never)]
     pub fn above(&self, below: &Self) -> Self {
         let mut joined = Self::zeros(self.rows + below.rows, self.cols);
         joined.paste(0, 0, self.view());
         joined.paste(self.rows, 0, below.view());
         joined
     }
+    #[inline(never)]
     pub fn transpose(&self) -> Self {
         let mut transposed = Self::zeros(self.cols, self.rows);
+        // In a band of rows, each cache line of the result is written at once.
         const BAND: usize = 8;
-        let whole = self.rows / BAND * BAND;
-        for first in (0..whole).step_by(BAND) {
-            let band: [&[S]; BAND] = std::array::from_fn(|i| self.row(first + i));
+        let mut done = 0;
+        while S::FAST && done + BAND <= self.rows {
+            let band: [&[S]; BAND] = std::array::from_fn(|i| self.row(done + i));
             for j in 0..self.cols {
-                for (entry, row) in transposed.row_mut(j)[first..][..BAND].iter_mut().zip(band) {
-                    entry.clone_from(&row[j]);
+                let line = &mut transposed.row_mut(j)[done..][..BAND];
+                for (entry, row) in line.iter_mut().zip(&band) {
+                    *entry = row[j].clone();
                 }
             }
+            done += BAND;
         }
-        for i in whole..self.rows {
+        for i in done..self.rows {
             for (j, entry) in self.row(i).iter().enumerate() {
-                transposed[(j, i)].clone_from(entry);
+                transposed[(j, i)] = entry.clone();
             }
         }
         transposed
     }
     pub fn adjoint(&self) -> Self {
+        let mut adjoint = self.transpose();
         if S::COMPLEX {
-            self.transpose().map(S::conj)
-        } else {
-            self.transpose()
+            conjugate(adjoint.entries_mut());
         }
+        adjoint
     }
     /// The adjoint, with its rows and its columns in reverse order. It keeps a triangle upper.
     pub fn mirrored(&self) -> Self {
@@ -259,18 +288,20 @@ impl<S: Field> Matrix<S> {
         mirror
     }
     pub fn map<U: Field>(&self, mut change: impl FnMut(&S) -> U) -> Matrix<U> {
-        if const { size_of::<S>() > CHEAP_ENTRY_BYTES || size_of::<U>() > CHEAP_ENTRY_BYTES } {
-            Matrix::from_fn(self.rows, self.cols, |i, j| change(&self[(i, j)]))
-        } else {
-            let mut mapped = Matrix::zeros(self.rows, self.cols);
-            for i in 0..self.rows {
-                for (to, from) in mapped.row_mut(i).iter_mut().zip(self.row(i)) {
-                    *to = change(from);
-                }
-            }
-            mapped
+        if !S::HARDWARE || !U::HARDWARE {
+            return Matrix::filled_by_calls(self.rows, self.cols, &mut |i, j| {
+                change(&self[(i, j)])
+            });
         }
+        let mut mapped = Matrix::zeros(self.rows, self.cols);
+        for i in 0..self.rows {
+            for (to, from) in mapped.row_mut(i).iter_mut().zip(self.row(i)) {
+                *to = change(from);
+            }
+        }
+        mapped
     }
+    #[inline(never)]
     pub fn convert<U: Field>(&self, bits: u32) -> Matrix<U> {
         self.map(|value| convert(value, bits))
     }
@@ -278,8 +309,11 @@ impl<S: Field> Matrix<S> {
     pub fn uncertain(&self, tolerance: f64, random: &mut Random) -> Matrix<Fuzzy<S>> {
         self.map(|value| Fuzzy::uncertain(value.clone(), tolerance, random))
     }
+    #[inline(never)]
     pub fn add_to_diagonal(&mut self, value: &S) {
-        (0..self.rows.min(self.cols)).for_each(|i| self[(i, i)] = self[(i, i)].add(value));
+        for i in 0..self.rows.min(self.cols) {
+            self[(i, i)] = self[(i, i)].add(value);
+        }
     }
     /// `self += factor * other`.
     #[inline(always)]
@@ -288,6 +322,7 @@ impl<S: Field> Matrix<S> {
             axpy(self.row_mut(i), factor, other.row(i));
         }
     }
+    #[inline(never)]
     pub fn minus(&self, other: &Self) -> Self {
         let mut difference = self.clone();
         difference.add_multiple(&S::one().neg(), other);
@@ -303,15 +338,16 @@ impl<S: Field> Matrix<S> {
         extent(self.entries())
     }
     /// The size of the largest entry, at any range.
+    #[inline(never)]
     pub fn largest(&self) -> Magnitude {
         if S::BOUNDED {
             return Magnitude::new(self.extent().largest, 0);
         }
-        self.entries()
-            .iter()
-            .fold(Magnitude::zero(), |largest, value| {
-                largest.larger(value.magnitude())
-            })
+        let mut largest = Magnitude::zero();
+        for value in self.entries() {
+            largest = largest.larger(value.magnitude());
+        }
+        largest
     }
     /// The Frobenius norm, saturated to the range of f64.
     pub fn norm(&self) -> f64 {
@@ -326,24 +362,30 @@ impl<S: Field> Matrix<Fuzzy<S>> {
 }
 
 impl<S: Element> Matrix<S> {
+    #[inline(never)]
     pub fn times(&self, right: &Self) -> Self {
-        self.times_on(right, 1)
+        let mut product = Self::zeros(self.rows, right.cols);
+        product.view_mut().set_product(self.view(), right.view());
+        product
     }
 
+    #[inline(never)]
     pub fn times_on(&self, right: &Self, threads: usize) -> Self {
         let mut product = Self::zeros(self.rows, right.cols);
-        multiply(
-            product.view_mut(),
-            Update::Set,
-            self.view(),
-            right.view(),
-            threads,
-        );
+        let (left, right) = (self.view(), right.view());
+        multiply(product.view_mut(), Update::Set, left, right, threads);
         product
     }
 }
 
+pub fn conjugate<S: Field>(values: &mut [S]) {
+    for value in values {
+        *value = value.conj();
+    }
+}
+
 /// A product, with its rows shared among threads where that pays.
+#[inline(never)]
 pub fn multiply<S: Element>(
     out: ViewMut<'_, S>,
     update: Update,
@@ -371,11 +413,8 @@ pub fn share_rows<S: Element>(
     if threads < 2 || rows < 2 || rows * left.cols() * cols < least_terms {
         return product(out, left);
     }
-    let height = rows.div_ceil(threads);
-    let jobs = Vec::from_iter(out.bands(height).into_iter().enumerate());
-    share_jobs(jobs, threads, &|(at, band)| {
-        let rows = at * height..at * height + band.shape().0;
-        product(band, left.row_range(rows));
+    share_bands(out, rows.div_ceil(threads), threads, &|rows, band| {
+        product(band, left.row_range(rows))
     });
 }
 

@@ -26,9 +26,9 @@ pub use echelon::{
     PIVOT_THRESHOLD, Span, leading_entry, normalize_and_clear, null_space, reduce, solve_any,
 };
 pub use eigenvectors::Eigenvectors;
-pub use jobs::{map_tasks, row_shares, share_jobs, share_jobs_beside};
+pub use jobs::{map_tasks, row_shares, share_bands, share_count, share_jobs, share_jobs_beside};
 pub use lu::{Lu, clearly_invertible, eliminate};
-pub use matrix::{Matrix, multiply, share_rows};
+pub use matrix::{Matrix, conjugate, multiply, share_rows};
 pub use panel::{PANEL_WIDTH, Panel};
 pub use polynomial::Polynomial;
 pub use products::{Products, SPLIT_SHARE};

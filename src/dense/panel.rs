@@ -1,6 +1,6 @@
 //! A panel of Householder reflectors, applied together by matrix products (Bischof and Van Loan 1987).
 
-use super::{Matrix, Reflector, multiply, row_shares, share_jobs};
+use super::{Matrix, Reflector, multiply, row_shares, share_bands, share_count, share_jobs};
 use crate::kernel::{Element, Update, View, ViewMut};
 use crate::number::Float;
 use std::ops::Range;
@@ -50,6 +50,7 @@ impl<S: Float + Element> Panel<S> {
     }
 
     /// Multiplies `column` by Q*, and takes in the reflector that then clears it below `pivot`.
+    #[inline(never)]
     pub fn clear(&mut self, column: &mut [S], pivot: usize) {
         let mut row = conjugated(column);
         subtract_shares(&mut row, column, self.weighted(), self.vectors());
@@ -84,7 +85,8 @@ impl<S: Float + Element> Panel<S> {
     }
 
     /// Multiplies `matrix`, which has a row for each place, by Q*.
-    pub fn turn_rows(&self, mut matrix: ViewMut<'_, S>, threads: usize) {
+    #[inline(never)]
+    pub fn turn_rows(&self, matrix: ViewMut<'_, S>, threads: usize) {
         let (rows, cols) = matrix.shape();
 
         // W* times the matrix, with each thread on the rows that it will update.
@@ -94,29 +96,22 @@ impl<S: Float + Element> Panel<S> {
         let jobs = Vec::from_iter(shares.into_iter().zip(&mut parts));
         share_jobs(jobs, threads, &|(share, part)| {
             let weighted = self.weighted().col_range(share.clone());
-            S::gemm(
-                part.view_mut(),
-                Update::Set,
-                weighted,
-                whole.row_range(share),
-            );
+            part.view_mut()
+                .set_product(weighted, whole.row_range(share));
         });
-        let sum = parts.into_iter().reduce(|mut sum, part| {
-            sum.add_multiple(&S::one(), &part);
-            sum
-        });
-
-        if let Some(sum) = sum {
-            let vectors = Matrix::from_view(self.vectors()).adjoint();
-            let matrix = matrix.reborrow();
-            multiply(
-                matrix,
-                Update::Subtract,
-                vectors.view(),
-                sum.view(),
-                threads,
-            );
+        let mut sum = parts.remove(0);
+        for part in &parts {
+            sum.add_multiple(&S::one(), part);
         }
+
+        let vectors = Matrix::from_view(self.vectors()).adjoint();
+        multiply(
+            matrix,
+            Update::Subtract,
+            vectors.view(),
+            sum.view(),
+            threads,
+        );
     }
 
     /// Multiplies `matrix`, which has a column for each place, by Q.
@@ -125,6 +120,7 @@ impl<S: Float + Element> Panel<S> {
     }
 
     /// Q* for the product Q of these panels, whose places end at `size` and begin ever later.
+    #[inline(never)]
     pub fn adjoint_of_product(panels: &[Self], size: usize, threads: usize) -> Matrix<S> {
         // From the last panel back, each meets the identity outside its own places.
         let mut product = Matrix::identity(size);
@@ -138,16 +134,19 @@ impl<S: Float + Element> Panel<S> {
     /// Takes a square matrix to the R of its QR factorization. Q is the product of the panels.
     pub fn triangularize(matrix: &mut Matrix<S>, threads: usize) -> Vec<Self> {
         let size = matrix.rows();
-        let factor_from = |first: usize| {
+        let mut panels = Vec::new();
+        for first in (0..size).step_by(PANEL_WIDTH) {
             let end = size.min(first + PANEL_WIDTH);
             let mut panel = Self::new(first..size);
             let mut columns = matrix.sub_matrix(first..size, first..end).transpose();
-            (0..end - first).for_each(|j| panel.clear(columns.row_mut(j), j));
+            for j in 0..end - first {
+                panel.clear(columns.row_mut(j), j);
+            }
             matrix.paste(first, first, columns.transpose().view());
             panel.turn_rows(matrix.part_mut(first..size, end..size), threads);
-            panel
-        };
-        (0..size).step_by(PANEL_WIDTH).map(factor_from).collect()
+            panels.push(panel);
+        }
+        panels
     }
 }
 
@@ -162,26 +161,13 @@ fn subtract_shares<S: Float + Element>(
     first: View<'_, S>,
     second: View<'_, S>,
 ) {
-    let (count, length) = (first.rows(), first.cols());
-    let mut shares = vec![S::zero(); count];
-    let column = View::new(column, length, 1, 1);
-    S::gemm(
-        ViewMut::new(&mut shares, count, 1, 1),
-        Update::Set,
-        first,
-        column,
-    );
-    let shares = conjugated(&shares);
-    let row = ViewMut::new(row, 1, length, length);
-    S::gemm(
-        row,
-        Update::Subtract,
-        View::new(&shares, 1, count, count),
-        second,
-    );
+    let mut shares = vec![S::zero(); first.rows()];
+    ViewMut::of_column(&mut shares).set_product(first, View::of_column(column));
+    ViewMut::of_row(row).subtract_product(View::of_row(&conjugated(&shares)), second);
 }
 
 /// Multiplies `matrix` by I - `first`* `second`.
+#[inline(never)]
 fn reflect_rows<S: Float + Element>(
     matrix: ViewMut<'_, S>,
     first: View<'_, S>,
@@ -189,11 +175,11 @@ fn reflect_rows<S: Float + Element>(
     threads: usize,
 ) {
     let (rows, cols) = matrix.shape();
-    let threads = row_shares(rows, 2 * cols * first.rows(), threads).len();
+    let threads = share_count(rows, 2 * cols * first.rows(), threads);
     let adjoint = Matrix::from_view(first).adjoint();
-    share_jobs(matrix.bands(CACHED_ROWS), threads, &|mut band| {
-        let mut shares = Matrix::zeros(band.shape().0, first.rows());
-        S::gemm(shares.view_mut(), Update::Set, band.view(), adjoint.view());
-        S::gemm(band.reborrow(), Update::Subtract, shares.view(), second);
+    share_bands(matrix, CACHED_ROWS, threads, &|rows, mut band| {
+        let mut shares = Matrix::zeros(rows.len(), first.rows());
+        shares.view_mut().set_product(band.view(), adjoint.view());
+        band.subtract_product(shares.view(), second);
     });
 }

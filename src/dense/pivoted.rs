@@ -4,9 +4,9 @@
 //! and ends before they have lost their digits (Drmac and Bujanovic 2008).
 
 use super::{Matrix, PANEL_WIDTH, Panel};
-use crate::kernel::{Element, Update, View, norm};
+use crate::kernel::{Element, View, norm};
 use crate::number::Float;
-use crate::sorting::SortOnce;
+use crate::sorting::{SortOnce, inverse_order};
 
 /// A length that has fallen to this share of a panel's first still has about five digits.
 const LEAST_SHARE: f64 = 1e-5;
@@ -46,10 +46,7 @@ impl<S: Float + Element> RowSpace<S> {
         let adjoint = Panel::adjoint_of_product(&panels, cols, 1);
         let rank = kept.len();
         let turned = Vec::from_iter((rank..cols).chain(0..rank));
-        let mut places = vec![0; cols];
-        for (place, &column) in order.iter().enumerate() {
-            places[column] = place;
-        }
+        let places = inverse_order(&order);
         Self {
             kernel_first: adjoint.select_rows(&turned).adjoint().select_rows(&places),
             kept,
@@ -101,21 +98,18 @@ fn next_panel<S: Float + Element>(
         if below.is_empty() {
             break;
         }
-        let newest = panel.newest();
         let mut share = Matrix::zeros(below.len(), 1);
-        S::gemm(
-            share.view_mut(),
-            Update::Set,
-            matrix.part(others.clone(), first..cols),
-            View::new(&newest, newest.len(), 1, 1),
-        );
+        let other_rows = matrix.part(others.clone(), first..cols);
+        share
+            .view_mut()
+            .set_product(other_rows, View::of_column(&panel.newest()));
         shares.paste(step + 1, step, share.view());
 
         // Each row loses its entry in the pivot's column.
         let mut lost = matrix.sub_matrix(others, first + step..first + step + 1);
         let weights = Matrix::from_view(panel.vectors().col_range(step..step + 1));
         let earlier = shares.part(below, 0..step + 1);
-        S::gemm(lost.view_mut(), Update::Subtract, earlier, weights.view());
+        lost.view_mut().subtract_product(earlier, weights.view());
         for (length, entry) in lengths[step + 1..].iter_mut().zip(lost.entries()) {
             let share = norm(std::slice::from_ref(entry)) / *length;
             *length *= (1.0 - share * share).max(0.0).sqrt();
@@ -124,12 +118,9 @@ fn next_panel<S: Float + Element>(
 
     let taken = panel.len();
     if taken < count && first + taken < cols {
-        S::gemm(
-            matrix.part_mut(first + taken..rows, first + taken..cols),
-            Update::Subtract,
-            shares.part(taken..count, 0..taken),
-            panel.vectors().col_range(taken..cols - first),
-        );
+        let vectors = panel.vectors().col_range(taken..cols - first);
+        let mut rest = matrix.part_mut(first + taken..rows, first + taken..cols);
+        rest.subtract_product(shares.part(taken..count, 0..taken), vectors);
     }
     panel
 }

@@ -39,17 +39,18 @@ impl<S: Field> Polynomial<S> {
     }
 
     pub fn at(&self, x: &S) -> S {
-        self.0.iter().rev().fold(S::zero(), |value, coefficient| {
-            value.mul(x).add(coefficient)
-        })
+        let mut value = S::zero();
+        for coefficient in self.0.iter().rev() {
+            value = value.mul(x).add(coefficient);
+        }
+        value
     }
 
     pub fn times(&self, other: &Self) -> Self {
         let mut product = vec![S::zero(); self.0.len() + other.0.len()];
-        self.0
-            .iter()
-            .enumerate()
-            .for_each(|(i, coefficient)| axpy(&mut product[i..], coefficient, &other.0));
+        for (i, coefficient) in self.0.iter().enumerate() {
+            axpy(&mut product[i..], coefficient, &other.0);
+        }
         Self::new(product)
     }
 
@@ -66,21 +67,18 @@ impl<S: Field> Polynomial<S> {
     }
 
     pub fn derivative(&self) -> Self {
-        Self(
-            self.0
-                .iter()
-                .enumerate()
-                .skip(1)
-                .map(|(power, coefficient)| coefficient.mul(&S::from_f64(power as f64)))
-                .collect(),
-        )
+        let mut coefficients = Vec::with_capacity(self.degree());
+        for power in 1..self.0.len() {
+            coefficients.push(self.0[power].mul(&S::from_f64(power as f64)));
+        }
+        Self(coefficients)
     }
 
     pub fn monic(&self) -> Self {
-        self.0.last().map_or_else(
-            || self.clone(),
-            |lead| self.map(|coefficient| coefficient.div(lead)),
-        )
+        match self.0.last() {
+            Some(lead) => self.map(|coefficient| coefficient.div(lead)),
+            None => self.clone(),
+        }
     }
 
     pub fn gcd(&self, other: &Self) -> Self {
@@ -94,11 +92,7 @@ impl<S: Field> Polynomial<S> {
 
     /// The multiplicity of the root zero, and the polynomial without it.
     pub fn without_zeros(&self) -> (usize, Self) {
-        let zeros = self
-            .0
-            .iter()
-            .take_while(|coefficient| coefficient.is_zero())
-            .count();
+        let zeros = self.0.iter().take_while(|term| term.is_zero()).count();
         (zeros, Self(self.0[zeros..].to_vec()))
     }
 

@@ -87,14 +87,10 @@ impl Products {
             multiply(out.reborrow(), update, left, right, threads);
         }
 
-        // Rounding errs by a share of each term, with a random sign, and by a share of the sum.
         if let Some((noise, mut random)) = self.next_noise() {
-            let [left, right] = [left, right].map(|factor| {
-                Matrix::from_fn(factor.rows(), factor.cols(), |i, j| {
-                    factor.row(i)[j].mul(&Noise::factor(&mut random))
-                })
-            });
-            let errors = left.times_on(&right, threads);
+            // Rounding errs by a share of each term, with a random sign, and by a share of the sum.
+            let left = with_random_factors(left, &mut random);
+            let errors = left.times_on(&with_random_factors(right, &mut random), threads);
             for i in 0..errors.rows() {
                 for (entry, error) in out.row(i).iter_mut().zip(errors.row(i)) {
                     noise.add_to(entry, error.clone());
@@ -131,4 +127,12 @@ impl Products {
         }
         Ok(())
     }
+}
+
+fn with_random_factors<S: Element>(matrix: View<'_, S>, random: &mut Random) -> Matrix<S> {
+    let mut changed = Matrix::from_view(matrix);
+    for entry in changed.entries_mut() {
+        *entry = entry.mul(&Noise::factor(random));
+    }
+    changed
 }

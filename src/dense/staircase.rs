@@ -4,7 +4,7 @@
 
 use super::pivoted::RowSpace;
 use super::{Lu, Matrix, null_space};
-use crate::kernel::Element;
+use crate::kernel::{Element, norm};
 use crate::number::{Field, Float};
 
 /// From this order on, a square matrix is first tested for being clearly invertible: by a hundred
@@ -45,10 +45,8 @@ pub struct Elimination;
 impl<S: Field> Ranks<S> for Elimination {
     fn kernel_first(&mut self, matrix: &Matrix<S>, _scale: Option<f64>) -> (usize, Matrix<S>) {
         let (kernel, pivots) = null_space(matrix);
-        (
-            kernel.cols(),
-            kernel.beside(&Matrix::identity(matrix.cols()).select_columns(&pivots)),
-        )
+        let others = Matrix::identity(matrix.cols()).select_columns(&pivots);
+        (kernel.cols(), kernel.beside(&others))
     }
 }
 
@@ -151,6 +149,31 @@ pub fn block_sizes(heights: &[usize]) -> Vec<usize> {
         .collect()
 }
 
+/// The length of the longest row, against which floating point judges ranks.
+fn scale_of<S: Field>(matrix: &Matrix<S>) -> f64 {
+    if !S::HARDWARE {
+        return 1.0;
+    }
+    let lengths = (0..matrix.rows()).map(|i| norm(matrix.row(i)));
+    lengths.fold(0.0, f64::max)
+}
+
+#[inline(never)]
+fn turn_last_columns<S: Element>(matrix: &mut Matrix<S>, turn: &Matrix<S>, threads: usize) {
+    let (size, first) = (matrix.rows(), matrix.rows() - turn.rows());
+    let turned = matrix
+        .sub_matrix(0..size, first..size)
+        .times_on(turn, threads);
+    matrix.paste(0, first, turned.view());
+}
+
+#[inline(never)]
+fn turn_last_rows<S: Element>(matrix: &mut Matrix<S>, turn: &Matrix<S>, threads: usize) {
+    let (size, first) = (matrix.rows(), matrix.rows() - turn.rows());
+    let turned = turn.times_on(&matrix.sub_matrix(first..size, 0..size), threads);
+    matrix.paste(first, 0, turned.view());
+}
+
 impl<S: Element> Stairs<S> {
     /// `None` if the pencil is singular. `scale_e` overrides the size against which E's ranks are judged.
     pub fn new(
@@ -161,16 +184,8 @@ impl<S: Element> Stairs<S> {
         threads: usize,
     ) -> Option<Self> {
         let size = a.rows();
-        let scale = |matrix: &Matrix<S>| {
-            if S::HARDWARE {
-                (0..size)
-                    .map(|i| crate::kernel::norm(matrix.row(i)))
-                    .fold(0.0, f64::max)
-            } else {
-                1.0
-            }
-        };
-        let (scale_a, scale_e) = (scale(&a), scale_e.unwrap_or_else(|| scale(&e)));
+        let scale_a = scale_of(&a);
+        let scale_e = scale_e.unwrap_or_else(|| scale_of(&e));
 
         let mut stairs = Self {
             a,
@@ -184,10 +199,9 @@ impl<S: Element> Stairs<S> {
         let mut done = 0;
         while done < size {
             let rest = done..size;
-            let (height, columns) = ranks.kernel_first(
-                &stairs.e.sub_matrix(rest.clone(), rest.clone()),
-                Some(scale_e),
-            );
+            let trailing = stairs.e.sub_matrix(rest.clone(), rest.clone());
+            let (height, columns) = ranks.kernel_first(&trailing, Some(scale_e));
+            drop(trailing);
             if height == 0 {
                 break;
             }
@@ -196,61 +210,34 @@ impl<S: Element> Stairs<S> {
             }
 
             // The columns are turned so that this kernel comes first.
-            let turn_columns = |matrix: &mut Matrix<S>| {
-                matrix.paste(
-                    0,
-                    done,
-                    matrix
-                        .sub_matrix(0..size, rest.clone())
-                        .times_on(&columns, threads)
-                        .view(),
-                )
-            };
-            [&mut stairs.a, &mut stairs.e]
-                .into_iter()
-                .for_each(turn_columns);
+            turn_last_columns(&mut stairs.a, &columns, threads);
+            turn_last_columns(&mut stairs.e, &columns, threads);
 
-            // The rows are turned so that its image under A comes first. In a regular pencil that
-            // has full rank.
-            let (spare, rows) = ranks.kernel_first(
-                &stairs
-                    .a
-                    .sub_matrix(rest.clone(), done..done + height)
-                    .adjoint(),
-                Some(scale_a),
-            );
+            // The rows are turned so that its image under A comes first. In a regular pencil that has full rank.
+            let image = stairs.a.sub_matrix(rest.clone(), done..done + height);
+            let (spare, rows) = ranks.kernel_first(&image.adjoint(), Some(scale_a));
             if spare + height != rest.len() {
                 return None;
             }
-            let rows = rows
-                .select_columns(&(spare..rest.len()).chain(0..spare).collect::<Vec<_>>())
-                .adjoint();
-            let turn_rows = |matrix: &mut Matrix<S>| {
-                matrix.paste(
-                    done,
-                    0,
-                    rows.times_on(&matrix.sub_matrix(rest.clone(), 0..size), threads)
-                        .view(),
-                )
-            };
-            [&mut stairs.a, &mut stairs.e]
-                .into_iter()
-                .for_each(turn_rows);
+            let mut order = Vec::from_iter(0..rest.len());
+            order.rotate_left(spare);
+            let rows = rows.select_columns(&order).adjoint();
+            turn_last_rows(&mut stairs.a, &rows, threads);
+            turn_last_rows(&mut stairs.e, &rows, threads);
 
             if done == 0 {
                 (stairs.left, stairs.right) = (rows, columns);
             } else {
-                turn_rows(&mut stairs.left);
-                turn_columns(&mut stairs.right);
+                turn_last_rows(&mut stairs.left, &rows, threads);
+                turn_last_columns(&mut stairs.right, &columns, threads);
             }
 
             // What the two rank decisions called zero becomes zero.
-            stairs
-                .e
-                .paste(done, done, Matrix::zeros(rest.len(), height).view());
+            let zeros = Matrix::zeros(rest.len(), height);
+            stairs.e.paste(done, done, zeros.view());
             stairs
                 .a
-                .paste(done + height, done, Matrix::zeros(spare, height).view());
+                .paste(done + height, done, zeros.part(0..spare, 0..height));
             stairs.heights.push(height);
             done += height;
         }
@@ -266,35 +253,26 @@ impl<S: Element> Stairs<S> {
         let size = self.infinite();
         let lu = Lu::new(self.a.sub_matrix(0..size, 0..size), 1)?;
         let nilpotent = lu.solve(self.e.part(0..size, 0..size));
-        let blocks = block_sizes(&self.heights);
-        let starts: Vec<usize> = blocks
-            .iter()
-            .scan(0, |end, block| Some(std::mem::replace(end, *end + block)))
-            .collect();
+        let mut starts = vec![0];
+        for (chain, length) in block_sizes(&self.heights).into_iter().enumerate() {
+            starts.push(starts[chain] + length);
+        }
         let mut basis = Matrix::zeros(size, size);
         let mut current = Matrix::zeros(size, 0);
         let mut end = size;
         for (level, &height) in self.heights.iter().enumerate().rev() {
             // New chains begin with whatever the longer ones leave of this stair.
-            let (fresh, complement) = ranks.kernel_first(
-                &current
-                    .sub_matrix(end - height..end, 0..current.cols())
-                    .adjoint(),
-                None,
-            );
+            let taken = current.sub_matrix(end - height..end, 0..current.cols());
+            let (fresh, complement) = ranks.kernel_first(&taken.adjoint(), None);
             if fresh + current.cols() != height {
                 return None;
             }
             let mut heads = Matrix::zeros(size, fresh);
             heads.paste(end - height, 0, complement.part(0..height, 0..fresh));
             current = current.beside(&heads);
-            (0..height).for_each(|chain| {
-                basis.paste(
-                    0,
-                    starts[chain] + level,
-                    current.part(0..size, chain..chain + 1),
-                )
-            });
+            for (chain, start) in starts[..height].iter().enumerate() {
+                basis.paste(0, start + level, current.part(0..size, chain..chain + 1));
+            }
             (current, end) = (nilpotent.times(&current), end - height);
         }
         Some((lu, nilpotent, basis))

@@ -1,8 +1,8 @@
 //! Products of a wide matrix, or its adjoint, with a few columns. Memory bounds them, so the matrix is read once and where it
 //! lies, a band of rows at a time, while the next band is fetched.
 
-use super::{Matrix, row_shares, share_jobs, share_rows};
-use crate::kernel::{Element, Stream, Update, View, ViewMut};
+use super::{Matrix, share_bands, share_count, share_rows};
+use crate::kernel::{Element, Stream, View, ViewMut};
 use std::ops::Range;
 
 /// The most columns that count as few.
@@ -21,29 +21,23 @@ pub fn times_narrow<S: Element>(
 ) {
     share_rows(out, matrix, threads, &|mut out, matrix| {
         let width = right.cols();
-        if !is_streamed(matrix, width) {
-            return S::gemm(out, Update::Set, matrix, right);
+        if !S::HARDWARE || !is_streamed(matrix, width) {
+            return out.set_product(matrix, right);
         }
         for_each_piece(matrix, PIECE, |rows, cols| {
-            let update = if cols.start == 0 {
-                Update::Set
-            } else {
-                Update::Add
-            };
             let piece = matrix.part(rows.clone(), cols.clone());
-            S::gemm(
-                out.reborrow().part(rows, 0..width),
-                update,
-                piece,
-                right.row_range(cols),
-            );
+            let mut sums = out.reborrow().part(rows, 0..width);
+            match cols.start {
+                0 => sums.set_product(piece, right.row_range(cols)),
+                _ => sums.add_product(piece, right.row_range(cols)),
+            }
         });
     });
 }
 
 /// Sets `out` to the adjoint of `matrix` times `right`.
 pub fn adjoint_times<S: Element>(
-    out: ViewMut<'_, S>,
+    mut out: ViewMut<'_, S>,
     matrix: View<'_, S>,
     right: &Matrix<S>,
     threads: usize,
@@ -51,26 +45,22 @@ pub fn adjoint_times<S: Element>(
     let (rows, cols, width) = (matrix.rows(), matrix.cols(), right.cols());
     if width > NARROW || (!S::HARDWARE && width > 1) {
         let adjoint = Matrix::from_view(matrix).adjoint();
-        return S::gemm(out, Update::Set, adjoint.view(), right.view());
+        return out.set_product(adjoint.view(), right.view());
     }
 
     // A narrow product is the adjoint of a flat one.
     let weights = right.adjoint();
-    let strip = |first: usize, mut out: ViewMut<'_, S>| {
-        let matrix = matrix.col_range(first..first + out.shape().0);
+    let strip = |columns: Range<usize>, mut out: ViewMut<'_, S>| {
+        let matrix = matrix.col_range(columns);
         let mut sums = Matrix::zeros(width, matrix.cols());
-        if is_streamed(matrix, width) {
+        if S::HARDWARE && is_streamed(matrix, width) {
             for_each_piece(matrix, ADJOINT_PIECE, |rows, cols| {
                 let piece = matrix.part(rows.clone(), cols.clone());
-                S::gemm(
-                    sums.part_mut(0..width, cols),
-                    Update::Add,
-                    weights.part(0..width, rows),
-                    piece,
-                );
+                let mut sums = sums.part_mut(0..width, cols);
+                sums.add_product(weights.part(0..width, rows), piece);
             });
         } else {
-            S::gemm(sums.view_mut(), Update::Set, weights.view(), matrix);
+            sums.view_mut().set_product(weights.view(), matrix);
         }
         for i in 0..width {
             for (j, sum) in sums.row(i).iter().enumerate() {
@@ -79,22 +69,17 @@ pub fn adjoint_times<S: Element>(
         }
     };
 
-    let threads = if threads > 1 {
-        row_shares(cols, rows * width, threads).len()
-    } else {
-        1
-    };
+    let threads = share_count(cols, rows * width, threads);
     if threads == 1 {
-        return strip(0, out);
+        return strip(0..cols, out);
     }
     let length = cols.div_ceil(threads).next_multiple_of(ADJOINT_PIECE[1]);
-    let jobs = Vec::from_iter(out.bands(length).into_iter().enumerate());
-    share_jobs(jobs, threads, &|(at, out)| strip(at * length, out));
+    share_bands(out, length, threads, &strip);
 }
 
 /// The kernels for a single column read one stream anyway.
-fn is_streamed<S: Element>(matrix: View<'_, S>, width: usize) -> bool {
-    S::HARDWARE && (2..=NARROW).contains(&width) && matrix.cols() >= 4 * PIECE[1]
+fn is_streamed<S>(matrix: View<'_, S>, width: usize) -> bool {
+    (2..=NARROW).contains(&width) && matrix.cols() >= 4 * PIECE[1]
 }
 
 /// Visits the rows and columns of pieces of this shape, band by band.

@@ -19,9 +19,9 @@ pub fn normalize(vector: &mut [c64], factor: c64) -> f64 {
     }
     let length = norm(vector);
     if length > 0.0 {
-        vector
-            .iter_mut()
-            .for_each(|entry| *entry = *entry / length * factor);
+        for entry in vector {
+            *entry = *entry / length * factor;
+        }
     }
     length
 }
@@ -46,10 +46,8 @@ fn for_each_pair<V: Simd>(
         visit(a, b);
     }
     if !left_tail.is_empty() {
-        visit(
-            simd.partial_load_c64s(left_tail),
-            simd.partial_load_c64s(right_tail),
-        );
+        let last = simd.partial_load_c64s(left_tail);
+        visit(last, simd.partial_load_c64s(right_tail));
     }
 }
 
@@ -131,11 +129,8 @@ impl WithSimd for Across<'_> {
             self.1,
             #[inline(always)]
             |own, direction| {
-                across = add_squares(
-                    simd,
-                    across,
-                    simd.mul_add_e_c64s(direction, less_share, own),
-                );
+                let rest = simd.mul_add_e_c64s(direction, less_share, own);
+                across = add_squares(simd, across, rest);
             },
         );
         simd.reduce_sum_f64s(across)

@@ -2,7 +2,7 @@
 //!
 //! A halving takes each block to its remainders by the two factors of its modulus. The way back gives twice the block.
 
-use super::{Level, vectorized};
+use super::Level;
 use crate::number::Field;
 use bytemuck::{cast_slice, cast_slice_mut};
 use pulp::{Simd, WithSimd};
@@ -31,62 +31,66 @@ fn in_turn(at: usize, count: usize, forward: bool) -> usize {
     if forward { at } else { count - 1 - at }
 }
 
+#[inline(never)]
 pub fn reference<S: Field>(halvings: Halvings<'_, S>) {
-    let Halvings {
-        plain,
-        turned,
-        roots,
-        forward,
-    } = halvings;
-    for at in 0..roots.len() {
-        let roots = roots[in_turn(at, roots.len(), forward)];
-        // Short blocks have a fixed length, so that the compiler can run several of them in one vector.
-        vectorized::<S, _>(
-            #[inline(always)]
-            || match plain.len() / 2 / roots[0].len() {
-                1 => butterflies(plain, turned, roots, 1, forward),
-                2 if S::BOUNDED && !S::COMPLEX => butterflies(plain, turned, roots, 2, forward),
-                4 if S::BOUNDED && !S::COMPLEX => butterflies(plain, turned, roots, 4, forward),
-                half => butterflies(plain, turned, roots, half, forward),
-            },
-        );
+    halvings.with_simd(pulp::Scalar);
+}
+
+/// Plain loops, which the compiler may run in vectors.
+impl<S: Field> WithSimd for Halvings<'_, S> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<V: Simd>(mut self, _simd: V) {
+        for at in 0..self.roots.len() {
+            let roots = self.roots[in_turn(at, self.roots.len(), self.forward)];
+            let half = self.plain.len() / 2 / roots[0].len();
+            if const { V::F64_LANES < 4 || size_of::<S>() > 16 } {
+                self.butterflies(roots, half);
+                continue;
+            }
+            // Short blocks have a fixed length, so that several of them can share a vector.
+            match half {
+                1 => self.butterflies(roots, 1),
+                2 if !S::COMPLEX => self.butterflies(roots, 2),
+                4 if !S::COMPLEX => self.butterflies(roots, 4),
+                _ => self.butterflies(roots, half),
+            }
+        }
     }
 }
 
-#[inline(always)]
-fn butterflies<S: Field>(
-    plain: &mut [S],
-    turned: &mut [S],
-    roots: [&[S]; 2],
-    half: usize,
-    forward: bool,
-) {
-    if forward {
-        for_each_butterfly(
-            plain,
-            turned,
-            roots,
-            half,
-            #[inline(always)]
-            |[a, b, c, d], cosine, sine| {
-                let (re, im) = times(c, d, cosine, sine);
-                (*c, *d) = (a.sub(&re), b.sub(&im));
-                (*a, *b) = (a.add(&re), b.add(&im));
-            },
-        );
-    } else {
-        for_each_butterfly(
-            plain,
-            turned,
-            roots,
-            half,
-            #[inline(always)]
-            |[a, b, c, d], cosine, sine| {
-                let (re, im) = (a.sub(c), b.sub(d));
-                (*a, *b) = (a.add(c), b.add(d));
-                (*c, *d) = times(&re, &im, cosine, &sine.neg());
-            },
-        );
+impl<S: Field> Halvings<'_, S> {
+    #[inline(always)]
+    fn butterflies(&mut self, roots: [&[S]; 2], half: usize) {
+        let (plain, turned) = (&mut *self.plain, &mut *self.turned);
+        if self.forward {
+            for_each_butterfly(
+                plain,
+                turned,
+                roots,
+                half,
+                #[inline(always)]
+                |[a, b, c, d], cosine, sine| {
+                    let (re, im) = times(c, d, cosine, sine);
+                    (*c, *d) = (a.sub(&re), b.sub(&im));
+                    (*a, *b) = (a.add(&re), b.add(&im));
+                },
+            );
+        } else {
+            for_each_butterfly(
+                plain,
+                turned,
+                roots,
+                half,
+                #[inline(always)]
+                |[a, b, c, d], cosine, sine| {
+                    let (re, im) = (a.sub(c), b.sub(d));
+                    (*a, *b) = (a.add(c), b.add(d));
+                    (*c, *d) = times(&re, &im, cosine, &sine.neg());
+                },
+            );
+        }
     }
 }
 
@@ -99,9 +103,8 @@ fn for_each_butterfly<E, S: Clone>(
     half: usize,
     butterfly: impl Fn([&mut E; 4], &S, &S),
 ) {
-    let blocks = plain
-        .chunks_exact_mut(2 * half)
-        .zip(turned.chunks_exact_mut(2 * half));
+    let plain = plain.chunks_exact_mut(2 * half);
+    let blocks = plain.zip(turned.chunks_exact_mut(2 * half));
     for ((plain, turned), (cosine, sine)) in blocks.zip(cosines.iter().zip(sines)) {
         let (cosine, sine) = (cosine.clone(), sine.clone());
         let (low_plain, high_plain) = plain.split_at_mut(half);
@@ -198,12 +201,8 @@ fn within_vectors<V: Simd, const FORWARD: bool>(
     if roots.is_empty() {
         return;
     }
-    let pairs = plain
-        .as_chunks_mut::<2>()
-        .0
-        .iter_mut()
-        .zip(turned.as_chunks_mut::<2>().0);
-    for (at, ([a, c], [b, d])) in pairs.enumerate() {
+    let (plain, turned) = (plain.as_chunks_mut().0, turned.as_chunks_mut().0);
+    for (at, ([a, c], [b, d])) in plain.iter_mut().zip(turned).enumerate() {
         let mut parts = [*a, *b, *c, *d];
         if FORWARD {
             in_lanes::<V, true, 4>(simd, &mut parts, roots, at);
@@ -232,10 +231,8 @@ fn in_lanes<V: Simd, const FORWARD: bool, const HALF: usize>(
     }
     let count = V::F64_LANES / HALF;
     let [cosines, sines] = roots[(count / 2).ilog2() as usize];
-    let (cosines, sines) = (
-        &cosines[at * count..][..count],
-        &sines[at * count..][..count],
-    );
+    let cosines = &cosines[at * count..][..count];
+    let sines = &sines[at * count..][..count];
     let root = [
         from_lanes(simd, |lane| cosines[lane / HALF]),
         from_lanes(simd, |lane| sines[lane / HALF]),

@@ -46,10 +46,8 @@ impl<S: Field + Pod> WithSimd for ByRows<'_, '_, S> {
         let column = cast_slice(self.column);
         if column.len() >= LONG_ROW {
             for i in 0..rows {
-                self.put(
-                    i,
-                    long_sum::<V, S>(simd, cast_slice(self.left.row(i)), column),
-                );
+                let row = cast_slice(self.left.row(i));
+                self.put(i, long_sum::<V, S>(simd, row, column));
             }
             return;
         }
@@ -138,10 +136,8 @@ fn long_sum<V: Simd, S: Field>(simd: V, row: &[f64], column: &[f64]) -> S {
         add_term::<V, S>(simd, &mut sums[0], entry, term);
     }
     if !row_tail.is_empty() {
-        let (entry, term) = (
-            simd.partial_load_f64s(row_tail),
-            simd.partial_load_f64s(column_tail),
-        );
+        let entry = simd.partial_load_f64s(row_tail);
+        let term = simd.partial_load_f64s(column_tail);
         add_term::<V, S>(simd, &mut sums[1], entry, term);
     }
 

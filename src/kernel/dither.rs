@@ -109,7 +109,8 @@ pub fn dithered<V: Simd>(
     simd.mul_add_e_f64s(value, changes, value)
 }
 
+/// The first of the `values`, as a vector.
 #[inline(always)]
-fn lanes_of<V: Simd>(values: &[f64]) -> V::f64s {
+pub fn lanes_of<V: Simd>(values: &[f64]) -> V::f64s {
     bytemuck::pod_read_unaligned(bytemuck::cast_slice(&values[..V::F64_LANES]))
 }

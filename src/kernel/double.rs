@@ -7,6 +7,7 @@ use super::{Level, Update, View, ViewMut};
 use crate::number::{Double, Field};
 use num_complex::Complex;
 use pulp::{Simd, WithSimd};
+use std::slice::{from_raw_parts, from_raw_parts_mut};
 
 /// Terms between two normalisations, which keeps the low word's own rounding near 2^-104.
 const DEPTH: usize = 64;
@@ -72,23 +73,21 @@ pub fn as_real_product(
 ) {
     let mut blocks = Vec::with_capacity(4 * right.rows * right.cols);
     for k in 0..right.rows {
-        blocks.extend(right.row(k).iter().flat_map(|z| [z.re, z.im]));
-        blocks.extend(right.row(k).iter().flat_map(|z| [z.im.neg(), z.re]));
+        for z in right.row(k) {
+            blocks.extend_from_slice(&[z.re, z.im]);
+        }
+        for z in right.row(k) {
+            blocks.extend_from_slice(&[z.im.neg(), z.re]);
+        }
     }
     // SAFETY: `Complex<Double>` is `repr(C)` with two `Double` and no padding.
-    let (out_parts, left_parts) = unsafe {
-        (
-            std::slice::from_raw_parts_mut(
-                out.data.as_mut_ptr().cast::<Double>(),
-                2 * out.data.len(),
-            ),
-            std::slice::from_raw_parts(left.data.as_ptr().cast::<Double>(), 2 * left.data.len()),
-        )
-    };
+    let out_parts = unsafe { from_raw_parts_mut(out.data.as_mut_ptr().cast(), 2 * out.data.len()) };
+    // SAFETY: the same.
+    let left_parts = unsafe { from_raw_parts(left.data.as_ptr().cast(), 2 * left.data.len()) };
     real_product(
         ViewMut::new(out_parts, out.rows, 2 * out.cols, 2 * out.stride),
         View::new(left_parts, left.rows, 2 * left.cols, 2 * left.stride),
-        View::new(&blocks, 2 * right.rows, 2 * right.cols, 2 * right.cols),
+        View::packed(&blocks, 2 * right.rows, 2 * right.cols),
     );
 }
 
@@ -151,12 +150,8 @@ unsafe fn join_words<V: Simd>(
     // SAFETY: the caller's promise; `Double` is `repr(C)` with two f64.
     unsafe {
         store(simd, words, first, joined[0]);
-        store(
-            simd,
-            words.add(first.unwrap_or(V::F64_LANES)),
-            second,
-            joined[1],
-        );
+        let rest = words.add(first.unwrap_or(V::F64_LANES));
+        store(simd, rest, second, joined[1]);
     }
 }
 
@@ -164,13 +159,8 @@ unsafe fn join_words<V: Simd>(
 fn two_sum<V: Simd>(simd: V, a: V::f64s, b: V::f64s) -> [V::f64s; 2] {
     let sum = simd.add_f64s(a, b);
     let from_b = simd.sub_f64s(sum, a);
-    [
-        sum,
-        simd.add_f64s(
-            simd.sub_f64s(a, simd.sub_f64s(sum, from_b)),
-            simd.sub_f64s(b, from_b),
-        ),
-    ]
+    let lost_of_a = simd.sub_f64s(a, simd.sub_f64s(sum, from_b));
+    [sum, simd.add_f64s(lost_of_a, simd.sub_f64s(b, from_b))]
 }
 
 /// A two-sum with the rounded product, whose second remainder is taken from the exact one.
@@ -267,11 +257,8 @@ impl Product {
     fn take_rows<V: Simd, const ROWS: usize>(&mut self, simd: V, partial: Option<usize>) {
         assert!(ROWS <= self.rows);
         // A difference is the negative of a sum.
-        let sign = simd.splat_f64s(if self.update == Update::Subtract {
-            -1.0
-        } else {
-            1.0
-        });
+        let subtracts = self.update == Update::Subtract;
+        let sign = simd.splat_f64s(if subtracts { -1.0 } else { 1.0 });
         let mut sums = [[simd.splat_f64s(0.0); 2]; ROWS];
 
         // SAFETY: the invariant of `Product`; it has `ROWS` rows, and is as wide as the strip.

@@ -22,6 +22,7 @@ pub fn assert_shapes<S>(out: &ViewMut<'_, S>, left: View<'_, S>, right: View<'_,
 }
 
 /// Skips zeros, which is what makes sparse and triangular problems affordable in the slow arithmetics.
+#[inline(never)]
 pub fn reference<S: Field>(
     mut out: ViewMut<'_, S>,
     update: Update,
@@ -34,18 +35,16 @@ pub fn reference<S: Field>(
         if update == Update::Set {
             row.fill(S::zero());
         }
-        for (k, coefficient) in left.row(i).iter().enumerate().filter(|(_, c)| !c.is_zero()) {
-            let coefficient = if update == Update::Subtract {
-                coefficient.neg()
-            } else {
-                coefficient.clone()
+        for k in 0..left.cols {
+            let coefficient = match &left.row(i)[k] {
+                zero if zero.is_zero() => continue,
+                entry if update == Update::Subtract => entry.neg(),
+                entry => entry.clone(),
             };
-            for (sum, term) in row
-                .iter_mut()
-                .zip(right.row(k))
-                .filter(|(_, term)| !term.is_zero())
-            {
-                *sum = sum.add(&coefficient.mul(term));
+            for (sum, term) in row.iter_mut().zip(right.row(k)) {
+                if !term.is_zero() {
+                    *sum = sum.add(&coefficient.mul(term));
+                }
             }
         }
     }
@@ -142,10 +141,8 @@ impl Product {
         let matrix_rows = if COMPLEX { tile_rows / 2 } else { tile_rows };
         self.rows -= tile_rows;
         self.out = self.out.wrapping_add(matrix_rows * self.out_stride);
-        self.terms.left = self
-            .terms
-            .left
-            .wrapping_offset(matrix_rows as isize * self.terms.left_stride);
+        let skipped = matrix_rows as isize * self.terms.left_stride;
+        self.terms.left = self.terms.left.wrapping_offset(skipped);
     }
 }
 
@@ -212,26 +209,15 @@ thread_local! {
 #[inline(never)]
 fn blocked<V: Simd, const COMPLEX: bool>(simd: V, whole: Product, buffer: Option<*mut f64>) {
     // The terms are cut into slabs of equal depth, and each slab's columns into blocks.
-    let depth = whole
-        .terms
-        .count
-        .div_ceil(whole.terms.count.div_ceil(DEPTH));
-    for first in (0..whole.terms.count).step_by(depth) {
+    let count = whole.terms.count;
+    let depth = count.div_ceil(count.div_ceil(DEPTH));
+    for first in (0..count).step_by(depth) {
         let mut slab = whole;
-        slab.terms.count = depth.min(whole.terms.count - first);
-        slab.terms.left = whole
-            .terms
-            .left
-            .wrapping_offset(first as isize * whole.terms.left_step);
-        slab.terms.right = whole
-            .terms
-            .right
-            .wrapping_offset(first as isize * whole.terms.right_step);
-        slab.update = if first > 0 && whole.update == Update::Set {
-            Update::Add
-        } else {
-            whole.update
-        };
+        slab.terms.skip(first);
+        slab.terms.count = depth.min(count - first);
+        if first > 0 && whole.update == Update::Set {
+            slab.update = Update::Add;
+        }
 
         for column in (0..whole.cols).step_by(BREADTH) {
             let mut block = slab.columns(column..whole.cols.min(column + BREADTH));
@@ -278,11 +264,8 @@ unsafe fn pack<V: Simd>(simd: V, block: &Product, buffer: *mut f64) {
             for k in first..block.terms.count.min(first + 8) {
                 // SAFETY: the invariant of `Product`, and the caller's promise.
                 unsafe {
-                    let from = block
-                        .terms
-                        .right
-                        .offset(k as isize * block.terms.right_step)
-                        .add(columns.start);
+                    let row = k as isize * block.terms.right_step;
+                    let from = block.terms.right.offset(row).add(columns.start);
                     let to = buffer.add(columns.start * DEPTH + k * width);
                     match width / V::F64_LANES {
                         0 => store(simd, to, Some(width), load(simd, from, Some(width))),
@@ -331,15 +314,12 @@ fn take_rows<V: Simd, const ROWS: usize, const VECTORS: usize, const COMPLEX: bo
 ) {
     assert!(ROWS <= strip.rows);
     let mut tile = Tile::<V, ROWS, VECTORS, COMPLEX>::new(simd);
+    // As a constant, the step needs no register.
+    let mut terms = strip.terms;
+    terms.left_step = 1 + COMPLEX as isize;
     // SAFETY: the invariant of `Product`; the strip has `ROWS` rows and is as wide as the tile.
     unsafe {
-        tile.add(
-            Terms {
-                left_step: 1 + COMPLEX as isize,
-                ..strip.terms
-            },
-            partial,
-        );
+        tile.add(terms, partial);
         tile.store(strip.out, strip.out_stride, strip.update, partial);
     }
     strip.skip_rows::<COMPLEX>(ROWS);

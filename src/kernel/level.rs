@@ -1,5 +1,6 @@
 //! The instruction set, chosen once at run time.
 
+use crate::number::Field;
 use pulp::{Simd, WithSimd};
 use std::sync::OnceLock;
 
@@ -40,20 +41,23 @@ impl Level {
     /// The level that `MONODROMY_SIMD` names, if the machine has it, or else the best.
     #[inline]
     pub fn current() -> Self {
-        static LEVEL: OnceLock<Level> = OnceLock::new();
-        *LEVEL.get_or_init(|| {
-            let wanted = std::env::var(VARIABLE).unwrap_or_default();
-            let named = Self::available().find(|level| level.name() == wanted);
-            named.or(Self::available().next()).unwrap_or(Self::Portable)
-        })
+        Self::chosen().0
     }
 
     /// Whether a level was asked for.
     #[inline]
     pub fn is_named() -> bool {
-        static IS_NAMED: OnceLock<bool> = OnceLock::new();
-        *IS_NAMED.get_or_init(|| {
-            std::env::var(VARIABLE).is_ok_and(|name| name == Self::current().name())
+        Self::chosen().1
+    }
+
+    #[inline]
+    fn chosen() -> (Self, bool) {
+        static CHOICE: OnceLock<(Level, bool)> = OnceLock::new();
+        *CHOICE.get_or_init(|| {
+            let wanted = std::env::var(VARIABLE).unwrap_or_default();
+            let named = Self::available().find(|level| level.name() == wanted);
+            let best = Self::available().next().unwrap_or(Self::Portable);
+            (named.unwrap_or(best), named.is_some())
         })
     }
 
@@ -74,8 +78,7 @@ impl Level {
     #[inline(always)]
     pub(super) fn dispatch<Op: WithSimd>(self, operation: Op) -> Op::Output {
         match self {
-            // Two lanes, so that a vector holds a complex number at every level.
-            Self::Portable => Simd::vectorize(pulp::Scalar128b, operation),
+            Self::Portable => portable(operation),
             #[cfg(test)]
             Self::EightLanes => Simd::vectorize(pulp::Scalar512b, operation),
             #[cfg(target_arch = "x86_64")]
@@ -85,5 +88,64 @@ impl Level {
             #[cfg(target_arch = "aarch64")]
             Self::Neon(simd) => Simd::vectorize(simd, operation),
         }
+    }
+
+    /// The same, for a kernel that is not worth compiling for the portable level. There it gives `None`.
+    #[inline(always)]
+    pub(super) fn try_dispatch<Op: WithSimd>(self, operation: Op) -> Option<Op::Output> {
+        match self {
+            Self::Portable => None,
+            #[cfg(test)]
+            Self::EightLanes => Some(Simd::vectorize(pulp::Scalar512b, operation)),
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(simd) => Some(Simd::vectorize(simd, operation)),
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(simd) => Some(Simd::vectorize(simd, operation)),
+            #[cfg(target_arch = "aarch64")]
+            Self::Neon(simd) => Some(Simd::vectorize(simd, operation)),
+        }
+    }
+}
+
+/// With two lanes, so that a vector holds a complex number at every level. It is out of line, as the other levels are.
+#[inline(never)]
+fn portable<Op: WithSimd>(operation: Op) -> Op::Output {
+    operation.with_simd(pulp::Scalar128b)
+}
+
+/// Runs `work` with the machine's vector instructions enabled. It gains only where `work` is inlined whole.
+///
+/// In a fast arithmetic `work` is compiled for each instruction set, so it should be one loop and little else.
+#[inline(always)]
+pub fn vectorized<S: Field, R>(work: impl FnOnce() -> R) -> R {
+    if S::FAST {
+        Level::current().dispatch(work)
+    } else {
+        work()
+    }
+}
+
+/// The same for f64 and complex f64 alone: for `work` that does all its multiplications by [`inlined_if_hardware`].
+#[inline(always)]
+pub fn vectorized_if_hardware<S: Field, R>(work: impl FnOnce() -> R) -> R {
+    if S::HARDWARE {
+        Level::current().dispatch(work)
+    } else {
+        work()
+    }
+}
+
+/// Runs a piece of an inner loop. In f64 it is inlined, and takes the instructions of its caller. In other arithmetics a
+/// call costs little beside it, so all callers share one [`vectorized`] copy.
+#[inline(always)]
+pub fn inlined_if_hardware<S: Field, R>(work: impl FnOnce() -> R) -> R {
+    #[inline(never)]
+    fn apart<S: Field, R>(work: impl FnOnce() -> R) -> R {
+        vectorized::<S, R>(work)
+    }
+    if S::HARDWARE {
+        work()
+    } else {
+        apart::<S, R>(work)
     }
 }

@@ -16,6 +16,7 @@ mod lookahead;
 mod loops;
 mod packed;
 mod residue;
+mod rotation;
 mod row;
 mod short;
 mod split;
@@ -33,12 +34,11 @@ pub use dither::{DITHER_GAIN, DITHERED_PROBES, Dither};
 pub use elimination::{SMALL_ORDER, factor_columns, factor_small, solve_small};
 #[cfg(feature = "kernels")]
 pub use gemm::tiled;
-pub use level::Level;
+pub use level::{Level, inlined_if_hardware, vectorized, vectorized_if_hardware};
 pub use lookahead::{Lookahead, Stream};
-pub use loops::{
-    Extent, Rotation, add_squares, axpy, dot, extent, norm, rotate_columns, rotate_rows, vectorized,
-};
+pub use loops::{Extent, add_squares, axpy, dot, extent, norm, subtract_terms};
 pub use packed::{PACKED_BLOCKS, PackedSteps};
+pub use rotation::{Rotation, rotate_columns, rotate_rows};
 pub use split::split_unit;
 pub use steps::LEAP;
 pub use sweep::{Ring, Run, Sweep};
@@ -70,8 +70,6 @@ impl Update {
 
 /// A [`Field`] with its matrix kernels. The defaults are the references.
 pub trait Element: Field {
-    /// Whether this is f64 or complex f64.
-    const HARDWARE: bool = false;
     /// Columns to a cache line, for types with a SIMD kernel.
     const LINE: usize = 1;
     /// The relative error of one operation, for types of bounded range.
@@ -104,22 +102,36 @@ pub trait Element: Field {
 
     /// A part of a Fourier transform.
     fn halve(halvings: Halvings<'_, Self>) {
-        butterfly::reference(halvings);
+        Level::current().dispatch(halvings);
+    }
+}
+
+impl<S: Element> ViewMut<'_, S> {
+    /// Sets the entries to those of `left * right`.
+    #[inline]
+    pub fn set_product(&mut self, left: View<'_, S>, right: View<'_, S>) {
+        S::gemm(self.reborrow(), Update::Set, left, right);
+    }
+
+    #[inline]
+    pub fn add_product(&mut self, left: View<'_, S>, right: View<'_, S>) {
+        S::gemm(self.reborrow(), Update::Add, left, right);
+    }
+
+    #[inline]
+    pub fn subtract_product(&mut self, left: View<'_, S>, right: View<'_, S>) {
+        S::gemm(self.reborrow(), Update::Subtract, left, right);
     }
 }
 
 macro_rules! hardware_element {
     ($type:ty { $($own:item)* }) => {
         impl Element for $type {
-            const HARDWARE: bool = true;
+
             const LINE: usize = 64 / size_of::<$type>();
 
-            fn gemm(
-                out: ViewMut<'_, Self>,
-                update: Update,
-                left: View<'_, Self>,
-                right: View<'_, Self>,
-            ) {
+            #[inline(never)]
+            fn gemm(out: ViewMut<'_, Self>, update: Update, left: View<'_, Self>, right: View<'_, Self>) {
                 if left.rows.min(left.cols).min(right.cols) >= library::LEAST_ORDER && library::is_allowed() {
                     return library::product(out, update, left, right, 1);
                 }

@@ -12,10 +12,8 @@ pub fn product<S: Field + Copy>(out: &mut [S], update: Update, row: &[S], right:
     if update == Update::Set {
         out.fill(S::zero());
     }
-    let length = out
-        .len()
-        .div_ceil(size_of_val(out).div_ceil(PIECE_BYTES))
-        .next_multiple_of(8);
+    let pieces = size_of_val(out).div_ceil(PIECE_BYTES);
+    let length = out.len().div_ceil(pieces).next_multiple_of(8);
     for (at, piece) in out.chunks_mut(length).enumerate() {
         vectorized::<S, _>(
             #[inline(always)]

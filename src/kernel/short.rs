@@ -1,7 +1,7 @@
 //! Step kernels for real, unforced equations whose steps are so short that a loop over their terms would dominate.
 
-use super::dither::{dithered, probe_lanes};
-use super::sweep::{Ring, Run, Sweep, following};
+use super::dither::{dithered, lanes_of, probe_lanes};
+use super::sweep::{Ring, Run, Sweep, following, wrapped};
 use super::{Dither, Level};
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 use pulp::{Simd, WithSimd};
@@ -13,35 +13,34 @@ pub fn advance<S: Pod>(
     ring: &mut Ring<'_, S>,
     count: usize,
 ) -> bool {
-    let (rows, data) = (cast_slice(sweep.rows), cast_slice_mut(ring.data));
-    let place = [ring.head, sweep.phase];
-    let period = sweep.period;
     let width = ring.width;
-    let blocks = ring.blocks;
     let steps = Steps {
-        rows,
-        period,
-        data,
+        rows: cast_slice(sweep.rows),
+        period: sweep.period,
+        data: cast_slice_mut(ring.data),
         width,
-        blocks,
+        blocks: ring.blocks,
         count,
-        place,
+        place: [ring.head, sweep.phase],
     };
     let dense = sweep.terms == sweep.order && width.is_multiple_of(8) && !sweep.keeps_values;
     macro_rules! shapes {
         (single: $(($d:literal, $terms:literal))*; dense: $(($e:literal, $order:literal))*) => {
             match (sweep.dimension, sweep.terms) {
-                $(($d, $terms) if width == 1 => level.dispatch(FewTerms::<$d, $terms>(steps, sweep.runs)),)*
-                $(($e, $order) if dense => level.dispatch(SmallState::<$e, { $e * $order }>(steps, sweep.dither)),)*
-                _ => return false,
+                $(($d, $terms) if width == 1 => level.try_dispatch(FewTerms::<$d, $terms>(steps, sweep.runs)),)*
+                $(($e, $order) if dense => level.try_dispatch(SmallState::<$e, { $e * $order }>(steps, sweep.dither)),)*
+                _ => None,
             }
         };
     }
-    [ring.head, sweep.phase] = shapes!(
+    let end = shapes!(
         single: (1, 1) (1, 2) (1, 3) (1, 4) (2, 1) (2, 2) (2, 3) (2, 4) (3, 1) (3, 2) (3, 3) (4, 1) (4, 2) (4, 3);
         dense: (1, 1) (1, 2) (1, 3) (1, 4) (1, 5) (1, 6) (2, 1) (2, 2) (2, 3) (3, 1) (3, 2) (4, 1)
     );
-    true
+    if let Some(place) = end {
+        [ring.head, sweep.phase] = place;
+    }
+    end.is_some()
 }
 
 struct Steps<'a> {
@@ -53,15 +52,6 @@ struct Steps<'a> {
     count: usize,
     /// The ring's head and the phase.
     place: [usize; 2],
-}
-
-#[inline(always)]
-fn wrapped(index: usize, length: usize) -> usize {
-    if index >= length {
-        index - length
-    } else {
-        index
-    }
 }
 
 /// One column, and `TERMS` lags of any length.
@@ -92,19 +82,16 @@ fn few_terms<const D: usize, const TERMS: usize>(
         place: [mut head, mut phase],
         ..
     } = steps;
-    let rows = &rows
-        .as_chunks::<D>()
-        .0
-        .as_chunks::<TERMS>()
-        .0
-        .as_chunks::<D>()
-        .0[..period];
+    let rows = rows.as_chunks::<D>().0.as_chunks::<TERMS>().0;
+    let rows = &rows.as_chunks::<D>().0[..period];
     let ring = &mut data.as_chunks_mut::<D>().0[..blocks];
 
     // A term's age is how far behind the head of the ring its value lies.
     let mut ages = [0; TERMS];
     for run in runs {
-        (0..run.count).for_each(|k| ages[run.term + k] = run.lag + k - 1);
+        for k in 0..run.count {
+            ages[run.term + k] = run.lag + k - 1;
+        }
     }
     assert!(head < blocks && ages.iter().all(|&age| age < blocks));
 
@@ -112,12 +99,13 @@ fn few_terms<const D: usize, const TERMS: usize>(
     let mut newest = ring[head];
     while left > 0 {
         // A stretch in which neither the period nor any place in the ring wraps.
-        let sources = ages.map(|age| wrapped(head + age, blocks));
         let target = wrapped(head + blocks - 1, blocks);
-        let length = sources
-            .into_iter()
-            .fold(left.min(period - phase), |length, at| length.min(at + 1))
-            .min(target + 1);
+        let mut length = left.min(period - phase).min(target + 1);
+        let mut sources = ages;
+        for source in &mut sources {
+            *source = wrapped(head + *source, blocks);
+            length = length.min(*source + 1);
+        }
 
         // The newest value stays in registers, and is added last since it arrives last.
         for (step, row) in rows[phase..][..length].iter().enumerate() {
@@ -138,16 +126,19 @@ fn few_terms<const D: usize, const TERMS: usize>(
                     }
                 }
             }
-            newest = sums.map(|sums| sums[1..].iter().fold(sums[0], |total, sum| total + sum));
+            for i in 0..D {
+                newest[i] = sums[i][0];
+                for sum in &sums[i][1..] {
+                    newest[i] += sum;
+                }
+            }
             // SAFETY: `step` is at most `target`, which is within the ring as `head` is.
             unsafe { *ring.get_unchecked_mut(target - step) = newest };
         }
 
-        (left, head, phase) = (
-            left - length,
-            target + 1 - length,
-            following(phase + length - 1, period),
-        );
+        left -= length;
+        head = target + 1 - length;
+        phase = following(phase + length - 1, period);
     }
     [head, phase]
 }
@@ -197,17 +188,17 @@ impl<const D: usize, const N: usize> SmallState<'_, D, N> {
             let mut state = [[simd.splat_f64s(0.0); 2]; N];
             for i in 0..N {
                 for v in 0..VECTORS {
-                    state[i][v] = bytemuck::pod_read_unaligned(cast_slice(
-                        &data[place(i, column, v)..][..V::F64_LANES],
-                    ));
+                    state[i][v] = lanes_of::<V>(&data[place(i, column, v)..]);
                 }
             }
 
             // The whole state of this strip stays in registers through all the steps.
             let mut dither = self.1;
             let has_probes = column + VECTORS * V::F64_LANES > dither.first_probe;
-            let probe_lanes =
-                [0, 1].map(|v| probe_lanes::<V>(column + v * V::F64_LANES, dither.first_probe));
+            let probe_lanes = [
+                probe_lanes::<V>(column, dither.first_probe),
+                probe_lanes::<V>(column + V::F64_LANES, dither.first_probe),
+            ];
             let mut left = count;
             phase = first_phase;
             while left > 0 {
@@ -222,11 +213,9 @@ impl<const D: usize, const N: usize> SmallState<'_, D, N> {
                                 old[i - D][v]
                             };
                             for back in 2..if i < D { N + 1 } else { 0 } {
-                                state[i][v] = simd.mul_add_e_f64s(
-                                    simd.splat_f64s(row[i][N - back]),
-                                    old[N - back][v],
-                                    state[i][v],
-                                );
+                                let weight = simd.splat_f64s(row[i][N - back]);
+                                state[i][v] =
+                                    simd.mul_add_e_f64s(weight, old[N - back][v], state[i][v]);
                             }
                         }
                     }

@@ -5,7 +5,7 @@
 //! Oishi and Rump 2012).
 
 use super::gemm::assert_shapes;
-use super::{Element, Update, View, ViewMut};
+use super::{View, ViewMut};
 use crate::number::{Double, Field, UNIT};
 
 /// The bits of a head, so that a sum of `terms` products of two heads fits in 53.
@@ -36,11 +36,9 @@ fn split(value: &Double, rounder: f64) -> (f64, f64) {
 /// Sets `out` to `left * right`.
 pub fn real(mut out: ViewMut<'_, Double>, left: View<'_, Double>, right: View<'_, Double>) {
     assert_shapes(&out, left, right);
-    let rows = left.rows;
-    let terms = left.cols;
-    let cols = right.cols;
+    let (rows, terms, cols) = (left.rows, left.cols, right.cols);
     if rows * terms * cols == 0 {
-        return Double::gemm(out, Update::Set, left, right);
+        return out.set_product(left, right);
     }
     let bits = head_bits(terms);
 
@@ -78,22 +76,17 @@ pub fn real(mut out: ViewMut<'_, Double>, left: View<'_, Double>, right: View<'_
     }
 
     // Heads times heads is exact. The rest is heads times tails, plus tails times high words.
-    let left_parts = View::new(&left_parts, rows, 2 * terms, 2 * terms);
-    let right_parts = View::new(&right_parts, 3 * terms, cols, cols);
-    let mut sums = vec![0.0; 2 * rows * cols];
-    let (exact, small) = sums.split_at_mut(rows * cols);
-    f64::gemm(
-        ViewMut::new(exact, rows, cols, cols),
-        Update::Set,
+    let left_parts = View::packed(&left_parts, rows, 2 * terms);
+    let right_parts = View::packed(&right_parts, 3 * terms, cols);
+    let (left_heads, right_heads) = (
         left_parts.col_range(0..terms),
         right_parts.row_range(0..terms),
     );
-    f64::gemm(
-        ViewMut::new(small, rows, cols, cols),
-        Update::Set,
-        left_parts,
-        right_parts.row_range(terms..3 * terms),
-    );
+    let mut sums = vec![0.0; 2 * rows * cols];
+    let (exact, small) = sums.split_at_mut(rows * cols);
+    ViewMut::packed(exact, rows, cols).set_product(left_heads, right_heads);
+    ViewMut::packed(small, rows, cols)
+        .set_product(left_parts, right_parts.row_range(terms..3 * terms));
     for (i, (exact, small)) in exact.chunks(cols).zip(small.chunks(cols)).enumerate() {
         for ((entry, &exact), &small) in out.row(i).iter_mut().zip(exact).zip(small) {
             *entry = Double::sum_of(exact, small);

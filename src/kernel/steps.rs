@@ -2,7 +2,7 @@
 
 use super::dither::probe_lanes;
 use super::lookahead::Lookahead;
-use super::sweep::{Ring, Run, Sweep, by_products, following};
+use super::sweep::{Ring, Run, Sweep, by_products, following, wrapped};
 use super::tile::{Terms, Tile, compiled_for, next_width, widest};
 use super::{DITHERED_PROBES, Dither, Element, Level, Update, short};
 use bytemuck::Pod;
@@ -15,7 +15,7 @@ const LEAP_ORDER: usize = 48;
 /// With one column, runs of this many coefficients are faster with the lanes along them.
 const LONG_ROW: usize = 48;
 
-/// For f64 and complex f64. Block rows that do not fit one tile go to [`by_products`].
+/// For f64 and complex f64. Block rows that do not fit one tile, and the portable level, go to [`by_products`].
 pub fn in_registers<S: Element + Pod>(
     level: Level,
     sweep: &mut Sweep<'_, S>,
@@ -34,11 +34,7 @@ pub fn in_registers<S: Element + Pod>(
 
     // The kernels use raw pointers, and these assertions are the invariant of `Steps`.
     let period = sweep.period;
-    let forcing_period = if sweep.forcing.is_empty() {
-        0
-    } else {
-        sweep.forcing.len() / d
-    };
+    let forcing_period = sweep.forcing.len() / d;
     let fits = |run: &Run| {
         run.lag >= 1
             && run.count >= 1
@@ -56,7 +52,7 @@ pub fn in_registers<S: Element + Pod>(
             || (sweep.forcing_phase < forcing_period && sweep.weights.len() >= ring.width)
     );
 
-    let mut steps = Steps {
+    let kernel = Steps {
         tile_rows: d * parts,
         count: steps,
         terms: sweep.terms,
@@ -74,14 +70,17 @@ pub fn in_registers<S: Element + Pod>(
         first_probe: sweep.dither.first_probe * parts,
     };
 
-    steps.place = if S::COMPLEX {
-        level.dispatch(Typed::<true>(steps))
+    let end = if S::COMPLEX {
+        level.try_dispatch(Typed::<true>(kernel))
     } else if single {
-        Typed::<false>(steps).with_simd(pulp::Scalar)
+        Some(Typed::<false>(kernel).with_simd(pulp::Scalar))
     } else {
-        level.dispatch(Typed::<false>(steps))
+        level.try_dispatch(Typed::<false>(kernel))
     };
-    [ring.head, sweep.phase, sweep.forcing_phase] = steps.place;
+    match end {
+        Some(place) => [ring.head, sweep.phase, sweep.forcing_phase] = place,
+        None => by_products(sweep, ring, steps),
+    }
 }
 
 /// Invariant: the pointers cover what the assertions in [`in_registers`] checked. Widths count f64.
@@ -188,13 +187,12 @@ impl Steps<'_> {
             } else {
                 (first + end, end)
             };
+            let oldest = end_block * d - 1;
             let terms = Terms {
                 left: row.wrapping_add((run.term + end) * d * parts - parts),
                 left_stride,
                 left_step: -(parts as isize),
-                right: self
-                    .ring
-                    .wrapping_add((end_block * d - 1) * self.width + column),
+                right: self.ring.wrapping_add(oldest * self.width + column),
                 right_step: -(self.width as isize),
                 count: count * d,
             };
@@ -220,6 +218,7 @@ impl Steps<'_> {
     ) {
         let (order, width) = (self.terms, self.width);
         let row = |step: usize| self.rows.wrapping_add((phase + step) * order);
+        let values = |block: usize| self.ring.wrapping_add(block * width + column);
         let mut tile = Tile::<V, LEAP, VECTORS, false>::new(simd);
 
         // SAFETY: the caller's promise. Step s meets the value now at lag j with its term j + s - 1.
@@ -229,40 +228,17 @@ impl Steps<'_> {
                 term: LEAP - 1,
                 count: order + 1 - LEAP,
             };
-            self.add_run(
-                &mut tile,
-                (row(LEAP - 1), -1 - order as isize),
-                (1, column),
-                shared,
-                head,
-            );
-            tile.store(
-                self.ring.add((head - LEAP) * width + column),
-                width,
-                Update::Set,
-                None,
-            );
+            let last_row = (row(LEAP - 1), -1 - order as isize);
+            self.add_run(&mut tile, last_row, (1, column), shared, head);
+            tile.store(values(head - LEAP), width, Update::Set, None);
 
             for step in 0..LEAP {
                 let mut rest = Tile::<V, 1, VECTORS, false>::new(simd);
                 for term in (shared.count + step..order).chain((0..step).rev()) {
-                    let block = Run {
-                        lag: term + 1,
-                        term,
-                        count: 1,
-                    }
-                    .locate(head - step, self.blocks)
-                    .0;
-                    let left = row(step).add(term);
-                    let right = self.ring.add(block * width + column);
-                    rest.add_one(left, 0, right);
+                    let block = wrapped(head - step + term, self.blocks);
+                    rest.add_one(row(step).add(term), 0, values(block));
                 }
-                rest.store(
-                    self.ring.add((head - 1 - step) * width + column),
-                    width,
-                    Update::Add,
-                    None,
-                );
+                rest.store(values(head - 1 - step), width, Update::Add, None);
                 let end = column + VECTORS * V::F64_LANES;
                 if end > self.first_probe && column < self.first_probe + DITHERED_PROBES {
                     let row = self.ring.add((head - 1 - step) * width);
@@ -308,8 +284,10 @@ fn step_strip<V: Simd, const ROWS: usize, const VECTORS: usize, const COMPLEX: b
     let [mut head, mut phase, mut forcing_phase] = steps.place;
     let mut dither = steps.dither;
     let first_dithered = steps.first_probe.saturating_sub(column) / V::F64_LANES;
-    let probe_lanes: [V::f64s; VECTORS] =
-        std::array::from_fn(|v| probe_lanes::<V>(column + v * V::F64_LANES, steps.first_probe));
+    let mut probes = [simd.splat_f64s(0.0); VECTORS];
+    for (v, lanes) in probes.iter_mut().enumerate() {
+        *lanes = probe_lanes::<V>(column + v * V::F64_LANES, steps.first_probe);
+    }
 
     // Later strips find the rows cached.
     let lookahead = Lookahead::new(if column == 0 { d * length } else { 0 }, period);
@@ -321,11 +299,9 @@ fn step_strip<V: Simd, const ROWS: usize, const VECTORS: usize, const COMPLEX: b
         {
             // SAFETY: just checked.
             unsafe { steps.leap::<V, VECTORS>(simd, column, head, phase, &mut dither) };
-            (remaining, head, phase) = (
-                remaining - LEAP,
-                head - LEAP,
-                following(phase + LEAP - 1, period),
-            );
+            remaining -= LEAP;
+            head -= LEAP;
+            phase = following(phase + LEAP - 1, period);
             continue;
         }
 
@@ -344,15 +320,11 @@ fn step_strip<V: Simd, const ROWS: usize, const VECTORS: usize, const COMPLEX: b
                 steps.add_run(&mut tile, row, (d, column), run, head);
             }
             if first_dithered < VECTORS {
-                tile.dither(first_dithered, &probe_lanes, dither.next_changes());
+                tile.dither(first_dithered, &probes, dither.next_changes());
             }
             head = head.checked_sub(1).unwrap_or(blocks - 1);
-            tile.store(
-                steps.ring.add(head * d * width + column),
-                width,
-                Update::Set,
-                None,
-            );
+            let newest = steps.ring.add(head * d * width + column);
+            tile.store(newest, width, Update::Set, None);
         }
         (remaining, phase) = (remaining - 1, following(phase, period));
     }

@@ -1,7 +1,8 @@
 //! Steps of the recurrence on a ring of block rows.
 
 use super::lookahead::Lookahead;
-use super::{Dither, Element, Update, View, ViewMut, axpy};
+use super::loops::inlined_axpy;
+use super::{Dither, Element, Update, View, ViewMut};
 
 /// Terms with consecutive lags.
 #[derive(Clone, Copy, Debug)]
@@ -45,21 +46,27 @@ pub(super) fn following(index: usize, period: usize) -> usize {
     if index + 1 >= period { 0 } else { index + 1 }
 }
 
+/// `index` modulo `length`, if it is under twice that.
+#[inline(always)]
+pub(super) fn wrapped(index: usize, length: usize) -> usize {
+    if index >= length {
+        index - length
+    } else {
+        index
+    }
+}
+
 impl Run {
     /// The run's first block in the ring, and how many of its blocks come before the ring's end.
     #[inline(always)]
     pub(super) fn locate(&self, head: usize, blocks: usize) -> (usize, usize) {
-        let unwrapped = head + self.lag - 1;
-        let first = if unwrapped >= blocks {
-            unwrapped - blocks
-        } else {
-            unwrapped
-        };
+        let first = wrapped(head + self.lag - 1, blocks);
         (first, self.count.min(blocks - first))
     }
 }
 
 /// A matrix product for each run of each step.
+#[inline(never)]
 pub fn by_products<S: Element>(sweep: &mut Sweep<'_, S>, ring: &mut Ring<'_, S>, steps: usize) {
     with_product(sweep, ring, steps, S::gemm);
 }
@@ -74,14 +81,8 @@ pub(super) fn with_product<S: Element>(
 ) {
     let (d, width) = (sweep.dimension, ring.width);
     let length = sweep.terms * d;
-    let lookahead = Lookahead::new(
-        if S::HARDWARE {
-            d * length * size_of::<S>() / 8
-        } else {
-            0
-        },
-        sweep.period,
-    );
+    let words = d * length * size_of::<S>() / size_of::<f64>();
+    let lookahead = Lookahead::new(if S::HARDWARE { words } else { 0 }, sweep.period);
 
     for _ in 0..steps {
         let row = View::new(&sweep.rows[sweep.phase * d * length..], d, length, length);
@@ -112,11 +113,9 @@ pub(super) fn with_product<S: Element>(
         }
 
         if !sweep.forcing.is_empty() {
-            for (values, force) in out
-                .chunks_mut(width)
-                .zip(&sweep.forcing[sweep.forcing_phase * d..])
-            {
-                axpy(values, force, sweep.weights);
+            let forces = &sweep.forcing[sweep.forcing_phase * d..];
+            for (values, force) in out.chunks_mut(width).zip(forces) {
+                inlined_axpy(values, force, sweep.weights);
             }
             sweep.forcing_phase = following(sweep.forcing_phase, sweep.forcing.len() / d);
         }

@@ -23,6 +23,15 @@ pub struct Terms {
     pub count: usize,
 }
 
+impl Terms {
+    /// Moves past the first `count` terms, but does not count them off.
+    #[inline(always)]
+    pub fn skip(&mut self, count: usize) {
+        self.left = self.left.wrapping_offset(count as isize * self.left_step);
+        self.right = self.right.wrapping_offset(count as isize * self.right_step);
+    }
+}
+
 /// Loads a whole vector, or only the first `partial` lanes.
 ///
 /// # Safety
@@ -71,24 +80,22 @@ impl<V: Simd, const ROWS: usize, const VECTORS: usize, const COMPLEX: bool>
         reason = "plain loops are what the compiler unrolls into registers"
     )]
     unsafe fn add_term(&mut self, terms: &mut Terms, partial: Option<usize>) {
-        let mut columns = [self.simd.splat_f64s(0.0); VECTORS];
+        let simd = self.simd;
+        let mut columns = [simd.splat_f64s(0.0); VECTORS];
         for (v, column) in columns.iter_mut().enumerate() {
             // SAFETY: the promise of `add`.
-            *column = unsafe { load(self.simd, terms.right.add(v * V::F64_LANES), partial) };
+            *column = unsafe { load(simd, terms.right.add(v * V::F64_LANES), partial) };
         }
         for i in 0..ROWS {
             let (row, part) = if COMPLEX { (i / 2, i % 2) } else { (i, 0) };
             let offset = row as isize * terms.left_stride + part as isize;
             // SAFETY: the promise of `add`.
-            let coefficient = self.simd.splat_f64s(unsafe { *terms.left.offset(offset) });
+            let coefficient = simd.splat_f64s(unsafe { *terms.left.offset(offset) });
             for v in 0..VECTORS {
-                self.sums[i][v] =
-                    self.simd
-                        .mul_add_e_f64s(coefficient, columns[v], self.sums[i][v]);
+                self.sums[i][v] = simd.mul_add_e_f64s(coefficient, columns[v], self.sums[i][v]);
             }
         }
-        terms.left = terms.left.wrapping_offset(terms.left_step);
-        terms.right = terms.right.wrapping_offset(terms.right_step);
+        terms.skip(1);
     }
 
     #[inline(always)]
@@ -105,16 +112,12 @@ impl<V: Simd, const ROWS: usize, const VECTORS: usize, const COMPLEX: bool>
     /// unless `VECTORS` is 1.
     #[inline(always)]
     pub unsafe fn add(&mut self, mut terms: Terms, partial: Option<usize>) {
-        let mut remaining = terms.count;
+        let (simd, mut remaining) = (self.simd, terms.count);
         // SAFETY: exactly `terms.count` terms are added.
         unsafe {
             // A small tile alone cannot hide the latency of its own sums.
             if const { ROWS * VECTORS <= 4 } && remaining >= 16 {
-                let mut others = [
-                    Self::new(self.simd),
-                    Self::new(self.simd),
-                    Self::new(self.simd),
-                ];
+                let mut others = [Self::new(simd), Self::new(simd), Self::new(simd)];
                 let others = &mut others[..if ROWS * VECTORS <= 2 { 3 } else { 1 }];
                 while remaining > others.len() {
                     self.add_term(&mut terms, partial);
@@ -144,20 +147,16 @@ impl<V: Simd, const ROWS: usize, const VECTORS: usize, const COMPLEX: bool>
     /// As for `add`, with one term.
     #[inline(always)]
     pub unsafe fn add_one(&mut self, left: *const f64, left_stride: isize, right: *const f64) {
+        let mut term = Terms {
+            left,
+            left_stride,
+            left_step: 0,
+            right,
+            right_step: 0,
+            count: 1,
+        };
         // SAFETY: the caller's promise.
-        unsafe {
-            self.add_term(
-                &mut Terms {
-                    left,
-                    left_stride,
-                    left_step: 0,
-                    right,
-                    right_step: 0,
-                    count: 1,
-                },
-                None,
-            )
-        }
+        unsafe { self.add_term(&mut term, None) }
     }
 
     /// Dithers the sums in the `probe_lanes` of the vectors from `first` on.

@@ -43,6 +43,19 @@ impl<'a, S> View<'a, S> {
             stride: if cols == 0 { 0 } else { stride },
         }
     }
+    /// With no gaps between the rows.
+    #[inline]
+    pub fn packed(data: &'a [S], rows: usize, cols: usize) -> Self {
+        Self::new(data, rows, cols, cols)
+    }
+    #[inline]
+    pub fn of_row(data: &'a [S]) -> Self {
+        Self::packed(data, 1, data.len())
+    }
+    #[inline]
+    pub fn of_column(data: &'a [S]) -> Self {
+        Self::packed(data, data.len(), 1)
+    }
     pub fn rows(self) -> usize {
         self.rows
     }
@@ -79,6 +92,19 @@ impl<'a, S> ViewMut<'a, S> {
             stride: if cols == 0 { 0 } else { stride },
         }
     }
+    /// With no gaps between the rows.
+    #[inline]
+    pub fn packed(data: &'a mut [S], rows: usize, cols: usize) -> Self {
+        Self::new(data, rows, cols, cols)
+    }
+    #[inline]
+    pub fn of_row(data: &'a mut [S]) -> Self {
+        Self::packed(data, 1, data.len())
+    }
+    #[inline]
+    pub fn of_column(data: &'a mut [S]) -> Self {
+        Self::packed(data, data.len(), 1)
+    }
     pub fn shape(&self) -> (usize, usize) {
         (self.rows, self.cols)
     }
@@ -104,6 +130,18 @@ impl<'a, S> ViewMut<'a, S> {
     pub fn row(&mut self, i: usize) -> &mut [S] {
         &mut self.data[i * self.stride..][..self.cols]
     }
+    /// Two different rows.
+    #[inline(always)]
+    pub fn into_row_pair(self, i: usize, j: usize) -> (&'a mut [S], &'a mut [S]) {
+        let (above, below) = self.data.split_at_mut(i.max(j) * self.stride);
+        let upper = &mut above[i.min(j) * self.stride..][..self.cols];
+        let lower = &mut below[..self.cols];
+        if i < j {
+            (upper, lower)
+        } else {
+            (lower, upper)
+        }
+    }
     #[inline(always)]
     pub fn part(self, rows: Range<usize>, cols: Range<usize>) -> Self {
         assert!(rows.end <= self.rows && cols.end <= self.cols);
@@ -113,22 +151,26 @@ impl<'a, S> ViewMut<'a, S> {
     /// The rows before `at`, and the rest.
     #[inline(always)]
     pub fn split(self, at: usize) -> (Self, Self) {
-        let (above, below) = self
-            .data
-            .split_at_mut((at * self.stride).min(self.data.len()));
+        let first = (at * self.stride).min(self.data.len());
+        let (above, below) = self.data.split_at_mut(first);
+        let above = Self::new(above, at, self.cols, self.stride);
         (
-            Self::new(above, at, self.cols, self.stride),
+            above,
             Self::new(below, self.rows - at, self.cols, self.stride),
         )
+    }
+    /// Cuts off the first `count` rows, or as many as there are.
+    pub fn take_rows(&mut self, count: usize) -> Self {
+        let data = std::mem::take(&mut self.data);
+        let (taken, rest) = Self { data, ..*self }.split(count.min(self.rows));
+        *self = rest;
+        taken
     }
     /// The rows, `height` at a time.
     pub fn bands(mut self, height: usize) -> Vec<Self> {
         let mut bands = Vec::new();
         while self.rows > 0 {
-            let rows = height.min(self.rows);
-            let (band, rest) = self.split(rows);
-            bands.push(band);
-            self = rest;
+            bands.push(self.take_rows(height));
         }
         bands
     }
@@ -138,10 +180,9 @@ impl<'a, S> ViewMut<'a, S> {
         let mut strips = Vec::from_iter((0..self.cols.div_ceil(width)).map(empty));
         for row in self.data.chunks_mut(self.stride.max(1)) {
             let pieces = row[..self.cols].chunks_mut(width);
-            strips
-                .iter_mut()
-                .zip(pieces)
-                .for_each(|(strip, piece)| strip.push(piece));
+            for (strip, piece) in strips.iter_mut().zip(pieces) {
+                strip.push(piece);
+            }
         }
         strips
     }

@@ -14,6 +14,7 @@ const LEFT_OUT: i128 = -450;
 /// A scaled sum above this power of two is right to 106 bits, even if 2^40 terms were left out.
 const TRUSTED: i128 = -300;
 
+#[inline(never)]
 pub fn product<S: Element>(
     mut out: ViewMut<'_, Scaled<S>>,
     update: Update,
@@ -21,28 +22,27 @@ pub fn product<S: Element>(
     right: View<'_, Scaled<S>>,
 ) {
     assert_shapes(&out, left, right);
-    let rows = left.rows;
-    let terms = left.cols;
-    let cols = right.cols;
+    let (rows, terms, cols) = (left.rows, left.cols, right.cols);
     if !S::BOUNDED || rows.min(terms).min(cols) < LEAST_SIDE {
         return reference(out, update, left, right);
     }
 
     // Each column and then each row of `right`, and each row of `left`, gets a largest entry near 1.
-    let exponent = |value: &Scaled<S>| (!value.is_zero()).then_some(value.exponent);
-    let col_scales: Vec<i128> = (0..cols)
-        .map(|j| (0..terms).filter_map(|k| exponent(&right.row(k)[j])).max())
-        .map(Option::unwrap_or_default)
-        .collect();
-    let term_scales: Vec<Option<i128>> = (0..terms)
-        .map(|k| right.row(k).iter().zip(&col_scales))
-        .map(|row| row.filter_map(|(x, col)| Some(exponent(x)? - col)).max())
-        .collect();
-    let row_scales: Vec<i128> = (0..rows)
-        .map(|i| left.row(i).iter().zip(&term_scales))
-        .map(|row| row.filter_map(|(x, k)| Some(exponent(x)? + (*k)?)).max())
-        .map(Option::unwrap_or_default)
-        .collect();
+    let mut col_scales = Vec::with_capacity(cols);
+    for j in 0..cols {
+        col_scales.push(largest(terms, |k| exponent(&right.row(k)[j])).unwrap_or(0));
+    }
+    let mut term_scales = Vec::with_capacity(terms);
+    for k in 0..terms {
+        let row = right.row(k);
+        term_scales.push(largest(cols, |j| Some(exponent(&row[j])? - col_scales[j])));
+    }
+    let mut row_scales = Vec::with_capacity(rows);
+    for i in 0..rows {
+        let row = left.row(i);
+        row_scales
+            .push(largest(terms, |k| Some(exponent(&row[k])? + term_scales[k]?)).unwrap_or(0));
+    }
 
     // The scaled mantissas, and the rows and columns that lost one.
     let mut row_lost = vec![false; rows];
@@ -62,11 +62,9 @@ pub fn product<S: Element>(
     }
 
     let mut sums = vec![S::zero(); rows * cols];
-    S::gemm(
-        ViewMut::new(&mut sums, rows, cols, cols),
-        Update::Set,
-        View::new(&left_mantissas, rows, terms, terms),
-        View::new(&right_mantissas, terms, cols, cols),
+    ViewMut::packed(&mut sums, rows, cols).set_product(
+        View::packed(&left_mantissas, rows, terms),
+        View::packed(&right_mantissas, terms, cols),
     );
 
     // A small sum in a row or column that lost an entry is taken again.
@@ -75,18 +73,26 @@ pub fn product<S: Element>(
         let is_small = sum.is_zero() || sum.exponent() < TRUSTED;
         if is_small && (row_lost[i] || col_lost[j]) {
             let entry = out.reborrow().part(i..i + 1, j..j + 1);
-            reference(
-                entry,
-                update,
-                left.row_range(i..i + 1),
-                right.col_range(j..j + 1),
-            );
+            let (row, column) = (left.row_range(i..i + 1), right.col_range(j..j + 1));
+            reference(entry, update, row, column);
             continue;
         }
         let sum = Scaled::new(sum, row_scales[i] + col_scales[j]);
-        let entry = &mut out.row(i)[j];
-        update.apply(entry, sum);
+        update.apply(&mut out.row(i)[j], sum);
     }
+}
+
+/// `None` for zero.
+fn exponent<S: Field>(value: &Scaled<S>) -> Option<i128> {
+    (!value.is_zero()).then_some(value.exponent)
+}
+
+fn largest(count: usize, exponent: impl Fn(usize) -> Option<i128>) -> Option<i128> {
+    let mut largest = None;
+    for at in 0..count {
+        largest = largest.max(exponent(at));
+    }
+    largest
 }
 
 /// `value` times 2^`shift`, or zero with `lost` set if that is too small.

@@ -93,8 +93,8 @@ impl<S: Float + Element> Cycle<S> {
         let mut idle_rounds = 0;
         while end > 2 {
             let cycle = &mut *windows.cycle;
-            let low = (1..end).rfind(|&i| cycle.splits_above(i, &epsilon, None));
-            let (low, high) = (low.unwrap_or(0), end - 1);
+            let high = end - 1;
+            let low = cycle.block_start(high, &epsilon, None);
             if end - low <= 2 || idle_rounds == STALLED {
                 end = low;
                 idle_rounds = 0;
@@ -163,11 +163,8 @@ impl<S: Float + Element> Cycle<S> {
 impl<S: Float + Element> Windows<'_, S> {
     fn sweep(&mut self, low: usize, high: usize, mut shifts: Vec<Shifts<S>>) -> Result<()> {
         let cycle = &*self.cycle;
-        let rows = cycle.kept.len() + cycle.size() * usize::from(!cycle.bases.is_empty());
-        let entries = (high - low) * rows * cycle.factors.len();
-        cycle
-            .meter
-            .advance(SHIFT_FLOPS * (2 * shifts.len() * entries) as f64)?;
+        let entries = 2 * shifts.len() * (high - low) * cycle.rotated_length();
+        cycle.meter.advance(SHIFT_FLOPS * entries as f64)?;
 
         // Shifts that dwarf the top of the product would be lost. Then the moduli need sorting first.
         shifts.retain(|target| cycle.first_column(low, high, target.clone()).is_some());

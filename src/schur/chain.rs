@@ -5,7 +5,7 @@ use super::Cycle;
 use super::cycle::chain_along;
 use super::eigenvalues::Corner;
 use super::window::Windows;
-use crate::kernel::{Element, Rotation, vectorized};
+use crate::kernel::{Element, Rotation, vectorized_if_hardware};
 use crate::number::{Float, Scaled};
 use std::collections::VecDeque;
 
@@ -31,7 +31,7 @@ impl<S: Float + Element> Windows<'_, S> {
         while !(shifts.is_empty() && bulges.is_empty()) {
             let end = (start + width).min(high + 1);
             self.within(start..end, &mut |window| {
-                vectorized::<S, _>(
+                vectorized_if_hardware::<S, _>(
                     #[inline(always)]
                     || window.chase_chain(&mut bulges, &mut shifts, end > high),
                 );
@@ -40,7 +40,9 @@ impl<S: Float + Element> Windows<'_, S> {
 
             // The next window begins at the last bulge.
             let passed = bulges.back().map_or(0, |bulge| bulge.place);
-            bulges.iter_mut().for_each(|bulge| bulge.place -= passed);
+            for bulge in &mut bulges {
+                bulge.place -= passed;
+            }
             start += passed;
         }
     }
@@ -61,10 +63,10 @@ impl<S: Float> Cycle<S> {
             if bulges.back().is_none_or(|bulge| bulge.place >= 2)
                 && let Some(target) = shifts.pop()
             {
-                let start = self.double_column(0, &target);
+                let (rotations, _) = chain_along(&self.double_column(0, &target));
                 bulges.push_back(Bulge {
                     place: 0,
-                    rotations: chain_along(|a| start[a].clone()),
+                    rotations,
                 });
             }
             match bulges.front() {
@@ -97,16 +99,11 @@ impl<S: Float> Cycle<S> {
 
         // The column is cleared at once, which lets the next bulge follow so closely.
         let factor = &mut self.factors[last];
-        let mut below = match i + 3 < size {
-            true => std::mem::replace(&mut factor[(i + 3, i)], S::zero()),
+        let mut take = |row: usize| match row < size {
+            true => std::mem::replace(&mut factor[(row, i)], S::zero()),
             false => S::zero(),
         };
-        for j in (0..2).rev() {
-            let mut above = std::mem::replace(&mut factor[(i + 1 + j, i)], S::zero());
-            bulge.rotations[j] = Rotation::along(&above, &below);
-            bulge.rotations[j].on_rows(&mut above, &mut below);
-            below = above;
-        }
-        factor[(i + 1, i)] = below;
+        let column = [take(i + 1), take(i + 2), take(i + 3)];
+        (bulge.rotations, factor[(i + 1, i)]) = chain_along(&column);
     }
 }

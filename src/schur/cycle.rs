@@ -4,8 +4,8 @@
 //! inverted one has it on its rows. Once reduced, the last factor is plain and Hessenberg and the others are triangular.
 
 use crate::dense::{Matrix, scale};
-use crate::kernel::{Rotation, rotate_columns, rotate_rows};
-use crate::number::{Field, Float, inlined_if_bounded};
+use crate::kernel::{Rotation, inlined_if_hardware, rotate_columns, rotate_rows};
+use crate::number::{Field, Float};
 use crate::progress::Meter;
 use std::ops::Range;
 
@@ -28,16 +28,13 @@ impl<S: Float> Cycle<S> {
         let size = factors[0].rows();
         let mut exponents = Vec::new();
         for factor in &mut factors {
-            let largest = if S::BOUNDED {
-                factor.extent().largest
-            } else {
-                0.0
-            };
-            let exponent = if largest == 0.0 || (1e-30..1e30).contains(&largest) {
-                0
-            } else {
-                largest.exponent()
-            };
+            let mut exponent = 0;
+            if S::BOUNDED {
+                let largest = factor.extent().largest;
+                if largest != 0.0 && !(1e-30..1e30).contains(&largest) {
+                    exponent = largest.exponent();
+                }
+            }
             if size >= 32 {
                 *factor = factor.padded();
             }
@@ -76,14 +73,32 @@ impl<S: Float> Cycle<S> {
         if S::BOUNDED {
             return S::one().epsilon();
         }
-        let spacings = self.hessenberg().entries().iter().map(S::epsilon);
-        spacings.fold(S::one(), |finest, spacing| {
-            if finest.exceeds(&spacing) {
-                spacing
-            } else {
-                finest
+        let mut finest = S::one();
+        for entry in self.hessenberg().entries() {
+            if finest.exceeds(&entry.epsilon()) {
+                finest = entry.epsilon();
             }
-        })
+        }
+        finest
+    }
+
+    /// The factors before and after a node, each with whether it has the node on its rows.
+    pub(super) fn factors_at(&self, node: usize) -> [(usize, bool); 2] {
+        let before = node.checked_sub(1).unwrap_or(self.last());
+        [
+            (before, !self.inverted[before]),
+            (node, self.inverted[node]),
+        ]
+    }
+
+    /// How many entries of a row or column a rotation changes, in the factors and the bases.
+    pub(super) fn rotated_length(&self) -> usize {
+        let in_basis = if self.bases.is_empty() {
+            0
+        } else {
+            self.size()
+        };
+        (self.kept.len() + in_basis) * self.factors.len()
     }
 
     #[inline(always)]
@@ -108,10 +123,8 @@ impl<S: Float> Cycle<S> {
         chain: &[Rotation<S>; K],
     ) {
         if from < self.kept.end {
-            rotate_rows(
-                self.factors[k].part_mut(i..i + K + 1, from..self.kept.end),
-                chain,
-            );
+            let rows = self.factors[k].part_mut(i..i + K + 1, from..self.kept.end);
+            rotate_rows(rows, chain);
         }
     }
 
@@ -124,10 +137,8 @@ impl<S: Float> Cycle<S> {
         chain: &[Rotation<S>; K],
     ) {
         if self.kept.start < until {
-            rotate_columns(
-                self.factors[k].part_mut(self.kept.start..until, i..i + K + 1),
-                chain,
-            );
+            let columns = self.factors[k].part_mut(self.kept.start..until, i..i + K + 1);
+            rotate_columns(columns, chain);
         }
     }
 
@@ -141,26 +152,12 @@ impl<S: Float> Cycle<S> {
         chain: &mut [Rotation<S>; K],
         given_on_rows: bool,
     ) {
-        let (given, factor) = (chain.clone(), &mut self.factors[k]);
-        let mut local: [[S; 3]; 3] = std::array::from_fn(|_| std::array::from_fn(|_| S::zero()));
-        for (a, row) in local.iter_mut().enumerate().take(K + 1) {
-            row[a..=K].clone_from_slice(&factor.row(i + a)[i + a..=i + K]);
-        }
-        for j in (0..K).rev() {
-            if given_on_rows {
-                local_rows::<S, K>(&mut local, j, &given[j]);
-                chain[j] = Rotation::clearing_left(&local[j + 1][j], &local[j + 1][j + 1]);
-                local_columns(&mut local, j, &chain[j]);
-            } else {
-                local_columns(&mut local, j, &given[j]);
-                chain[j] = Rotation::along(&local[j][j], &local[j + 1][j]);
-                local_rows::<S, K>(&mut local, j, &chain[j]);
-            }
-            local[j + 1][j] = S::zero();
-        }
-        for (a, row) in local.iter().enumerate().take(K + 1) {
-            factor.row_mut(i + a)[i + a..=i + K].clone_from_slice(&row[a..=K]);
-        }
+        let given = chain.clone();
+        let factor = &mut self.factors[k];
+        inlined_if_hardware::<S, _>(
+            #[inline(always)]
+            || pass_diagonal(factor, i, chain, given_on_rows),
+        );
         let (on_rows, on_columns) = if given_on_rows {
             (&given, &*chain)
         } else {
@@ -178,20 +175,16 @@ impl<S: Float> Cycle<S> {
         mut chain: [Rotation<S>; K],
         until: usize,
     ) {
-        inlined_if_bounded::<S, _>(
-            #[inline(always)]
-            || {
-                self.turn_basis(0, i, &chain);
-                for k in 0..self.last() {
-                    self.pass(k, i, &mut chain, self.inverted[k]);
-                    self.turn_basis(k + 1, i, &chain);
-                }
-                self.turn_columns(self.last(), i, until, &chain);
-            },
-        );
+        self.turn_basis(0, i, &chain);
+        for k in 0..self.last() {
+            self.pass(k, i, &mut chain, self.inverted[k]);
+            self.turn_basis(k + 1, i, &chain);
+        }
+        self.turn_columns(self.last(), i, until, &chain);
     }
 
     /// Takes a rotation from the far node of `factors` back to the near one.
+    #[inline(never)]
     pub(super) fn backward(
         &mut self,
         i: usize,
@@ -215,9 +208,12 @@ impl<S: Float> Cycle<S> {
         column: usize,
     ) -> [Rotation<S>; K] {
         let last = self.last();
-        let chain = chain_along::<S, K>(|a| self.factors[last][(i + a, column)].clone());
+        let entry = |a: usize| self.factors[last][(i + a, column)].clone();
+        let (chain, _) = chain_along(&[entry(0), entry(1), entry(K)]);
         self.turn_rows(last, i, column, &chain);
-        (0..K).for_each(|a| self.factors[last][(i + a + 1, column)] = S::zero());
+        for a in 1..K + 1 {
+            self.factors[last][(i + a, column)] = S::zero();
+        }
         chain
     }
 
@@ -236,23 +232,53 @@ pub(super) fn nodes(inverted: &[bool], k: usize) -> (usize, usize) {
     if inverted[k] { (k, next) } else { (next, k) }
 }
 
-/// The chain whose first column is along the `K + 1` entries.
+/// The chain whose first column is along the first `K + 1` entries, and the one entry that it leaves of them.
 #[inline(always)]
-pub(super) fn chain_along<S: Float, const K: usize>(
-    entry: impl Fn(usize) -> S,
-) -> [Rotation<S>; K] {
-    let mut chain: [Rotation<S>; K] = std::array::from_fn(|_| Rotation {
-        c: S::one(),
-        s: S::zero(),
-    });
-    let mut below = entry(K);
-    for j in (0..K).rev() {
-        let mut above = entry(j);
-        chain[j] = Rotation::along(&above, &below);
-        chain[j].on_rows(&mut above, &mut below);
-        below = above;
+pub(super) fn chain_along<S: Float, const K: usize>(entries: &[S; 3]) -> ([Rotation<S>; K], S) {
+    inlined_if_hardware::<S, _>(
+        #[inline(always)]
+        || {
+            let mut chain: [_; K] = std::array::from_fn(|_| Rotation::identity());
+            let mut below = entries[K].clone();
+            for j in (0..K).rev() {
+                let mut above = entries[j].clone();
+                chain[j] = Rotation::along(&above, &below);
+                chain[j].on_rows(&mut above, &mut below);
+                below = above;
+            }
+            (chain, below)
+        },
+    )
+}
+
+/// The part of [`Cycle::pass`] within the diagonal block at `i`. It works on a copy, which can stay in registers.
+#[inline(always)]
+fn pass_diagonal<S: Float, const K: usize>(
+    factor: &mut Matrix<S>,
+    i: usize,
+    chain: &mut [Rotation<S>; K],
+    given_on_rows: bool,
+) {
+    let zeros = || [S::zero(), S::zero(), S::zero()];
+    let mut local = [zeros(), zeros(), zeros()];
+    for (a, row) in local[..K + 1].iter_mut().enumerate() {
+        row[a..K + 1].clone_from_slice(&factor.row(i + a)[i + a..i + K + 1]);
     }
-    chain
+    for j in (0..K).rev() {
+        if given_on_rows {
+            local_rows::<S, K>(&mut local, j, &chain[j]);
+            chain[j] = Rotation::clearing_left(&local[j + 1][j], &local[j + 1][j + 1]);
+            local_columns(&mut local, j, &chain[j]);
+        } else {
+            local_columns(&mut local, j, &chain[j]);
+            chain[j] = Rotation::along(&local[j][j], &local[j + 1][j]);
+            local_rows::<S, K>(&mut local, j, &chain[j]);
+        }
+        local[j + 1][j] = S::zero();
+    }
+    for (a, row) in local[..K + 1].iter().enumerate() {
+        factor.row_mut(i + a)[i + a..i + K + 1].clone_from_slice(&row[a..K + 1]);
+    }
 }
 
 #[inline(always)]

@@ -2,7 +2,7 @@
 //! multiply errors by the ratio of two multipliers.
 
 use crate::dense::Matrix;
-use crate::kernel::{Rotation, rotate_rows};
+use crate::kernel::{Rotation, extent, rotate_rows, subtract_terms};
 use crate::number::Float;
 
 /// Solves D_k x_k + U_k x_(k+1) = b_k, where `fill(k, rows)` writes the m rows [D_k | U_k | b_k]. Row k of the result is
@@ -13,75 +13,70 @@ pub fn solve_cyclic<S: Float>(
     mut fill: impl FnMut(usize, &mut Matrix<S>),
 ) -> Matrix<S> {
     // Block row k ends as a triangular equation in [x_k | x_(k+1) | x_last | b]. The last equation travels down.
-    let mut work = Matrix::zeros(count * m, 3 * m + 1);
-    let mut rows = Matrix::zeros(m, 2 * m + 1);
-    let width = 3 * m + 1;
+    let (current, next, last, right) = (0, m, 2 * m, 3 * m);
+    let mut work = Matrix::zeros(count * m, right + 1);
 
-    // Each block row is scaled to a largest entry of one.
-    let mut load = |work: &mut Matrix<S>, k: usize, top: usize, places: [usize; 2]| {
+    // Writes equation k from row `top` on, with D_k and U_k from these columns, scaled to a largest entry of one.
+    let mut rows = Matrix::zeros(m, 2 * m + 1);
+    let mut load = |work: &mut Matrix<S>, k: usize, top: usize, [diagonal, upper]: [usize; 2]| {
         rows.entries_mut().fill(S::zero());
         fill(k, &mut rows);
-        let largest = (0..m)
-            .map(|i| crate::kernel::extent(&rows.row(i)[..2 * m]).largest)
-            .fold(0.0, f64::max);
-        let inverse = S::from_f64(if largest.is_normal() {
-            largest.recip()
-        } else {
-            1.0
-        });
+        let sizes = (0..m).map(|i| extent(&rows.row(i)[..2 * m]).largest);
+        let largest = sizes.fold(0.0, f64::max);
+        let inverse = S::from_f64(1.0 / if largest.is_normal() { largest } else { 1.0 });
         for i in 0..m {
-            for j in 0..=2 * m {
-                work[(
-                    top + i,
-                    if j == 2 * m {
-                        3 * m
-                    } else {
-                        places[j / m] + j % m
-                    },
-                )] = rows[(i, j)].mul(&inverse);
+            let (to, from) = (work.row_mut(top + i), rows.row(i));
+            for j in 0..m {
+                to[diagonal + j] = from[j].mul(&inverse);
+                to[upper + j] = from[m + j].mul(&inverse);
             }
+            to[right] = from[2 * m].mul(&inverse);
         }
     };
 
     // Rotations eliminate x_k from the travelling equation, one k after another.
-    load(&mut work, count - 1, 0, [2 * m, 0]);
+    load(&mut work, count - 1, 0, [last, current]);
     for k in 0..count {
-        let (top, is_last) = (k * m, k + 1 == count);
-        if is_last {
-            for (i, j) in (top..top + m).flat_map(|i| (0..m).map(move |j| (i, j))) {
-                work[(i, j)] =
-                    std::mem::replace(&mut work[(i, 2 * m + j)], S::zero()).add(&work[(i, j)]);
-            }
+        let (top, end) = (k * m, count.min(k + 2) * m);
+        if k + 1 < count {
+            load(&mut work, k, top + m, [current, next]);
         } else {
-            load(&mut work, k, top + m, [0, m]);
+            // Here x_k is x_last.
+            for i in top..end {
+                let row = work.row_mut(i);
+                for j in 0..m {
+                    row[j] = std::mem::replace(&mut row[last + j], S::zero()).add(&row[j]);
+                }
+            }
         }
-        let end = if is_last { top + m } else { top + 2 * m };
-        for (j, i) in (0..m).flat_map(|j| (top + j..end - 1).rev().map(move |i| (j, i))) {
-            let chain = [Rotation::along(&work[(i, j)], &work[(i + 1, j)])];
-            rotate_rows(work.part_mut(i..i + 2, j..width), &chain);
+        for j in 0..m {
+            for i in (top + j..end - 1).rev() {
+                let chain = [Rotation::along(&work[(i, j)], &work[(i + 1, j)])];
+                rotate_rows(work.part_mut(i..i + 2, j..right + 1), &chain);
+            }
         }
         for i in top + m..end {
-            work.row_mut(i)[..2 * m].rotate_left(m);
-            work.row_mut(i)[m..2 * m].fill(S::zero());
+            work.row_mut(i)[..last].rotate_left(m);
+            work.row_mut(i)[next..last].fill(S::zero());
         }
     }
 
     // Back substitution, from the last unknown to the first.
     let mut solution = Matrix::<S>::zeros(count, m);
-    for (k, i) in (0..count)
-        .rev()
-        .flat_map(|k| (0..m).rev().map(move |i| (k, i)))
-    {
-        let row = work.row(k * m + i);
-        let known = |j: usize| &solution[([k, (k + 1) % count, count - 1][j / m], j % m)];
-        let rest = (i + 1..3 * m).fold(row[3 * m].clone(), |rest, j| {
-            rest.sub(&row[j].mul(known(j)))
-        });
-        solution[(k, i)] = rest.div(&if row[i].size() > f64::EPSILON {
-            row[i].clone()
-        } else {
-            S::from_f64(f64::EPSILON)
-        });
+    let tiny = S::from_f64(f64::EPSILON);
+    for k in (0..count).rev() {
+        for i in (0..m).rev() {
+            let row = work.row(k * m + i);
+            let rest = subtract_terms(row[right].clone(), &row[i + 1..], &solution.row(k)[i + 1..]);
+            let rest = subtract_terms(rest, &row[next..], solution.row((k + 1) % count));
+            let rest = subtract_terms(rest, &row[last..], solution.row(count - 1));
+            let pivot = if row[i].exceeds(&tiny) {
+                &row[i]
+            } else {
+                &tiny
+            };
+            solution[(k, i)] = rest.div(pivot);
+        }
     }
     solution
 }

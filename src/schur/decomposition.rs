@@ -1,5 +1,6 @@
 //! The public form of the decomposition: any order of factors, balancing, and the verifier.
 
+use super::cycle::nodes;
 use super::{Cycle, Eigenvalue, Plan};
 use crate::dense::{Matrix, balance_cycle, scale};
 use crate::error::{Result, ensure};
@@ -90,32 +91,30 @@ impl Arrangement {
         inverted: &[bool],
         with_bases: bool,
     ) -> Cycle<T> {
-        let order = || (0..self.count).map(|k| self.factor(k));
-        Cycle::new(
-            order().map(|k| factors[k].clone()).collect(),
-            order().map(|k| inverted[k] != self.reversed).collect(),
-            with_bases,
-        )
+        let (mut turned, mut signs) = (Vec::new(), Vec::new());
+        for k in 0..self.count {
+            turned.push(factors[self.factor(k)].clone());
+            signs.push(inverted[self.factor(k)] != self.reversed);
+        }
+        Cycle::new(turned, signs, with_bases)
     }
 
     fn write<T: Float>(&self, mut cycle: Cycle<T>, schur: &mut PeriodicSchur<T>) -> Result<()> {
-        let inverse = |value| match value {
-            Eigenvalue::Finite(value) if Field::is_zero(&value) => Eigenvalue::Infinite,
-            Eigenvalue::Finite(value) => Eigenvalue::Finite(Scaled::one().div(&value)),
-            other => other,
-        };
-        let eigenvalues = cycle
-            .eigenvalues()
-            .into_iter()
-            .map(|value| if self.reversed { inverse(value) } else { value })
-            .collect();
+        let mut eigenvalues = cycle.eigenvalues();
+        if self.reversed {
+            for eigenvalue in &mut eigenvalues {
+                *eigenvalue = match *eigenvalue {
+                    Eigenvalue::Finite(value) if value.is_zero() => Eigenvalue::Infinite,
+                    Eigenvalue::Finite(value) => Eigenvalue::Finite(Scaled::one().div(&value)),
+                    other => other,
+                };
+            }
+        }
 
         // The factors get back the powers of two that were taken out of them.
-        cycle
-            .factors
-            .iter_mut()
-            .zip(&cycle.exponents)
-            .for_each(|(factor, &exponent)| scale(factor.entries_mut(), exponent));
+        for (factor, &exponent) in cycle.factors.iter_mut().zip(&cycle.exponents) {
+            scale(factor.entries_mut(), exponent);
+        }
         ensure!(
             cycle.factors.iter().all(Matrix::is_finite),
             Accuracy,
@@ -123,21 +122,15 @@ impl Arrangement {
         );
 
         // The cycle was turned, and perhaps reversed; the caller's order returns.
-        (schur.eigenvalues, schur.t, schur.z) = (
-            eigenvalues,
-            vec![Mat::new(); self.count],
-            vec![Mat::new(); cycle.bases.len()],
-        );
-        cycle
-            .factors
-            .iter()
-            .enumerate()
-            .for_each(|(k, factor)| schur.t[self.factor(k)] = factor.to_faer());
-        cycle
-            .bases
-            .iter()
-            .enumerate()
-            .for_each(|(k, basis)| schur.z[self.node(k)] = basis.adjoint().to_faer());
+        schur.eigenvalues = eigenvalues;
+        schur.t = vec![Mat::new(); self.count];
+        schur.z = vec![Mat::new(); cycle.bases.len()];
+        for (k, factor) in cycle.factors.iter().enumerate() {
+            schur.t[self.factor(k)] = factor.to_faer();
+        }
+        for (k, basis) in cycle.bases.iter().enumerate() {
+            schur.z[self.node(k)] = basis.adjoint().to_faer();
+        }
         Ok(())
     }
 }
@@ -159,17 +152,13 @@ pub fn decompose<T: Float + Element>(
         flush: true,
         ..Plan::whole(options.threads())
     })?;
-    let scaling = exponents
-        .iter()
-        .map(|node| node.iter().map(|&exponent| 1f64.ldexp(exponent)).collect())
-        .collect();
-    let quasi_triangular = arrangement.hessenberg;
+    let powers = |node: &Vec<i128>| node.iter().map(|&exponent| 1f64.ldexp(exponent)).collect();
     let mut schur = PeriodicSchur {
         eigenvalues: Vec::new(),
         t: Vec::new(),
         z: Vec::new(),
-        scaling,
-        quasi_triangular,
+        scaling: exponents.iter().map(powers).collect(),
+        quasi_triangular: arrangement.hessenberg,
         inverted,
     };
     arrangement.write(cycle, &mut schur)?;
@@ -184,12 +173,9 @@ impl<T> PeriodicSchur<T> {
             && [0, count].contains(&self.z.len())
             && self.scaling.len() == count
             && size > 0;
-        let square = self
-            .t
-            .iter()
-            .chain(&self.z)
-            .all(|m| m.nrows() == size && m.ncols() == size)
-            && self.scaling.iter().all(|s| s.len() == size);
+        let is_square = |matrix: &Mat<T>| matrix.shape() == (size, size);
+        let square = self.t.iter().chain(&self.z).all(is_square)
+            && self.scaling.iter().all(|node| node.len() == size);
         ensure!(
             whole && square,
             Input,
@@ -197,6 +183,11 @@ impl<T> PeriodicSchur<T> {
         );
         Ok(size)
     }
+}
+
+fn from_faer<T: Field>(matrices: &[Mat<T>]) -> Vec<Matrix<T>> {
+    let copy = |matrix: &Mat<T>| Matrix::from_faer(matrix.as_ref());
+    matrices.iter().map(copy).collect()
 }
 
 pub fn reorder<T: Float>(schur: &mut PeriodicSchur<T>, chosen: &[bool]) -> Result<usize> {
@@ -208,15 +199,11 @@ pub fn reorder<T: Float>(schur: &mut PeriodicSchur<T>, chosen: &[bool]) -> Resul
         chosen.len()
     );
     let arrangement = Arrangement::of(&schur.inverted);
-    let factors: Vec<_> = schur
-        .t
-        .iter()
-        .map(|t| Matrix::from_faer(t.as_ref()))
-        .collect();
-    let mut cycle = arrangement.cycle(&factors, &schur.inverted, false);
-    cycle.bases = (0..schur.z.len())
-        .map(|k| Matrix::from_faer(schur.z[arrangement.node(k)].as_ref()).adjoint())
-        .collect();
+    let mut cycle = arrangement.cycle(&from_faer(&schur.t), &schur.inverted, false);
+    for k in 0..schur.z.len() {
+        let basis = Matrix::from_faer(schur.z[arrangement.node(k)].as_ref());
+        cycle.bases.push(basis.adjoint());
+    }
     let placed = cycle.reorder(chosen)?;
     arrangement.write(cycle, schur)?;
     Ok(placed)
@@ -227,7 +214,7 @@ pub fn verify<T: Float + Element>(
     factors: &[Matrix<T>],
     inverted: &[bool],
 ) -> Result<Residuals> {
-    let (size, count) = (schur.check_shapes()?, factors.len());
+    let size = schur.check_shapes()?;
     ensure!(
         !schur.z.is_empty(),
         Input,
@@ -239,11 +226,7 @@ pub fn verify<T: Float + Element>(
         "these are not the factors that were decomposed; pass the same list"
     );
 
-    let bases: Vec<_> = schur
-        .z
-        .iter()
-        .map(|z| Matrix::from_faer(z.as_ref()))
-        .collect();
+    let bases = from_faer(&schur.z);
     let mut found = Residuals {
         residual: 0.0,
         orthogonality: 0.0,
@@ -252,47 +235,28 @@ pub fn verify<T: Float + Element>(
     let worse = |a: f64, b: f64| if b.is_nan() { f64::INFINITY } else { a.max(b) };
 
     for (k, factor) in factors.iter().enumerate() {
-        let (rows, cols) = if inverted[k] {
-            (k, (k + 1) % count)
-        } else {
-            ((k + 1) % count, k)
+        let (rows, cols) = nodes(inverted, k);
+        let shift = |i: usize, j: usize| {
+            schur.scaling[cols][j].exponent() - schur.scaling[rows][i].exponent()
         };
-
-        let balanced = Matrix::from_fn(size, size, |i, j| {
-            factor[(i, j)]
-                .ldexp(schur.scaling[cols][j].exponent() - schur.scaling[rows][i].exponent())
-        });
+        let balanced = Matrix::from_fn(size, size, |i, j| factor[(i, j)].ldexp(shift(i, j)));
         let t = Matrix::from_faer(schur.t[k].as_ref());
-        let residual = balanced
-            .times(&bases[cols])
-            .minus(&bases[rows].times(&t))
-            .norm();
-        found.residual = worse(
-            found.residual,
-            if residual == 0.0 {
-                0.0
-            } else {
-                residual / balanced.norm()
-            },
-        );
-        found.orthogonality = worse(
-            found.orthogonality,
-            bases[k]
-                .adjoint()
-                .times(&bases[k])
-                .minus(&Matrix::identity(size))
-                .norm(),
-        );
+        let residual = balanced.times(&bases[cols]).minus(&bases[rows].times(&t));
+        if !residual.is_zero() {
+            found.residual = worse(found.residual, residual.norm() / balanced.norm());
+        }
+        let gram = bases[k].adjoint().times(&bases[k]);
+        let departure = gram.minus(&Matrix::identity(size)).norm();
+        found.orthogonality = worse(found.orthogonality, departure);
 
         // Only one factor may have 2 x 2 blocks, and no two of them may touch.
         let may_pair = |i: usize| {
             !T::COMPLEX && k == schur.quasi_triangular && (i < 2 || t[(i - 1, i - 2)].is_zero())
         };
-        found.triangular &= (1..size).all(|i| {
-            t.row(i)[..i - usize::from(may_pair(i))]
-                .iter()
-                .all(T::is_zero)
-        });
+        for i in 1..size {
+            let zeros = &t.row(i)[..i - usize::from(may_pair(i))];
+            found.triangular &= zeros.iter().all(T::is_zero);
+        }
     }
     Ok(found)
 }

@@ -5,9 +5,11 @@
 use super::Cycle;
 use crate::kernel::Rotation;
 use crate::number::Float;
+use std::array::from_ref;
 
 impl<S: Float> Cycle<S> {
     /// Leaves a zero below the Hessenberg factor's diagonal, given that factor `k` has a zero at place `j`.
+    #[inline(never)]
     pub(super) fn deflate(&mut self, k: usize, j: usize, low: usize, high: usize) {
         match (self.inverted[k], j > low) {
             (true, _) => self.chase_infinite(k, j, low, high),
@@ -17,25 +19,23 @@ impl<S: Float> Cycle<S> {
     }
 
     /// Clears entry (`row`, `column`) of the Hessenberg factor against its right neighbour.
+    #[inline(never)]
     fn clear_from_right(&mut self, row: usize, column: usize) -> Rotation<S> {
         let last = self.last();
-        let chain = [Rotation::clearing_left(
-            &self.factors[last][(row, column)],
-            &self.factors[last][(row, column + 1)],
-        )];
-        self.turn_columns(last, column, row + 1, &chain);
+        let entries = &self.hessenberg().row(row)[column..];
+        let rotation = Rotation::clearing_left(&entries[0], &entries[1]);
+        self.turn_columns(last, column, row + 1, from_ref(&rotation));
         self.factors[last][(row, column)] = S::zero();
-        let [rotation] = chain;
         rotation
     }
 
     /// The mirror image of the unshifted sweep.
     fn backward_sweep(&mut self, low: usize, high: usize) {
-        let rotations: Vec<_> = (low..high)
-            .rev()
-            .map(|i| (i, self.clear_from_right(i + 1, i)))
-            .collect();
-        for (i, rotation) in rotations {
+        let mut rotations = Vec::with_capacity(high - low);
+        for i in (low..high).rev() {
+            rotations.push(self.clear_from_right(i + 1, i));
+        }
+        for (i, rotation) in (low..high).rev().zip(rotations) {
             let chain = self.backward(i, rotation, 0..self.last());
             self.turn_rows(self.last(), i, i, &chain);
         }
@@ -46,11 +46,9 @@ impl<S: Float> Cycle<S> {
         let last = self.last();
         for j in first..=high {
             if j < high {
-                let rotation = Rotation::along(
-                    &self.factors[k][(j, j + 1)],
-                    &self.factors[k][(j + 1, j + 1)],
-                );
-                self.turn_rows(k, j, j + 1, std::array::from_ref(&rotation));
+                let factor = &self.factors[k];
+                let rotation = Rotation::along(&factor[(j, j + 1)], &factor[(j + 1, j + 1)]);
+                self.turn_rows(k, j, j + 1, from_ref(&rotation));
                 self.factors[k][(j + 1, j + 1)] = S::zero();
                 let chain = self.backward(j, rotation, 0..k);
                 self.turn_rows(last, j, j.max(low + 1) - 1, &chain);

@@ -19,15 +19,14 @@ pub enum Eigenvalue {
 impl Eigenvalue {
     /// The value, if it is finite.
     pub fn finite(self) -> Option<Scaled<c64>> {
-        if let Self::Finite(value) = self {
-            Some(value)
-        } else {
-            None
+        match self {
+            Self::Finite(value) => Some(value),
+            _ => None,
         }
     }
 }
 
-/// An arithmetic for pieces of the product: the factors' own for one factor of moderate entries, and otherwise scaled.
+/// An arithmetic for pieces of the product: the factors' own where its range is enough, and otherwise scaled.
 pub(super) trait Lifted<S>: Float {
     fn lift(value: &S) -> Self;
     /// A multiple of the vector.
@@ -48,13 +47,18 @@ impl<S: Float> Lifted<S> for Scaled<S> {
         Scaled::new(value.clone(), 0)
     }
     fn direction(vector: [Self; 3]) -> [S; 3] {
-        let exponent = vector
-            .iter()
-            .filter(|entry| !entry.is_zero())
-            .map(|entry| entry.exponent)
-            .max()
-            .unwrap_or(0);
-        vector.map(|entry| entry.ldexp(-exponent).saturated())
+        let mut largest = None;
+        for entry in &vector {
+            if !entry.is_zero() {
+                largest = largest.max(Some(entry.exponent));
+            }
+        }
+        let lowered = |entry: &Self| entry.ldexp(-largest.unwrap_or(0)).saturated();
+        [
+            lowered(&vector[0]),
+            lowered(&vector[1]),
+            lowered(&vector[2]),
+        ]
     }
 }
 
@@ -117,11 +121,10 @@ impl<W: Float> Corner<W> {
         } else {
             gap.add(&root)
         };
-        Some(if larger.is_zero() {
-            self.d.clone()
-        } else {
-            self.d.sub(&self.b.mul(&self.c).div(&larger))
-        })
+        if larger.is_zero() {
+            return Some(self.d.clone());
+        }
+        Some(self.d.sub(&self.b.mul(&self.c).div(&larger)))
     }
 
     fn eigenvalues(&self, several_factors: bool) -> [Scaled<c64>; 2] {
@@ -132,27 +135,19 @@ impl<W: Float> Corner<W> {
             } else {
                 second
             };
-            return [
-                larger.approx(),
-                if larger.is_zero() {
-                    larger
-                } else {
-                    self.determinant.div(&larger)
-                }
-                .approx(),
-            ];
+            let smaller = match larger.is_zero() {
+                true => larger.clone(),
+                false => self.determinant.div(&larger),
+            };
+            return [larger.approx(), smaller.approx()];
         }
-        let mean = self.a.add(&self.d).ldexp(-1);
-        let spread = square_root(&self.discriminant().neg());
-        let mut upper = mean
-            .approx()
-            .add(&spread.approx().mul(&Scaled::from_c64(c64::I)));
+        let mean = self.a.add(&self.d).ldexp(-1).approx();
+        let spread = square_root(&self.discriminant().neg()).approx();
+        let mut upper = mean.add(&spread.mul(&Scaled::from_c64(c64::I)));
+        // The determinant has the modulus without cancellation.
         if several_factors && !self.determinant.is_negative() {
-            upper = upper.mul(
-                &square_root(&self.determinant)
-                    .approx()
-                    .div(&upper.magnitude().approx()),
-            );
+            let modulus = square_root(&self.determinant).approx();
+            upper = upper.mul(&modulus.div(&upper.magnitude().approx()));
         }
         [upper, upper.conj()]
     }
@@ -160,25 +155,23 @@ impl<W: Float> Corner<W> {
 
 impl<S: Float> Cycle<S> {
     /// The block at `i` of the Hessenberg factor times that of the triangular ones, none of which may be singular there.
+    #[inline(never)]
     pub(super) fn corner<W: Lifted<S>>(&self, i: usize) -> Corner<W> {
         let entries = |k: usize| {
             let entry = |row: usize, col: usize| W::lift(&self.factors[k][(i + row, i + col)]);
             [entry(0, 0), entry(0, 1), entry(1, 0), entry(1, 1)]
         };
-        let mut first = W::one();
-        let mut above = W::zero();
-        let mut second = W::one();
+
+        // The product of the triangular blocks is [first, above; 0, second].
+        let (mut first, mut above, mut second) = (W::one(), W::zero(), W::one());
         for k in 0..self.last() {
             let [x, y, _, z] = entries(k);
             if self.inverted[k] {
                 second = second.div(&z);
                 (first, above) = (first.div(&x), above.sub(&y.mul(&second)).div(&x));
             } else {
-                (first, above, second) = (
-                    x.mul(&first),
-                    x.mul(&above).add(&y.mul(&second)),
-                    z.mul(&second),
-                );
+                above = x.mul(&above).add(&y.mul(&second));
+                (first, second) = (x.mul(&first), z.mul(&second));
             }
         }
         let [a, b, c, d] = entries(self.last());
@@ -220,25 +213,26 @@ impl<S: Float> Cycle<S> {
     /// In the order of the diagonal.
     pub fn eigenvalues(&self) -> Vec<Eigenvalue> {
         let mut values = Vec::with_capacity(self.size());
-        while values.len() < self.size() {
-            let i = values.len();
-            if self.block_order(i) == 2 {
-                let pair = self.corner::<Scaled<S>>(i).eigenvalues(self.last() > 0);
-                values.extend(pair.map(Eigenvalue::Finite));
-            } else {
+        let mut i = 0;
+        while i < self.size() {
+            if S::COMPLEX || self.block_order(i) == 1 {
                 values.push(self.eigenvalue_at(i));
+            } else {
+                let [first, second] = if S::BOUNDED {
+                    self.corner::<Scaled<S>>(i).eigenvalues(self.last() > 0)
+                } else {
+                    self.corner::<S>(i).eigenvalues(self.last() > 0)
+                };
+                values.extend([Eigenvalue::Finite(first), Eigenvalue::Finite(second)]);
             }
+            i = values.len();
         }
 
         // Put back the powers of two that were taken out of the factors.
-        let signs = self
-            .inverted
-            .iter()
-            .map(|&inverted| if inverted { -1 } else { 1 });
-        let exponent: i128 = signs
-            .zip(&self.exponents)
-            .map(|(sign, own)| sign * own)
-            .sum();
+        let mut exponent = 0;
+        for (&inverted, taken) in self.inverted.iter().zip(&self.exponents) {
+            exponent += if inverted { -taken } else { *taken };
+        }
         for value in &mut values {
             if let Eigenvalue::Finite(value) = value {
                 *value = value.ldexp(exponent);

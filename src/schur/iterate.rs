@@ -4,6 +4,7 @@ use super::Cycle;
 use super::eigenvalues::Lifted;
 use crate::error::{Result, ensure};
 use crate::number::{Float, Random, Scaled};
+use faer::c64;
 
 /// Sweeps for one eigenvalue, for each 53 bits of precision: a defective one converges only linearly.
 const PATIENCE: usize = 300;
@@ -17,29 +18,26 @@ impl<S: Float> Cycle<S> {
     ///
     /// With `flush`, a diagonal entry that is negligible beside its factor's norm is a zero. Without it, it must be
     /// negligible beside its neighbours, which spares graded factors.
+    #[inline(never)]
     pub fn iterate(&mut self, whole: bool, flush: bool) -> Result<()> {
         let (size, last) = (self.size(), self.last());
         let epsilon = self.epsilon();
         let floors = self.floors(&epsilon);
         let limit = PATIENCE * (epsilon.exponent().unsigned_abs() as usize).div_ceil(53);
 
+        // Shifts are lost at the top of a graded matrix, so it converges slowly until it splits.
+        let strict_sweeps = match last {
+            0 => PATIENCE / 2 + size,
+            _ => STRICT_SWEEPS,
+        };
+
         let mut end = size;
         let mut sweeps = 0;
         let mut random = Random::new(5);
         while end > 1 {
             let high = end - 1;
-            // Shifts are lost at the top of a graded matrix, so it converges slowly until it splits.
-            let floor = (sweeps
-                > if last > 0 {
-                    STRICT_SWEEPS
-                } else {
-                    PATIENCE / 2 + size
-                })
-            .then(|| &floors[last]);
-            let low = (1..=high)
-                .rev()
-                .find(|&i| self.splits_above(i, &epsilon, floor))
-                .unwrap_or(0);
+            let floor = (sweeps > strict_sweeps).then_some(&floors[last]);
+            let low = self.block_start(high, &epsilon, floor);
             if low == high {
                 (end, sweeps) = (high, 0);
                 continue;
@@ -52,9 +50,8 @@ impl<S: Float> Cycle<S> {
                 "the periodic QZ iteration did not converge on eigenvalue {end} of {size}; balance or rescale the factors"
             );
             self.kept = if whole { 0..size } else { low..end };
-            let rows = self.kept.len() + size * usize::from(!self.bases.is_empty());
-            self.meter
-                .advance(SWEEP_FLOPS * ((end - low) * rows * (last + 1)) as f64)?;
+            let entries = (end - low) * self.rotated_length();
+            self.meter.advance(SWEEP_FLOPS * entries as f64)?;
 
             // A zero on the diagonal of a triangular factor is split off without a shift.
             if let Some((k, j)) = self.find_zero(low, high, &epsilon, flush.then_some(&floors)) {
@@ -62,9 +59,11 @@ impl<S: Float> Cycle<S> {
                 continue;
             }
 
-            // Shifts are formed in plain numbers only where no product can leave their range.
+            // Shifts need exponents of their own, unless `S` has them or no product can leave its range.
             let moderate = |row: usize| self.hessenberg()[(row, row - 1)].size() > 1e-60;
-            let is_pair = if S::BOUNDED && last == 0 && moderate(low + 1) && moderate(high) {
+            let is_pair = if !S::BOUNDED
+                || (S::HARDWARE && last == 0 && moderate(low + 1) && moderate(high))
+            {
                 self.sweep::<S>(low, high, sweeps, &mut random)
             } else {
                 self.sweep::<Scaled<S>>(low, high, sweeps, &mut random)
@@ -76,14 +75,12 @@ impl<S: Float> Cycle<S> {
 
         self.kept = 0..size;
         if flush {
-            for (factor, floor) in self.factors.iter_mut().zip(&floors).take(last) {
-                (0..size).for_each(|j| {
-                    factor[(j, j)] = if factor[(j, j)].exceeds(floor) {
-                        factor[(j, j)].clone()
-                    } else {
-                        S::zero()
+            for (factor, floor) in self.factors[..last].iter_mut().zip(&floors) {
+                for j in 0..size {
+                    if !factor[(j, j)].exceeds(floor) {
+                        factor[(j, j)] = S::zero();
                     }
-                });
+                }
             }
         }
 
@@ -97,11 +94,11 @@ impl<S: Float> Cycle<S> {
 
     /// For each factor, what is negligible beside its norm.
     pub(super) fn floors(&self, epsilon: &S) -> Vec<S> {
-        let norms = self
-            .factors
-            .iter()
-            .map(|factor| factor.norm().min(f64::MAX));
-        norms.map(|norm| epsilon.mul(&S::from_f64(norm))).collect()
+        let mut floors = Vec::with_capacity(self.factors.len());
+        for factor in &self.factors {
+            floors.push(epsilon.mul(&S::from_f64(factor.norm().min(f64::MAX))));
+        }
+        floors
     }
 
     /// Sweep number `sweeps` on a block, with shifts found in `W`. Returns true instead if the block is a finished pair.
@@ -121,50 +118,48 @@ impl<S: Float> Cycle<S> {
         }
         if sweeps.is_multiple_of(10) {
             // Cyclic and equal factors can leave the usual shifts at the same distance from all eigenvalues.
-            let offset = target.c.modulus().mul(&W::from_c64(faer::c64::new(
-                random.off_zero(),
-                random.off_zero(),
-            )));
+            let direction = c64::new(random.off_zero(), random.off_zero());
+            let offset = target.c.modulus().mul(&W::from_c64(direction));
             (target.a, target.b) = (target.d.add(&offset), W::zero());
             target.d = target.a.clone();
         }
         let sort_first =
             self.last() > 0 && ((sweeps == 1 && high + 1 == self.size()) || sweeps % 10 == 5);
-        match (!sort_first)
-            .then(|| self.first_column(low, high, target))
-            .flatten()
-        {
-            Some((start, double)) => self.shifted_sweep(low, high, &start, double),
-            None => self.unshifted_sweep(low, high),
+        if !sort_first && let Some((start, double)) = self.first_column(low, high, target) {
+            self.shifted_sweep(low, high, &start, double);
+        } else {
+            self.unshifted_sweep(low, high);
         }
         false
     }
 
-    /// Sets the entry left of the diagonal in row `i` to zero if it is negligible.
-    pub(super) fn splits_above(&mut self, i: usize, epsilon: &S, floor: Option<&S>) -> bool {
+    /// The first row of the unreduced block that ends with row `high`. The entry left of its diagonal is set to zero.
+    pub(super) fn block_start(&mut self, high: usize, epsilon: &S, floor: Option<&S>) -> usize {
         let last = self.last();
-        let factor = &mut self.factors[last];
+        for i in (1..high + 1).rev() {
+            if self.splits_above(i, epsilon, floor) {
+                self.factors[last][(i, i - 1)] = S::zero();
+                return i;
+            }
+        }
+        0
+    }
+
+    /// Whether the entry left of the diagonal in row `i` is negligible.
+    fn splits_above(&self, i: usize, epsilon: &S, floor: Option<&S>) -> bool {
+        let factor = self.hessenberg();
         let entry = &factor[(i, i - 1)];
         let beside = |other: &S| !entry.exceeds(&other.mul(epsilon));
-        let (above, own) = (&factor[(i - 1, i - 1)], &factor[(i, i)]);
+        let (upper, lower) = (&factor[(i - 1, i - 1)], &factor[(i, i)]);
         // In a single graded matrix the lower eigenvalue may be far smaller than the upper (Ahues and Tisseur 1997).
         let spares_lower = || {
-            let gap = above.sub(own);
-            let spared = || {
-                !factor[(i - 1, i)]
-                    .div(&gap)
-                    .mul(entry)
-                    .exceeds(&own.mul(epsilon))
-            };
-            last > 0 || (!gap.is_zero() && spared())
+            let gap = upper.sub(lower);
+            let shift = || factor[(i - 1, i)].div(&gap).mul(entry);
+            !gap.is_zero() && !shift().exceeds(&lower.mul(epsilon))
         };
-        let splits = beside(own)
-            || (beside(above) && spares_lower())
-            || floor.is_some_and(|floor| !entry.exceeds(floor));
-        if splits {
-            factor[(i, i - 1)] = S::zero();
-        }
-        splits
+        beside(lower)
+            || (beside(upper) && (self.last() > 0 || spares_lower()))
+            || floor.is_some_and(|floor| !entry.exceeds(floor))
     }
 
     /// A negligible entry on a triangular factor's diagonal, set to zero.
@@ -177,16 +172,13 @@ impl<S: Float> Cycle<S> {
     ) -> Option<(usize, usize)> {
         let last = self.last();
         for (k, factor) in self.factors[..last].iter_mut().enumerate() {
-            for j in (low..=high).rev() {
-                let zero = match floors {
-                    Some(floors) => !factor[(j, j)].exceeds(&floors[k]),
-                    None => !factor[(j, j)].exceeds(
-                        &factor[if j < high { (j, j + 1) } else { (j - 1, j) }]
-                            .mul(epsilon)
-                            .mul(epsilon),
-                    ),
+            for j in (low..high + 1).rev() {
+                let neighbour = if j < high { (j, j + 1) } else { (j - 1, j) };
+                let floor = match floors {
+                    Some(floors) => floors[k].clone(),
+                    None => factor[neighbour].mul(epsilon).mul(epsilon),
                 };
-                if zero {
+                if !factor[(j, j)].exceeds(&floor) {
                     factor[(j, j)] = S::zero();
                     return Some((k, j));
                 }

@@ -4,7 +4,7 @@
 //! partial product.
 
 use super::Cycle;
-use crate::dense::Matrix;
+use crate::dense::{Matrix, conjugate};
 use crate::error::Result;
 use crate::number::{Field, Float};
 use num_complex::Complex;
@@ -20,9 +20,8 @@ pub(super) struct Pair<C> {
 impl<C: Float> Pair<C> {
     /// The form of the adjoint block, with its rows and columns in reverse order.
     pub fn mirrored(mut self) -> Self {
-        for triangle in &mut self.triangles {
-            triangle.reverse();
-            *triangle = triangle.each_ref().map(C::conj);
+        for [first, above, second] in &mut self.triangles {
+            (*first, *above, *second) = (second.conj(), above.conj(), first.conj());
         }
         for basis in &mut self.bases {
             basis.as_flattened_mut().reverse();
@@ -41,41 +40,40 @@ impl<C: Float> Pair<C> {
     #[inline]
     pub fn vector(&self, node: usize, first: &C, second: &C) -> [C; 2] {
         let [upper, lower] = &self.bases[node];
-        [0, 1].map(|i| upper[i].conj().mul(first).add(&lower[i].conj().mul(second)))
+        let entry = |i: usize| upper[i].conj().mul(first).add(&lower[i].conj().mul(second));
+        [entry(0), entry(1)]
     }
 }
 
 impl<S: Float> Cycle<S> {
     /// The form of the real block at `i`, with the eigenvalue of the upper half plane first.
     pub(super) fn pair(&self, i: usize) -> Result<Pair<Complex<S>>> {
-        let block = |factor: &Matrix<S>| {
-            Matrix::from_fn(2, 2, |a, b| {
-                Complex::new(factor[(i + a, i + b)].clone(), S::zero())
-            })
-        };
-        let blocks = self.factors.iter().map(block).collect();
+        let mut blocks = Vec::with_capacity(self.factors.len());
+        for factor in &self.factors {
+            let entry = |a, b| Complex::new(factor[(i + a, i + b)].clone(), S::zero());
+            blocks.push(Matrix::from_fn(2, 2, entry));
+        }
         let mut cycle = Cycle::new(blocks, self.inverted.clone(), true);
         cycle.iterate(true, false)?;
 
         // The block is real, so the conjugate of a Schur form is another, in the other order.
         let first = cycle.eigenvalue_at(0).finite();
-        let below_axis = first.is_some_and(|value| value.mantissa.im < 0.0);
-        let entry = |matrix: &Matrix<Complex<S>>, place: (usize, usize)| {
-            if below_axis {
-                Field::conj(&matrix[place])
-            } else {
-                matrix[place].clone()
+        if first.is_some_and(|value| value.mantissa.im < 0.0) {
+            for matrix in cycle.factors.iter_mut().chain(&mut cycle.bases) {
+                conjugate(matrix.entries_mut());
             }
-        };
+        }
 
-        let triangle = |(factor, &exponent)| {
-            [(0, 0), (0, 1), (1, 1)].map(|place| entry(factor, place).ldexp(exponent))
-        };
-        let basis = |basis| [0, 1].map(|a| [0, 1].map(|b| entry(basis, (a, b))));
-        let factors = cycle.factors.iter().zip(&cycle.exponents);
-        Ok(Pair {
-            triangles: factors.map(triangle).collect(),
-            bases: cycle.bases.iter().map(basis).collect(),
-        })
+        let count = self.factors.len();
+        let (mut triangles, mut bases) = (Vec::with_capacity(count), Vec::with_capacity(count));
+        for (factor, &exponent) in cycle.factors.iter().zip(&cycle.exponents) {
+            let entry = |a, b| factor[(a, b)].ldexp(exponent);
+            triangles.push([entry(0, 0), entry(0, 1), entry(1, 1)]);
+        }
+        for basis in &cycle.bases {
+            let row = |a| [basis[(a, 0)].clone(), basis[(a, 1)].clone()];
+            bases.push([row(0), row(1)]);
+        }
+        Ok(Pair { triangles, bases })
     }
 }

@@ -1,7 +1,7 @@
 //! Reduction to Hessenberg-triangular form by panels of reflectors.
 
 use super::Cycle;
-use crate::dense::{Lu, Matrix, PANEL_WIDTH, Panel, multiply, row_shares, share_jobs};
+use crate::dense::{Lu, Matrix, PANEL_WIDTH, Panel, multiply, share_bands, share_count};
 use crate::error::Result;
 use crate::kernel::{Element, Update, View, ViewMut, norm};
 use crate::number::Float;
@@ -45,20 +45,20 @@ impl<S: Float + Element> Cycle<S> {
             let mut images = vec![Matrix::zeros(width, rest.len()); count];
             let block = |factor: &Matrix<S>| factor.sub_matrix(rest.clone(), first..first + width);
             let mut columns = Vec::from_iter(self.factors.iter().map(|f| block(f).transpose()));
-            for (j, k) in (0..width).flat_map(|j| (0..count).map(move |k| (j, k))) {
-                let next = (k + 1) % count;
-                let known = panels[k].len();
-                let weights = Matrix::from_view(panels[k].vectors().col_range(j..j + 1));
-                S::gemm(
-                    columns[k].part_mut(j..j + 1, 0..rest.len()),
-                    Update::Subtract,
-                    weights.transpose().view(),
-                    images[k].part(0..known, 0..rest.len()),
-                );
-                panels[next].clear(columns[k].row_mut(j), j + usize::from(next == 0));
-                let factor = self.factors[next].part(rest.clone(), rest.clone());
-                let image = images[next].row_mut(j);
-                times_column(image, factor, &panels[next].newest(), threads);
+            for j in 0..width {
+                for k in 0..count {
+                    let next = (k + 1) % count;
+                    let weights = Matrix::from_view(panels[k].vectors().col_range(j..j + 1));
+                    let known = images[k].view().row_range(0..panels[k].len());
+                    let column = columns[k].row_mut(j);
+                    ViewMut::of_row(column)
+                        .subtract_product(View::of_row(weights.entries()), known);
+                    panels[next].clear(column, j + usize::from(next == 0));
+
+                    let factor = self.factors[next].part(rest.clone(), rest.clone());
+                    let image = images[next].row_mut(j);
+                    times_column(image, factor, &panels[next].newest(), threads);
+                }
             }
 
             for (k, factor) in self.factors.iter_mut().enumerate() {
@@ -74,9 +74,9 @@ impl<S: Float + Element> Cycle<S> {
                 panels[(k + 1) % count].turn_rows(factor.part_mut(rest.clone(), beyond), threads);
                 factor.paste(first, first, columns[k].transpose().view());
             }
-            all.iter_mut()
-                .zip(panels)
-                .for_each(|(all, panel)| all.push(panel));
+            for (earlier, panel) in all.iter_mut().zip(panels) {
+                earlier.push(panel);
+            }
         }
         Ok(all)
     }
@@ -96,12 +96,16 @@ impl<S: Float + Element> Cycle<S> {
                 single.meter = self.meter.clone();
                 self.turn_by_panels(0, &single.reduce_plain(threads)?[0], true, threads);
             }
-            (0..last).for_each(|k| self.triangularize_by_panels(k, threads));
+            for k in 0..last {
+                self.triangularize_by_panels(k, threads);
+            }
 
             let below = |i: usize| norm(&self.hessenberg().row(i)[..i - 1]);
             let found = norm(&Vec::from_iter((2..size).map(below)));
             if found <= LEFT_OVER * (size as f64).sqrt() * roundoff {
-                (2..size).for_each(|i| self.factors[last].row_mut(i)[..i - 1].fill(S::zero()));
+                for i in 2..size {
+                    self.factors[last].row_mut(i)[..i - 1].fill(S::zero());
+                }
                 return Ok(());
             }
             if !formed || LEAST_GAIN * found > left_over {
@@ -143,13 +147,10 @@ impl<S: Float + Element> Cycle<S> {
 
     /// Changes the basis at a node, for the factor after it and, if `both`, the one before.
     fn turn_by_panels(&mut self, node: usize, panels: &[Panel<S>], both: bool, threads: usize) {
-        let (size, count) = (self.size(), self.factors.len());
-        let before = (node + count - 1) % count;
-        let sides = [
-            (node, self.inverted[node]),
-            (before, !self.inverted[before]),
-        ];
-        for &(k, on_rows) in &sides[..1 + usize::from(both)] {
+        let size = self.size();
+        let [before, after] = self.factors_at(node);
+        let sides: &[_] = if both { &[after, before] } else { &[after] };
+        for &(k, on_rows) in sides {
             for panel in panels {
                 let (factor, places) = (&mut self.factors[k], panel.places.clone());
                 match on_rows {
@@ -167,17 +168,10 @@ impl<S: Float + Element> Cycle<S> {
 }
 
 fn times_column<S: Element>(image: &mut [S], matrix: View<'_, S>, column: &[S], threads: usize) {
-    let shares = row_shares(matrix.rows(), COLUMN_COST * matrix.cols(), threads).len();
-    let height = matrix.rows().div_ceil(shares);
-    let jobs = Vec::from_iter(image.chunks_mut(height).enumerate());
-    share_jobs(jobs, shares, &|(at, image)| {
-        let rows = matrix.row_range(at * height..at * height + image.len());
-        let image = ViewMut::new(image, rows.rows(), 1, 1);
-        S::gemm(
-            image,
-            Update::Set,
-            rows,
-            View::new(column, column.len(), 1, 1),
-        );
+    let threads = share_count(matrix.rows(), COLUMN_COST * matrix.cols(), threads);
+    let height = matrix.rows().div_ceil(threads);
+    let image = ViewMut::of_column(image);
+    share_bands(image, height, threads, &|rows, mut image| {
+        image.set_product(matrix.row_range(rows), View::of_column(column));
     });
 }

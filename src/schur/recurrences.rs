@@ -10,9 +10,9 @@ const VANISHED: f64 = 1e-150;
 /// The last bits of an entry of the Schur form, which the iteration leaves in doubt.
 const NOISE_BITS: i128 = 4;
 
-/// `own` x(k) + `next` x(k + 1) = `value`, where x(count) is x(0).
+/// `current` x(k) + `next` x(k + 1) = `value`, where x(count) is x(0).
 pub(super) struct Equation<C> {
-    pub own: C,
+    pub current: C,
     pub next: C,
     pub value: C,
     /// What to measure the equation by if both coefficients are zero.
@@ -45,7 +45,7 @@ impl<C: Float> Equation<C> {
     /// Scaled so that the larger coefficient is near one.
     #[inline(always)]
     fn normalized(self) -> Self {
-        let largest = self.own.size().max(self.next.size());
+        let largest = self.current.size().max(self.next.size());
         let size = if largest.is_normal() {
             largest
         } else if self.norm.is_normal() {
@@ -55,7 +55,7 @@ impl<C: Float> Equation<C> {
         };
         let shift = -size.exponent();
         Self {
-            own: self.own.ldexp(shift),
+            current: self.current.ldexp(shift),
             next: self.next.ldexp(shift),
             value: self.value.ldexp(shift),
             norm: 1.0,
@@ -68,13 +68,16 @@ impl<C: Float> Closing<C> {
     #[inline(always)]
     fn eliminate(&mut self, equation: Equation<C>, epsilon: &C) -> Pivot<C> {
         let Equation {
-            own, next, value, ..
+            current,
+            next,
+            value,
+            ..
         } = equation;
-        let on_last = self.front.abs2().exceeds(&own.abs2());
+        let on_last = self.front.abs2().exceeds(&current.abs2());
         let (pivot, weight, known) = if on_last {
             (&self.front, &self.last, &self.value)
         } else {
-            (&own, &next, &value)
+            (&current, &next, &value)
         };
         let vanishes = pivot.is_zero() || (C::BOUNDED && !pivot.size().is_normal());
         let inverse = C::one().div(if vanishes { epsilon } else { pivot });
@@ -84,16 +87,13 @@ impl<C: Float> Closing<C> {
             on_last,
         };
 
-        let flushed = |entry: C| {
-            if C::BOUNDED && entry.size() < VANISHED {
-                C::zero()
-            } else {
-                entry
-            }
+        let flushed = |entry: C| match C::BOUNDED && entry.size() < VANISHED {
+            true => C::zero(),
+            false => entry,
         };
         if on_last {
-            self.value = value.sub(&own.mul(&pivot.value));
-            self.last = flushed(own.mul(&pivot.weight).neg());
+            self.value = value.sub(&current.mul(&pivot.value));
+            self.last = flushed(current.mul(&pivot.weight).neg());
             self.front = flushed(next);
         } else {
             self.value = self.value.sub(&self.front.mul(&pivot.value));
@@ -128,9 +128,27 @@ impl<C: Float> Recurrences<C> {
         }
     }
 
-    /// Solves `lanes` recurrences of period `count`, given `equation(k, lane)`.
+    /// Solves `lanes` recurrences of period `count`, given `equation(k, lane)`. Only f64 has a copy of the loops for each closure.
     #[inline]
     pub fn solve(
+        &mut self,
+        count: usize,
+        lanes: usize,
+        equation: impl Fn(usize, usize) -> Equation<C>,
+    ) {
+        if C::HARDWARE {
+            self.solve_by(count, lanes, equation);
+        } else {
+            self.solve_by(
+                count,
+                lanes,
+                &equation as &dyn Fn(usize, usize) -> Equation<C>,
+            );
+        }
+    }
+
+    #[inline]
+    fn solve_by(
         &mut self,
         count: usize,
         lanes: usize,
@@ -142,30 +160,29 @@ impl<C: Float> Recurrences<C> {
             return;
         }
         self.pivots.reserve(count * lanes);
-        self.closing.extend((0..lanes).map(|lane| {
+        for lane in 0..lanes {
             let last = equation(count - 1, lane).normalized();
-            Closing {
+            self.closing.push(Closing {
                 front: last.next,
-                last: last.own,
+                last: last.current,
                 value: last.value,
-            }
-        }));
+            });
+        }
 
         // Forward, until the closing equation has only the last unknown.
-        let epsilon = &self.epsilon;
         for k in 0..count - 1 {
-            let lanes = self.closing.iter_mut().enumerate();
-            self.pivots.extend(
-                lanes.map(|(lane, closing)| {
-                    closing.eliminate(equation(k, lane).normalized(), epsilon)
-                }),
-            );
+            for (lane, closing) in self.closing.iter_mut().enumerate() {
+                let equation = equation(k, lane).normalized();
+                self.pivots.push(closing.eliminate(equation, &self.epsilon));
+            }
         }
-        self.pivots.extend(self.closing.iter().map(|closing| Pivot {
-            value: closing.solution(epsilon),
-            weight: C::zero(),
-            on_last: true,
-        }));
+        for closing in &self.closing {
+            self.pivots.push(Pivot {
+                value: closing.solution(&self.epsilon),
+                weight: C::zero(),
+                on_last: true,
+            });
+        }
 
         // Backward, which leaves each unknown in its pivot's `value`.
         for k in (0..count - 1).rev() {

@@ -2,7 +2,7 @@
 
 use super::Cycle;
 use crate::dense::Reflector;
-use crate::kernel::{Element, vectorized};
+use crate::kernel::{Element, vectorized_if_hardware};
 use crate::number::Float;
 use std::ops::Range;
 
@@ -12,14 +12,16 @@ impl<S: Float + Element> Cycle<S> {
     }
 
     /// Reduces the first `size` places. The factors must be zero below them.
+    #[inline(never)]
     pub(super) fn reduce_leading(&mut self, size: usize, threads: usize) {
         let last = self.last();
         if !self.inverted.contains(&true) {
             // With plain factors only, a reflector leaves the finished columns of the next factor alone.
             for column in 0..size.saturating_sub(1) {
-                (0..=last).for_each(|k| {
-                    self.clear_column(k, column, column + usize::from(k == last)..size, threads)
-                });
+                for k in 0..last {
+                    self.clear_column(k, column, column..size, threads);
+                }
+                self.clear_column(last, column, column + 1..size, threads);
             }
             return;
         }
@@ -32,7 +34,7 @@ impl<S: Float + Element> Cycle<S> {
                 }
             }
         }
-        vectorized::<S, _>(
+        vectorized_if_hardware::<S, _>(
             #[inline(always)]
             || {
                 for column in 0..size.saturating_sub(2) {
@@ -50,17 +52,18 @@ impl<S: Float + Element> Cycle<S> {
     }
 
     /// Clears a column of plain factor `k` in all of `rows` but the first.
+    #[inline(never)]
     fn clear_column(&mut self, k: usize, column: usize, rows: Range<usize>, threads: usize) {
         let (size, top) = (self.size(), rows.start);
         let factor = &mut self.factors[k];
-        let Some(reflector) = Reflector::new(
-            rows.clone().map(|i| factor[(i, column)].clone()).collect(),
-            0,
-        ) else {
+        let entries = rows.clone().map(|i| factor[(i, column)].clone());
+        let Some(reflector) = Reflector::new(entries.collect(), 0) else {
             return;
         };
         reflector.apply_left(factor.part_mut(rows.clone(), column + 1..size));
-        (top + 1..rows.end).for_each(|i| factor[(i, column)] = S::zero());
+        for i in top + 1..rows.end {
+            factor[(i, column)] = S::zero();
+        }
         factor[(top, column)] = reflector.image.clone();
         self.hand_on(k, &reflector, rows, threads);
     }
@@ -68,9 +71,8 @@ impl<S: Float + Element> Cycle<S> {
     /// Clears a row of inverted factor `k` left of the diagonal.
     fn clear_row(&mut self, k: usize, row: usize, threads: usize) {
         let factor = &mut self.factors[k];
-        let Some(reflector) =
-            Reflector::new(factor.row(row)[..=row].iter().map(S::conj).collect(), row)
-        else {
+        let entries = factor.row(row)[..=row].iter().map(S::conj);
+        let Some(reflector) = Reflector::new(entries.collect(), row) else {
             return;
         };
         reflector.apply_right(factor.part_mut(0..row, 0..row + 1), threads);
@@ -88,13 +90,11 @@ impl<S: Float + Element> Cycle<S> {
         threads: usize,
     ) {
         let (size, next) = (self.size(), (k + 1) % self.factors.len());
+        let factor = &mut self.factors[next];
         if self.inverted[next] {
-            reflector.apply_left(self.factors[next].part_mut(indices.clone(), 0..size));
+            reflector.apply_left(factor.part_mut(indices.clone(), 0..size));
         } else {
-            reflector.apply_right(
-                self.factors[next].part_mut(0..size, indices.clone()),
-                threads,
-            );
+            reflector.apply_right(factor.part_mut(0..size, indices.clone()), threads);
         }
         if let Some(basis) = self.bases.get_mut(next) {
             reflector.apply_left(basis.part_mut(indices, 0..size));

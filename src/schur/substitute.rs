@@ -6,7 +6,7 @@
 use super::cycle::nodes;
 use super::pair::Pair;
 use super::recurrences::{Equation, Recurrences};
-use crate::dense::Matrix;
+use crate::dense::{Matrix, scale};
 use crate::kernel::{Element, Update, View, extent};
 use crate::number::{Field, Float};
 use num_complex::Complex;
@@ -87,13 +87,12 @@ impl<S: Float> Triangles<'_, S> {
     /// plus `sum`, is `gain` times the unknown at the node on its rows.
     #[inline(always)]
     fn equation<C: Float>(&self, k: usize, diagonal: C, gain: C, sum: C) -> Equation<C> {
-        let (own, next) = if self.inverted[k] {
-            (gain.neg(), diagonal)
-        } else {
-            (diagonal, gain.neg())
+        let (current, next) = match self.inverted[k] {
+            true => (gain.neg(), diagonal),
+            false => (diagonal, gain.neg()),
         };
         Equation {
-            own,
+            current,
             next,
             value: sum.neg(),
             norm: self.norms[k],
@@ -148,16 +147,12 @@ impl<'a, S: Float + Element> Strip<'a, S> {
                 self.add_known(rows.clone(), rows.end..panel.end, slot, Update::Add);
             }
 
-            let own = rows
-                .start
-                .checked_sub(self.places.start)
-                .map(|column| Lane {
-                    column,
-                    complex: block.pair.is_some(),
-                });
+            let complex = block.pair.is_some();
+            let column = rows.start.checked_sub(self.places.start);
+            let new_lane = column.map(|column| Lane { column, complex });
             match &block.pair {
-                Some(pair) if !S::COMPLEX => self.solve_pair(pair, rows.start, slot, own),
-                _ => self.solve_row(rows.start, slot, own),
+                Some(pair) if !S::COMPLEX => self.solve_pair(pair, rows.start, slot, new_lane),
+                _ => self.solve_row(rows.start, slot, new_lane),
             }
             if S::BOUNDED {
                 self.scale_down(rows);
@@ -171,18 +166,21 @@ impl<'a, S: Float + Element> Strip<'a, S> {
         for (k, factor) in self.form.factors.iter().enumerate() {
             let first = k * PANEL.min(height) + slot;
             let node = nodes(self.form.inverted, k).1 * height;
+            let sums = self.sums.part_mut(first..first + rows.len(), 0..width);
+            let vectors = self
+                .vectors
+                .part(node + known.start..node + known.end, 0..width);
             S::gemm(
-                self.sums.part_mut(first..first + rows.len(), 0..width),
+                sums,
                 update,
                 factor.part(rows.clone(), known.clone()),
-                self.vectors
-                    .part(node + known.start..node + known.end, 0..width),
+                vectors,
             );
         }
     }
 
-    /// Finds row `i` of the vectors begun so far, and begins the row's `own` if it is in the strip.
-    fn solve_row(&mut self, i: usize, slot: usize, own: Option<Lane>) {
+    /// Finds row `i` of the vectors begun so far, and begins the row's own vector if that is in the strip.
+    fn solve_row(&mut self, i: usize, slot: usize, new_lane: Option<Lane>) {
         let form = self.form;
         let (count, height) = (form.factors.len(), self.places.end);
         let sums = |k: usize| self.sums.row(k * PANEL.min(height) + slot);
@@ -216,35 +214,43 @@ impl<'a, S: Float + Element> Strip<'a, S> {
             }
         }
 
-        if let Some(own) = own {
+        if let Some(lane) = new_lane {
             for (k, factor) in form.factors.iter().enumerate() {
-                self.vectors[(k * height + i, own.column)] = S::one();
-                self.gains[(k, own.column)] = factor[(i, i)].clone();
+                self.vectors[(k * height + i, lane.column)] = S::one();
+                self.gains[(k, lane.column)] = factor[(i, i)].clone();
             }
-            self.real_lanes.push(own);
+            self.real_lanes.push(lane);
         }
     }
 
     /// The same for the rows `i` and `i + 1`, in the coordinates where their block is triangular.
-    fn solve_pair(&mut self, pair: &Pair<Complex<S>>, i: usize, slot: usize, own: Option<Lane>) {
+    fn solve_pair(
+        &mut self,
+        pair: &Pair<Complex<S>>,
+        i: usize,
+        slot: usize,
+        new_lane: Option<Lane>,
+    ) {
         let form = self.form;
         let (count, height) = (form.factors.len(), self.places.end);
-        if let Some(own) = own {
+        if let Some(lane) = new_lane {
             for (k, triangle) in pair.triangles.iter().enumerate() {
-                own.write(self.gains.row_mut(k), triangle[2 * form.wanted].clone());
+                lane.write(self.gains.row_mut(k), triangle[2 * form.wanted].clone());
             }
-            self.complex_lanes.push(own);
+            self.complex_lanes.push(lane);
         }
         let lanes = [&self.real_lanes[..], &self.complex_lanes[..]].concat();
         let sum = |k: usize, lane: Lane, place: usize| {
             let first = k * PANEL.min(height) + slot;
-            let sums = [0, 1].map(|row| lane.read(self.sums.row(first + row)));
-            pair.coordinate(nodes(form.inverted, k).0, place, &sums)
+            let sum = |row: usize| lane.read(self.sums.row(first + row));
+            pair.coordinate(nodes(form.inverted, k).0, place, &[sum(0), sum(1)])
         };
         let gain = |k: usize, lane: Lane| lane.read(self.gains.row(k));
         let set_own = |solver: &mut Recurrences<Complex<S>>, value: f64| {
-            for k in (0..count).filter(|_| own.is_some()) {
-                *solver.unknown(k, lanes.len() - 1) = Complex::from_f64(value);
+            if new_lane.is_some() {
+                for k in 0..count {
+                    *solver.unknown(k, lanes.len() - 1) = Complex::from_f64(value);
+                }
             }
         };
 
@@ -294,9 +300,7 @@ impl<'a, S: Float + Element> Strip<'a, S> {
             }
             for matrix in [&mut self.vectors, &mut self.sums] {
                 for i in 0..matrix.rows() {
-                    for entry in &mut matrix.row_mut(i)[columns.clone()] {
-                        *entry = entry.ldexp(-largest.exponent());
-                    }
+                    scale(&mut matrix.row_mut(i)[columns.clone()], -largest.exponent());
                 }
             }
         }

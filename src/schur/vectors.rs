@@ -1,10 +1,11 @@
 //! Left and right eigenvectors at every node, from the Schur form.
 
 use super::Cycle;
+use super::pair::Pair;
 use super::substitute::{DiagonalBlock, Strip, Triangles};
-use crate::dense::{Matrix, share_jobs};
+use crate::dense::{Matrix, conjugate, share_jobs};
 use crate::error::Result;
-use crate::kernel::{Element, Update, ViewMut};
+use crate::kernel::{Element, ViewMut};
 use crate::number::Float;
 use std::ops::Range;
 
@@ -65,23 +66,22 @@ impl<S: Float + Element> Cycle<S> {
 
         // Left vectors are right ones of the adjoints, which are upper triangular in reverse order.
         if side == Side::Left {
-            mirrors.extend(self.factors.iter().map(Matrix::mirrored));
-            inverted.iter_mut().for_each(|sign| *sign = !*sign);
+            for (factor, inverted) in self.factors.iter().zip(&mut inverted) {
+                mirrors.push(factor.mirrored());
+                *inverted = !*inverted;
+            }
             blocks.reverse();
             for block in blocks.iter_mut() {
                 block.start = size - block.places().end;
-                block.pair = block
-                    .pair
-                    .take()
-                    .filter(|_| !S::COMPLEX)
-                    .map(|pair| pair.mirrored());
+                if !S::COMPLEX {
+                    block.pair = block.pair.take().map(Pair::mirrored);
+                }
             }
         }
         let form = Triangles {
-            factors: if mirrors.is_empty() {
-                &self.factors
-            } else {
-                &mirrors
+            factors: match side {
+                Side::Right => &self.factors,
+                Side::Left => &mirrors,
             },
             inverted: &inverted,
             norms: &Vec::from_iter(self.factors.iter().map(Matrix::norm)),
@@ -96,20 +96,21 @@ impl<S: Float + Element> Cycle<S> {
         let strips = strips(blocks, size.div_ceil(threads.max(1)).clamp(2, STRIP));
         let mut vectors = Vec::from_iter(self.factors.iter().map(|_| Matrix::zeros(size, size)));
         let mut rests = Vec::from_iter(vectors.iter_mut().map(Matrix::view_mut));
-        let with_rows = |chosen: Range<usize>| {
-            let count = blocks[chosen.end - 1].places().end - blocks[chosen.start].start;
-            let cut = |rest| match side {
-                Side::Left => ViewMut::split(rest, count),
-                Side::Right => {
-                    let (above, own) = ViewMut::split(rest, blocks[chosen.start].start);
-                    (own, above)
-                }
-            };
-            let rows: Vec<_>;
-            (rows, rests) = rests.drain(..).map(cut).unzip();
-            (chosen, rows)
-        };
-        let jobs = Vec::from_iter(strips.into_iter().map(with_rows));
+        let mut jobs = Vec::with_capacity(strips.len());
+        for chosen in strips {
+            let places = blocks[chosen.start].start..blocks[chosen.end - 1].places().end;
+            let mut rows = Vec::with_capacity(rests.len());
+            for rest in &mut rests {
+                rows.push(match side {
+                    Side::Left => rest.take_rows(places.len()),
+                    Side::Right => {
+                        let above = rest.take_rows(places.start);
+                        std::mem::replace(rest, above)
+                    }
+                });
+            }
+            jobs.push((chosen, rows));
+        }
         share_jobs(jobs, threads, &|(chosen, rows)| {
             self.write_strip(&form, chosen, side, rows)
         });
@@ -120,8 +121,8 @@ impl<S: Float + Element> Cycle<S> {
         let diagonal = |k: usize, j: usize| self.factors[k][(j, j)].clone();
         let mut gains = Matrix::from_fn(self.factors.len(), self.size(), diagonal);
         for block in blocks {
-            let triangles = block.pair.iter().flat_map(|pair| &pair.triangles);
-            for (k, [gain, ..]) in triangles.enumerate() {
+            let Some(pair) = &block.pair else { continue };
+            for (k, [gain, ..]) in pair.triangles.iter().enumerate() {
                 gains[(k, block.start)] = gain.re.clone();
                 gains[(k, block.start + 1)] = gain.im.clone();
             }
@@ -133,12 +134,10 @@ impl<S: Float + Element> Cycle<S> {
         let mut blocks = Vec::new();
         let mut start = 0;
         while start < self.size() {
-            let pair = if !S::COMPLEX && self.block_order(start) == 2 {
-                Some(self.pair(start)?)
-            } else {
-                None
-            };
-            let block = DiagonalBlock { start, pair };
+            let mut block = DiagonalBlock { start, pair: None };
+            if !S::COMPLEX && self.block_order(start) == 2 {
+                block.pair = Some(self.pair(start)?);
+            }
             start = block.places().end;
             blocks.push(block);
         }
@@ -159,12 +158,14 @@ impl<S: Float + Element> Cycle<S> {
         let (height, width) = (strip.at(0).rows(), strip.at(0).cols());
 
         // Undo the reversal of a left problem, but keep each real part before its imaginary part.
-        let first = blocks[0].start;
-        let (support, columns): (_, Vec<usize>) = match side {
-            Side::Right => (0..height, (0..width).collect()),
+        let (support, columns) = match side {
+            Side::Right => (0..height, Vec::from_iter(0..width)),
             Side::Left => {
-                let columns = blocks.iter().rev().flat_map(DiagonalBlock::places);
-                let columns = columns.map(|place| place - first).collect();
+                let mut columns = Vec::with_capacity(width);
+                for block in blocks.iter().rev() {
+                    let first = block.start - blocks[0].start;
+                    columns.extend(first..first + block.places().len());
+                }
                 (size - height..size, columns)
             }
         };
@@ -173,27 +174,21 @@ impl<S: Float + Element> Cycle<S> {
         let mut weights = Matrix::zeros(width, height);
         for (node, mut vectors) in rows.into_iter().enumerate() {
             for i in 0..height {
-                let from = if side == Side::Right {
-                    i
-                } else {
-                    height - 1 - i
+                let from = match side {
+                    Side::Right => i,
+                    Side::Left => height - 1 - i,
                 };
                 let row = strip.at(node).row(from);
                 for (j, &column) in columns.iter().enumerate() {
                     weights[(j, i)] = row[column].conj();
                 }
             }
-            S::gemm(
-                vectors.reborrow(),
-                Update::Set,
-                weights.view(),
-                self.bases[node].part(support.clone(), 0..size),
-            );
-            for j in (0..width).filter(|_| S::COMPLEX) {
-                vectors
-                    .row(j)
-                    .iter_mut()
-                    .for_each(|entry| *entry = entry.conj());
+            let basis = self.bases[node].part(support.clone(), 0..size);
+            vectors.set_product(weights.view(), basis);
+            if S::COMPLEX {
+                for j in 0..width {
+                    conjugate(vectors.row(j));
+                }
             }
         }
     }

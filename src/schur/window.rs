@@ -6,7 +6,7 @@
 use super::Cycle;
 use super::cycle::nodes;
 use crate::dense::{Matrix, share_jobs_beside};
-use crate::kernel::{Element, Update, ViewMut};
+use crate::kernel::{Element, ViewMut};
 use crate::number::Float;
 use crate::progress::Meter;
 use std::ops::Range;
@@ -66,7 +66,9 @@ impl<'a, S: Float + Element> Windows<'a, S> {
             let end = places.end.clamp(pending.right.start, pending.right.end);
             let (above, right) = (top..pending.above.end, pending.right.start..end);
             let jobs = pending.jobs(self.cycle, above, right, false);
-            jobs.into_iter().for_each(Job::run);
+            for job in jobs {
+                job.run();
+            }
             pending.above.end = top;
             pending.right.start = end;
         }
@@ -104,13 +106,13 @@ impl<'a, S: Float + Element> Windows<'a, S> {
         self.cycle
     }
 
-    fn settle_beside(&mut self, own: &mut dyn FnMut()) {
+    fn settle_beside(&mut self, work: &mut dyn FnMut()) {
         let Some(pending) = self.pending.take() else {
-            return own();
+            return work();
         };
         let (above, right) = (pending.above.clone(), pending.right.clone());
         let jobs = pending.jobs(self.cycle, above, right, true);
-        share_jobs_beside(jobs, self.threads, &Job::run, own);
+        share_jobs_beside(jobs, self.threads, &Job::run, work);
     }
 }
 
@@ -166,31 +168,27 @@ impl<S: Float + Element> Job<'_, S> {
     fn run(self) {
         match self {
             Self::Rows(turn, mut rows) => {
-                let (height, width) = (rows.len(), rows[0].len());
-                let mut before = Matrix::zeros(height, width);
-                (0..height).for_each(|i| before.row_mut(i).clone_from_slice(rows[i]));
+                let width = rows[0].len();
+                let mut before = Matrix::zeros(rows.len(), width);
+                for (i, row) in rows.iter().enumerate() {
+                    before.row_mut(i).clone_from_slice(row);
+                }
                 let mut after = Matrix::zeros(BAND, width);
                 for (band, used) in &turn.bands {
-                    S::gemm(
-                        after.part_mut(0..band.len(), 0..width),
-                        Update::Set,
-                        turn.on_rows.part(band.clone(), used.clone()),
-                        before.part(used.clone(), 0..width),
-                    );
-                    let done = rows[band.clone()].iter_mut().enumerate();
-                    done.for_each(|(i, row)| row.clone_from_slice(after.row(i)));
+                    let weights = turn.on_rows.part(band.clone(), used.clone());
+                    let mut turned = after.part_mut(0..band.len(), 0..width);
+                    turned.set_product(weights, before.view().row_range(used.clone()));
+                    for (i, row) in rows[band.clone()].iter_mut().enumerate() {
+                        row.clone_from_slice(after.row(i));
+                    }
                 }
             }
             Self::Columns(turn, mut block) => {
                 let before = Matrix::from_view(block.view());
-                let height = before.rows();
                 for (band, used) in &turn.bands {
-                    S::gemm(
-                        block.reborrow().part(0..height, band.clone()),
-                        Update::Set,
-                        before.part(0..height, used.clone()),
-                        turn.on_columns.part(used.clone(), band.clone()),
-                    );
+                    let weights = turn.on_columns.part(used.clone(), band.clone());
+                    let mut turned = block.reborrow().part(0..before.rows(), band.clone());
+                    turned.set_product(before.view().col_range(used.clone()), weights);
                 }
             }
         }
