@@ -1,9 +1,7 @@
 //! The choice of analysis, for a problem of any scalar type.
 
-use super::formula::{FormulaKind, Notation};
-use super::product::Span;
-use super::{Context, Printable, Report};
-use super::{delay, expm, floquet, formula, jordan, product, rho, solve, weierstrass};
+use super::{Context, FormulaKind, Keyed, Notation, Printable, Report, Span};
+use super::{delay, floquet, formula, matrix, solve, structure};
 use crate::error::{Result, ensure};
 use crate::problem::loaded::Loaded;
 use crate::problem::typed::{AnyProblem, Problem};
@@ -12,7 +10,7 @@ use crate::{Options, Rational, RhoMethod};
 /// An analysis, with those of its arguments that are not [`Options`].
 #[derive(Clone, Debug)]
 pub enum Analysis {
-    /// At some indices. If they are all of a `range` or its two ends, a person is told that range.
+    /// At some indices, or if there are none at all those of `range`. A person is told that range.
     Solve {
         indices: Vec<i64>,
         range: Option<(i64, i64)>,
@@ -41,37 +39,78 @@ impl Analysis {
     pub fn report(&self, loaded: &Loaded, context: &Context) -> Result<Report> {
         let mut report = match loaded {
             Loaded::Continuous(problem) if matches!(self, Self::Floquet) => {
-                floquet::continuous(problem, context)
+                let subject = Subject {
+                    name: &problem.name,
+                    labels: &problem.labels,
+                    dimension: problem.equation.dimension(),
+                    is_real: true,
+                };
+                floquet::report(loaded, &subject, context)
             }
             Loaded::Continuous(_) => Err(Loaded::not_a_recurrence()),
             Loaded::Recurrence(any) => match any {
-                AnyProblem::Real(problem) => self.typed(problem, any, context),
-                AnyProblem::Complex(problem) => self.typed(problem, any, context),
-                AnyProblem::Exact(problem) => self.typed(problem, any, context),
-                AnyProblem::ComplexExact(problem) => self.typed(problem, any, context),
+                AnyProblem::Real(problem) => self.typed(problem, loaded, context),
+                AnyProblem::Complex(problem) => self.typed(problem, loaded, context),
+                AnyProblem::Exact(problem) => self.typed(problem, loaded, context),
+                AnyProblem::ComplexExact(problem) => self.typed(problem, loaded, context),
             },
         }?;
-        report.fields.extend(context.seconds());
+        report.fields.add_some("seconds", context.seconds());
         Ok(report)
     }
 
     fn typed<T: Printable>(
         &self,
         problem: &Problem<T>,
-        any: &AnyProblem,
+        loaded: &Loaded,
         context: &Context,
     ) -> Result<Report> {
+        let system = &problem.system;
         match *self {
             Self::Solve { ref indices, range } => solve::report(problem, indices, range, context),
             Self::Trajectory { first, last } => solve::trajectory(problem, first, last, context),
-            Self::Product(span) => product::report(problem, span, context),
-            Self::Floquet => floquet::report(problem, context),
-            Self::Weierstrass => weierstrass::report(problem, context),
-            Self::Jordan => jordan::report(problem, context),
-            Self::Delay => delay::report(problem, context),
+            Self::Product(span) => matrix::product(system, span, context),
+            Self::Floquet => floquet::report(loaded, &Subject::of(problem), context),
+            Self::Weierstrass => structure::weierstrass(system, context),
+            Self::Jordan => structure::jordan(&|| system.jordan(&context.options), context),
+            Self::Delay => delay::report(system, context),
             Self::Formula(kind, notation) => formula::report(problem, kind, notation, context),
-            Self::Expm { ref time } => expm::report(any, time, context),
-            Self::Rho { at, method } => rho::report(problem, at, method, context),
+            Self::Expm { ref time } => matrix::expm(loaded, time, context),
+            Self::Rho { at, method } => matrix::rho(system, at, method, context),
+        }
+    }
+}
+
+/// What a report shows of its problem.
+pub struct Subject<'a> {
+    pub name: &'a str,
+    pub labels: &'a [String],
+    pub dimension: usize,
+    pub is_real: bool,
+}
+
+impl<'a> Subject<'a> {
+    pub fn of<T: Printable>(problem: &'a Problem<T>) -> Self {
+        Self {
+            name: &problem.name,
+            labels: &problem.labels,
+            dimension: problem.system.dimension(),
+            is_real: !T::COMPLEX,
+        }
+    }
+
+    pub(super) fn component(&self, i: usize) -> String {
+        match self.labels.get(i) {
+            Some(label) => label.clone(),
+            None if self.dimension == 1 => "y".to_owned(),
+            None => format!("y{}", i + 1),
+        }
+    }
+
+    pub(super) fn name_or(&self, default: &'a str) -> &'a str {
+        match self.name {
+            "" => default,
+            name => name,
         }
     }
 }

@@ -1,48 +1,35 @@
 //! The result of `chart`.
 
-use super::fields::warning_field;
-use super::{
-    Cell, Context, Digits, Fields, Grid, Lead, Printable, Report, Table, Value, error_value,
-};
+use super::{Cell, Context, Digits, Fields, Form, Grid, Keyed, Report, Table, Value};
+use super::{error_value, with_flags};
 use crate::{Boundary, Chart, ChartPoint, Crossing, Result, Stability, Vary};
 
 /// Only so many failed points have their errors listed.
 const LISTED_FAILURES: usize = 100;
+/// A person sees the ends of a curve to this relative error.
+const CURVE_ERROR: f64 = 1e-5;
 
-/// The one form of a chart that is wanted.
-#[derive(Clone, Copy)]
-pub enum ChartForm {
-    Fields,
-    ForPerson,
-    /// A row for each point.
-    Rows,
-    /// The radii in the shape of the grid.
-    Array,
-}
-
-pub fn chart(chart: &Chart, form: ChartForm, context: &Context) -> Report {
+pub fn chart(chart: &Chart, form: Form, context: &Context) -> Report {
     let tolerance = context.options.tolerance;
     let mut report = Report::default();
     match form {
-        ChartForm::Fields => report.fields = fields(chart, tolerance),
-        ChartForm::ForPerson => report.lead = Some(lead(chart, tolerance)),
-        ChartForm::Rows => report.table = Some(table(chart, true)),
-        ChartForm::Array => report.table = Some(table(chart, false)),
+        Form::Fields => report.fields = fields(chart, tolerance),
+        Form::ForPerson => report = for_person(chart, tolerance),
+        Form::Rows => report.table = Some(rows(chart)),
+        Form::Array => {
+            let table = report.table.insert(Table::column(&[], radii(chart)));
+            table.shape = chart.axes.iter().map(|axis| axis.count().into()).collect();
+        }
     }
     let method = match chart.boundary {
         Boundary::Values(_) => "root finding",
         Boundary::Curves(_) => "marching squares with root finding",
     };
-    report.fields.push(("method", method.into()));
-    report.fields.extend(
-        chart
-            .error_estimate
-            .map(|own| ("error_estimate", own.into())),
-    );
-    report
-        .fields
-        .extend(chart.warning.as_ref().map(warning_field));
-    report.fields.extend(context.seconds());
+    let fields = &mut report.fields;
+    fields.add("method", method);
+    fields.add_some("error_estimate", chart.error_estimate);
+    fields.add_some("warning", chart.warning.as_ref().map(with_flags));
+    fields.add_some("seconds", context.seconds());
     report
 }
 
@@ -55,11 +42,14 @@ fn parameters(values: &[Vec<f64>], point: usize) -> Vec<f64> {
 }
 
 fn fields(chart: &Chart, tolerance: f64) -> Fields {
-    let values = Vec::from_iter(chart.axes.iter().map(Vary::values));
-    let axis = |(axis, values): (&Vary, &Vec<f64>)| {
-        let values = Value::list(values.iter().copied());
-        Value::Object(vec![("name", axis.name().into()), ("values", values)])
+    let mut fields = Fields::new();
+    let axis = |axis: &Vary| -> Fields {
+        let values = Value::list(axis.values());
+        vec![("name", axis.name().into()), ("values", values)]
     };
+    fields.add("axes", Value::list(chart.axes.iter().map(axis)));
+
+    let values = Vec::from_iter(chart.axes.iter().map(Vary::values));
     let over_grid = |value: fn(&ChartPoint) -> Value| {
         let of_point = |point: &Result<ChartPoint>| point.as_ref().map_or(Value::Null, value);
         let line = |points: &[Result<ChartPoint>]| Value::list(points.iter().map(of_point));
@@ -68,124 +58,106 @@ fn fields(chart: &Chart, tolerance: f64) -> Fields {
             None => line(&chart.points),
         }
     };
+    fields.add("spectral_radius", over_grid(|p| p.spectral_radius.into()));
+    fields.add("stability", over_grid(|p| p.stability.name().into()));
 
-    let (boundary, losses) = match &chart.boundary {
-        Boundary::Values(values) => (Value::list(values.iter().map(|own| own.at)), losses(values)),
-        Boundary::Curves(curves) => {
-            let places = |curve: &Vec<Crossing<[f64; 2]>>| {
-                Value::list(curve.iter().map(|own| Value::list(own.at)))
-            };
-            let losses = curves.iter().map(|curve| losses(curve));
-            (Value::list(curves.iter().map(places)), Value::list(losses))
+    match &chart.boundary {
+        Boundary::Values(crossings) => {
+            fields.add("boundary", Value::list(crossings.iter().map(|c| c.at)));
+            fields.add("loss", Value::list(losses(crossings)));
         }
-    };
-    let failure = |(at, point): (usize, &Result<ChartPoint>)| {
-        let error = error_value(point.as_ref().err()?);
+        Boundary::Curves(curves) => {
+            let place = |crossing: &Crossing<[f64; 2]>| Value::list(crossing.at);
+            let places = curves.iter().map(|c| Value::list(c.iter().map(place)));
+            let losses = curves.iter().map(|curve| Value::list(losses(curve)));
+            fields.add("boundary", Value::list(places));
+            fields.add("loss", Value::list(losses));
+        }
+    }
+
+    let failure = |at: usize| -> Option<Fields> {
+        let error = error_value(chart.points[at].as_ref().err()?);
         let at = Value::list(parameters(&values, at));
-        Some(Value::Object(vec![("at", at), ("error", error)]))
+        Some(vec![("at", at), ("error", error)])
     };
-    let failures = chart.points.iter().enumerate().filter_map(failure);
-
-    vec![
-        (
-            "axes",
-            Value::list(chart.axes.iter().zip(&values).map(axis)),
-        ),
-        (
-            "spectral_radius",
-            over_grid(|point| f64::scaled(&point.spectral_radius).into()),
-        ),
-        (
-            "stability",
-            over_grid(|point| point.stability.name().into()),
-        ),
-        ("boundary", boundary),
-        ("loss", losses),
-        ("failures", Value::list(failures.take(LISTED_FAILURES))),
-        ("tolerance", tolerance.into()),
-    ]
+    let failures = (0..chart.points.len()).filter_map(failure);
+    fields.add("failures", Value::list(failures.take(LISTED_FAILURES)));
+    fields.add("tolerance", tolerance);
+    fields
 }
 
-fn losses<P>(crossings: &[Crossing<P>]) -> Value {
-    Value::list(crossings.iter().map(|own| own.loss.name()))
+fn losses<P>(crossings: &[Crossing<P>]) -> Vec<&'static str> {
+    crossings.iter().map(|cross| cross.loss.name()).collect()
 }
 
-/// The radii in the shape of the grid, or with a row for each point. NaN marks one that failed.
-fn table(chart: &Chart, has_rows: bool) -> Table {
+/// NaN marks a point that failed.
+fn radii(chart: &Chart) -> Vec<Cell> {
     let radius = |point: &Result<ChartPoint>| match point {
-        Ok(point) => f64::scaled(&point.spectral_radius),
-        Err(_) => f64::NAN.plain(),
+        Ok(point) => point.spectral_radius.into(),
+        Err(_) => f64::NAN.into(),
     };
-    let radii: Vec<Cell> = chart.points.iter().map(radius).collect();
-    if !has_rows {
-        return Table {
-            shape: chart.axes.iter().map(|axis| axis.count().into()).collect(),
-            ..Table::of(Grid::new(radii.len(), 1, move |i, _| radii[i].clone()))
-        };
-    }
-
-    let values = Vec::from_iter(chart.axes.iter().map(Vary::values));
-    let names = chart.axes.iter().map(Vary::name).chain(["spectral_radius"]);
-    let grid = Grid::new(radii.len(), values.len() + 1, move |i, j| {
-        parameters(&values, i)
-            .get(j)
-            .map_or_else(|| radii[i].clone(), f64::plain)
-    });
-    Table {
-        header: names.map(str::to_owned).collect(),
-        ..Table::of(grid)
-    }
+    chart.points.iter().map(radius).collect()
 }
 
-fn lead(chart: &Chart, tolerance: f64) -> Lead {
-    let counts = [Stability::Stable, Stability::Marginal, Stability::Unstable].map(|verdict| {
-        let points = chart.points.iter().flatten();
-        (
-            points.filter(|point| point.stability == verdict).count(),
-            verdict.name(),
-        )
-    });
-    let counts = counts.iter().filter(|count| count.0 > 0);
-    let counts = Vec::from_iter(counts.map(|(count, name)| format!("{count} {name}")));
-    let mut sentence = format!(
-        "The chart has {} points: {}.",
-        chart.points.len(),
-        counts.join(", ")
-    );
+/// A row for each point: its parameters and its radius.
+fn rows(chart: &Chart) -> Table {
+    let mut header = Vec::from_iter(chart.axes.iter().map(Vary::name));
+    header.push("spectral_radius");
+    let values = Vec::from_iter(chart.axes.iter().map(Vary::values));
+    let radii = radii(chart);
+    let cell = move |i: usize, j: usize| match parameters(&values, i).get(j) {
+        Some(&parameter) => parameter.into(),
+        None => radii[i].clone(),
+    };
+    Table::new(&header, Grid::new(chart.points.len(), header.len(), cell))
+}
 
-    let rows = match &chart.boundary {
-        Boundary::Values(values) => Vec::from_iter(values.iter().map(|own| {
-            let value = Digits::alone(Some(tolerance), &own.at.plain());
-            let at = format!("{} = {value}", chart.axes[0].name());
-            Value::Object(vec![("at", at.into()), ("loss", own.loss.name().into())])
-        })),
+fn for_person(chart: &Chart, tolerance: f64) -> Report {
+    let mut counts = Vec::new();
+    for verdict in [Stability::Stable, Stability::Marginal, Stability::Unstable] {
+        let points = chart.points.iter().flatten();
+        let count = points.filter(|point| point.stability == verdict).count();
+        if count > 0 {
+            counts.push(format!("{count} {}", verdict.name()));
+        }
+    }
+
+    let crossing_row = |crossing: &Crossing<f64>| -> Fields {
+        let value = Digits::alone(Some(tolerance), crossing.at.into());
+        let at = format!("{} = {value}", chart.axes[0].name());
+        vec![("at", at.into()), ("loss", crossing.loss.name().into())]
+    };
+    let rows: Vec<Fields> = match &chart.boundary {
+        Boundary::Values(crossings) => crossings.iter().map(crossing_row).collect(),
         Boundary::Curves(curves) => curves.iter().map(|curve| curve_row(curve)).collect(),
     };
-    sentence += match (&chart.boundary, rows.is_empty()) {
-        (_, true) => " No boundary was found.",
-        (Boundary::Curves(_), _) => " --plot FILE.svg draws all of it, and --json lists it.",
-        (Boundary::Values(_), _) => "",
+    let remark = match chart.boundary {
+        _ if rows.is_empty() => " No boundary was found.",
+        Boundary::Curves(_) => " --plot FILE.svg draws all of it, and --json lists it.",
+        Boundary::Values(_) => "",
     };
-    Lead {
-        sentence,
-        fields: Vec::from_iter((!rows.is_empty()).then(|| ("boundary", Value::List(rows)))),
-        ..Lead::default()
+
+    let (total, counts) = (chart.points.len(), counts.join(", "));
+    Report {
+        sentence: format!("The chart has {total} points: {counts}.{remark}"),
+        fields: vec![("boundary", Value::list(rows))],
+        ..Report::default()
     }
 }
 
-fn curve_row(curve: &[Crossing<[f64; 2]>]) -> Value {
-    let shown = |crossing: Option<&Crossing<[f64; 2]>>| {
-        let parts = crossing.into_iter().flat_map(|own| own.at);
-        let parts = Vec::from_iter(parts.map(|part| Digits::alone(Some(1e-5), &part.plain())));
-        format!("({})", parts.join(", ")).into()
+fn curve_row(curve: &[Crossing<[f64; 2]>]) -> Fields {
+    let shown = |end: &Crossing<[f64; 2]>| {
+        let [x, y] = end.at.map(|x| Digits::alone(Some(CURVE_ERROR), x.into()));
+        format!("({x}, {y})")
     };
-    let mut losses = Vec::from_iter(curve.iter().map(|own| own.loss.name()));
+    let mut losses = losses(curve);
     losses.sort_unstable();
     losses.dedup();
-    Value::Object(vec![
-        ("from", shown(curve.first())),
-        ("to", shown(curve.last())),
-        ("points", curve.len().into()),
-        ("loss", Value::list(losses)),
-    ])
+
+    let mut fields = Fields::new();
+    fields.add_some("from", curve.first().map(shown));
+    fields.add_some("to", curve.last().map(shown));
+    fields.add("points", curve.len());
+    fields.add("loss", Value::list(losses));
+    fields
 }

@@ -1,52 +1,54 @@
 //! The result of `delay`.
 
-use super::{Context, Grid, Printable, Report, Value, answers};
-use crate::Result;
-use crate::problem::typed::Problem;
+use super::{Context, Fields, Form, Grid, Keyed, Printable, Report, Value, counted};
+use crate::{PaperCase, Recurrence, Result};
 
-pub fn report<T: Printable>(problem: &Problem<T>, context: &Context) -> Result<Report> {
-    let delay = context.timed(|| problem.system.delay(&context.options))?;
-    let lead = context.lead(|| answers::delay(&delay));
+pub fn report<T: Printable>(system: &Recurrence<T>, context: &Context) -> Result<Report> {
+    let delay = context.timed(&|| system.delay(&context.options))?;
+    let mut report = Report::default();
+    let fields = &mut report.fields;
+    let is_for_person = context.form == Form::ForPerson;
+    if is_for_person {
+        report.sentence = match &delay.weak {
+            Some(weak) => format!(
+                "The equation is weakly delayed: from step {} on, its solutions depend on {}.",
+                weak.merge_step,
+                counted(weak.parameters, "parameter")
+            ),
+            None => "The equation is not weakly delayed.".to_owned(),
+        };
+    } else {
+        fields.add("weakly_delayed", delay.weak.is_some());
+    }
 
-    let mut fields = vec![("weakly_delayed", delay.weak.is_some().into())];
     if let Some(weak) = delay.weak {
-        fields.extend([
-            ("zero_blocks", Value::list(weak.zero_blocks)),
-            ("merge_step", weak.merge_step.into()),
-            ("parameters", weak.parameters.into()),
-        ]);
-        if let Some(system) = weak.undelayed {
-            let parts = [system.matrix, system.output, system.parameter_map]
-                .map(|part| Grid::scaled(part).into());
-            fields.extend(["matrix", "output", "parameter_map"].into_iter().zip(parts));
-            fields.push((
-                "decay_constraints",
-                Grid::scaled(system.decay_constraints).trimmed().into(),
-            ));
+        fields.add("zero_blocks", Value::list(weak.zero_blocks));
+        if !is_for_person {
+            fields.add("merge_step", weak.merge_step);
+            fields.add("parameters", weak.parameters);
+        }
+        if let Some(undelayed) = weak.undelayed {
+            fields.add("matrix", Grid::scaled(undelayed.matrix));
+            fields.add("output", Grid::scaled(undelayed.output));
+            fields.add("parameter_map", Grid::scaled(undelayed.parameter_map));
+            let constraints = Grid::scaled(undelayed.decay_constraints);
+            fields.add("decay_constraints", constraints.trimmed());
         }
     }
-
     if let Some(case) = delay.paper_case {
-        fields.extend(
-            case.jordan_form
-                .map(|form| ("case", format!("Lambda_{form}").into())),
-        );
-        if let Some(subcase) = case.subcase {
-            fields.extend([
-                ("subcase", subcase.to_string().into()),
-                ("paper_theorem", subcase.theorem().into()),
-                ("paper_formula", subcase.formula().into()),
-            ]);
-        }
-        let conditions = ["5", "6", "7", "8", "9", "10"]
-            .into_iter()
-            .zip(case.conditions.map(Value::from));
-        fields.push(("theorem_1_conditions", Value::Object(conditions.collect())));
+        add_paper_case(fields, case);
     }
+    Ok(report)
+}
 
-    Ok(Report {
-        fields,
-        lead,
-        ..Report::default()
-    })
+fn add_paper_case(fields: &mut Fields, case: PaperCase) {
+    fields.add_some("case", case.jordan_form.map(|k| format!("Lambda_{k}")));
+    if let Some(subcase) = case.subcase {
+        fields.add("subcase", subcase.to_string());
+        fields.add("paper_theorem", subcase.theorem());
+        fields.add("paper_formula", subcase.formula());
+    }
+    let numbers = ["5", "6", "7", "8", "9", "10"].into_iter();
+    let conditions = numbers.zip(case.conditions.map(Value::from));
+    fields.add("theorem_1_conditions", Fields::from_iter(conditions));
 }

@@ -1,6 +1,6 @@
 //! Numbers cut to the digits that are right.
 
-use super::value::{Cell, Real};
+use super::{Cell, Real};
 use crate::Scaled;
 use std::f64::consts::LOG10_2;
 
@@ -15,13 +15,6 @@ pub struct Digits {
     scale: Scaled<f64>,
 }
 
-impl Default for Digits {
-    /// For numbers with no estimate.
-    fn default() -> Self {
-        Self::of(None, [])
-    }
-}
-
 /// log10 |a / b|, which keeps its digits however large the exponents are.
 fn decades(a: &Scaled<f64>, b: &Scaled<f64>) -> f64 {
     (a.mantissa() / b.mantissa()).abs().log10() + (a.exponent() - b.exponent()) as f64 * LOG10_2
@@ -30,31 +23,22 @@ fn decades(a: &Scaled<f64>, b: &Scaled<f64>) -> f64 {
 impl Digits {
     /// For cells whose error is relative to the largest of them.
     pub fn of(error: Option<f64>, cells: impl IntoIterator<Item = Cell>) -> Self {
-        let parts = cells.into_iter().flat_map(|cell| [Some(cell.re), cell.im]);
-        let parts = parts.flatten().filter(|part| !part.is_zero());
+        let parts = cells.into_iter().flat_map(Cell::parts);
+        let sizes = parts.filter(|x| !x.is_zero()).map(|x| x.rounded());
         let larger = |a, b| if decades(&a, &b) >= 0.0 { a } else { b };
-        let scale = parts.map(|part| part.rounded()).reduce(larger);
         Self {
             error: error.unwrap_or(0.0),
-            scale: scale.unwrap_or_else(|| 1.0.into()),
+            scale: sizes.reduce(larger).unwrap_or_else(|| 1.0.into()),
         }
     }
 
     /// One number, whose error is relative to itself.
-    pub fn alone(error: Option<f64>, cell: &Cell) -> String {
+    pub fn alone(error: Option<f64>, cell: Cell) -> String {
         Self::of(error, [cell.clone()]).cut(cell)
     }
 
-    pub fn cut(&self, cell: &Cell) -> String {
-        let re = self.real(&cell.re);
-        match cell.im.as_ref().filter(|im| !im.is_zero()) {
-            Some(im) => {
-                let im = self.real(im);
-                let sign = if im.starts_with('-') { "" } else { "+" };
-                format!("{re}{sign}{im}i")
-            }
-            None => re,
-        }
+    pub fn cut(&self, cell: Cell) -> String {
+        cell.trimmed().text(&|part| self.real(part))
     }
 
     /// A number with no right digit has a `~` before it.

@@ -1,116 +1,142 @@
 //! The result of `floquet`.
 
-use super::answers::Time;
-use super::fields::{accuracy_fields, unresolved_field};
-use super::{Cell, Context, Grid, Lead, Printable, Report, Table, Value, answers, sensitivities};
+use super::{Cell, Context, Digits, Fields, Form, Grid, Keyed, Printable, Report, Subject, Table};
+use super::{Value, add_accuracy, counted, figure, sensitivities, unresolved_fields};
+use crate::number::Field;
 use crate::picture::plot::multiplier_plot;
-use crate::problem::loaded::ContinuousProblem;
-use crate::problem::typed::Problem;
-use crate::{Floquet, Multiplier, Result};
+use crate::problem::loaded::Loaded;
+use crate::{Floquet, Multiplier, Result, Stability};
 
 const COLUMNS: [&str; 4] = ["re", "im", "log_abs", "arg"];
+/// A bound times this is still one when it is cut to the digits that the excess leaves.
+const ROUNDED_UP: f64 = 1.01;
+
+pub fn report(loaded: &Loaded, subject: &Subject<'_>, context: &Context) -> Result<Report> {
+    let floquet = context.timed(&|| loaded.floquet(&context.options))?;
+    let mut report = Report::default();
+    if context.plot {
+        let name = subject.name_or("Multipliers");
+        let title = format!("{name}: {}", floquet.stability.name());
+        report.picture = Some(multiplier_plot(&floquet, &title));
+    }
+
+    let fields = &mut report.fields;
+    match context.form {
+        Form::Fields => {
+            let describe = |multiplier| multiplier_fields(multiplier, subject);
+            let multipliers = floquet.multipliers.into_iter().map(describe);
+            fields.add("multipliers", Value::list(multipliers));
+            fields.add("infinite", floquet.infinite);
+            fields.add("spectral_radius", floquet.spectral_radius);
+            fields.add("stability", floquet.stability.name());
+            fields.add("tolerance", context.options.tolerance);
+            fields.add_some("unresolved", floquet.unresolved.map(unresolved_fields));
+        }
+        Form::ForPerson => {
+            report.sentence = sentence(&floquet);
+            let multipliers = floquet.multipliers.iter();
+            let is_continuous = matches!(loaded, Loaded::Continuous(_));
+            let row = |multiplier| multiplier_row(multiplier, is_continuous);
+            fields.add("multipliers", Value::list(multipliers.clone().map(row)));
+
+            let vectors = multipliers.clone().flat_map(|found| &found.vectors);
+            let key = "their vectors, with a row for each phase";
+            fields.add(key, Value::list(vectors.map(Grid::vectors)));
+            if context.options.sensitivities {
+                let describe = |multiplier| sensitivities::for_person(multiplier, subject);
+                fields.add("sensitivities", Value::list(multipliers.map(describe)));
+            }
+        }
+        Form::Rows | Form::Array => {
+            let rows = Vec::from_iter(floquet.multipliers.iter().map(columns));
+            let grid = Grid::new(rows.len(), COLUMNS.len(), move |i, j| rows[i][j].clone());
+            report.table = Some(Table::new(&COLUMNS, grid));
+        }
+    }
+    add_accuracy(fields, &floquet.accuracy);
+    Ok(report)
+}
 
 fn columns(multiplier: &Multiplier) -> [Cell; 4] {
     let value = multiplier.value;
-    [
-        f64::scaled(&value.re()),
-        f64::scaled(&value.im()),
-        value.ln_abs().plain(),
-        value.arg().plain(),
-    ]
+    let (log, arg) = (value.ln_abs(), value.arg());
+    [value.re().into(), value.im().into(), log.into(), arg.into()]
 }
 
-pub fn report<T: Printable>(problem: &Problem<T>, context: &Context) -> Result<Report> {
-    let options = &context.options;
-    let floquet = context.timed(|| problem.floquet(options))?;
-    let d = problem.system.dimension();
-    let mut lead = context.lead(|| answers::floquet(&floquet, Time::Discrete));
-    if let Some(lead) = lead.as_mut().filter(|_| options.sensitivities) {
-        sensitivities::add_to_lead(lead, &floquet, &problem.labels, d);
+fn multiplier_fields(multiplier: Multiplier, subject: &Subject<'_>) -> Fields {
+    let mut fields = Fields::with_capacity(COLUMNS.len() + 2);
+    for (key, cell) in COLUMNS.into_iter().zip(columns(&multiplier)) {
+        fields.add(key, cell);
     }
-    described(floquet, lead, &problem.name, (d, !T::COMPLEX), context)
+    fields.add("exponent", multiplier.exponent.plain());
+    fields.add_some("error_estimate", multiplier.error_estimate);
+    fields.add_some("vectors", multiplier.vectors.as_ref().map(Grid::vectors));
+    fields.add_some("vector_error_estimate", multiplier.vector_error_estimate);
+    sensitivities::add_fields(&mut fields, multiplier, subject);
+    fields
 }
 
-pub fn continuous(problem: &ContinuousProblem, context: &Context) -> Result<Report> {
-    let options = &context.options;
-    let floquet = context.timed(|| problem.floquet(options))?;
-    let d = problem.equation.dimension();
-    let mut lead = context.lead(|| answers::floquet(&floquet, Time::Continuous));
-    if let Some(lead) = lead.as_mut().filter(|_| options.sensitivities) {
-        sensitivities::add_to_lead(lead, &floquet, &problem.labels, d);
-    }
-    described(floquet, lead, &problem.name, (d, true), context)
-}
-
-fn described(
-    mut floquet: Floquet,
-    lead: Option<Lead>,
-    name: &str,
-    (d, is_real): (usize, bool),
-    context: &Context,
-) -> Result<Report> {
-    let picture = context.plot.then(|| {
-        multiplier_plot(
-            &floquet,
-            &format!(
-                "{}: {}",
-                if name.is_empty() { "Multipliers" } else { name },
-                floquet.stability.name()
-            ),
-        )
-    });
-
-    let describe = |multiplier: &mut Multiplier| {
-        let mut fields = Vec::with_capacity(COLUMNS.len() + 2);
-        fields.extend(
-            COLUMNS
-                .into_iter()
-                .zip(columns(multiplier).map(Value::from)),
-        );
-        fields.push(("exponent", multiplier.exponent.plain().into()));
-        fields.extend(
-            multiplier
-                .error_estimate
-                .map(|estimate| ("error_estimate", estimate.into())),
-        );
-        fields.extend(
-            multiplier
-                .vectors
-                .take()
-                .map(|vectors| ("vectors", Grid::vectors(vectors).into())),
-        );
-        let vector_error = multiplier.vector_error_estimate;
-        fields.extend(vector_error.map(|estimate| ("vector_error_estimate", estimate.into())));
-        fields.extend(sensitivities::fields(multiplier, d, is_real));
-        Value::Object(fields)
+fn sentence(floquet: &Floquet) -> String {
+    let verdict = match floquet.stability {
+        Stability::Marginal => "marginally stable",
+        stability => stability.name(),
     };
+    let mut sentence = format!("The equation is {verdict}: its spectral radius ");
+    let largest = floquet.multipliers.first();
+    if largest.is_none() && floquet.unresolved.is_some() {
+        sentence += "cannot be told from zero.";
+    } else {
+        let error = largest.and_then(|largest| largest.error_estimate);
+        let radius = Digits::alone(error, floquet.spectral_radius.into());
+        sentence += &format!("is {radius}.");
+    }
 
-    let mut fields = vec![
-        (
-            "multipliers",
-            Value::list(floquet.multipliers.iter_mut().map(describe)),
-        ),
-        ("infinite", floquet.infinite.into()),
-        (
-            "spectral_radius",
-            f64::scaled(&floquet.spectral_radius).into(),
-        ),
-        ("stability", floquet.stability.name().into()),
-        ("tolerance", context.options.tolerance.into()),
-    ];
-    fields.extend(floquet.unresolved.as_ref().map(unresolved_field));
-    fields.extend(accuracy_fields(&floquet.accuracy));
+    if floquet.is_defective {
+        sentence += " A multiplier on the unit circle is defective.";
+    }
+    if floquet.infinite > 0 {
+        let infinite = counted(floquet.infinite, "infinite multiplier");
+        sentence += &format!(" It has {infinite}.");
+    }
+    if let Some(rest) = floquet.unresolved {
+        let bound = rest.below.mul(&ROUNDED_UP.into());
+        let bound = Digits::alone(Some(ROUNDED_UP - 1.0), bound.into());
+        let those = match rest.count {
+            Some(count) => &counted(count, "multiplier"),
+            None => "the other multipliers",
+        };
+        sentence += &format!(
+            " The list leaves out {those} of modulus under {bound}, which could not be resolved."
+        );
+    }
+    sentence
+}
 
-    let grid = Grid::new(floquet.multipliers.len(), COLUMNS.len(), move |i, j| {
-        columns(&floquet.multipliers[i])[j].clone()
-    });
-    Ok(Report {
-        fields,
-        table: Some(Table {
-            header: COLUMNS.map(str::to_owned).into(),
-            ..Table::of(grid)
-        }),
-        lead,
-        picture,
-    })
+fn multiplier_row(multiplier: &Multiplier, is_continuous: bool) -> Fields {
+    let (value, exponent) = (multiplier.value, multiplier.exponent);
+    let error = multiplier.error_estimate;
+
+    // A relative error in a number is an absolute one in its logarithm, and less in that over a step.
+    let logarithms = Digits::of(error, [1.0.into()]);
+    let modulus = match value.value() {
+        Some(plain) => Digits::alone(error, plain.norm().into()),
+        None => format!("e^{}", logarithms.cut(value.ln_abs().into())),
+    };
+    let mut fields = Fields::new();
+    fields.add("value", Digits::alone(error, value.into()));
+    fields.add("modulus", modulus);
+    fields.add("argument", logarithms.cut(value.arg().into()));
+    if is_continuous {
+        // The error is absolute in the exponent times the multiplier's span of time, so a small
+        // exponent has few digits.
+        let span = value.ln_abs() / exponent.re;
+        let principal = value.ln_abs().hypot(value.arg());
+        let logarithm = principal.max(exponent.norm() * span);
+        let error = error.map(|error| error / logarithm.clamp(f64::EPSILON, 1.0));
+        fields.add("exponent", Digits::alone(error, exponent.plain()));
+    } else {
+        fields.add("growth_per_step", logarithms.cut(exponent.re.into()));
+    }
+    fields.add_some("error_estimate", error.map(figure));
+    fields
 }

@@ -1,9 +1,9 @@
 //! The result of `formula`.
 
-use super::fields::warning_field;
-use super::{Cell, Context, Fields, Grid, Lead, Printable, Report, Value, initial_of};
+use super::{Cell, Context, Fields, Form, Grid, Keyed, Printable, Report, Value};
+use super::{counted, initial_of, with_flags};
 use crate::problem::typed::Problem;
-use crate::{Error, MatrixTerm, Number, Result, Term};
+use crate::{Error, Formula, GeneralFormula, MatrixTerm, Number, PowerFormula, Result, Term};
 use faer::Mat;
 
 #[derive(Clone, Copy, Debug)]
@@ -20,36 +20,11 @@ pub enum Notation {
     Both,
 }
 
-impl Notation {
-    /// Each form that is wanted, with its key.
-    fn write(
-        self,
-        text: impl Fn() -> String,
-        latex: impl Fn() -> String,
-    ) -> Vec<(&'static str, String)> {
-        let text = (self != Self::Latex).then(|| ("text", text()));
-        let latex = (self != Self::Text).then(|| ("latex", latex()));
-        text.into_iter().chain(latex).collect()
-    }
-}
-
-/// What the three kinds of formula have in common.
-struct Written {
-    fields: Fields,
-    texts: Vec<(&'static str, String)>,
-    validity: String,
-}
-
-fn term(multiplier: &Number, degree: usize, key: &'static str, value: Value) -> Value {
-    Value::Object(vec![
-        ("multiplier", Cell::of(multiplier).trimmed().into()),
-        ("degree", degree.into()),
-        (key, value),
-    ])
-}
-
-fn grid(matrix: &Mat<Number>) -> Value {
-    Grid::numbers(matrix.clone()).into()
+/// A formula of any kind.
+enum Closed {
+    Solution(Formula),
+    General(GeneralFormula),
+    Power(PowerFormula),
 }
 
 pub fn report<T: Printable>(
@@ -58,148 +33,119 @@ pub fn report<T: Printable>(
     notation: Notation,
     context: &Context,
 ) -> Result<Report> {
-    let Written {
-        mut fields,
-        texts,
-        validity,
-    } = match kind {
-        FormulaKind::Solution => solution(problem, notation, context)?,
-        FormulaKind::General => general(problem, notation, context)?,
-        FormulaKind::Power => power(problem, notation, context)?,
-    };
-    let mark = if notation == Notation::Latex {
-        "% "
-    } else {
-        ""
-    };
-    let lead = context.lead(|| Lead {
-        sentence: format!("{}{mark}{validity}", texts[0].1),
-        replaces: &[
-            "start",
-            "period",
-            "valid_from",
-            "constants",
-            "constant_map",
-            "terms",
-            "text",
-            "latex",
-        ],
-        ..Lead::default()
-    });
-    fields.extend(texts.into_iter().map(|(key, text)| (key, text.into())));
-    Ok(Report {
-        fields,
-        lead,
-        ..Report::default()
-    })
-}
-
-fn solution<T: Printable>(
-    problem: &Problem<T>,
-    notation: Notation,
-    context: &Context,
-) -> Result<Written> {
-    let initial = initial_of(problem).map_err(|error| {
-        Error::new(
-            error.kind(),
-            format!("{error}, or ask for --general or --power"),
-        )
+    let (system, options) = (&problem.system, &context.options);
+    let closed = context.timed(&|| match kind {
+        FormulaKind::Solution => {
+            let initial = initial_of(problem).map_err(with_other_kinds)?;
+            system.formula(initial, options).map(Closed::Solution)
+        }
+        FormulaKind::General => {
+            // Complete initial values would leave nothing general.
+            let known = problem.initial.as_ref().filter(|all| !all.is_complete());
+            system.general_formula(known, options).map(Closed::General)
+        }
+        FormulaKind::Power => system.power_formula(options).map(Closed::Power),
     })?;
-    let formula = context.timed(|| problem.system.formula(initial, &context.options))?;
-    let describe = |own: &Term| {
-        let vector = |entries: &Vec<Number>| {
-            Value::list(entries.iter().map(|entry| Cell::of(entry).trimmed()))
+    Ok(closed.report(&problem.labels, notation, context.form))
+}
+
+fn with_other_kinds(error: Error) -> Error {
+    let message = format!("{error}, or ask for --general or --power");
+    Error::new(error.kind(), message)
+}
+
+impl Closed {
+    fn report(&self, labels: &[String], notation: Notation, form: Form) -> Report {
+        let text = || match self {
+            Self::Solution(formula) => formula.to_text(labels),
+            Self::General(general) => general.to_text(labels),
+            Self::Power(power) => power.to_text(),
         };
-        term(
-            &own.multiplier,
-            own.degree,
-            "vectors",
-            Value::list(own.vectors.iter().map(vector)),
-        )
-    };
-    let fields = vec![
-        ("start", formula.start.into()),
-        ("period", formula.period.into()),
-        ("valid_from", formula.valid_from.into()),
-        ("terms", Value::list(formula.terms.iter().map(describe))),
-    ];
-    Ok(Written {
-        fields,
-        texts: notation.write(
-            || formula.to_text(&problem.labels),
-            || formula.to_latex(&problem.labels),
-        ),
-        validity: format!("valid from index {}", formula.valid_from),
-    })
+        let latex = || match self {
+            Self::Solution(formula) => formula.to_latex(labels),
+            Self::General(general) => general.to_latex(labels),
+            Self::Power(power) => power.to_latex(),
+        };
+
+        let mut report = Report::default();
+        let fields = &mut report.fields;
+        match (form, notation) {
+            (Form::ForPerson, Notation::Latex) => {
+                report.sentence = format!("{}% {}", latex(), self.validity());
+            }
+            (Form::ForPerson, _) => report.sentence = text() + &self.validity(),
+            _ => self.add_terms(fields),
+        }
+        if let Self::General(general) = self {
+            fields.add_some("warning", general.warning.as_ref().map(with_flags));
+        }
+        if form != Form::ForPerson {
+            fields.add_some("text", (notation != Notation::Latex).then(text));
+            fields.add_some("latex", (notation != Notation::Text).then(latex));
+        }
+        report
+    }
+
+    fn validity(&self) -> String {
+        match self {
+            Self::Solution(formula) => format!("valid from index {}", formula.valid_from),
+            Self::General(general) => {
+                let constants = counted(general.basis.len(), "free constant");
+                format!("valid from index {}, with {constants}", general.valid_from)
+            }
+            Self::Power(power) => format!("valid from k = {}", power.valid_from),
+        }
+    }
+
+    fn add_terms(&self, fields: &mut Fields) {
+        match self {
+            Self::Solution(formula) => {
+                fields.add("start", formula.start);
+                fields.add("period", formula.period);
+                fields.add("valid_from", formula.valid_from);
+                fields.add("terms", Value::list(formula.terms.iter().map(vector_term)));
+            }
+            Self::General(general) => {
+                fields.add("start", general.particular.start);
+                fields.add("period", general.particular.period);
+                fields.add("valid_from", general.valid_from);
+                fields.add("constants", general.basis.len());
+                fields.add("terms", Value::list(general.terms.iter().map(general_term)));
+                fields.add_some("constant_map", general.constant_map().map(grid));
+            }
+            Self::Power(power) => {
+                fields.add("valid_from", power.valid_from);
+                fields.add("terms", Value::list(power.terms.iter().map(power_term)));
+            }
+        }
+    }
 }
 
-fn general<T: Printable>(
-    problem: &Problem<T>,
-    notation: Notation,
-    context: &Context,
-) -> Result<Written> {
-    // Complete initial values would leave nothing general.
-    let known = problem
-        .initial
-        .as_ref()
-        .filter(|initial| !initial.is_complete());
-    let general = context.timed(|| problem.system.general_formula(known, &context.options))?;
-    let describe = |own: &MatrixTerm| {
-        term(
-            &own.multiplier,
-            own.degree,
-            "vectors",
-            Value::list(own.matrices.iter().map(grid)),
-        )
-    };
-    let mut fields = vec![
-        ("start", general.particular.start.into()),
-        ("period", general.particular.period.into()),
-        ("valid_from", general.valid_from.into()),
-        ("constants", general.basis.len().into()),
-        ("terms", Value::list(general.terms.iter().map(describe))),
-    ];
-    fields.extend(
-        general
-            .constant_map()
-            .map(|map| ("constant_map", grid(map))),
-    );
-    fields.extend(general.warning.as_ref().map(warning_field));
-
-    let constants = match general.basis.len() {
-        1 => "1 free constant".to_owned(),
-        count => format!("{count} free constants"),
-    };
-    Ok(Written {
-        fields,
-        texts: notation.write(
-            || general.to_text(&problem.labels),
-            || general.to_latex(&problem.labels),
-        ),
-        validity: format!("valid from index {}, with {constants}", general.valid_from),
-    })
+fn vector_term(term: &Term) -> Fields {
+    let vector = |entries: &Vec<Number>| Value::list(entries.iter().map(|x| Cell::of(x).trimmed()));
+    let vectors = Value::list(term.vectors.iter().map(vector));
+    term_fields(&term.multiplier, term.degree, ("vectors", vectors))
 }
 
-fn power<T: Printable>(
-    problem: &Problem<T>,
-    notation: Notation,
-    context: &Context,
-) -> Result<Written> {
-    let power = context.timed(|| problem.system.power_formula(&context.options))?;
-    let describe = |own: &MatrixTerm| {
-        term(
-            &own.multiplier,
-            own.degree,
-            "matrix",
-            grid(&own.matrices[0]),
-        )
-    };
-    Ok(Written {
-        fields: vec![
-            ("valid_from", power.valid_from.into()),
-            ("terms", Value::list(power.terms.iter().map(describe))),
-        ],
-        texts: notation.write(|| power.to_text(), || power.to_latex()),
-        validity: format!("valid from k = {}", power.valid_from),
-    })
+fn general_term(term: &MatrixTerm) -> Fields {
+    let vectors = Value::list(term.matrices.iter().map(grid));
+    term_fields(&term.multiplier, term.degree, ("vectors", vectors))
+}
+
+fn power_term(term: &MatrixTerm) -> Fields {
+    let matrix = grid(&term.matrices[0]);
+    term_fields(&term.multiplier, term.degree, ("matrix", matrix))
+}
+
+fn term_fields(multiplier: &Number, degree: usize, weights: (&'static str, Value)) -> Fields {
+    let multiplier = Cell::of(multiplier).trimmed().into();
+    vec![
+        ("multiplier", multiplier),
+        ("degree", degree.into()),
+        weights,
+    ]
+}
+
+fn grid(matrix: &Mat<Number>) -> Value {
+    Grid::numbers(matrix.clone()).into()
 }

@@ -4,97 +4,67 @@
 //! module serves them alone, and may change in any release.
 
 mod analysis;
-mod answers;
+mod cell;
 mod chart;
 mod delay;
 mod digits;
-mod expm;
-mod fields;
 mod flags;
 mod floquet;
 mod formula;
-mod jordan;
-mod product;
-mod rho;
+mod grid;
+mod matrix;
 mod sensitivities;
 mod solve;
+mod structure;
 mod value;
-mod weierstrass;
 
 pub use crate::formula::notation::tex_escaped;
-pub use analysis::{Analysis, require_applicable};
-pub use answers::range_sentence;
-pub use chart::{ChartForm, chart};
+pub use Form as ChartForm;
+pub use analysis::{Analysis, Subject, require_applicable};
+pub use cell::{Cell, Printable, Real, signed_bytes};
+pub use chart::chart;
 pub use digits::{Digits, figure};
-pub use fields::error_value;
 pub use flags::with_flags;
 pub use formula::{FormulaKind, Notation};
-pub use product::Span;
-pub use solve::{Layout, flattened, initial_of, solution_summary, value_of};
-pub use value::{Cell, Fields, Grid, Printable, Real, Rows, Value, signed_bytes};
+pub use grid::{Grid, Table};
+pub use matrix::Span;
+pub use solve::{Layout, initial_of, range_sentence, range_summary, value_of};
+pub use value::{Fields, Keyed, Rows, Value, error_value};
 
-use crate::{Options, Result};
+use crate::{Accuracy, Options, Result, Unresolved};
 use std::time::Instant;
 
-/// The result of one analysis.
+/// The one form of a result that is wanted. The others are not made.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Form {
+    /// The keys of the JSON.
+    Fields,
+    /// A sentence, perhaps a table, and the fields that those two leave out.
+    ForPerson,
+    /// The main array, for a text file.
+    Rows,
+    /// The main array, for a binary file.
+    Array,
+}
+
+/// The result of one analysis, in one [`Form`].
 #[derive(Default)]
 pub struct Report {
-    pub fields: Fields,
-    /// Its main array, for the formats that hold nothing else.
+    /// The answer, for a person.
+    pub sentence: String,
     pub table: Option<Table>,
-    /// Only if the result is for a person.
-    pub lead: Option<Lead>,
+    pub fields: Fields,
     pub picture: Option<String>,
 }
 
-#[derive(Clone)]
-pub struct Table {
-    /// Empty for a bare matrix.
-    pub header: Vec<String>,
-    /// The first column, if there is one. Binary files leave it out.
-    pub indices: Vec<i64>,
-    pub grid: Grid,
-    /// The shape in a binary file.
-    pub shape: Vec<u128>,
-}
-
-impl Table {
-    pub fn of(grid: Grid) -> Self {
-        Self {
-            header: Vec::new(),
-            indices: Vec::new(),
-            shape: vec![grid.rows as u128, grid.cols as u128],
-            grid,
-        }
-    }
-
-    pub fn cells(&self, i: usize) -> Vec<Cell> {
-        (0..self.grid.cols)
-            .map(|j| (self.grid.cell)(i, j))
-            .collect()
-    }
-}
-
-/// What a person sees first.
-#[derive(Default)]
-pub struct Lead {
-    pub sentence: String,
-    /// If it has indices, the error estimate is relative to each row, and otherwise to the whole.
-    pub table: Option<Table>,
-    /// Fields in a form for people.
-    pub fields: Fields,
-    /// The keys of the result that all this stands for.
-    pub replaces: &'static [&'static str],
-}
-
-/// What an analysis runs with, and which parts of its report are wanted.
+/// What an analysis runs with, and what is wanted of its report.
 #[derive(Clone)]
 pub struct Context {
     pub options: Options,
     /// How often the computation is run and timed.
     pub repeat: Option<u32>,
     pub plot: bool,
-    pub is_for_person: bool,
+    pub form: Form,
     fastest: std::cell::Cell<f64>,
 }
 
@@ -104,31 +74,45 @@ impl Context {
             options,
             repeat: None,
             plot: false,
-            is_for_person: false,
+            form: Form::Fields,
             fastest: f64::INFINITY.into(),
         }
     }
 
-    /// Makes what a person sees first, if there is such a reader.
-    fn lead(&self, make: impl FnOnce() -> Lead) -> Option<Lead> {
-        self.is_for_person.then(make)
-    }
-
     /// Runs the computation as often as `repeat` asks, keeping nothing between runs.
-    pub fn timed<R>(&self, work: impl Fn() -> Result<R>) -> Result<R> {
-        let once = || {
+    pub fn timed<R>(&self, work: &dyn Fn() -> Result<R>) -> Result<R> {
+        let mut runs_left = self.repeat.unwrap_or(1);
+        loop {
             let began = Instant::now();
             let result = work();
-            self.fastest
-                .set(self.fastest.get().min(began.elapsed().as_secs_f64()));
-            result
-        };
-        (1..self.repeat.unwrap_or(1)).try_for_each(|_| once().map(drop))?;
-        once()
+            let seconds = began.elapsed().as_secs_f64();
+            self.fastest.set(self.fastest.get().min(seconds));
+            if runs_left <= 1 || result.is_err() {
+                return result;
+            }
+            runs_left -= 1;
+        }
     }
 
     /// The fastest run, if `repeat` asks for it.
-    fn seconds(&self) -> Option<(&'static str, Value)> {
-        self.repeat.map(|_| ("seconds", self.fastest.get().into()))
+    fn seconds(&self) -> Option<f64> {
+        self.repeat.map(|_| self.fastest.get())
     }
+}
+
+fn add_accuracy(fields: &mut Fields, accuracy: &Accuracy) {
+    fields.add("method", accuracy.method.as_str());
+    fields.add_some("error_estimate", accuracy.error_estimate);
+    fields.add_some("certified", accuracy.certified.then_some(true));
+}
+
+fn unresolved_fields(rest: Unresolved) -> Fields {
+    let mut fields = vec![("below", rest.below.into())];
+    fields.add_some("count", rest.count);
+    fields
+}
+
+/// Such as "1 block" and "2 blocks".
+fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

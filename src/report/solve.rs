@@ -1,123 +1,25 @@
 //! The result of `solve`.
 
-use super::fields::accuracy_fields;
-use super::{Cell, Context, Fields, Grid, Printable, Report, Table, Value, answers};
-use crate::error::{Result, ensure};
+use super::{Cell, Context, Fields, Form, Grid, Keyed, Printable, Report, Subject, Table, Value};
+use super::{add_accuracy, counted};
+use crate::error::{Result, ensure, error};
 use crate::picture::plot::TrajectoryPlot;
 use crate::problem::typed::Problem;
-use crate::{Accuracy, Error, ErrorKind, Inconsistent, Initial, Options};
+use crate::{Accuracy, Inconsistent, Initial, Options, Trajectory};
 use std::collections::BTreeMap;
-use std::rc::Rc;
+
+/// The most indices of a range that is not streamed.
+const MAX_HELD: u64 = 10_000_000;
+const NO_INDICES: &str = "there are no indices; give at least one";
 
 pub fn initial_of<T: Printable>(problem: &Problem<T>) -> Result<&Initial<T>> {
-    let missing = || {
-        format!(
+    problem.initial.as_ref().ok_or_else(|| {
+        error!(
+            Input,
             "the problem has no initial values; add \"initial\" with r = {} values, oldest first",
             problem.system.order()
         )
-    };
-    problem
-        .initial
-        .as_ref()
-        .ok_or_else(|| Error::new(ErrorKind::Input, missing()))
-}
-
-/// A vector for one solution, and rows for several.
-pub fn value_of(grid: &Grid) -> Value {
-    if grid.cols == 1 {
-        grid.clone().transposed().row(0)
-    } else {
-        grid.clone().into()
-    }
-}
-
-pub fn flattened(grid: &Grid) -> Vec<Cell> {
-    (0..grid.rows * grid.cols)
-        .map(|at| (grid.cell)(at / grid.cols, at % grid.cols))
-        .collect()
-}
-
-/// The columns of a table of values like `sample`, and the curves of their picture.
-pub struct Layout {
-    pub header: Vec<String>,
-    pub shape: Vec<u128>,
-    pub complex: bool,
-    plot: Option<TrajectoryPlot>,
-}
-
-impl Layout {
-    pub fn new<T>(
-        problem: &Problem<T>,
-        sample: &Grid,
-        (first, last): (i64, i64),
-        count: u128,
-        plot: bool,
-    ) -> Self {
-        let component = |i: usize| {
-            problem.labels.get(i).cloned().unwrap_or_else(|| {
-                if sample.rows == 1 {
-                    "y".to_owned()
-                } else {
-                    format!("y{}", i + 1)
-                }
-            })
-        };
-        let name = |at: usize| {
-            if sample.cols == 1 {
-                component(at)
-            } else {
-                format!("{} ({})", component(at / sample.cols), at % sample.cols + 1)
-            }
-        };
-
-        let names = (0..sample.rows * sample.cols).map(name).collect::<Vec<_>>();
-        let complex = (sample.cell)(0, 0).im.is_some();
-        let curves = if complex {
-            names
-                .iter()
-                .flat_map(|name| [format!("Re {name}"), format!("Im {name}")])
-                .collect()
-        } else {
-            names.clone()
-        };
-
-        let shape = [count, sample.rows as u128, sample.cols as u128]
-            [..if sample.cols == 1 { 2 } else { 3 }]
-            .to_vec();
-        Self {
-            header: [vec!["index".to_owned()], names].concat(),
-            shape,
-            complex,
-            plot: plot.then(|| TrajectoryPlot::new(first, last, &curves)),
-        }
-    }
-
-    pub fn picture<T>(&mut self, problem: &Problem<T>) -> Option<String> {
-        let name = Some(problem.name.as_str()).filter(|name| !name.is_empty());
-        Some(self.plot.take()?.to_svg(name.unwrap_or("Solution")))
-    }
-
-    pub fn draw(&mut self, index: i64, value: &Grid) {
-        if let Some(plot) = &mut self.plot {
-            plot.push(
-                index,
-                flattened(value)
-                    .iter()
-                    .flat_map(|cell| std::iter::once(&cell.re).chain(&cell.im))
-                    .map(|part| part.rounded()),
-            );
-        }
-    }
-}
-
-/// The keys that follow the values.
-pub fn solution_summary(accuracy: &Accuracy, distance: f64, options: &Options) -> Fields {
-    let may_move = options.inconsistent != Inconsistent::Refuse;
-    let distance = may_move.then(|| ("distance", distance.into()));
-    distance
-        .into_iter()
-        .chain(accuracy_fields(accuracy))
-        .collect()
+    })
 }
 
 pub fn report<T: Printable>(
@@ -126,79 +28,186 @@ pub fn report<T: Printable>(
     range: Option<(i64, i64)>,
     context: &Context,
 ) -> Result<Report> {
-    ensure!(
-        !indices.is_empty(),
-        Input,
-        "there are no indices; give at least one"
-    );
-    let options = &context.options;
+    let indices = listed(indices, range)?;
     let initial = initial_of(problem)?;
-    let solution = context.timed(|| problem.system.solve(initial, options)?.values(indices))?;
-    let values: Vec<Grid> = solution.values.into_iter().map(Grid::scaled).collect();
-    let mut fields = vec![
-        ("indices", Value::list(indices.iter().copied())),
-        ("values", Value::list(values.iter().map(value_of))),
-    ];
-    let dimension = solution.basis.first().map_or(0, |basis| basis.ncols());
-    if options.inconsistent == Inconsistent::Family {
-        let basis: Vec<Grid> = solution
-            .basis
-            .into_iter()
-            .map(|columns| Grid::scaled(columns).transposed())
-            .collect();
-        fields.extend([
-            ("dimension", dimension.into()),
-            (
-                "basis",
-                Value::list(
-                    (0..dimension).map(|k| Value::list(basis.iter().map(|grid| grid.row(k)))),
-                ),
-            ),
-        ]);
-    }
-    fields.extend(solution_summary(
-        &solution.accuracy,
-        solution.distance,
-        options,
-    ));
-
-    // The same values as a picture, and as a table with a row for each index.
-    let ends = indices
-        .iter()
-        .fold((i64::MAX, i64::MIN), |(first, last), &index| {
-            (first.min(index), last.max(index))
-        });
-    let mut layout = Layout::new(
-        problem,
-        &values[0],
-        ends,
-        indices.len() as u128,
-        context.plot,
-    );
-    indices
-        .iter()
-        .zip(&values)
-        .for_each(|(&index, value)| layout.draw(index, value));
-    let cols = values[0].cols;
-    let grid = Grid::new(values.len(), layout.header.len() - 1, move |i, j| {
-        (values[i].cell)(j / cols, j % cols)
-    });
-    let picture = layout.picture(problem);
-    let table = Table {
-        header: layout.header,
-        indices: indices.to_vec(),
-        grid,
-        shape: layout.shape,
+    let solve = || problem.system.solve(initial, &context.options);
+    let solution = context.timed(&|| solve()?.values(&indices))?;
+    let solution = Values {
+        indices,
+        range,
+        values: solution.values.into_iter().map(Grid::scaled).collect(),
+        basis: solution.basis.into_iter().map(Grid::scaled).collect(),
+        summary: summary(&solution.accuracy, solution.distance, &context.options),
     };
-    Ok(Report {
-        fields,
-        lead: context.lead(|| answers::values(&table, range, dimension)),
-        table: Some(table),
-        picture,
-    })
+    Ok(solution.report(&Subject::of(problem), context))
 }
 
-/// The values of a range as a grid with a row for each index, and the `shape` of those rows together.
+fn listed(indices: &[i64], range: Option<(i64, i64)>) -> Result<Vec<i64>> {
+    let mut indices = indices.to_vec();
+    if let Some((first, last)) = range.filter(|_| indices.is_empty()) {
+        ensure!(
+            last.abs_diff(first) < MAX_HELD,
+            Limit,
+            "with --repeat, --inconsistent family or batch, a range is held in memory; keep it \
+             under {MAX_HELD} indices"
+        );
+        indices.extend(first..=last);
+    }
+    ensure!(!indices.is_empty(), Input, "{NO_INDICES}");
+    Ok(indices)
+}
+
+/// A [`Solution`](crate::Solution) of any scalar type, at one index or more.
+struct Values {
+    indices: Vec<i64>,
+    range: Option<(i64, i64)>,
+    values: Vec<Grid>,
+    basis: Vec<Grid>,
+    summary: Fields,
+}
+
+impl Values {
+    fn report(self, subject: &Subject<'_>, context: &Context) -> Report {
+        let mut report = Report::default();
+        let dimension = self.basis.first().map_or(0, |basis| basis.cols);
+        let is_family = context.options.inconsistent == Inconsistent::Family;
+        let fields = &mut report.fields;
+        if context.form == Form::Fields {
+            fields.add("indices", Value::list(self.indices.iter().copied()));
+            fields.add("values", Value::list(self.values.iter().map(value_of)));
+            fields.add_some("dimension", is_family.then_some(dimension));
+        } else {
+            report.sentence = self.sentence(dimension);
+        }
+        if is_family {
+            let solution = |k| Value::list(self.basis.iter().map(|basis| column(basis, k)));
+            fields.add("basis", Value::list((0..dimension).map(solution)));
+        }
+        fields.extend(self.summary);
+        if context.form == Form::Fields && !context.plot {
+            return report;
+        }
+
+        // The same values as a picture, and as a table with a row for each index.
+        let (indices, values) = (self.indices, self.values);
+        let first = indices.iter().copied().fold(i64::MAX, i64::min);
+        let last = indices.iter().copied().fold(i64::MIN, i64::max);
+        let (count, cols) = (indices.len() as u128, values[0].cols);
+        let mut layout = Layout::new(subject, cols, (first, last), count, context.plot);
+        for (&index, value) in indices.iter().zip(&values) {
+            layout.draw(index, value);
+        }
+        let cell = move |i: usize, j: usize| (values[i].cell)(j / cols, j % cols);
+        report.picture = layout.picture();
+        report.table = Some(Table {
+            grid: Grid::new(indices.len(), subject.dimension * cols, cell),
+            header: layout.header,
+            indices,
+            shape: layout.shape,
+        });
+        report
+    }
+
+    /// `dimension` is that of the family of solutions.
+    fn sentence(&self, dimension: usize) -> String {
+        match (self.range, &self.indices[..]) {
+            _ if dimension > 0 => format!(
+                "The solutions are this one plus any combination of {}:",
+                counted(dimension, "basis solution")
+            ),
+            (Some((first, last)), _) => range_sentence(first, last),
+            (None, [index]) => format!("The solution at index {index} is:"),
+            (None, indices) => format!("The solution at the {} indices is:", indices.len()),
+        }
+    }
+}
+
+pub fn range_sentence(first: i64, last: i64) -> String {
+    format!("The solution from index {first} to {last} is:")
+}
+
+/// A vector for one solution, and rows for several.
+pub fn value_of(grid: &Grid) -> Value {
+    match grid.cols {
+        1 => column(grid, 0),
+        _ => grid.clone().into(),
+    }
+}
+
+fn column(grid: &Grid, j: usize) -> Value {
+    Value::list((0..grid.rows).map(|i| (grid.cell)(i, j)))
+}
+
+/// The keys that follow the values.
+fn summary(accuracy: &Accuracy, distance: f64, options: &Options) -> Fields {
+    let mut fields = Fields::new();
+    let may_move = options.inconsistent != Inconsistent::Refuse;
+    fields.add_some("distance", may_move.then_some(distance));
+    add_accuracy(&mut fields, accuracy);
+    fields
+}
+
+/// The keys that follow the values that `trajectory` has given.
+pub fn range_summary<T: Printable>(trajectory: &Trajectory<'_, T>, options: &Options) -> Fields {
+    match trajectory.accuracy().zip(trajectory.distance()) {
+        Some((accuracy, distance)) => summary(accuracy, distance, options),
+        None => Fields::new(),
+    }
+}
+
+/// The columns of a table of values, and the curves of their picture.
+pub struct Layout {
+    pub header: Vec<String>,
+    pub shape: Vec<u128>,
+    pub complex: bool,
+    title: String,
+    plot: Option<TrajectoryPlot>,
+}
+
+impl Layout {
+    /// For several `solutions` side by side, at `count` indices between `first` and `last`.
+    pub fn new(
+        subject: &Subject<'_>,
+        solutions: usize,
+        (first, last): (i64, i64),
+        count: u128,
+        plot: bool,
+    ) -> Self {
+        let name = |at: usize| match solutions {
+            1 => subject.component(at),
+            n => format!("{} ({})", subject.component(at / n), at % n + 1),
+        };
+        let names = Vec::from_iter((0..subject.dimension * solutions).map(name));
+        let parts = |name| [format!("Re {name}"), format!("Im {name}")];
+        let curves = match subject.is_real {
+            true => &names,
+            false => &names.iter().flat_map(parts).collect(),
+        };
+
+        let mut shape = vec![count, subject.dimension as u128];
+        shape.extend((solutions > 1).then_some(solutions as u128));
+        Self {
+            plot: plot.then(|| TrajectoryPlot::new(first, last, curves)),
+            header: [vec!["index".to_owned()], names].concat(),
+            shape,
+            complex: !subject.is_real,
+            title: subject.name_or("Solution").to_owned(),
+        }
+    }
+
+    pub fn draw(&mut self, index: i64, value: &Grid) {
+        if let Some(plot) = &mut self.plot {
+            let parts = value.entries().flat_map(Cell::parts);
+            plot.push(index, parts.map(|part| part.rounded()));
+        }
+    }
+
+    pub fn picture(&self) -> Option<String> {
+        Some(self.plot.as_ref()?.to_svg(&self.title))
+    }
+}
+
+/// The values of a range as a grid with a row for each index, and the `shape` that each row has as a matrix.
 pub fn trajectory<T: Printable>(
     problem: &Problem<T>,
     first: i64,
@@ -207,14 +216,10 @@ pub fn trajectory<T: Printable>(
 ) -> Result<Report> {
     let options = &context.options;
     let initial = initial_of(problem)?;
-    let shape = [problem.system.dimension, initial.state.cols()];
-    let width = shape[0] * shape[1];
+    let shape @ [d, cols] = [problem.system.dimension, initial.state.cols()];
+    let width = d * cols;
     let count = last.abs_diff(first) as f64 + 1.0;
-    ensure!(
-        first <= last,
-        Input,
-        "there are no indices; give at least one"
-    );
+    ensure!(first <= last, Input, "{NO_INDICES}");
     options.reserve::<T>(3.0 * count * width as f64, "the range of values")?;
 
     // The rare rows that are beyond the range of f64 are kept aside, and leave zeros.
@@ -224,30 +229,29 @@ pub fn trajectory<T: Printable>(
     let mut trajectory = solver.range(first..=last);
     while let Some(sample) = trajectory.next().transpose()? {
         let row = plain.len() / width;
-        let entry = |at: usize| sample.value.get(at / shape[1], at % shape[1]).value();
-        plain.extend((0..width).map_while(entry));
+        plain.extend((0..width).map_while(|at| sample.value.get(at / cols, at % cols).value()));
         if plain.len() < (row + 1) * width {
             plain.resize((row + 1) * width, T::zero());
-            beyond.insert(row, sample.value);
+            beyond.insert(row, Grid::scaled(sample.value));
         }
         while trajectory.extend_plain(&mut plain) > 0 {}
     }
 
-    let is_plain = beyond.is_empty();
-    let plain = Rc::new(plain);
-    let all = Rc::clone(&plain);
-    let cell = move |row: usize, at: usize| match beyond.get(&row) {
-        Some(value) => T::scaled(&value.get(at / shape[1], at % shape[1])),
-        None => plain[row * width + at].plain(),
-    };
-    let values = Grid::new(count as usize, width, cell)
-        .with_quick_parts(move || is_plain.then(|| T::parts(&all).to_vec()));
-    let mut fields = vec![("values", values.into()), ("shape", Value::list(shape))];
-    if let Some((accuracy, distance)) = trajectory.accuracy().zip(trajectory.distance()) {
-        fields.extend(solution_summary(accuracy, distance, options));
+    let mut report = Report::default();
+    let plain = Grid::by_rows(count as usize, width, plain);
+    report.fields.add("values", with_rows(plain, beyond));
+    report.fields.add("shape", Value::list(shape));
+    report.fields.extend(range_summary(&trajectory, options));
+    Ok(report)
+}
+
+/// Puts the entries of some matrices in place of rows of `grid`.
+fn with_rows(grid: Grid, rows: BTreeMap<usize, Grid>) -> Grid {
+    if rows.is_empty() {
+        return grid;
     }
-    Ok(Report {
-        fields,
-        ..Report::default()
+    Grid::new(grid.rows, grid.cols, move |i, j| match rows.get(&i) {
+        Some(row) => (row.cell)(j / row.cols, j % row.cols),
+        None => (grid.cell)(i, j),
     })
 }

@@ -222,3 +222,57 @@ fn an_unfinished_batch_of_format_1_resumes() {
             .starts_with(&format!("{first}{{\"job\":1,\"matrix\":[[\"9\"]]"))
     );
 }
+
+/// Stored batches hold these spellings, and resume only if they stay. `#` is the default tolerance.
+#[test]
+fn the_record_spells_every_command_as_releases_did() {
+    let problem = r#"{"parameters": {"a": 1, "b": 1}, "matrix": [["a*b"]], "initial": [1]}"#;
+    let folder = Folder::with(&[("p.json", problem)]);
+    let tolerance = "--tolerance 0.000000001";
+    for (typed, stored) in [
+        (
+            "solve --at 1e1,-0",
+            "solve --at 10,0 --inconsistent refuse --method auto #",
+        ),
+        (
+            "solve --method stepping --range 0..=2",
+            "solve --range 0..2 --inconsistent refuse --method stepping #",
+        ),
+        (
+            "product --steps 2 --polynomial -1.0,1",
+            "product --steps 2 --algorithm auto --method auto --polynomial -1,1 #",
+        ),
+        (
+            "product --block-size 1 --power 2",
+            "product --power 2 --algorithm auto --method auto --block-size 1 #",
+        ),
+        (
+            "floquet --sensitivities --vectors --top 1",
+            "floquet --top 1 --vectors --sensitivities #",
+        ),
+        (
+            "weierstrass --qz --jordan --factors",
+            "weierstrass --factors --jordan --qz #",
+        ),
+        (
+            "formula --power --latex --exact",
+            "formula --latex --power --exact #",
+        ),
+        (
+            "expm --time 1/4 --as-written --polynomial minimal",
+            "expm --time 0.25 --method auto --polynomial minimal # --as-written (t = 1/4)",
+        ),
+        (
+            "rho --at 2 --unchecked --repeat 2",
+            "rho --at 2 --method recurrence --unchecked # --repeat 2",
+        ),
+        (
+            "jordan --vary a=0..1:2 --set b=2 --factors",
+            "jordan --factors # --set b=2 --vary a=0..1:2",
+        ),
+    ] {
+        folder.run(&format!("batch {typed} p.json --out r.jsonl --force"), 0);
+        let record: Value = serde_json::from_str(&folder.read("r.jsonl.resume")).unwrap();
+        assert_eq!(record["command"], stored.replace('#', tolerance));
+    }
+}

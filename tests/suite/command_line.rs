@@ -203,3 +203,25 @@ fn every_command_shows_an_example_and_completes() {
         assert!(completions.contains(command));
     }
 }
+
+/// The Python package takes a range as one grid. The longer range leaves that of f64.
+#[test]
+fn a_range_as_one_grid_has_the_values_of_the_command() {
+    use monodromy::report::{Analysis, Context, Keyed};
+    use serde_json::Value;
+    let folder = Folder::with(&[FIBONACCI]);
+    let loaded = monodromy::io::Reader::default()
+        .load(&folder.path("f.json"))
+        .unwrap();
+    let context = Context::new(Default::default());
+    for last in [70, 1600] {
+        let analysis = Analysis::Trajectory { first: 0, last };
+        let fields = analysis.report(&loaded, &context).unwrap().fields;
+        let grid: Value = serde_json::from_str(&fields.find("values").unwrap().to_line()).unwrap();
+        let streamed = folder.json(&format!("solve f.json --range 0..{last}"), 0);
+        for index in [0, 70, last as usize] {
+            let leading = |values: &Value| format!("{:.10}", values[index][0].to_string());
+            assert_eq!(leading(&grid), leading(&streamed["values"]));
+        }
+    }
+}

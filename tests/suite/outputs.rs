@@ -97,6 +97,38 @@ fn every_destination_is_checked_before_the_work() {
     assert_eq!(std::fs::read_dir(folder.path("")).unwrap().count(), 2);
 }
 
+/// `key` is what only the whole result can hold, and `named` is how the refusal calls it.
+fn assert_no_array_drops(command: &str, key: &str, named: &str) {
+    let folder = Folder::with(&[("p.json", PROBLEM)]);
+    for name in ["r.npy", "r.mat", "r.csv", "r.tsv"] {
+        let message = folder.run(&format!("{command} p.json --out {name}"), 2).1;
+        assert!(
+            message.contains(named) && message.contains(".json"),
+            "{message}"
+        );
+        assert!(!folder.path(name).exists());
+    }
+    for name in ["r.json", "r.txt", "r.npz"] {
+        folder.run(&format!("{command} p.json --out {name}"), 0);
+        assert!(folder.read(name).contains(key), "{command}: {name}");
+    }
+}
+
+#[test]
+fn an_array_file_is_refused_for_the_weights_of_expm_and_the_formula_of_rho() {
+    assert_no_array_drops("expm --method cayley-hamilton", "omega", "omega");
+    assert_no_array_drops("expm --polynomial minimal", "omega", "omega");
+    assert_no_array_drops("rho --at 3 --method binet", "rho[1,1]", "formula");
+    Folder::with(&[("p.json", PROBLEM)]).run("expm p.json --out r.npy", 0);
+}
+
+#[test]
+fn an_array_file_is_refused_for_the_seconds_of_repeat() {
+    for command in ["product", "solve --range 0..3", "chart --vary a=0..1:2"] {
+        assert_no_array_drops(&format!("{command} --repeat 2"), "seconds", "--repeat");
+    }
+}
+
 #[test]
 fn labels_are_escaped_in_tex_and_names_on_a_terminal() {
     let folder = Folder::with(&[("p.json", PROBLEM)]);

@@ -1,10 +1,13 @@
 //! The flags that all commands share.
 
+use crate::failure::{Result, refuse};
+use crate::output::extension;
 use clap::Args;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use monodromy::io::Reader;
 use monodromy::report::{Context, require_applicable};
-use monodromy::{Error, Options, Rational, Vary};
-use std::path::{Path, PathBuf};
+use monodromy::{Options, Rational};
+use std::path::PathBuf;
 
 /// The code and the allocator's own pages.
 const PROGRAM_BYTES: u64 = 32 << 20;
@@ -38,23 +41,15 @@ pub struct Common {
     #[arg(long, global = true)]
     pub certify: bool,
     /// The largest error accepted, relative to the largest entry
-    #[arg(
-        long,
-        global = true,
-        allow_hyphen_values = true,
-        default_value = "1e-9"
-    )]
+    #[arg(long, global = true, default_value = "1e-9")]
+    #[arg(allow_hyphen_values = true)]
     pub tolerance: f64,
     /// Skip the error estimate and never raise the precision; the result may be wrong
     #[arg(long, global = true, conflicts_with = "tolerance")]
     pub unchecked: bool,
     /// The relative change in the data below which a rank counts as lost [default: 1e-12]
-    #[arg(
-        long,
-        global = true,
-        allow_hyphen_values = true,
-        value_name = "TOLERANCE"
-    )]
+    #[arg(long, global = true, value_name = "TOLERANCE")]
+    #[arg(allow_hyphen_values = true)]
     pub rank_tolerance: Option<f64>,
     /// [default: the CPUs granted]
     #[arg(long, global = true, value_parser = clap::value_parser!(u16).range(1..=4096))]
@@ -74,12 +69,9 @@ impl Common {
             .unchecked(self.unchecked)
             .certify(self.certify)
             .as_written(self.as_written)
-            .tolerance(self.tolerance);
-        let options = self
-            .rank_tolerance
-            .into_iter()
-            .fold(options, Options::rank_tolerance);
-        options.max_memory(self.memory())
+            .tolerance(self.tolerance)
+            .max_memory(self.memory());
+        with_some(options, Options::rank_tolerance, self.rank_tolerance)
     }
 
     pub fn context(&self, options: Options) -> Context {
@@ -101,37 +93,50 @@ impl Common {
         limit - program.min(limit / 2)
     }
 
-    /// The files to be written, each with its flag.
-    pub fn outputs(&self) -> [(&'static str, Option<&Path>); 2] {
-        [
-            ("--out", self.out.as_deref()),
-            ("--plot", self.plot.as_deref()),
-        ]
-    }
-
     /// Refuses flags that `command` would otherwise ignore.
-    pub fn require_applicable(&self, command: &str) -> monodromy::Result<()> {
-        require_applicable(&self.options(), command)
+    pub fn require_applicable(&self, command: &str, has_picture: bool) -> Result {
+        if let Some(path) = &self.plot {
+            if !has_picture {
+                return refuse(
+                    "--plot draws solve, floquet, chart, and a batch of floquet with --grid; drop it",
+                );
+            }
+            if extension(path) != "svg" {
+                let name = path.display();
+                return refuse(format!(
+                    "--plot is {name}; pictures are SVG, so end the name in .svg"
+                ));
+            }
+        }
+        Ok(require_applicable(&self.options(), command)?)
     }
 }
 
-/// A whole number, which may be written as 1e18.
-pub fn whole<N: std::str::FromStr>(text: &str) -> Result<N, String> {
-    let value = text
-        .replace('_', "")
-        .replace('\u{2212}', "-")
-        .parse::<Rational>()
-        .ok()
-        .and_then(|value| value.to_string().parse().ok());
-    value.ok_or_else(|| {
-        "give a whole number such as 1000 or 1e18, at most 2^63 - 1 for an index and not negative \
-         for a count"
-            .to_owned()
+/// Sets an option if its flag was given.
+pub fn with_some<T>(options: Options, set: fn(Options, T) -> Options, value: Option<T>) -> Options {
+    value.into_iter().fold(options, set)
+}
+
+/// A word that a flag takes, and what it stands for.
+pub type Choice<T> = (&'static str, T);
+
+pub fn one_of<T: Copy + Send + Sync>(
+    choices: &'static [Choice<T>],
+) -> impl TypedValueParser<Value = Choice<T>> {
+    PossibleValuesParser::new(choices.iter().map(|choice| choice.0)).map(|word| {
+        let chosen = choices.iter().find(|choice| choice.0 == word);
+        *chosen.expect("no other word is possible")
     })
 }
 
-pub fn vary(text: &str) -> Result<Vary, Error> {
-    text.parse()
+/// A whole number, which may be written as 1e18.
+pub fn whole<N: std::str::FromStr>(text: &str) -> Result<N, &'static str> {
+    let plain = text.replace('_', "").replace('\u{2212}', "-");
+    let value = plain.parse::<Rational>().ok();
+    value.and_then(|x| x.to_string().parse().ok()).ok_or(
+        "give a whole number such as 1000 or 1e18, at most 2^63 - 1 for an index and not negative \
+         for a count",
+    )
 }
 
 fn setting(text: &str) -> Result<(String, String), &'static str> {
@@ -141,16 +146,15 @@ fn setting(text: &str) -> Result<(String, String), &'static str> {
     Ok((name.trim().to_owned(), value.trim().to_owned()))
 }
 
-fn size(text: &str) -> Result<u64, String> {
+fn size(text: &str) -> Result<u64, &'static str> {
     let lower = text.trim().to_ascii_lowercase();
     let bare = lower.trim_end_matches('b').trim_end_matches('i');
-    let unit = bare.chars().last().and_then(|unit| "kmgt".find(unit));
-    let count = bare[..bare.len() - usize::from(unit.is_some())]
-        .trim()
-        .parse::<f64>()
-        .ok()
-        .filter(|count| *count > 0.0);
-    count
-        .map(|count| (count * 1024f64.powi(unit.map_or(0, |unit| unit as i32 + 1))) as u64)
-        .ok_or_else(|| "give a size such as 512M or 4G".to_owned())
+    let (count, power) = match bare.chars().last().and_then(|unit| "kmgt".find(unit)) {
+        Some(unit) => (&bare[..bare.len() - 1], unit as i32 + 1),
+        None => (bare, 0),
+    };
+    match count.trim().parse::<f64>() {
+        Ok(count) if count > 0.0 => Ok((count * 1024f64.powi(power)) as u64),
+        _ => Err("give a size such as 512M or 4G"),
+    }
 }

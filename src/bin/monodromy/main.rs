@@ -14,8 +14,9 @@ mod threads;
 use arguments::Common;
 use batch::{BatchArguments, MergeArguments};
 use clap::{CommandFactory, Parser, Subcommand};
-use commands::Analysis;
-use failure::Failure;
+use commands::AnalysisFlags;
+use failure::{Result, announce, refuse};
+use std::ffi::OsString;
 use std::io::Write;
 use std::process::ExitCode;
 
@@ -40,8 +41,8 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     #[command(flatten)]
-    Analysis(Analysis),
-    Chart(commands::ChartCommand),
+    Analysis(AnalysisFlags),
+    Chart(commands::Chart),
     Discretize(commands::Discretize),
     Batch(BatchArguments),
     Merge(MergeArguments),
@@ -54,32 +55,34 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    let wants_json = std::env::args_os().any(|argument| argument == "--json");
-    let has_escapes =
-        std::env::args_os().any(|argument| argument.to_string_lossy().contains(char::is_control));
+    let words = Vec::from_iter(std::env::args_os());
+    let wants_json = words.iter().any(|word| word == "--json");
     allocator::report_as_json(wants_json);
-    let outcome = match Cli::try_parse() {
+
+    // The parser's own report is no JSON, and would pass control characters on to the terminal.
+    let has_escapes = |word: &OsString| word.to_string_lossy().contains(char::is_control);
+    let outcome = match Cli::try_parse_from(&words) {
         Ok(cli) => run(cli),
-        Err(usage) if (wants_json || has_escapes) && usage.use_stderr() => Err(Failure::input(
-            usage.to_string().trim_start_matches("error: ").trim_end(),
-        )),
+        Err(usage) if usage.use_stderr() && (wants_json || words.iter().any(has_escapes)) => {
+            refuse(usage.to_string().trim_start_matches("error: ").trim_end())
+        }
         Err(usage) => usage.exit(),
     };
-    outcome
-        .err()
-        .map_or(0, |failure| output::announce(failure, wants_json))
-        .into()
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(failure) => announce(failure, wants_json).into(),
+    }
 }
 
-fn run(Cli { command, common }: Cli) -> Result<(), Failure> {
+fn run(Cli { command, common }: Cli) -> Result {
     threads::start(common.threads.map(usize::from))?;
     // A file that grows past its limit should fail the write, and not end the program.
     #[cfg(unix)]
     signal_hook::flag::register(signal_hook::consts::SIGXFSZ, std::sync::Arc::default())?;
     match command {
-        Command::Analysis(analysis) => commands::run(&analysis, &common),
-        Command::Chart(chart) => chart.run(&common),
-        Command::Discretize(discretize) => discretize.run(&common),
+        Command::Analysis(flags) => commands::analyse(&flags, &common),
+        Command::Chart(flags) => commands::chart(&flags, &common),
+        Command::Discretize(flags) => commands::discretize(&flags, &common),
         Command::Batch(arguments) => batch::run(&arguments, &common),
         Command::Merge(arguments) => batch::merge(&arguments, &common),
         Command::Completions { shell } => {

@@ -6,15 +6,17 @@ use std::io;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, LazyLock};
 
-/// Whether the first signal only asks for a stop.
-static IS_PATIENT: AtomicBool = AtomicBool::new(false);
 /// The number of the signal that asked for a stop, or 0.
 static REQUEST: LazyLock<Arc<AtomicUsize>> = LazyLock::new(Arc::default);
 
-/// From here on, the first Ctrl-C or SIGTERM only sets [`stop_request`].
-pub fn defer_first() -> io::Result<()> {
-    IS_PATIENT.store(true, Ordering::Relaxed);
-    watch()
+/// Begins to answer signals, unless that has begun. If the run `is_patient`, the first Ctrl-C or
+/// SIGTERM only sets [`stop_request`].
+pub fn watch(is_patient: bool) -> io::Result<()> {
+    static IS_WATCHING: AtomicBool = AtomicBool::new(false);
+    match IS_WATCHING.swap(true, Ordering::Relaxed) {
+        true => Ok(()),
+        false => register(is_patient),
+    }
 }
 
 /// The number of the signal that asked for a stop.
@@ -22,19 +24,14 @@ pub fn stop_request() -> Option<u8> {
     Some(REQUEST.load(Ordering::Relaxed) as u8).filter(|&number| number != 0)
 }
 
-/// Starts the thread that answers signals, unless it runs already.
+/// Starts the thread that answers signals.
 #[cfg(unix)]
-pub fn watch() -> io::Result<()> {
+fn register(is_patient: bool) -> io::Result<()> {
     use signal_hook::consts::SIGHUP;
     use signal_hook::low_level::{emulate_default_handler, exit};
-    static IS_WATCHING: AtomicBool = AtomicBool::new(false);
-    if IS_WATCHING.swap(true, Ordering::Relaxed) {
-        return Ok(());
-    }
 
     // nohup and a script's & have a signal ignored. It stays so, but a batch can always be stopped.
     let ignored = ignored_signals();
-    let is_patient = IS_PATIENT.load(Ordering::Relaxed);
     let is_wanted = |&number: &i32| match ignored {
         _ if is_patient && number != SIGHUP => true,
         Some(mask) => mask >> (number - 1) & 1 == 0,
@@ -71,10 +68,9 @@ fn ignored_signals() -> Option<u64> {
 
 /// Elsewhere a signal can only set flags, which serves a batch.
 #[cfg(not(unix))]
-pub fn watch() -> io::Result<()> {
+fn register(is_patient: bool) -> io::Result<()> {
     use signal_hook::flag;
-    static IS_WATCHING: AtomicBool = AtomicBool::new(false);
-    if !IS_PATIENT.load(Ordering::Relaxed) || IS_WATCHING.swap(true, Ordering::Relaxed) {
+    if !is_patient {
         return Ok(());
     }
     let is_stopping = Arc::new(AtomicBool::new(false));

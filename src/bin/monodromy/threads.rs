@@ -1,9 +1,9 @@
 //! The pool of threads, of which the main thread is one.
 
-use crate::failure::Failure;
+use crate::failure::{Result, refuse};
 
 /// By default, as many as the affinity mask, the control group and the scheduler all allow.
-pub fn start(wanted: Option<usize>) -> Result<(), Failure> {
+pub fn start(wanted: Option<usize>) -> Result {
     let granted = ["SLURM_CPUS_PER_TASK", "RAYON_NUM_THREADS"]
         .into_iter()
         .filter_map(|name| std::env::var(name).ok()?.parse().ok());
@@ -14,11 +14,11 @@ pub fn start(wanted: Option<usize>) -> Result<(), Failure> {
     let pool = rayon::ThreadPoolBuilder::new()
         .num_threads(wanted.unwrap_or(allowed))
         .use_current_thread();
-    pool.build_global().map_err(|cause| {
-        Failure::input(&format!(
+    if let Err(cause) = pool.build_global() {
+        return refuse(format!(
             "the threads could not be started ({cause}); lower --threads"
-        ))
-    })?;
+        ));
+    }
     #[cfg(target_os = "linux")]
     spread();
     Ok(())
@@ -37,8 +37,8 @@ fn spread() {
     // The main thread stays where it is.
     let allowed = (0..CpuSet::MAX_CPU).filter(|&cpu| mask.is_set(cpu));
     let mut cpus: Vec<usize> = allowed.collect();
-    let own = sched_getcpu();
-    cpus.sort_by_key(|&cpu| cpu != own);
+    let current = sched_getcpu();
+    cpus.sort_by_key(|&cpu| cpu != current);
 
     // A refusal costs only speed.
     if cpus.len() == rayon::current_num_threads() && cpus.len() > 1 {

@@ -2,21 +2,21 @@
 
 use super::chart::ChartArguments;
 use super::ledger::Ledger;
-use super::results::{Tally, read_line, require_lines};
+use super::results::{Results, read_line, require_safe};
 use super::shard::Shard;
 use crate::arguments::Common;
-use crate::commands::require_svg;
-use crate::failure::Failure;
-use crate::output::{Destination, Format, require_destinations, require_unlocked};
+use crate::failure::{Result, refuse};
+use crate::output::{Destination, Format, named_file, require_unlocked};
 use clap::Args;
 use std::cmp::Reverse;
-use std::collections::{BTreeSet, BinaryHeap, VecDeque};
-use std::io::{BufReader, Seek, SeekFrom, Write};
+use std::collections::{BTreeSet, BinaryHeap};
+use std::fs::File;
+use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
-/// How much of each shard is read at a time. Files are reopened, as there may be more than a
-/// process may hold open.
-const READ_AHEAD: u64 = 1 << 16;
+/// How much of each part is read at a time.
+const READ_AHEAD: usize = 1 << 16;
+/// The most missing jobs that are named.
 const LISTED: usize = 20;
 
 /// Join the outputs of a batch's shards, or report the jobs that are missing
@@ -33,206 +33,118 @@ pub struct MergeArguments {
     chart: ChartArguments,
 }
 
-struct Part<'a> {
-    path: &'a Path,
-    offset: u64,
-    ahead: VecDeque<(u64, String)>,
+pub fn merge(arguments: &MergeArguments, common: &Common) -> Result {
+    common.require_applicable("merge", true)?;
+
+    // A pattern such as part-* matches the ledgers too.
+    let records = Vec::from_iter(arguments.parts.iter().map(|part| Ledger::path(part)));
+    let parts = arguments
+        .parts
+        .iter()
+        .filter(|part| !records.contains(part));
+    let parts = Vec::from_iter(parts.map(PathBuf::as_path));
+    let inputs = arguments.parts.iter().chain(&records).map(PathBuf::as_path);
+    let path = common.out.as_deref();
+    require_safe(path, common, inputs.collect())?;
+
+    let mut whole = Ledger::of_parts(&parts)?;
+    let shards = std::mem::replace(&mut whole.shard, Shard::WHOLE).count;
+    let picture = arguments.chart.begin(common.plot.as_deref(), &whole)?;
+
+    // Earlier results are overwritten only on request.
+    let file = named_file(path);
+    if let Some(path) = file.filter(|path| path.exists()) {
+        require_unlocked(&File::open(path)?, path)?;
+        if !common.force && path.metadata()?.len() > 0 {
+            let name = path.display();
+            return refuse(format!(
+                "{name} is not empty; name another file, or add --force to overwrite it"
+            ));
+        }
+    }
+    if file.is_none() {
+        // What is printed cannot be taken back, so look for gaps first.
+        interleave(&parts, whole.jobs, shards, &mut |_| Ok(()))?;
+    }
+    let mut results = Results::new(Destination::open(path, Format::Json)?, &whole, picture);
+    interleave(&parts, whole.jobs, shards, &mut |line| results.write(line))?;
+
+    // With its own record, the output is a finished batch like any other.
+    results.out.finish()?;
+    file.map_or(Ok(()), |path| whole.write(path))?;
+    results.finish(false)
 }
 
-impl Part<'_> {
-    fn next(&mut self) -> Result<Option<(u64, String)>, Failure> {
-        if self.ahead.is_empty() {
-            let unreadable = |cause| {
-                Failure::input(&format!(
-                    "{} cannot be read ({cause}); check the name",
-                    self.path.display()
-                ))
-            };
-            let mut lines = BufReader::new(std::fs::File::open(self.path).map_err(unreadable)?);
-            let end = self.offset + READ_AHEAD;
-            lines
-                .seek(SeekFrom::Start(self.offset))
-                .map_err(unreadable)?;
-            while self.offset < end {
-                let Some(line) = read_line(&mut lines).map_err(unreadable)? else {
-                    break;
-                };
-                self.offset += line.1.len() as u64;
-                self.ahead.push_back(line);
-            }
-        }
-        Ok(self.ahead.pop_front())
+/// A file that is open only while it is read, as there may be more parts than a process may hold open.
+struct Reopened<'a> {
+    path: &'a Path,
+    offset: u64,
+}
+
+impl Read for Reopened<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let mut file = File::open(self.path)?;
+        file.seek(SeekFrom::Start(self.offset))?;
+        let count = file.read(buffer)?;
+        self.offset += count as u64;
+        Ok(count)
     }
 }
 
-/// Hands over the lines in order. Fails if any is missing, or if two parts disagree.
+/// Hands over the lines of all `jobs` in order. Fails if two parts disagree, or if any line is
+/// missing; the cure then names some of so many `shards`.
 fn interleave(
-    paths: &[&PathBuf],
-    ledger: &Ledger,
-    mut take: impl FnMut(&str) -> Result<(), Failure>,
-) -> Result<(), Failure> {
-    let mut parts: Vec<Part<'_>> = paths
-        .iter()
-        .map(|path| Part {
-            path,
-            offset: 0,
-            ahead: VecDeque::new(),
-        })
-        .collect();
+    paths: &[&Path],
+    jobs: u64,
+    shards: u64,
+    take: &mut dyn FnMut(&str) -> Result,
+) -> Result {
+    let open = |&path| BufReader::with_capacity(READ_AHEAD, Reopened { path, offset: 0 });
+    let mut parts = Vec::from_iter(paths.iter().map(open));
+    let mut head_of = |part: usize| match read_line(&mut parts[part]) {
+        Ok(head) => Ok(head.map(|(job, line)| Reverse((job, part, line)))),
+        Err(cause) => {
+            let name = paths[part].display();
+            refuse(format!("{name} cannot be read ({cause}); check the name"))
+        }
+    };
     let mut heads = BinaryHeap::new();
-    for (which, part) in parts.iter_mut().enumerate() {
-        heads.extend(part.next()?.map(|(job, line)| Reverse((job, which, line))));
+    for part in 0..paths.len() {
+        heads.extend(head_of(part)?);
     }
 
     // The least head is next. A job that two parts hold must have the same line in both.
-    let mut next = 0;
+    let (mut next, mut taken) = (0, 0);
     let mut last_line = String::new();
-    let mut missing = Missing::default();
-    while let Some(Reverse((job, which, line))) = heads.pop() {
-        let following = parts[which].next()?;
-        heads.extend(following.map(|(job, line)| Reverse((job, which, line))));
-        if job >= ledger.jobs || (job < next && line != last_line) {
-            return Err(Failure::input(&format!(
-                "{} has a stray or conflicting line for job {job}; run that shard again with \
-                 --force",
-                paths[which].display()
-            )));
+    let mut first_missing = Vec::new();
+    while let Some(Reverse((job, part, line))) = heads.pop() {
+        heads.extend(head_of(part)?);
+        if job >= jobs || (job < next && line != last_line) {
+            let name = paths[part].display();
+            return refuse(format!(
+                "{name} has a stray or conflicting line for job {job}; run that shard again with --force"
+            ));
         }
         if job >= next {
-            missing.add(next..job);
+            first_missing.extend((next..job).take(LISTED - first_missing.len()));
             take(&line)?;
-            next = job + 1;
-            last_line = line;
+            (next, last_line) = (job + 1, line);
+            taken += 1;
         }
     }
-    missing.add(next..ledger.jobs);
-    missing.require_none(ledger)
-}
-
-/// The jobs that no part holds.
-#[derive(Default)]
-struct Missing {
-    count: u64,
-    /// The first few.
-    listed: Vec<u64>,
-}
-
-impl Missing {
-    fn add(&mut self, jobs: std::ops::Range<u64>) {
-        self.count += jobs.end - jobs.start;
-        self.listed.extend(jobs.take(LISTED - self.listed.len()));
+    first_missing.extend((next..jobs).take(LISTED - first_missing.len()));
+    if taken == jobs {
+        return Ok(());
     }
 
-    fn require_none(&self, ledger: &Ledger) -> Result<(), Failure> {
-        if self.count == 0 {
-            return Ok(());
-        }
-        let jobs: Vec<String> = self.listed.iter().map(u64::to_string).collect();
-        let more = if self.count > LISTED as u64 {
-            ", ..."
-        } else {
-            ""
-        };
-
-        let count = ledger.shard.count;
-        let shards: BTreeSet<u64> = self.listed.iter().map(|job| job % count).collect();
-        let shards: Vec<String> = shards
-            .iter()
-            .map(|index| format!("{index}/{count}"))
-            .collect();
-        Err(Failure::input(&format!(
-            "{} of {} jobs are missing: {}{more}; finish these shards with --resume and merge \
-             again: {}",
-            self.count,
-            ledger.jobs,
-            jobs.join(", "),
-            shards.join(", ")
-        )))
-    }
-}
-
-/// The record that all parts share, but for their shards.
-fn common_ledger(paths: &[&PathBuf]) -> Result<Ledger, Failure> {
-    let ledgers = paths.iter().map(|path| Ledger::read(path));
-    let ledgers = ledgers.collect::<Result<Vec<_>, _>>()?;
-
-    // A record with the whole fingerprint can tell more parts apart.
-    let fullest = ledgers
-        .iter()
-        .position(|ledger| ledger.whole_input.is_some());
-    let fullest = fullest.unwrap_or(0);
-    for (ledger, path) in ledgers.iter().zip(paths) {
-        if let Some(difference) = ledgers[fullest].difference(ledger) {
-            return Err(Failure::input(&format!(
-                "{} came from {difference} than {}; merge the shards of one batch",
-                path.display(),
-                paths[fullest].display()
-            )));
-        }
-        ledgers[fullest].warn_if_unchecked(ledger, path);
-    }
-    Ok(ledgers[fullest].clone())
-}
-
-pub fn merge(arguments: &MergeArguments, common: &Common) -> Result<(), Failure> {
-    require_svg(common, true)?;
-    common.require_applicable("merge")?;
-
-    // A pattern such as part-* matches the ledgers too.
-    let is_ledger = |path: &PathBuf| {
-        path.extension()
-            .is_some_and(|extension| extension == "resume")
-            && arguments.parts.contains(&path.with_extension(""))
-    };
-    let paths: Vec<&PathBuf> = arguments
-        .parts
-        .iter()
-        .filter(|path| !is_ledger(path))
-        .collect();
-    let records: Vec<PathBuf> = paths.iter().map(|path| Ledger::path(path)).collect();
-    let inputs = paths.iter().copied().chain(&records);
-    Ledger::refuse_overwriting(common.outputs(), inputs.map(PathBuf::as_path))?;
-
-    require_destinations(common, true)?;
-
-    let first = common_ledger(&paths)?;
-    let whole = Ledger {
-        shard: Shard::default(),
-        ..first.clone()
-    };
-    let mut tally = Tally::new(arguments.chart.begin(common, &whole)?);
-
-    // Earlier results are overwritten only on request.
-    if let Some(out) = &common.out {
-        require_lines(out)?;
-        if let Some(file) = out.is_file().then(|| std::fs::File::open(out)) {
-            require_unlocked(&file?, out)?;
-        }
-        if !common.force
-            && out
-                .metadata()
-                .is_ok_and(|data| data.is_file() && data.len() > 0)
-        {
-            return Err(Failure::input(&format!(
-                "{} is not empty; name another file, or add --force to overwrite it",
-                out.display()
-            )));
-        }
-    }
-
-    let mut destination = Destination::open(common.out.as_deref(), Format::Json)?;
-    let file = common.out.as_ref().filter(|_| destination.is_file());
-    if file.is_none() {
-        // What is printed cannot be taken back, so look for gaps first.
-        interleave(&paths, &first, |_| Ok(()))?;
-    }
-    interleave(&paths, &first, |line| {
-        tally.count(line);
-        Ok(destination.write_all(line.as_bytes())?)
-    })?;
-
-    // With its own record, the output is a finished batch like any other.
-    destination.finish()?;
-    file.map_or(Ok(()), |out| whole.write(out))?;
-    tally.finish(&arguments.chart, common, false)
+    let missing = jobs - taken;
+    let listed = Vec::from_iter(first_missing.iter().map(u64::to_string)).join(", ");
+    let more = if missing > LISTED as u64 { ", ..." } else { "" };
+    let unfinished = BTreeSet::from_iter(first_missing.iter().map(|job| job % shards));
+    let unfinished = Vec::from_iter(unfinished.iter().map(|index| format!("{index}/{shards}")));
+    refuse(format!(
+        "{missing} of {jobs} jobs are missing: {listed}{more}; finish these shards with --resume \
+         and merge again: {}",
+        unfinished.join(", ")
+    ))
 }

@@ -1,7 +1,8 @@
 //! Results for a person: the answer in a sentence, its table, the other fields, and last the
 //! method.
 
-use monodromy::report::{Digits, Fields, Grid, Lead, Table, Value, figure};
+use super::Destination;
+use monodromy::report::{Digits, Fields, Grid, Keyed, Report, Table, Value, figure};
 use std::io::{Result, Write};
 
 /// On a terminal, a table with more rows or columns keeps only so many at its two ends.
@@ -15,21 +16,30 @@ const MAX_CELL_WIDTH: usize = 60;
 const GAP: &str = "...";
 const CLOSING_KEYS: [&str; 4] = ["warning", "method", "error_estimate", "certified"];
 
-pub struct Page<W> {
-    out: W,
-    is_terminal: bool,
-    is_shortened: bool,
+/// Makes the cells of a row from its number.
+type Row<'a> = &'a dyn Fn(usize) -> Vec<String>;
+
+pub fn write(report: &Report, out: &mut Destination) -> Result<()> {
+    writeln!(out, "{}", report.sentence)?;
+    let mut page = Page::new(out);
+    if let Some(table) = &report.table {
+        writeln!(page.out)?;
+        page.table(table, error_estimate(&report.fields), "")?;
+    }
+    page.close(&report.fields)
 }
 
-fn field<'a>(fields: &'a Fields, key: &str) -> Option<&'a Value> {
-    fields
-        .iter()
-        .find(|field| field.0 == key)
-        .map(|field| &field.1)
+/// What follows a table that has been written already.
+pub fn write_fields(fields: &Fields, out: &mut Destination) -> Result<()> {
+    Page::new(out).close(fields)
+}
+
+pub fn one_line(label: &str) -> String {
+    label.replace(char::is_control, " ")
 }
 
 fn error_estimate(fields: &Fields) -> Option<f64> {
-    match field(fields, "error_estimate")? {
+    match fields.find("error_estimate")? {
         Value::Number(cell) => cell.re.to_f64(),
         _ => None,
     }
@@ -38,87 +48,78 @@ fn error_estimate(fields: &Fields) -> Option<f64> {
 /// The columns of the terminal, if it says how many it has.
 fn terminal_width() -> Option<usize> {
     #[cfg(unix)]
-    return rustix::termios::tcgetwinsize(std::io::stdout())
-        .ok()
-        .map(|size| size.ws_col.into())
-        .filter(|&width| width > 0);
-    #[cfg(not(unix))]
+    if let Ok(size) = rustix::termios::tcgetwinsize(std::io::stdout()) {
+        return (size.ws_col > 0).then_some(size.ws_col.into());
+    }
     None
 }
 
-/// For each column, the width of its longest cell.
-fn widths(rows: impl Iterator<Item = Vec<String>>) -> Vec<usize> {
+/// For each column, the width of its longest cell in the header and the rows at `places`.
+fn widths(header: &[String], places: &[Option<usize>], row: Row<'_>) -> Vec<usize> {
     let mut widths = Vec::new();
-    for cells in rows {
+    let mut widen = |cells: &[String]| {
         widths.resize(widths.len().max(cells.len()), 0);
-        for (width, cell) in widths.iter_mut().zip(&cells) {
+        for (width, cell) in widths.iter_mut().zip(cells) {
             *width = cell.chars().count().min(MAX_CELL_WIDTH).max(*width);
         }
+    };
+    widen(header);
+    for place in places {
+        widen(&place.map_or_else(|| vec![GAP.into()], row));
     }
     widths
 }
 
-impl<W: Write> Page<W> {
-    pub fn new(out: W, is_terminal: bool) -> Self {
-        Self {
-            out,
-            is_terminal,
-            is_shortened: false,
-        }
+struct Page<'a> {
+    out: &'a mut Destination,
+    is_shortened: bool,
+}
+
+impl<'a> Page<'a> {
+    fn new(out: &'a mut Destination) -> Self {
+        let is_shortened = false;
+        Self { out, is_shortened }
     }
 
-    pub fn write(mut self, lead: Lead, fields: &Fields) -> Result<()> {
-        writeln!(self.out, "{}", lead.sentence)?;
-        if let Some(table) = &lead.table {
-            writeln!(self.out)?;
-            self.table(table, error_estimate(fields), "")?;
-        }
-
-        let is_due = |key: &&str| !lead.replaces.contains(key) && !CLOSING_KEYS.contains(key);
-        let is_empty = |value: &Value| match value {
-            Value::List(items) => items.is_empty(),
-            Value::Grid(grid) => grid.rows == 0,
-            _ => false,
+    /// The fields that hold anything, the warning, and the method with its estimate.
+    fn close(mut self, fields: &Fields) -> Result<()> {
+        let is_due = |(key, value): &&(&str, Value)| match value {
+            Value::List(items) => !items.is_empty(),
+            Value::Grid(grid) => grid.rows > 0,
+            _ => !CLOSING_KEYS.contains(key),
         };
-        let others = fields
-            .iter()
-            .filter(|(key, value)| is_due(key) && !is_empty(value));
-        let mut others = lead.fields.iter().chain(others).peekable();
-        if others.peek().is_some() {
-            writeln!(self.out)?;
+        for (at, (key, value)) in fields.iter().filter(is_due).enumerate() {
+            if at == 0 {
+                writeln!(self.out)?;
+            }
+            self.field(key, value, "")?;
         }
-        self.fields(others, "")?;
-        self.close(fields)
-    }
 
-    /// The warning, and the method with its estimate.
-    pub fn close(mut self, fields: &Fields) -> Result<()> {
-        let mut lines = Vec::new();
+        let mut lines = String::new();
         if self.is_shortened {
-            lines.push(
-                "Shortened for the terminal. For all of it, add --out FILE or | less.".into(),
-            );
+            lines += "\nShortened for the terminal. For all of it, add --out FILE or | less.";
         }
-        if let Some(Value::Text(warning)) = field(fields, "warning") {
-            lines.push(format!("warning: {warning}"));
+        if let Some(Value::Text(warning)) = fields.find("warning") {
+            lines += &format!("\nwarning: {warning}");
         }
-        if let Some(Value::Text(method)) = field(fields, "method") {
-            let kind = match field(fields, "certified") {
+        if let Some(Value::Text(method)) = fields.find("method") {
+            lines += &format!("\nmethod: {method}");
+            let kind = match fields.find("certified") {
                 Some(_) => "proven error bound",
                 None => "error estimate",
             };
-            let error = error_estimate(fields).map(|error| format!("; {kind}: {}", figure(error)));
-            lines.push(format!("method: {method}{}", error.unwrap_or_default()));
+            lines
+                .extend(error_estimate(fields).map(|error| format!("; {kind}: {}", figure(error))));
         }
         if !lines.is_empty() {
-            writeln!(self.out, "\n{}", lines.join("\n"))?;
+            writeln!(self.out, "{lines}")?;
         }
         Ok(())
     }
 
     /// The places to show among `count`, with `None` for those left out.
     fn shown(&mut self, count: usize, [head, tail]: [usize; 2]) -> Vec<Option<usize>> {
-        if !self.is_terminal || count <= head + tail {
+        if !self.out.is_terminal || count <= head + tail {
             return (0..count).map(Some).collect();
         }
         self.is_shortened = true;
@@ -130,26 +131,17 @@ impl<W: Write> Page<W> {
     fn inline(&mut self, value: &Value) -> Option<String> {
         Some(match value {
             Value::Null => "none".to_owned(),
-            Value::Named(members) => {
-                let member = |(name, value): &(String, Value)| {
-                    Some(format!("{name} = {}", self.inline(value)?))
-                };
-                members
-                    .iter()
-                    .map(member)
-                    .collect::<Option<Vec<_>>>()?
-                    .join(", ")
-            }
             Value::Boolean(yes) => if *yes { "yes" } else { "no" }.to_owned(),
             Value::Integer(count) => count.to_string(),
             Value::Text(text) => text.clone(),
-            Value::Number(cell) => Digits::default().cut(cell),
+            Value::Number(cell) => Digits::of(None, []).cut(cell.clone()),
             Value::List(items) if items.is_empty() => "none".to_owned(),
             Value::List(items) if !matches!(items[0], Value::List(_)) => {
-                let places = self.shown(items.len(), ROW_ENDS).into_iter();
-                let item =
-                    |at: Option<usize>| at.map_or(Some(GAP.into()), |at| self.inline(&items[at]));
-                places.map(item).collect::<Option<Vec<_>>>()?.join(", ")
+                let mut texts = Vec::new();
+                for place in self.shown(items.len(), ROW_ENDS) {
+                    texts.push(place.map_or(Some(GAP.into()), |at| self.inline(&items[at]))?);
+                }
+                texts.join(", ")
             }
             _ => return None,
         })
@@ -159,7 +151,7 @@ impl<W: Write> Page<W> {
     fn in_cell(&mut self, value: &Value) -> Option<String> {
         let text = self.inline(value)?;
         match text.char_indices().nth(MAX_CELL_WIDTH) {
-            Some((end, _)) if self.is_terminal => {
+            Some((end, _)) if self.out.is_terminal => {
                 self.is_shortened = true;
                 Some(format!("{}{GAP}", &text[..end]))
             }
@@ -170,71 +162,61 @@ impl<W: Write> Page<W> {
     /// Rows are made twice, to measure and to write, so that a large table is never held as text.
     fn aligned(
         &mut self,
-        header: Vec<String>,
+        header: &[String],
         count: usize,
-        row: impl Fn(usize) -> Vec<String>,
+        row: Row<'_>,
         indent: &str,
     ) -> Result<()> {
         let places = self.shown(count, ROW_ENDS);
-        let rows = || {
-            let body = places
-                .iter()
-                .map(|at| at.map_or_else(|| vec![GAP.into()], &row));
-            (!header.is_empty())
-                .then(|| header.clone())
-                .into_iter()
-                .chain(body)
+        let widths = widths(header, &places, row);
+        let mut write_line = |cells: &[String]| {
+            let pad = |(cell, width): (&String, &usize)| format!("{cell:>width$}");
+            let padded = Vec::from_iter(cells.iter().zip(&widths).map(pad));
+            writeln!(self.out, "{indent}{}", padded.join(SEPARATOR))
         };
-
-        let widths = widths(rows());
-        for cells in rows() {
-            let padded = cells
-                .iter()
-                .zip(&widths)
-                .map(|(cell, width)| format!("{cell:>width$}"));
-            writeln!(
-                self.out,
-                "{indent}{}",
-                padded.collect::<Vec<_>>().join(SEPARATOR)
-            )?;
+        if !header.is_empty() {
+            write_line(header)?;
+        }
+        for place in places {
+            write_line(&place.map_or_else(|| vec![GAP.into()], row))?;
         }
         Ok(())
     }
 
     fn table(&mut self, table: &Table, error: Option<f64>, indent: &str) -> Result<()> {
-        let Grid { rows, cols, .. } = table.grid;
+        let Table {
+            header,
+            indices,
+            grid,
+            ..
+        } = table;
+        let Grid { rows, cols, .. } = *grid;
+
+        // A line has any index, and then the columns that are shown.
         let line =
-            |columns: &[Option<usize>], first: Option<String>, cell: &dyn Fn(usize) -> String| {
-                let cells = columns.iter().map(|at| at.map_or_else(|| GAP.into(), cell));
-                Vec::from_iter(first.into_iter().chain(cells))
+            |index: Option<String>, columns: &[Option<usize>], cell: &dyn Fn(_) -> String| {
+                let cells = columns.iter().map(|j| j.map_or_else(|| GAP.into(), cell));
+                Vec::from_iter(index.into_iter().chain(cells))
             };
-
-        let has_indices = !table.indices.is_empty();
-        let label = |at: usize| table.header[at].replace(char::is_control, " ");
-        let header = |columns: &[Option<usize>]| match table.header.len() {
-            0 => Vec::new(),
-            _ => line(columns, has_indices.then(|| label(0)), &|j| {
-                label(j + usize::from(has_indices))
-            }),
+        let labels = |columns: &[Option<usize>]| match &header[..] {
+            [] => Vec::new(),
+            names if indices.is_empty() => line(None, columns, &|j| one_line(&names[j])),
+            [index, names @ ..] => line(Some(index.clone()), columns, &|j| one_line(&names[j])),
         };
-
-        let whole =
-            (!has_indices).then(|| Digits::of(error, (0..rows).flat_map(|i| table.cells(i))));
+        let whole = indices
+            .is_empty()
+            .then(|| Digits::of(error, grid.entries()));
         let row = |columns: &[Option<usize>], i: usize| {
-            let cells = table.cells(i);
-            let digits = whole.unwrap_or_else(|| Digits::of(error, cells.clone()));
-            let index = table.indices.get(i).map(i64::to_string);
-            line(columns, index, &|j| digits.cut(&cells[j]))
+            let digits = whole.unwrap_or_else(|| Digits::of(error, grid.cells(i)));
+            let index = indices.get(i).map(i64::to_string);
+            line(index, columns, &|j| digits.cut((grid.cell)(i, j)))
         };
 
-        // A list of multipliers has a few columns of different kinds, and keeps them all.
         let mut columns = self.shown(cols, COLUMN_ENDS);
-        let may_narrow = self.is_terminal && (has_indices || table.header.is_empty());
-        if let Some(room) = terminal_width().filter(|_| may_narrow) {
+        if let Some(room) = terminal_width().filter(|_| self.out.is_terminal) {
             let places = self.shown(rows, ROW_ENDS);
             for ends in NARROWER_ENDS {
-                let body = places.iter().flatten().map(|&i| row(&columns, i));
-                let widths = widths(body.chain([header(&columns)]));
+                let widths = widths(&labels(&columns), &places, &|i| row(&columns, i));
                 let gaps = SEPARATOR.len() * widths.len().saturating_sub(1);
                 if indent.len() + widths.iter().sum::<usize>() + gaps <= room {
                     break;
@@ -242,43 +224,40 @@ impl<W: Write> Page<W> {
                 columns = self.shown(cols, ends);
             }
         }
-        self.aligned(header(&columns), rows, |i| row(&columns, i), indent)
+        self.aligned(&labels(&columns), rows, &|i| row(&columns, i), indent)
     }
 
-    fn fields<'a>(
-        &mut self,
-        fields: impl Iterator<Item = &'a (&'static str, Value)>,
-        indent: &str,
-    ) -> Result<()> {
-        for (key, value) in fields {
-            let name = key.replace('_', " ");
-            let is_figure = *key == "residual" || key.starts_with("condition_");
-            let text = match value {
-                Value::Number(cell) if is_figure => cell.re.to_f64().map(figure),
-                _ => None,
-            };
-            if let Some(text) = text.or_else(|| self.inline(value)) {
-                writeln!(self.out, "{indent}{name}: {text}")?;
-            } else {
-                writeln!(self.out, "{indent}{name}:")?;
-                self.nested(value, &format!("{indent}  "))?;
-            }
-        }
-        Ok(())
-    }
-
-    fn nested(&mut self, value: &Value, indent: &str) -> Result<()> {
-        let items = match value {
-            Value::Grid(grid) => return self.table(&Table::of(grid.clone()), None, indent),
-            Value::Rows(rows) => {
-                let header = rows.header.iter().map(|&name| name.to_owned());
-                return self.aligned(header.collect(), rows.count, &*rows.row, indent);
-            }
-            Value::Object(fields) => return self.fields(fields.iter(), indent),
-            Value::List(items) => &items[..],
-            _ => std::slice::from_ref(value),
+    fn field(&mut self, key: &str, value: &Value, indent: &str) -> Result<()> {
+        let name = key.replace('_', " ");
+        let is_figure = key == "residual" || key.starts_with("condition_");
+        let text = match value {
+            Value::Number(cell) if is_figure => cell.re.to_f64().map(figure),
+            _ => None,
         };
+        if let Some(text) = text.or_else(|| self.inline(value)) {
+            return writeln!(self.out, "{indent}{name}: {text}");
+        }
+        writeln!(self.out, "{indent}{name}:")?;
+        self.nested(value, &format!("{indent}  "))
+    }
 
+    /// A value that takes several lines.
+    fn nested(&mut self, value: &Value, indent: &str) -> Result<()> {
+        match value {
+            Value::Grid(grid) => self.table(&Table::new(&[], grid.clone()), None, indent),
+            Value::Rows(rows) => {
+                let header = Vec::from_iter(rows.header.iter().map(|&name| name.to_owned()));
+                self.aligned(&header, rows.count, &*rows.row, indent)
+            }
+            Value::Object(fields) => {
+                (fields.iter()).try_for_each(|(key, value)| self.field(key, value, indent))
+            }
+            Value::List(items) => self.list(items, indent),
+            _ => Ok(()),
+        }
+    }
+
+    fn list(&mut self, items: &[Value], indent: &str) -> Result<()> {
         // Objects whose fields each fit on a line are the rows of a table.
         let as_row = |item: &Value| match item {
             Value::Object(fields) => fields.iter().map(|field| self.in_cell(&field.1)).collect(),
@@ -286,20 +265,18 @@ impl<W: Write> Page<W> {
         };
         let rows: Option<Vec<_>> = items.iter().map(as_row).collect();
         if let ([Value::Object(first), ..], Some(rows)) = (items, rows) {
-            let header = first.iter().map(|field| field.0.replace('_', " "));
-            return self.aligned(header.collect(), rows.len(), |i| rows[i].clone(), indent);
+            let header = Vec::from_iter(first.iter().map(|field| field.0.replace('_', " ")));
+            return self.aligned(&header, rows.len(), &|i| rows[i].clone(), indent);
         }
 
-        for at in self.shown(items.len(), ROW_ENDS) {
-            let Some(at) = at else {
-                writeln!(self.out, "{indent}{GAP}")?;
-                continue;
-            };
-            if let Some(text) = self.inline(&items[at]) {
-                writeln!(self.out, "{indent}{text}")?;
-            } else {
-                writeln!(self.out, "{indent}{}.", at + 1)?;
-                self.nested(&items[at], &format!("{indent}  "))?;
+        for place in self.shown(items.len(), ROW_ENDS) {
+            match place.map(|at| (at, self.inline(&items[at]))) {
+                None => writeln!(self.out, "{indent}{GAP}")?,
+                Some((_, Some(text))) => writeln!(self.out, "{indent}{text}")?,
+                Some((at, None)) => {
+                    writeln!(self.out, "{indent}{}.", at + 1)?;
+                    self.nested(&items[at], &format!("{indent}  "))?;
+                }
             }
         }
         Ok(())

@@ -1,47 +1,109 @@
 //! The forms in which results are written.
 
+mod array;
 mod binary;
 mod destination;
 mod human;
-mod messages;
-mod overwrite;
-mod replace;
-mod table;
+mod range;
+mod safety;
 
-pub use destination::{Destination, Format, warn_of_extension, write_atomically};
-pub use human::{Page, ROW_ENDS};
-pub use messages::{announce, warn};
-pub use overwrite::refuse_overwriting;
-pub use replace::{require_destinations, require_unlocked};
-pub use table::TableWriter;
+pub use destination::{Destination, named_file};
+pub use human::ROW_ENDS;
+pub use range::stream_range;
+pub use safety::{require_distinct, require_replaceable, require_safe, require_unlocked};
 
-use crate::failure::Failure;
-use monodromy::report::{Fields, Report, Value};
+use crate::arguments::Common;
+use crate::failure::{Result, warn};
+use monodromy::report::{Form, Keyed, Report, Value};
 use std::io::Write;
+use std::path::Path;
 
-pub const NO_ARRAY: &str = "what is asked for is not one array; write it to a .json or .txt file";
-
-pub fn write_report(report: Report, destination: &mut Destination) -> Result<(), Failure> {
-    repeat_warning(&report.fields, destination);
-    match (destination.format, report.table) {
-        (Format::Json, _) => writeln!(destination, "{}", Value::Object(report.fields))?,
-        (Format::Text, _) => {
-            let is_terminal = destination.is_terminal();
-            let page = Page::new(destination, is_terminal);
-            page.write(report.lead.unwrap_or_default(), &report.fields)?;
-        }
-        (_, Some(table)) => table::write(&table, destination)?,
-        (_, None) => return Err(Failure::input(NO_ARRAY)),
-    }
-    Ok(())
+#[derive(Clone, Copy, PartialEq)]
+pub enum Format {
+    Text,
+    Json,
+    Csv,
+    Tsv,
+    Npy,
+    Mat,
 }
 
-/// A warning in a file is easily missed, and an array has no place for one.
-fn repeat_warning(fields: &Fields, destination: &Destination) {
-    let warning = fields.iter().find(|field| field.0 == "warning");
-    if let Some((_, Value::Text(text))) = warning
-        && !destination.is_standard_output
-    {
-        warn(text);
+impl Format {
+    pub fn of(path: &Path) -> Option<Self> {
+        match extension(path).as_str() {
+            "json" | "jsonl" | "ndjson" => Some(Self::Json),
+            "csv" => Some(Self::Csv),
+            "tsv" => Some(Self::Tsv),
+            "npy" => Some(Self::Npy),
+            "mat" => Some(Self::Mat),
+            "txt" | "tex" => Some(Self::Text),
+            _ => None,
+        }
     }
+
+    pub fn form(self) -> Form {
+        match self {
+            Self::Json => Form::Fields,
+            Self::Text => Form::ForPerson,
+            Self::Csv | Self::Tsv => Form::Rows,
+            Self::Npy | Self::Mat => Form::Array,
+        }
+    }
+
+    /// Whether it holds one array and nothing else.
+    pub fn is_array(self) -> bool {
+        !matches!(self, Self::Text | Self::Json)
+    }
+}
+
+/// In lower case, and empty if there is none.
+pub fn extension(path: &Path) -> String {
+    let extension = path.extension().unwrap_or_default();
+    extension.to_string_lossy().to_ascii_lowercase()
+}
+
+/// Says what a file gets if its extension suggests something else.
+pub fn warn_of_extension(path: Option<&Path>, written: &str, known: &str) {
+    if let Some(path) = named_file(path)
+        && path.extension().is_some()
+        && Format::of(path).is_none()
+    {
+        let name = path.display();
+        warn(&format!(
+            "the extension of {name} names no known format, so it gets {written}; use {known}"
+        ));
+    }
+}
+
+/// `report` has the form that `out` takes.
+pub fn write_report(report: Report, mut out: Destination, common: &Common) -> Result {
+    // A warning in a file is easily missed, and an array has no place for one.
+    if let Some(Value::Text(warning)) = report.fields.find("warning")
+        && !out.is_standard_output
+    {
+        warn(warning);
+    }
+    match (out.format, &report.table) {
+        (Format::Text, _) => human::write(&report, &mut out)?,
+        (Format::Json, _) | (_, None) => {
+            Value::Object(report.fields).write_json(&mut out)?;
+            writeln!(out)?;
+        }
+        (_, Some(table)) => array::write(table, &mut out, common.memory())?,
+    }
+    out.finish()?;
+    write_picture(report.picture, common)
+}
+
+pub fn write_picture(picture: Option<String>, common: &Common) -> Result {
+    match (&common.plot, picture) {
+        (Some(path), Some(picture)) => write_file(path, &picture),
+        _ => Ok(()),
+    }
+}
+
+pub fn write_file(path: &Path, text: &str) -> Result {
+    let mut out = Destination::open(Some(path), Format::Text)?;
+    out.write_all(text.as_bytes())?;
+    out.finish()
 }

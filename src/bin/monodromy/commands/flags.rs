@@ -1,0 +1,263 @@
+//! The flags of each command that takes one problem.
+
+use crate::arguments::{Choice, one_of, whole};
+use clap::{ArgGroup, Args, Subcommand};
+use monodromy::{Algorithm, Annihilator, ComplexRational, Inconsistent, Method};
+use monodromy::{Rational, RhoMethod, Vary};
+use std::path::PathBuf;
+
+const AUTO: Choice<Method> = ("auto", Method::Auto);
+const SQUARING: Choice<Method> = ("squaring", Method::Squaring);
+const STEPPING: Choice<Method> = ("stepping", Method::Stepping);
+const CAYLEY_HAMILTON: Choice<Method> = ("cayley-hamilton", Method::CayleyHamilton);
+const BY_BLOCKS: Choice<Method> = ("block-cayley-hamilton", Method::BlockCayleyHamilton);
+const ALGORITHMS: &[Choice<Algorithm>] = &[
+    ("auto", Algorithm::Auto),
+    ("algorithm1", Algorithm::Algorithm1),
+    ("algorithm2", Algorithm::Algorithm2),
+    ("direct", Algorithm::Direct),
+];
+const POLICIES: &[Choice<Inconsistent>] = &[
+    ("refuse", Inconsistent::Refuse),
+    ("project", Inconsistent::Project),
+    ("family", Inconsistent::Family),
+];
+const RHO_METHODS: &[Choice<RhoMethod>] = &[
+    ("recurrence", RhoMethod::Recurrence),
+    ("multinomial", RhoMethod::Multinomial),
+    ("binet", RhoMethod::Binet),
+];
+
+#[derive(Subcommand)]
+pub enum AnalysisFlags {
+    Solve(Solve),
+    Product(Product),
+    Floquet(Floquet),
+    Weierstrass(Weierstrass),
+    Jordan(Jordan),
+    Delay(Delay),
+    Formula(Formula),
+    Expm(Expm),
+    Rho(Rho),
+}
+
+/// The solution at some indices
+#[derive(Args)]
+#[command(group = ArgGroup::new("indices").required(true))]
+#[command(
+    after_help = "Examples:\n  monodromy solve problem.json --at 5,1e18\n  monodromy solve \
+        problem.json --range 0..200 --out values.csv --plot values.svg"
+)]
+pub struct Solve {
+    /// A problem file; - for standard input
+    pub problem: PathBuf,
+    /// Indices, such as 5,-1,1e18
+    #[arg(long, group = "indices", value_name = "N,...", value_delimiter = ',')]
+    #[arg(value_parser = whole::<i64>, allow_hyphen_values = true)]
+    pub at: Vec<i64>,
+    /// Every index from A to B, both included, in constant memory
+    #[arg(long, group = "indices", value_name = "A..B")]
+    #[arg(value_parser = range, allow_hyphen_values = true)]
+    pub range: Option<(i64, i64)>,
+    /// What to do with initial values that no solution takes, or too few to fix one
+    #[arg(long, default_value = "refuse", value_parser = one_of(POLICIES))]
+    pub inconsistent: Choice<Inconsistent>,
+    /// How far indices are reached
+    #[arg(long, default_value = "auto", value_parser = one_of(&[AUTO, SQUARING, STEPPING]))]
+    pub method: Choice<Method>,
+}
+
+/// The monodromy matrix B, a power of it, or the product over any number of steps
+#[derive(Args)]
+#[command(after_help = "Example:\n  monodromy product problem.json --power 1000 --out power.npy")]
+pub struct Product {
+    /// A problem file or a matrix file; - for standard input
+    pub problem: PathBuf,
+    /// B^K
+    #[arg(long, value_name = "K")]
+    #[arg(value_parser = whole::<u64>, allow_hyphen_values = true, conflicts_with = "steps")]
+    pub power: Option<u64>,
+    /// C(S-1) ... C(0)
+    #[arg(long, value_name = "S", value_parser = whole::<u64>, allow_hyphen_values = true)]
+    pub steps: Option<u64>,
+    /// How the product over a period is formed
+    #[arg(long, default_value = "auto", value_parser = one_of(ALGORITHMS))]
+    pub algorithm: Choice<Algorithm>,
+    /// How powers are reached
+    #[arg(long, default_value = "auto")]
+    #[arg(value_parser = one_of(&[AUTO, SQUARING, STEPPING, CAYLEY_HAMILTON, BY_BLOCKS]))]
+    pub method: Choice<Method>,
+    /// Reduce by this polynomial in place of the characteristic one: minimal, or coefficients from the constant term up
+    #[arg(long, value_name = "minimal|C0,C1,...", conflicts_with = "block_size")]
+    #[arg(value_parser = polynomial, allow_hyphen_values = true)]
+    pub polynomial: Option<Annihilator>,
+    /// The size of the commuting blocks of block-cayley-hamilton [default: d]
+    #[arg(long, value_name = "D", value_parser = whole::<usize>)]
+    pub block_size: Option<usize>,
+}
+
+/// Multipliers, exponents, spectral radius and stability
+#[derive(Args)]
+#[command(after_help = "Example:\n  monodromy floquet problem.json --top 2 --plot multipliers.svg")]
+pub struct Floquet {
+    /// A problem file or a matrix file; - for standard input
+    pub problem: PathBuf,
+    /// Only the K largest multipliers, which is far cheaper for a large state
+    #[arg(long, value_name = "K", value_parser = whole::<usize>)]
+    pub top: Option<usize>,
+    /// Add each multiplier's unit state at every phase
+    #[arg(long)]
+    pub vectors: bool,
+    /// Add each simple multiplier's derivative and elasticity by every entry, its derivative by each parameter, and its left vectors
+    #[arg(long)]
+    pub sensitivities: bool,
+}
+
+/// The finite and infinite structure of the pencil, and its Weierstrass form
+#[derive(Args)]
+#[command(after_help = "Example:\n  monodromy weierstrass problem.json --factors --json")]
+pub struct Weierstrass {
+    /// A problem file with constant coefficients; - for standard input
+    pub problem: PathBuf,
+    /// Add P, Q, J and H
+    #[arg(long)]
+    pub factors: bool,
+    /// Put J in Jordan form
+    #[arg(long)]
+    pub jordan: bool,
+    /// Run QZ even where the standard eigenproblem would do
+    #[arg(long)]
+    pub qz: bool,
+}
+
+/// The eigenvalues of the monodromy matrix, with their Jordan blocks
+#[derive(Args)]
+#[command(after_help = "Example:\n  monodromy jordan matrix.csv --exact --factors")]
+pub struct Jordan {
+    /// A problem file or a matrix file; - for standard input
+    pub problem: PathBuf,
+    /// Add the basis V and the Jordan matrix J, with B V = V J
+    #[arg(long)]
+    pub factors: bool,
+}
+
+/// Whether x(k+1) = A x(k) + B x(k-m) is weakly delayed, and when its solutions merge
+#[derive(Args)]
+#[command(after_help = "Example:\n  monodromy delay problem.json --exact --factors")]
+pub struct Delay {
+    /// A problem file; - for standard input
+    pub problem: PathBuf,
+    /// Add the equivalent system without delay, the map to its parameters, and the conditions for
+    /// decay
+    #[arg(long)]
+    pub factors: bool,
+}
+
+/// The solution in closed form, the general solution, or the powers of the monodromy matrix
+#[derive(Args)]
+#[command(
+    after_help = "Examples:\n  monodromy formula problem.json --exact --latex\n  \
+    monodromy formula problem.json --general"
+)]
+pub struct Formula {
+    /// A problem file or a matrix file; - for standard input
+    pub problem: PathBuf,
+    /// Every solution, with free constants; if only some initial values are known, those that take them
+    #[arg(long)]
+    pub general: bool,
+    /// B^k, the powers of the monodromy matrix
+    #[arg(long, conflicts_with = "general")]
+    pub power: bool,
+    /// Write it as LaTeX
+    #[arg(long)]
+    pub latex: bool,
+}
+
+/// The matrix exponential e^(tM)
+#[derive(Args)]
+#[command(after_help = "Example:\n  monodromy expm matrix.npy --time 0.5 --out exponential.npy")]
+pub struct Expm {
+    /// A matrix file, or a problem file with "matrix"; - for standard input
+    pub problem: PathBuf,
+    /// The t of e^(tM)
+    #[arg(long, value_name = "t", default_value = "1")]
+    #[arg(allow_hyphen_values = true)]
+    pub time: Rational,
+    /// cayley-hamilton also gives the weights of I, M, M^2, ...
+    #[arg(long, default_value = "auto", value_parser = one_of(&[AUTO, CAYLEY_HAMILTON]))]
+    pub method: Choice<Method>,
+    /// Reduce by this polynomial in place of the characteristic one: minimal, or coefficients from the constant term up
+    #[arg(long, value_name = "minimal|C0,C1,...")]
+    #[arg(value_parser = polynomial, allow_hyphen_values = true)]
+    pub polynomial: Option<Annihilator>,
+}
+
+/// The impulse response rho(n, r) of an equation with constant coefficients: I at n = r, and zero before
+#[derive(Args)]
+#[command(after_help = "Example:\n  monodromy rho problem.json --at 20 --method binet --exact")]
+pub struct Rho {
+    /// A problem file; - for standard input
+    pub problem: PathBuf,
+    /// The index n
+    #[arg(long, value_name = "N", value_parser = whole::<u64>, allow_hyphen_values = true)]
+    pub at: u64,
+    /// multinomial needs coefficients that commute; binet also gives its formula
+    #[arg(long, default_value = "recurrence", value_parser = one_of(RHO_METHODS))]
+    pub method: Choice<RhoMethod>,
+}
+
+/// Stability over one or two parameters, with its boundary
+#[derive(Args)]
+#[command(
+    after_help = "Example:\n  monodromy chart milling.json --vary rpm=5000..25000:200 \
+    --vary depth=0..4:50 --plot lobes.svg"
+)]
+pub struct Chart {
+    /// A problem file with parameters; - for standard input
+    pub problem: PathBuf,
+    /// An axis: N even steps of a parameter that include both ends. Give one or two
+    #[arg(long, required = true, value_name = "NAME=FROM..TO:N")]
+    pub vary: Vec<Vary>,
+    /// The picture's title [default: the problem's name]
+    #[arg(long)]
+    pub title: Option<String>,
+}
+
+/// Write a problem in continuous time as a recurrence, for the other commands
+#[derive(Args)]
+#[command(after_help = "Example:\n  monodromy discretize mathieu.json --top 2 --out steps.json")]
+pub struct Discretize {
+    /// A problem file with the key "continuous"; - for standard input
+    pub problem: PathBuf,
+    /// The K largest multipliers are to meet the tolerance [default: as for floquet]
+    #[arg(long, value_name = "K", value_parser = whole::<usize>)]
+    pub top: Option<usize>,
+}
+
+fn range(text: &str) -> Result<(i64, i64), &'static str> {
+    let (first, last) = text
+        .split_once("..")
+        .ok_or("give the first and the last index, such as 0..100")?;
+    let (first, last) = (whole(first)?, whole(last.trim_start_matches('='))?);
+    if first > last {
+        return Err("the first index is after the last; swap them");
+    }
+    Ok((first, last))
+}
+
+fn polynomial(text: &str) -> Result<Annihilator, &'static str> {
+    if text == "minimal" {
+        return Ok(Annihilator::Minimal);
+    }
+    let real = |text: &str| {
+        Some(ComplexRational::new(
+            text.parse().ok()?,
+            Rational::default(),
+        ))
+    };
+    let coefficients: Option<_> = text.split(',').map(real).collect();
+    coefficients.map(Annihilator::Given).ok_or(
+        "give minimal, or real coefficients from the constant term up, such as -1,-1,1 for \
+         x^2 - x - 1",
+    )
+}
