@@ -83,10 +83,6 @@ impl Grid {
         Self::new(self.rows, self.cols, move |i, j| cell(i, j).trimmed())
     }
 
-    pub fn transposed(self) -> Self {
-        Self::new(self.cols, self.rows, move |i, j| (self.cell)(j, i))
-    }
-
     pub fn cells(&self, row: usize) -> impl Iterator<Item = Cell> {
         (0..self.cols).map(move |j| (self.cell)(row, j))
     }

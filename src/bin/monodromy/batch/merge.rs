@@ -38,11 +38,8 @@ pub fn merge(arguments: &MergeArguments, common: &Common) -> Result {
 
     // A pattern such as part-* matches the ledgers too.
     let records = Vec::from_iter(arguments.parts.iter().map(|part| Ledger::path(part)));
-    let parts = arguments
-        .parts
-        .iter()
-        .filter(|part| !records.contains(part));
-    let parts = Vec::from_iter(parts.map(PathBuf::as_path));
+    let mut parts = Vec::from_iter(arguments.parts.iter().map(PathBuf::as_path));
+    parts.retain(|part| !records.iter().any(|record| record == part));
     let inputs = arguments.parts.iter().chain(&records).map(PathBuf::as_path);
     let path = common.out.as_deref();
     require_safe(path, common, inputs.collect())?;

@@ -91,7 +91,7 @@ pub fn discretize(flags: &Discretize, common: &Common) -> Result {
     if out.format != Format::Json || common.repeat.is_some() {
         return refuse(
             "discretize writes a problem file and nothing else; end --out in .json, and drop \
-                 any --repeat",
+             any --repeat",
         );
     }
 

@@ -2,7 +2,7 @@
 //! method.
 
 use super::Destination;
-use monodromy::report::{Digits, Fields, Grid, Keyed, Report, Table, Value, figure};
+use monodromy::report::{Digits, Fields, Keyed, Report, Table, Value, figure};
 use std::io::{Result, Write};
 
 /// On a terminal, a table with more rows or columns keeps only so many at its two ends.
@@ -21,7 +21,8 @@ type Row<'a> = &'a dyn Fn(usize) -> Vec<String>;
 
 pub fn write(report: &Report, out: &mut Destination) -> Result<()> {
     writeln!(out, "{}", report.sentence)?;
-    let mut page = Page::new(out);
+    let is_shortened = false;
+    let mut page = Page { out, is_shortened };
     if let Some(table) = &report.table {
         writeln!(page.out)?;
         page.table(table, error_estimate(&report.fields), "")?;
@@ -31,7 +32,8 @@ pub fn write(report: &Report, out: &mut Destination) -> Result<()> {
 
 /// What follows a table that has been written already.
 pub fn write_fields(fields: &Fields, out: &mut Destination) -> Result<()> {
-    Page::new(out).close(fields)
+    let is_shortened = false;
+    Page { out, is_shortened }.close(fields)
 }
 
 pub fn one_line(label: &str) -> String {
@@ -75,12 +77,7 @@ struct Page<'a> {
     is_shortened: bool,
 }
 
-impl<'a> Page<'a> {
-    fn new(out: &'a mut Destination) -> Self {
-        let is_shortened = false;
-        Self { out, is_shortened }
-    }
-
+impl Page<'_> {
     /// The fields that hold anything, the warning, and the method with its estimate.
     fn close(mut self, fields: &Fields) -> Result<()> {
         let is_due = |(key, value): &&(&str, Value)| match value {
@@ -184,13 +181,8 @@ impl<'a> Page<'a> {
     }
 
     fn table(&mut self, table: &Table, error: Option<f64>, indent: &str) -> Result<()> {
-        let Table {
-            header,
-            indices,
-            grid,
-            ..
-        } = table;
-        let Grid { rows, cols, .. } = *grid;
+        let (header, indices, grid) = (&table.header, &table.indices, &table.grid);
+        let (rows, cols) = (grid.rows, grid.cols);
 
         // A line has any index, and then the columns that are shown.
         let line =

@@ -10,7 +10,6 @@ use monodromy::report::{Digits, Fields, Form, Grid, Layout, Printable, Subject, 
 use monodromy::report::{error_value, initial_of, range_sentence, range_summary, value_of};
 use monodromy::{Error, Options};
 use std::io::{self, Write};
-use std::ops::RangeInclusive;
 
 pub fn stream_range(
     problem: &AnyProblem,
@@ -81,7 +80,7 @@ impl Stream<'_> {
         let count = u128::from(last.abs_diff(first)) + 1;
         let plot = self.common.plot.is_some();
         let layout = Layout::new(subject, solutions, (first, last), count, plot);
-        out.require_room(least_bytes(&layout, out.format, first..=last))?;
+        out.require_room(least_bytes(&layout, out.format, [first, last]))?;
         let steps = count.try_into().unwrap_or(u64::MAX);
         self.progress.count(steps, 0, out);
 
@@ -160,7 +159,7 @@ fn write_padded(out: &mut Destination, cells: impl Iterator<Item = String>) -> i
 }
 
 /// No range of this shape takes fewer bytes.
-fn least_bytes(layout: &Layout, format: Format, indices: RangeInclusive<i64>) -> f64 {
+fn least_bytes(layout: &Layout, format: Format, ends: [i64; 2]) -> f64 {
     let rows = layout.shape[0] as f64;
     let parts = (layout.header.len() - 1) as f64 * if layout.complex { 2.0 } else { 1.0 };
     if format.form() == Form::Array {
@@ -169,7 +168,7 @@ fn least_bytes(layout: &Layout, format: Format, indices: RangeInclusive<i64>) ->
 
     // A part takes a digit and a separator. An index takes a separator and a digit, and one
     // more digit for each power of ten that it reaches.
-    let [first, last] = [*indices.start(), *indices.end()].map(i128::from);
+    let [first, last] = ends.map(i128::from);
     let reaching = |power: i128| {
         let above = last - first.max(power) + 1;
         let below = last.min(-power) - first + 1;
