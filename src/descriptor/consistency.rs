@@ -1,9 +1,9 @@
 //! Initial values against the constraints of a singular equation (Dassios, Propositions 2.3 to 2.5).
 
-use super::projection::{precise_projection, projection};
+use super::projection::{above_ones, precise_projection, projection};
 use super::shuffle;
 use crate::dense::{Lu, Matrix, null_space, reduce, solve_any};
-use crate::error::{Attempt, ErrorDetail, Result, Setback, error};
+use crate::error::{Attempt, Error, ErrorDetail, Result, Setback, error};
 use crate::kernel::Element;
 use crate::model::{Initial, Recurrence};
 use crate::number::{Field, Fuzzy, Random};
@@ -34,6 +34,16 @@ pub struct Start<S> {
     pub distance: f64,
 }
 
+impl<S: Field> Start<S> {
+    pub fn unique(state: Matrix<S>, distance: f64) -> Self {
+        Self {
+            basis: Matrix::zeros(state.rows(), 0),
+            state,
+            distance,
+        }
+    }
+}
+
 /// The constraints, with the known values put in.
 struct Fit<S> {
     /// [K | h] in the unknown rows of the state only, with an h for each solution.
@@ -43,6 +53,10 @@ struct Fit<S> {
     distance: f64,
 }
 
+fn known_and_unknown(known: &[bool]) -> (Vec<usize>, Vec<usize>) {
+    (0..known.len()).partition(|&i| known[i])
+}
+
 fn fit<S: Element>(
     constraints: &Matrix<Fuzzy<S>>,
     state: &Matrix<S>,
@@ -50,26 +64,22 @@ fn fit<S: Element>(
     options: &Options,
 ) -> Attempt<Fit<S>> {
     let size = state.rows();
-    let (given, unknown): (Vec<usize>, Vec<usize>) = (0..size).partition(|&i| known[i]);
+    let (given, unknown) = known_and_unknown(known);
     let free = unknown.len();
-    let ones = Matrix::from_fn(1, state.cols(), |_, _| Fuzzy::one());
     let mut rows = constraints.select_columns(&[&unknown[..], &given, &[size]].concat());
     let fixing = reduce(&mut rows, 0..free).len();
     let values = state.select_rows(&given);
     let residual = |rows: &Matrix<Fuzzy<S>>, uncertainty: f64| {
-        rows.times(
-            &values
-                .uncertain(uncertainty, &mut Random::new(2))
-                .above(&ones),
-        )
+        let values = values.uncertain(uncertainty, &mut Random::new(2));
+        rows.times(&above_ones(&values))
     };
 
+    // The rows that no unknown can meet bind the known values.
     let mut binding = rows.sub_matrix(fixing..rows.rows(), free..size + 1);
     reduce(&mut binding, 0..given.len());
-    let normals = binding
-        .sub_matrix(0..binding.rows(), 0..given.len())
-        .values();
-    let misses = binding.values().times(&values.above(&ones.values()));
+    let plain = binding.values();
+    let normals = plain.sub_matrix(0..plain.rows(), 0..given.len());
+    let misses = plain.times(&above_ones(&values));
     let gram = Lu::new(normals.times(&normals.adjoint()), 1).ok_or(Setback::Precision)?;
     let distance = normals.adjoint().times(&gram.solve(misses.view())).norm();
     let consistent = residual(&binding, options.tolerance / 10.0).is_zero()
@@ -103,75 +113,60 @@ pub fn settle<S: Element>(
     known: &[bool],
     options: &Options,
 ) -> Attempt<Start<S>> {
-    let size = state.rows();
-    let Fit {
-        remaining,
-        unknown,
-        consistent,
-        distance,
-    } = fit(constraints, &state, known, options)?;
-    let refusal = |reason: String| -> Setback {
-        let cure = "Inconsistent::Project moves complete values onto the consistent set, and Inconsistent::Family returns all solutions";
-        error!(Inconsistent, "{reason}; {cure}")
-            .with_detail(ErrorDetail::Distance { distance })
-            .into()
-    };
+    let fit = fit(constraints, &state, known, options)?;
+    let (size, unknown, distance) = (state.rows(), &fit.unknown, fit.distance);
     let family = options.inconsistent == Inconsistent::Family;
-    let dimension = unknown.len() - remaining.rows();
-    if consistent && dimension > 0 && !family {
-        return Err(refusal(format!(
-            "the known initial values leave {dimension} free parameters"
-        )));
-    }
+    let projects = options.inconsistent == Inconsistent::Project && unknown.is_empty();
+    let free = match fit.consistent {
+        true => unknown.len() - fit.remaining.rows(),
+        false => size,
+    };
     if family {
-        options.reserve::<Fuzzy<S>>(
-            3.0 * size as f64 * if consistent { dimension } else { size } as f64,
-            "the family of solutions",
-        )?;
+        options.reserve::<Fuzzy<S>>(3.0 * size as f64 * free as f64, "the family of solutions")?;
+    } else if !projects && free > 0 {
+        return Err(refusal(fit.consistent.then_some(free), distance).into());
     }
 
     // Values that are consistent to within the tolerance are projected too, where that costs them no digit.
-    if options.inconsistent == Inconsistent::Project
-        && unknown.is_empty()
-        && let Some(state) = precise_projection(system, &state, constraints.rows(), options)?
-    {
-        return Ok(Start {
-            state,
-            basis: Matrix::zeros(size, 0),
-            distance,
-        });
+    let infinite = constraints.rows();
+    if projects && let Some(state) = precise_projection(system, &state, infinite, options)? {
+        return Ok(Start::unique(state, distance));
     }
-    if consistent {
-        let (values, kernel) = solutions(&remaining, unknown.len())?;
-        let mut basis = Matrix::zeros(size, kernel.cols());
+    if projects && !fit.consistent {
+        let state = projection(system, &constraints.values(), &state, options)?;
+        return Ok(Start::unique(state, distance));
+    }
+
+    let mut basis;
+    if fit.consistent {
+        let (values, kernel) = solutions(&fit.remaining, unknown.len())?;
+        basis = Matrix::zeros(size, kernel.cols());
         for (k, &row) in unknown.iter().enumerate() {
             state.row_mut(row).clone_from_slice(values.row(k));
             basis.row_mut(row).clone_from_slice(kernel.row(k));
         }
-        return Ok(Start {
-            state,
-            basis,
-            distance,
-        });
-    }
-    if family {
-        let (particular, basis) = solutions(constraints, size)?;
-        return Ok(Start {
-            state: particular.select_columns(&vec![0; state.cols()]),
-            basis,
-            distance,
-        });
-    }
-    if options.inconsistent == Inconsistent::Refuse || !unknown.is_empty() {
-        return Err(refusal(format!(
-            "no solution takes the initial values: they are {distance:.3e} from the consistent set"
-        )));
+    } else {
+        let particular;
+        (particular, basis) = solutions(constraints, size)?;
+        state = particular.select_columns(&vec![0; state.cols()]);
     }
     Ok(Start {
-        state: projection(system, &constraints.values(), &state, options)?,
-        basis: Matrix::zeros(size, 0),
+        state,
+        basis,
         distance,
     })
+}
+
+/// For values that leave some `free` parameters, or else are not consistent.
+fn refusal(free: Option<usize>, distance: f64) -> Error {
+    let reason = match free {
+        Some(free) => format!("the known initial values leave {free} free parameters"),
+        None => format!(
+            "no solution takes the initial values: they are {distance:.3e} from the consistent set"
+        ),
+    };
+    let cure = "Inconsistent::Project moves complete values onto the consistent set, and Inconsistent::Family returns all solutions";
+    error!(Inconsistent, "{reason}; {cure}").with_detail(ErrorDetail::Distance { distance })
 }
 
 pub fn consistency<T: Element>(
@@ -180,20 +175,14 @@ pub fn consistency<T: Element>(
     options: &Options,
 ) -> Result<Consistency<T>> {
     let (initial, size) = (initial.fitted(system)?, system.state_size());
-    options.reserve::<Fuzzy<T>>(
-        3.0 * (size as f64).powi(2),
-        "the basis of the consistent set",
-    )?;
-    let constraints = shuffle(system, system, options)?.constraints;
-    let Fit {
-        consistent,
-        distance,
-        ..
-    } = fit(&constraints, &initial.state, &initial.known, options)?;
+    let numbers = 3.0 * (size as f64).powi(2);
+    options.reserve::<Fuzzy<T>>(numbers, "the basis of the consistent set")?;
+    let constraints = shuffle(system, system, options)?.fuzzy_constraints();
+    let fit = fit(&constraints, &initial.state, &initial.known, options)?;
     let (particular, basis) = solutions(&constraints, size)?;
     Ok(Consistency {
-        consistent,
-        distance,
+        consistent: fit.consistent,
+        distance: fit.distance,
         particular: particular.to_faer(),
         basis: basis.to_faer(),
     })

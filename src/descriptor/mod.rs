@@ -1,6 +1,7 @@
 //! Singular leading coefficients.
 
 mod consistency;
+mod layout;
 mod projection;
 mod rows;
 mod shuffle;

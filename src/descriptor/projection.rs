@@ -8,9 +8,10 @@ use crate::dense::{FLOOR, Lu, Matrix, null_space, reduce};
 use crate::error::{Attempt, Setback};
 use crate::kernel::Element;
 use crate::model::Recurrence;
-use crate::number::{Field, Fuzzy, Guided, PRIMES, Random};
+use crate::number::{Big, Field, Fuzzy, Guided, PRIMES, Random};
 use crate::options::Options;
 use faer::Par;
+use num_complex::Complex;
 
 /// The most operations, times their bits, that a projection in big floats may take: about a second's worth.
 const MAX_BIT_OPERATIONS: f64 = 2e8;
@@ -30,53 +31,56 @@ pub fn precise_projection<S: Element>(
     let wanted = state.entries().iter().map(S::precision).max().unwrap_or(0);
     let size = system.state_size() as f64;
     let operations = 4.0 * system.period() as f64 * size * size * (size + state.cols() as f64);
+    let import = || {
+        let guided = |value: &S| Guided::from_exact(&value.to_exact(), 0);
+        let system = system.mapped(&|values| values.iter().map(guided).collect());
+        (system, state.map(guided))
+    };
+    if !S::EXACT
+        && let Some(projected) = in_big_floats(&import, infinite, wanted, operations, options)
+    {
+        if S::BOUNDED && !projected.entries().iter().all(is_in_range) {
+            return Err(Setback::Range);
+        }
+        let rounded = projected.map(|entry| S::from_exact(&entry.to_exact(), wanted));
+        return Ok(Some(rounded));
+    }
+    Ok(None)
+}
+
+fn is_in_range(entry: &Complex<Big>) -> bool {
+    entry.is_zero() || (FLOOR..1.0 / FLOOR).contains(&entry.size())
+}
+
+/// The projection of what `import` gives, to the `wanted` bits, where one takes so many `operations`.
+fn in_big_floats(
+    import: &dyn Fn() -> (Recurrence<Guided>, Matrix<Guided>),
+    infinite: usize,
+    wanted: u32,
+    operations: f64,
+    options: &Options,
+) -> Option<Matrix<Complex<Big>>> {
     let exactly = options.clone().rank_tolerance(0.0).par(Par::Seq);
     let run = |bits: u32, twin: usize| {
         Guided::scope(bits, PRIMES[twin], || {
-            let import = |value: &S| Guided::from_exact(&value.to_exact(), 0);
-            let all = |values: &[S]| values.iter().map(import).collect::<Vec<_>>();
-            let lags = system.lags.clone();
-            let system = Recurrence {
-                leading: all(&system.leading).into(),
-                forcing: all(&system.forcing),
-                inputs: all(&system.inputs),
-                ..Recurrence::from_rows(system.dimension, system.order, lags, all(&system.rows))
-            };
+            let (system, state) = import();
             let constraints = shuffle(&system, &system, &exactly).ok()?.plain_constraints;
             (constraints.rows() == infinite).then_some(())?;
-            let subspace = infinite_subspace(&system, infinite, |matrix| matrix).ok()?;
-            let state = state.map(import);
-            let projected = state.minus(&excess(&constraints, &subspace, &state).ok()?);
+            let projected = exact_projection(&system, &constraints, &state).ok()?;
             Some(projected.map(|entry| entry.value.clone()))
         })
     };
 
     let mut bits = wanted + SPARE_BITS;
-    while !S::EXACT && operations * f64::from(bits) <= MAX_BIT_OPERATIONS && bits < 1 << 17 {
-        let runs = run(bits, 1).and_then(|twin| Some((run(bits + 64, 0)?, twin)));
-        let Some((own, twin)) = runs else {
-            break;
-        };
-        let mut pairs = own.entries().iter().zip(twin.entries());
-        if pairs
-            .all(|(own, twin)| own.sub(twin).magnitude().ldexp(wanted.into()) <= own.magnitude())
-        {
-            let fits = |size: f64| (FLOOR..1.0 / FLOOR).contains(&size);
-            if S::BOUNDED
-                && !own
-                    .entries()
-                    .iter()
-                    .all(|entry| entry.is_zero() || fits(entry.size()))
-            {
-                return Err(Setback::Range);
-            }
-            return Ok(Some(
-                own.map(|entry| S::from_exact(&entry.to_exact(), wanted)),
-            ));
+    while operations * f64::from(bits) <= MAX_BIT_OPERATIONS && bits < 1 << 17 {
+        let (coarse, fine) = (run(bits, 1)?, run(bits + 64, 0)?);
+        let mut pairs = fine.entries().iter().zip(coarse.entries());
+        if pairs.all(|(a, b)| a.sub(b).magnitude().ldexp(wanted.into()) <= a.magnitude()) {
+            return Some(fine);
         }
         bits *= 2;
     }
-    Ok(None)
+    None
 }
 
 /// The projection in an arithmetic that knows its zeros.
@@ -96,18 +100,17 @@ pub fn projection<S: Element>(
     state: &Matrix<S>,
     options: &Options,
 ) -> Attempt<Matrix<S>> {
-    let mut random = Random::new(4);
-    let uncertain = |matrix: Matrix<S>| matrix.uncertain(options.rank_threshold(), &mut random);
+    let (threshold, mut random) = (options.rank_threshold(), Random::new(4));
+    let uncertain = |matrix: Matrix<S>| matrix.uncertain(threshold, &mut random);
     let subspace: Matrix<Fuzzy<S>> = infinite_subspace(system, constraints.rows(), uncertain)?;
     let excess = excess(constraints, &subspace.values(), state)?;
 
     // Values wholly in the infinite subspace must project to zero and not to noise. More digits leave less noise.
     let bits = state.entries().iter().map(S::precision).max().unwrap_or(0);
     let finer = i128::from(bits.saturating_sub(f64::MANTISSA_DIGITS) / 2);
-    let uncertainty = options
-        .rank_threshold()
-        .min(CANCELLATION.ldexp(-finer.min(900)));
-    let [state, excess] = [state, &excess].map(|matrix| matrix.uncertain(uncertainty, &mut random));
+    let uncertainty = threshold.min(CANCELLATION.ldexp(-finer.min(900)));
+    let state = state.uncertain(uncertainty, &mut random);
+    let excess = excess.uncertain(uncertainty, &mut random);
     Ok(state.minus(&excess).values())
 }
 
@@ -119,9 +122,15 @@ fn excess<S: Element>(
 ) -> Attempt<Matrix<S>> {
     let normals = constraints.sub_matrix(0..constraints.rows(), 0..state.rows());
     let coupling = Lu::new(normals.times(subspace), 1).ok_or(Setback::Precision)?;
-    let ones = Matrix::from_fn(1, state.cols(), |_, _| S::one());
-    let misses = constraints.times(&state.above(&ones));
+    let misses = constraints.times(&above_ones(state));
     Ok(subspace.times(&coupling.solve(misses.view())))
+}
+
+/// What rows [K | h] multiply to give K z + h, for each column z.
+pub fn above_ones<S: Field>(states: &Matrix<S>) -> Matrix<S> {
+    let mut ones = Matrix::zeros(1, states.cols());
+    ones.entries_mut().fill(S::one());
+    states.above(&ones)
 }
 
 /// The states at the start that the unforced equation reaches from zero, as columns: the limit of a Wong sequence.
@@ -136,16 +145,16 @@ fn infinite_subspace<S: Field, F: Element>(
     let mut basis = Matrix::zeros(size, 0);
     for _ in 0..=dimension {
         for phase in 0..system.period() {
-            let [leading, row] =
-                [system.leading_at(phase), system.full_row(phase)].map(&mut import);
+            // Each pair is a newest value, and the combination of the basis that leads to it.
+            let (leading, row) = (
+                import(system.leading_at(phase)),
+                import(system.full_row(phase)),
+            );
             let pairs = null_space(&leading.beside(&row.times(&basis).map(Field::neg))).0;
-            let older = basis
-                .sub_matrix(0..size - d, 0..basis.cols())
-                .times(&pairs.sub_matrix(d..pairs.rows(), 0..pairs.cols()));
-            let mut states = pairs
-                .sub_matrix(0..d, 0..pairs.cols())
-                .above(&older)
-                .transpose();
+            let newest = pairs.sub_matrix(0..d, 0..pairs.cols());
+            let combinations = pairs.sub_matrix(d..pairs.rows(), 0..pairs.cols());
+            let older = basis.sub_matrix(0..size - d, 0..basis.cols());
+            let mut states = newest.above(&older.times(&combinations)).transpose();
             let rank = reduce(&mut states, 0..size).len();
             basis = states.sub_matrix(0..rank, 0..size).transpose();
         }

@@ -6,7 +6,8 @@
 //! and each sweep is linear in p. The rows that pass the start are the constraints on the initial values, one for each
 //! infinite multiplier.
 
-use super::rows::{Change, Rows};
+use super::layout::Layout;
+use super::rows::Rows;
 use crate::dense::Matrix;
 use crate::error::{Attempt, Error, Setback, error};
 use crate::kernel::Element;
@@ -21,13 +22,28 @@ const LOST_BITS: i128 = 6;
 const MOST_SHADOW_BITS: u32 = 1000;
 
 pub struct Reduction<S> {
-    /// `plain_constraints`, for further rank decisions.
-    pub constraints: Matrix<Fuzzy<S>>,
     /// Rows [K | h]: the first state z is consistent when K z + h = 0.
     pub plain_constraints: Matrix<S>,
     /// The constraints that each sweep found: for p = 1, the Weyr characteristic at infinity.
     pub counts: Vec<usize>,
-    plain: Recurrence<S>,
+    layout: Layout,
+    phases: Vec<Matrix<S>>,
+    at_start: Rows<S>,
+    start: i64,
+}
+
+impl<S: Element> Reduction<S> {
+    /// A regular equation with the same solutions from consistent values, and a zero multiplier for each infinite one.
+    pub fn plain_system(&self) -> Recurrence<S> {
+        let mut system = self.layout.system(&self.phases);
+        system.start = self.start;
+        system
+    }
+
+    /// The constraints, for further rank decisions.
+    pub fn fuzzy_constraints(&self) -> Matrix<Fuzzy<S>> {
+        self.layout.constraints(&self.at_start.fuzzy())
+    }
 }
 
 pub fn singular_pencil() -> Error {
@@ -36,90 +52,6 @@ pub fn singular_pencil() -> Error {
         "the pencil is singular: its determinant vanishes everywhere, so the equation does not fix its solutions; look for \
          a repeated or missing equation, or lower Options::rank_tolerance"
     )
-}
-
-/// A row is [E | A_1 .. A_r | forcing | inputs], with an f for each period in the last two parts.
-struct Layout {
-    d: usize,
-    forcing: usize,
-    inputs: usize,
-    end: usize,
-}
-
-/// Makes a constraint an equation of the step before. From phase 0 that step lies in the period before.
-struct ShiftBack<'a> {
-    layout: &'a Layout,
-    across_start: bool,
-}
-
-impl Change for ShiftBack<'_> {
-    fn apply<F: Field>(&self, row: &mut [F]) {
-        let layout = self.layout;
-        row[..layout.forcing].rotate_left(layout.d);
-        for value in &mut row[..layout.d] {
-            *value = value.neg();
-        }
-        if self.across_start && layout.forcing < layout.inputs {
-            row[layout.forcing..layout.inputs].rotate_left(1);
-        }
-        if self.across_start && layout.inputs < layout.end {
-            row[layout.inputs] = F::zero();
-            row[layout.inputs..].rotate_left(1);
-        }
-    }
-}
-
-impl Layout {
-    fn rows<F: Field>(&self, system: &Recurrence<F>, phase: usize) -> Matrix<F> {
-        let (d, period) = (self.d, system.period());
-        let cycles = self.inputs - self.forcing;
-        let forces = Matrix::from_fn(d, self.end - self.forcing, |i, cycle| {
-            let at = |cycle: usize| (phase + cycle * period) * d + i;
-            match cycle.checked_sub(cycles) {
-                None => system.forcing[at(cycle) % system.forcing.len()].clone(),
-                Some(cycle) => system
-                    .inputs
-                    .get(at(cycle))
-                    .cloned()
-                    .unwrap_or_else(F::zero),
-            }
-        });
-        let blocks = system.leading_at(phase).beside(&system.full_row(phase));
-        blocks.beside(&forces)
-    }
-
-    /// Rows of phase 0 that lack the newest value, as [K | h].
-    fn constraints<F: Field>(&self, rows: &Matrix<F>) -> Matrix<F> {
-        let force = Matrix::from_fn(rows.rows(), 1, |i, _| {
-            let parts = [self.forcing..self.inputs, self.inputs..self.end];
-            let firsts = parts
-                .into_iter()
-                .filter_map(|part| rows.row(i)[part].first());
-            firsts.fold(F::zero(), |sum, first| sum.add(first))
-        });
-        rows.sub_matrix(0..rows.rows(), self.d..self.forcing)
-            .beside(&force)
-    }
-
-    /// The equation whose phases have these rows, in which E is the identity.
-    fn system<F: Field>(&self, phases: &[Matrix<F>], start: i64) -> Recurrence<F> {
-        let (d, order) = (self.d, self.forcing / self.d - 1);
-        let vectors = |columns: std::ops::Range<usize>| {
-            columns
-                .flat_map(|j| phases.iter().flat_map(move |rows| rows.column(j)))
-                .collect()
-        };
-        let rows = phases
-            .iter()
-            .flat_map(|rows| (0..d).flat_map(|i| rows.row(i)[d..self.forcing].to_vec()))
-            .collect();
-        Recurrence {
-            forcing: vectors(self.forcing..self.inputs),
-            inputs: vectors(self.inputs..self.end),
-            start,
-            ..Recurrence::from_rows(d, order, (1..=order).collect(), rows)
-        }
-    }
 }
 
 /// The reduction of `system`, which is the equation `given` in the arithmetic of a run.
@@ -131,12 +63,8 @@ pub fn shuffle<T: Field, S: Element>(
     options: &Options,
 ) -> Attempt<Reduction<S>> {
     let residues = (!S::EXACT).then(|| given.imported(Rounding::default()));
-    reduction(
-        system,
-        residues.as_ref(),
-        given.rank_tolerance(options),
-        options,
-    )
+    let tolerance = given.rank_tolerance(options);
+    reduction(system, residues.as_ref(), tolerance, options)
 }
 
 fn reduction<S: Element>(
@@ -145,44 +73,20 @@ fn reduction<S: Element>(
     tolerance: f64,
     options: &Options,
 ) -> Attempt<Reduction<S>> {
-    let d = system.dimension;
-    let size = system.state_size();
-    let period = system.period();
-    let cycles = if system.forcing.is_empty() {
-        0
-    } else {
-        system.forced_period() / period
-    };
-    let input_cycles = (system.inputs.len() / d).div_ceil(period);
-    let stored =
-        period as f64 * d as f64 * ((d + size) as f64 + cycles as f64 + input_cycles as f64);
-    options.reserve::<Fuzzy<S>>(
-        4.0 * stored,
-        "the reduction of the singular leading coefficient",
-    )?;
-    let layout = Layout {
-        d,
-        forcing: d + size,
-        inputs: d + size + cycles,
-        end: d + size + cycles + input_cycles,
-    };
-    let is_exact = tolerance == 0.0;
+    let (d, size, layout) = (system.dimension, system.state_size(), Layout::of(system));
+    let stored = 4.0 * system.period() as f64 * d as f64 * layout.end as f64;
+    options.reserve::<Fuzzy<S>>(stored, "the reduction of the singular leading coefficient")?;
+
     let bits = system.rows[0].precision().min(MOST_SHADOW_BITS);
     let uncertainty = tolerance.max(1f64.ldexp(LOST_BITS - i128::from(bits)));
     let mut random = Random::new(1);
-    let mut rows_of = |phase: usize| {
-        let residues = residues.map(|own| layout.rows(own, phase));
-        Rows::new(
-            layout.rows(system, phase),
-            residues,
-            uncertainty,
-            &mut random,
-        )
-    };
-    let mut phases: Vec<_> = (0..period).map(&mut rows_of).collect();
+    let mut phases = Vec::new();
+    for phase in 0..system.period() {
+        let values = layout.rows(system, phase);
+        let residues = residues.map(|residues| layout.rows(residues, phase));
+        phases.push(Rows::new(values, residues, uncertainty, &mut random));
+    }
 
-    // Constraints have nothing in the oldest block. They take the pivots first, so that every step meets them anew.
-    let oldest = size..layout.forcing;
     let mut carried = phases[0].select(&[]);
     let mut at_start = carried.select(&[]);
     let mut counts = Vec::new();
@@ -191,37 +95,13 @@ fn reduction<S: Element>(
             if sweep > 0 && carried.count() == 0 {
                 break;
             }
-            let stack = rows.above(&carried);
-            let fitted = stack.is_in_range(0..layout.forcing);
-            let has_dropped;
-            ([*rows, carried], has_dropped) = stack.reduce(d, oldest.clone());
-            if !fitted
-                || [&*rows, &carried]
-                    .iter()
-                    .any(|rows| !rows.is_in_range(0..layout.forcing))
-            {
-                return Err(Setback::Range);
-            }
-            let vanishes = |i| (d..layout.forcing).all(|j| carried.is_negligible(i, j));
-            let vanishing = (0..carried.count()).find(|&i| vanishes(i));
-            let has_lost = |i| !carried.is_zero(i, d..layout.forcing);
-            if is_exact && (has_dropped || vanishing.is_some_and(has_lost)) {
-                return Err(Setback::Precision);
-            }
-            if vanishing.is_some() {
-                return Err(singular_pencil().into());
-            }
-
-            let across_start = phase == 0;
-            if across_start && carried.count() > 0 {
-                at_start = at_start.above(&carried);
+            rows.append(&carried);
+            carried = split_off_constraints(rows, &layout, tolerance == 0.0)?;
+            if phase == 0 && carried.count() > 0 {
+                at_start.append(&carried);
                 counts.push(carried.count());
             }
-            let shift = ShiftBack {
-                layout: &layout,
-                across_start,
-            };
-            carried.change(&shift, 0..layout.forcing);
+            carried.shift_back(&layout, phase == 0);
         }
         if carried.count() == 0 || at_start.count() > size {
             break;
@@ -231,18 +111,36 @@ fn reduction<S: Element>(
         return Err(singular_pencil().into());
     }
 
-    let plain: Vec<_> = phases.into_iter().map(|rows| rows.values).collect();
     Ok(Reduction {
-        constraints: layout.constraints(&at_start.fuzzy()),
-        plain_constraints: layout.constraints(&at_start.values),
+        plain_constraints: layout.constraints(at_start.values()),
         counts,
-        plain: layout.system(&plain, system.start),
+        layout,
+        phases: phases.into_iter().map(Rows::into_values).collect(),
+        at_start,
+        start: system.start,
     })
 }
 
-impl<S: Element> Reduction<S> {
-    /// A regular equation with the same solutions from consistent values, and a zero multiplier for each infinite one.
-    pub fn plain_system(&self) -> Recurrence<S> {
-        self.plain.clone()
+/// Leaves the rows of one phase that fix its newest value, and returns the others, which lack that value.
+fn split_off_constraints<S: Element>(
+    rows: &mut Rows<S>,
+    layout: &Layout,
+    has_exact_ranks: bool,
+) -> Attempt<Rows<S>> {
+    let (d, end) = (layout.d, layout.forcing);
+    let was_in_range = rows.is_in_range(0..end);
+
+    // Constraints have nothing in the oldest block. They take the pivots first, so that every step meets them anew.
+    let (others, has_dropped) = rows.reduce(d, end - d..end);
+    if !(was_in_range && rows.is_in_range(0..end) && others.is_in_range(0..end)) {
+        return Err(Setback::Range);
+    }
+    match (0..others.count()).find(|&i| (d..end).all(|j| others.is_negligible(i, j))) {
+        _ if has_exact_ranks && has_dropped => Err(Setback::Precision),
+        Some(vanishing) if has_exact_ranks && !others.is_zero(vanishing, d..end) => {
+            Err(Setback::Precision)
+        }
+        Some(_) => Err(singular_pencil().into()),
+        None => Ok(others),
     }
 }

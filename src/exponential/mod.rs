@@ -7,9 +7,9 @@ mod pade;
 mod series;
 mod taylor;
 
-use crate::dense::{Block, Matrix, Products, ScaledMatrix};
-use crate::driver::{Accuracy, Precision, Technique, Tower, Work};
-use crate::error::{Attempt, Result, ensure};
+use crate::dense::{Block, Products, ScaledMatrix};
+use crate::driver::{Accuracy, Work};
+use crate::error::{Attempt, Result, Setback, ensure};
 use crate::jordan::method::JordanMethod;
 use crate::kernel::Element;
 use crate::model::Recurrence;
@@ -17,7 +17,7 @@ use crate::number::{Field, Rational};
 use crate::options::{Method, Options};
 use crate::papers::annihilator::{NEARLY_SATISFIED, Relation, compare, relation};
 use crate::papers::cayley_hamilton::berkowitz_work;
-use crate::power::{Given, Job, Outcome, Pass, Route, Sums, climb, leaning_terms};
+use crate::power::{Computed, Job, Outcome, Route, Run, Sums, climb, leaning_terms};
 
 /// The exponent of the result must fit in 128 bits.
 const MAX_NORM: f64 = 1e30;
@@ -57,11 +57,8 @@ pub fn exponential<T: JordanMethod>(
         "the time is {time}; give a finite number"
     );
 
-    let norm = if time == 0.0 {
-        0.0
-    } else {
-        matrix.norm() * time.abs()
-    };
+    let scaled = |size: f64| if time == 0.0 { 0.0 } else { size * time.abs() };
+    let norm = scaled(matrix.norm());
     ensure!(
         norm <= MAX_NORM,
         Limit,
@@ -69,145 +66,108 @@ pub fn exponential<T: JordanMethod>(
     );
     options.reserve::<T>(9.0 * (matrix.rows() as f64).powi(2), "the exponential")?;
 
-    let relation = match options.method {
-        Method::CayleyHamilton => relation(system, options)?,
-        _ => None,
-    };
-    let roots = relation
-        .as_ref()
-        .map_or(0.0, |own| series::root_bound(&own.lower));
+    let relation = relation(system, options)?;
+    let roots = relation.as_ref().map_or(0.0, series::root_bound);
+    let norm = norm.max(scaled(roots));
 
+    // The approximant is raised to a power near its argument's largest row sum over four.
+    let bias = |allowance: f64| {
+        let row_sum = |i: usize| scaled(matrix.row(i).iter().map(T::size).sum());
+        let reach = (0..matrix.rows()).map(row_sum).fold(0.0, f64::max);
+        Sums::of(system, reach.min(norm) / 4.0).bias(allowance, &mut || leaning_terms(system))
+    };
     let mut job = Exponent {
-        system,
-        matrix,
+        size: matrix.rows(),
         exact_time,
         time,
-        norm: norm.max(time.abs() * roots),
+        norm,
+        is_series: options.method == Method::CayleyHamilton,
         relation,
-        options,
+        bias: &bias,
     };
-    let (mut parts, mut accuracy) = climb(&mut job, Precision::Native, options)?;
-    let result = parts.remove(0);
+    let (mut parts, accuracy) = climb(&mut job, system, None, options)?;
+    let matrix = parts.remove(0);
+    let mut result = Computed { matrix, accuracy };
 
     // A polynomial that the matrix satisfies only to within rounding needs a second opinion.
     if job.relation.is_some() {
         let reference = |options: &Options| {
-            exponential(system, exact_time, options).map(|own| (own.matrix, own.accuracy))
+            let Exponential {
+                matrix, accuracy, ..
+            } = exponential(system, exact_time, options)?;
+            Ok(Computed { matrix, accuracy })
         };
-        compare(
-            (&result, &mut accuracy),
-            reference,
-            NEARLY_SATISFIED,
-            options,
-        )?;
+        compare(&mut result, &reference, NEARLY_SATISFIED, options)?;
     }
     Ok(Exponential {
-        matrix: result,
+        matrix: result.matrix,
         omega: parts.pop(),
-        accuracy,
+        accuracy: result.accuracy,
     })
 }
 
-struct Exponent<'a, T> {
-    system: &'a Recurrence<T>,
-    matrix: &'a Matrix<T>,
+struct Exponent<'a> {
+    size: usize,
     exact_time: &'a Rational,
     time: f64,
+    /// A bound on t times the matrix, and on t times the roots of the relation.
     norm: f64,
+    is_series: bool,
     /// In place of the characteristic polynomial.
     relation: Option<Relation>,
-    options: &'a Options,
+    bias: &'a dyn Fn(f64) -> f64,
 }
 
-impl<T: Tower> Job for Exponent<'_, T> {
-    type Data = T;
-
+impl Job for Exponent<'_> {
     fn work(&self, route: Route) -> Option<Work> {
-        let size = self.matrix.rows();
         let products = |count: f64| Work {
-            flops: 2.0 * (size as f64).powi(3) * (count + self.norm.max(1.0).log2()),
+            flops: 2.0 * (self.size as f64).powi(3) * (count + self.norm.max(1.0).log2()),
             steps: 100.0,
         };
-        match (route, self.options.method) {
-            (Route::Squaring, Method::CayleyHamilton) => {
-                let own = berkowitz_work(size, 1);
-                let terms = 4.0 * self.norm + 200.0;
-                Some(Work {
-                    flops: own.flops + terms * 8.0 * size as f64,
-                    steps: own.steps + terms,
-                })
+        match route {
+            Route::Squaring if self.is_series => {
+                let (mut work, terms) = (berkowitz_work(self.size, 1), 4.0 * self.norm + 200.0);
+                work.flops += terms * 8.0 * self.size as f64;
+                work.steps += terms;
+                Some(work)
             }
-            (Route::Pade, Method::Auto) => Some(products(8.0)),
-            (Route::Squaring, _) => Some(products(10.0)),
+            Route::Squaring => Some(products(10.0)),
+            Route::Pade if !self.is_series => Some(products(8.0)),
             _ => None,
         }
     }
 
-    fn given(&self) -> Given<'_, T> {
-        (Some(self.system), None)
-    }
+    fn run<S: Element>(&mut self, run: &Run<'_, S>) -> Attempt<Outcome<S>> {
+        if S::EXACT {
+            return Err(Setback::Precision);
+        }
 
-    fn is_rounded(&self) -> bool {
-        self.system.is_rounded() || self.time.to_exact().re != *self.exact_time
-    }
-
-    /// The approximant is raised to a power near its argument's largest row sum over four.
-    fn bias(&mut self, allowance: f64) -> f64 {
-        let matrix = self.matrix;
-        let row_sum = |i: usize| matrix.row(i).iter().map(T::size).sum::<f64>() * self.time.abs();
-        let reach = (0..matrix.rows())
-            .map(row_sum)
-            .fold(0.0, f64::max)
-            .min(self.norm);
-        let sums = Sums {
-            steps: reach / 4.0,
-            period: 1,
-            row_length: matrix.cols(),
-        };
-        sums.bias(allowance, || leaning_terms(matrix.view()))
-    }
-
-    fn run<S: Element>(&mut self, pass: Pass, options: &Options) -> Attempt<Outcome<S>> {
         // The time is kept apart from its power of two, which may be far out of range.
-        let shift = if self.time == 0.0 {
-            0
-        } else {
-            self.time.exponent()
-        };
-        let factor = S::from_exact(&self.exact_time.ldexp(-shift).to_exact(), pass.bits);
-        let factor = factor.with_bits(pass.bits);
-        let matrix = pass.perturbed(pass.quiet_system::<T, S>(self.system)?.full_row(0));
+        let (time, bits) = (self.time, run.pass.bits);
+        let shift = if time == 0.0 { 0 } else { time.exponent() };
+        let factor = S::from_exact(&self.exact_time.ldexp(-shift).to_exact(), bits).with_bits(bits);
+        if self.is_series {
+            return series::by_series(run, self.relation.as_ref(), &factor.ldexp(shift), self.norm);
+        }
 
-        let products = Products::new(options);
-        if options.method == Method::CayleyHamilton {
-            let bits = pass.bits.max(if S::HARDWARE { 53 } else { 106 });
-            let (lower, method) = match &self.relation {
-                Some(own) => (
-                    pass.perturbed(pass.rounded::<S>(&own.lower)?)
-                        .entries()
-                        .to_vec(),
-                    own.method,
-                ),
-                None => (series::characteristic(&matrix), Technique::CayleyHamilton),
-            };
-            let blocks = series::by_series(
-                matrix,
-                &lower,
-                &factor.ldexp(shift),
-                self.norm,
-                bits,
-                &products,
-            )?;
-            return Ok(Outcome::unstable(blocks, method));
-        }
-        let mut argument = Block::new(matrix, shift)?;
+        let mut argument = Block::new(run.matrix()?, shift)?;
         if !factor.sub(&S::one()).is_zero() {
-            let entries = argument.matrix.entries_mut().iter_mut();
-            entries.for_each(|entry| *entry = entry.mul(&factor));
+            for entry in argument.matrix.entries_mut() {
+                *entry = entry.mul(&factor);
+            }
         }
-        if S::HARDWARE && pass.route == Route::Pade {
-            return pade::by_pade(argument, pass.estimates::<S>(options), &products);
+        let products = Products::new(run.options);
+        if S::HARDWARE && run.pass.route == Route::Pade {
+            return pade::by_pade(argument, run.estimates(), &products);
         }
-        taylor::by_taylor(argument, pass.bits, &products)
+        taylor::by_taylor(argument, bits, &products)
+    }
+
+    fn bias(&mut self, allowance: f64) -> f64 {
+        (self.bias)(allowance)
+    }
+
+    fn rounds_other_data(&self) -> bool {
+        self.time.to_exact().re != *self.exact_time
     }
 }

@@ -1,12 +1,12 @@
 //! Scaling and squaring in f64, with Pade approximants scaled by the norms of powers (Al-Mohy and
 //! Higham 2009). Where they guard against rounding with extra squarings, this forecasts the error.
 
-use crate::dense::{Block, Lu, Matrix, Products, scale};
+use crate::dense::{Block, FLOOR, Lu, Matrix, Products, scale};
 use crate::driver::Technique;
 use crate::error::{Attempt, Setback};
 use crate::kernel::{Element, axpy, vectorized};
 use crate::number::{Field, UNIT};
-use crate::power::{Forecast, Outcome, Profile};
+use crate::power::{Forecast, Outcome, Profile, log_norm};
 
 /// Each degree with the largest norm at which its backward error is below the unit roundoff (Higham 2005).
 const DEGREES: [(usize, f64); 5] = [
@@ -23,74 +23,62 @@ fn pade(degree: usize, j: usize) -> f64 {
     (factorial(2 * degree - j) / (factorial(j) * factorial(degree - j))) as f64
 }
 
-/// The even powers of the argument, and what their norms call for.
-struct Scaling<S> {
-    /// X^2, X^4, and so on.
-    even: Vec<Block<S>>,
+/// The approximant that the norms of the powers of X call for.
+struct Scaling {
     /// The binary logarithms of the norms of X, X^2, X^4 and X^6, as far as they were formed.
     logs: Vec<f64>,
     degree: usize,
     squarings: i128,
 }
 
-fn log_norm<S: Element>(block: &Block<S>) -> f64 {
-    block.matrix.norm().log2() + block.exponent as f64
-}
-
-/// The lowest degree that needs no squaring, or else the highest with the fewest squarings.
-fn choose_scaling<S: Element>(argument: &Block<S>, products: &Products) -> Attempt<Scaling<S>> {
+/// The lowest degree that needs no squaring, or else the highest with the fewest squarings. Also returns X^2, X^4 and
+/// so on, as far as that degree needs them.
+fn choose_scaling<S: Element>(
+    argument: &Block<S>,
+    products: &Products,
+) -> Attempt<(Scaling, Vec<Block<S>>)> {
     let mut even = vec![products.times(argument, argument)?];
     let mut logs = vec![log_norm(argument), log_norm(&even[0])];
-    let mut degree = 13;
-
-    // `reach` bounds the logarithm of the k-th root of the norm of X^k, for the k left out.
-    let mut reach = logs[1] / 2.0;
-    for (candidate, limit) in DEGREES.into_iter().take(4) {
+    let (mut degree, mut squarings) = (13, 0);
+    for (candidate, limit) in DEGREES {
         if even.len() < (candidate / 2).min(3) {
             even.push(products.times(&even[0], &even[even.len() - 1])?);
             logs.push(log_norm(&even[even.len() - 1]));
         }
-        // Every even power from the sixth on is a product of fourth and sixth powers.
-        reach = match logs[..] {
+
+        // A bound on the logarithm of the k-th root of the norm of X^k, for the k left out. Every even power from the
+        // sixth on is a product of fourth and sixth powers.
+        let reach = match logs[..] {
+            [_, second, fourth, sixth] if candidate == 13 => {
+                (sixth / 6.0).max((fourth / 4.0).min((sixth + second) / 8.0))
+            }
             [_, _, fourth, sixth] => (sixth / 6.0).max(fourth / 4.0),
             [_, second, fourth] => (fourth + second) / 6.0,
-            _ => reach,
+            _ => logs[1] / 2.0,
         };
-        if reach <= limit.log2() {
-            degree = candidate;
+        (degree, squarings) = (candidate, (reach - limit.log2()).ceil().max(0.0) as i128);
+        if squarings == 0 {
             break;
         }
     }
-
-    if let ([_, second, fourth, sixth], 13) = (&logs[..], degree) {
-        reach = (sixth / 6.0).max((fourth / 4.0).min((sixth + second) / 8.0));
-    }
-    let squarings = if degree < 13 {
-        0
-    } else {
-        (reach - DEGREES[4].1.log2()).ceil().max(0.0) as i128
-    };
     if degree == 9 {
         even.push(products.times(&even[1], &even[1])?);
     }
-    Ok(Scaling {
-        even,
+    let scaling = Scaling {
         logs,
         degree,
         squarings,
-    })
+    };
+    Ok((scaling, even))
 }
 
 /// The plain matrix `block` / 2^`halvings`, if its entries stay in range.
 fn halved<S: Element>(mut block: Block<S>, halvings: i128) -> Attempt<Matrix<S>> {
     let shift = block.exponent - halvings;
-    if S::BOUNDED && shift != 0 {
+    if shift != 0 {
         let extent = block.matrix.extent();
-        let fits = extent.least.ldexp(shift) >= crate::dense::FLOOR
-            && extent.largest.ldexp(shift) <= 1e100;
-        if !fits {
-            return Err(Setback::Range);
-        }
+        let fits = extent.least.ldexp(shift) >= FLOOR && extent.largest.ldexp(shift) <= 1e100;
+        fits.then_some(()).ok_or(Setback::Range)?;
     }
     scale(block.matrix.entries_mut(), shift);
     Ok(block.matrix)
@@ -105,9 +93,8 @@ fn approximant<S: Element>(
 ) -> [Matrix<S>; 2] {
     let size = argument.rows();
     let add_terms = |sum: &mut Matrix<S>, first: usize| {
-        let weights: Vec<S> = (0..even.len())
-            .map(|k| S::from_f64(pade(degree, first + 2 * k)))
-            .collect();
+        let weight = |k: usize| S::from_f64(pade(degree, first + 2 * k));
+        let weights = Vec::from_iter((0..even.len()).map(weight));
         vectorized::<S, _>(
             #[inline(always)]
             || {
@@ -135,11 +122,8 @@ fn approximant<S: Element>(
     // The two differ only in the sign of the odd terms.
     let mut denominator = argument.times_on(&half(1), threads);
     let mut numerator = half(0);
-    for (odd, even) in denominator
-        .entries_mut()
-        .iter_mut()
-        .zip(numerator.entries_mut())
-    {
+    let odd_terms = denominator.entries_mut().iter_mut();
+    for (odd, even) in odd_terms.zip(numerator.entries_mut()) {
         (*even, *odd) = (even.add(odd), even.sub(odd));
     }
     [numerator, denominator]
@@ -151,12 +135,8 @@ pub fn by_pade<S: Element>(
     products: &Products,
 ) -> Attempt<Outcome<S>> {
     let size = argument.matrix.rows();
-    let Scaling {
-        even,
-        logs,
-        degree,
-        squarings,
-    } = choose_scaling(&argument, products)?;
+    let (scaling, even) = choose_scaling(&argument, products)?;
+    let (degree, squarings) = (scaling.degree, scaling.squarings);
 
     // The exponential of X / 2^squarings.
     let argument = halved(argument, squarings)?;
@@ -169,7 +149,7 @@ pub fn by_pade<S: Element>(
 
     let mut estimate = estimating.then(|| {
         let norm = log_norm(&power).exp2();
-        pade_error(&logs, squarings, degree, size, numerator.norm(), norm)
+        scaling.error(size, numerator.norm(), norm)
     });
     let mut forecast = Forecast {
         base_error: estimate.map(|error| error.log2() + log_norm(&power)),
@@ -182,8 +162,7 @@ pub fn by_pade<S: Element>(
     let is_forecast = estimating && squarings > 0;
     for level in 0..=squarings {
         if is_forecast {
-            let profile = Profile::of(power.matrix.view(), power.exponent);
-            forecast.rungs.push(((level as f64).exp2(), profile));
+            forecast.record(1 << level, Profile::of(&power));
         }
         if level < squarings {
             power = products.times(&power, &power)?;
@@ -193,39 +172,35 @@ pub fn by_pade<S: Element>(
         forecast.base_columns = vec![1.0; size];
         estimate = Some(forecast.relative_error(1.0));
     }
-    Ok(Outcome::of([power], estimate, Technique::Pade))
+    let mut outcome = Outcome::stable(vec![power], Technique::Pade);
+    outcome.estimate = estimate;
+    Ok(outcome)
 }
 
-/// The approximant's rounding error relative to its norm, from the logarithms of the norms of A, A^2, A^4 and A^6.
-///
-/// The sums err in proportion to their terms, and the inverse of the denominator is about as large as the numerator.
-fn pade_error(
-    logs: &[f64],
-    squarings: i128,
-    degree: usize,
-    size: usize,
-    numerator: f64,
-    result: f64,
-) -> f64 {
-    let root = (size as f64).sqrt();
-    let norms: Vec<f64> = logs
-        .iter()
-        .zip([1.0, 2.0, 4.0, 6.0])
-        .map(|(log, power)| (log - power * squarings as f64).exp2() / root)
-        .collect();
-    let products = norms.iter().skip(1).zip([(0, 0), (1, 1), (1, 2)]);
-    let cancellation = products
-        .map(|(norm, (a, b))| norms[a] * norms[b] / norm.max(1.0))
-        .fold(1.0, f64::max);
-    let rate = norms[1].sqrt();
-    let terms = (0..=degree).map(|j| {
-        pade(degree, j)
-            * rate.powi(j as i32 - (j % 2) as i32)
-            * if j % 2 == 1 { norms[0] } else { 1.0 }
-    });
-    let inverse = (numerator / pade(degree, 0)).max(1.0);
-    8.0 * UNIT * cancellation.powi(2) * terms.sum::<f64>() / pade(degree, 0)
-        * inverse
-        * (1.0 + root / result)
-        * root
+impl Scaling {
+    /// The approximant's rounding error relative to its norm, from the norms of its `numerator` and of the `result`.
+    ///
+    /// The sums err in proportion to their terms, and the inverse of the denominator is about as large as the numerator.
+    fn error(&self, size: usize, numerator: f64, result: f64) -> f64 {
+        let (degree, root) = (self.degree, (size as f64).sqrt());
+        let norm = |k: usize| {
+            let power = [1.0, 2.0, 4.0, 6.0][k];
+            (self.logs[k] - power * self.squarings as f64).exp2() / root
+        };
+
+        // The places of the two factors of X^2, X^4 and X^6.
+        let mut cancellation = 1.0f64;
+        for (k, (a, b)) in (1..self.logs.len()).zip([(0, 0), (1, 1), (1, 2)]) {
+            cancellation = cancellation.max(norm(a) * norm(b) / norm(k).max(1.0));
+        }
+        let (odd, rate) = (norm(0), norm(1).sqrt());
+        let term = |j: usize| match j % 2 {
+            0 => pade(degree, j) * rate.powi(j as i32),
+            _ => pade(degree, j) * rate.powi(j as i32 - 1) * odd,
+        };
+        let terms: f64 = (0..=degree).map(term).sum();
+        let rounding = 8.0 * UNIT * cancellation.powi(2) * terms / pade(degree, 0);
+        let inverse = (numerator / pade(degree, 0)).max(1.0);
+        rounding * inverse * (1.0 + root / result) * root
+    }
 }

@@ -33,15 +33,9 @@ pub fn by_taylor<S: Element>(
     let mut rest = less_identity(&scaled, degree(squarings), bits, products)?;
     let mut is_near_one = vec![true; size];
     for _ in 0..squarings {
-        let entry = |i: usize| rest.matrix[(i, i)].magnitude().ldexp(rest.exponent);
-        let has_left = |i: usize| is_near_one[i] && entry(i) >= Magnitude::from(0.5);
-        let leaving: Vec<bool> = (0..size).map(has_left).collect();
+        let leaving = leaving(&rest, &mut is_near_one);
         if leaving.contains(&true) {
             rest = products.plus(&rest, &ones(&leaving))?;
-            is_near_one
-                .iter_mut()
-                .zip(leaving)
-                .for_each(|(near, left)| *near &= !left);
         }
 
         // (D + F)^2 = D + (D F + F D + F^2).
@@ -58,19 +52,27 @@ pub fn by_taylor<S: Element>(
         rest = products.plus(&rest, &square)?;
     }
     let power = products.plus(&rest, &ones(&is_near_one))?;
-    Ok(Outcome::of([power], None, Technique::Taylor))
+    Ok(Outcome::stable(vec![power], Technique::Taylor))
+}
+
+/// The components that were near one and no longer are. They are taken out of `is_near_one`.
+fn leaving<S: Field>(rest: &Block<S>, is_near_one: &mut [bool]) -> Vec<bool> {
+    let mut leaving = vec![false; is_near_one.len()];
+    for (i, is_near) in is_near_one.iter_mut().enumerate() {
+        if rest.matrix[(i, i)].magnitude().ldexp(rest.exponent) >= Magnitude::from(0.5) {
+            leaving[i] = std::mem::take(is_near);
+        }
+    }
+    leaving
 }
 
 /// An exponent whose power of two is above the 1-norm.
 fn log_norm<S: Field>(block: &Block<S>) -> i128 {
-    let matrix = &block.matrix;
-    let column_sum = |j: usize| {
-        let sizes = (0..matrix.rows()).map(|i| matrix[(i, j)].magnitude());
-        sizes.fold(Magnitude::zero(), |sum, size| sum.add(&size))
-    };
-    let norm = (0..matrix.cols())
-        .map(column_sum)
-        .fold(Magnitude::zero(), Magnitude::larger);
+    let mut norm = Magnitude::zero();
+    for j in 0..block.matrix.cols() {
+        let sizes = (0..block.matrix.rows()).map(|i| block.matrix[(i, j)].magnitude());
+        norm = norm.larger(sizes.fold(Magnitude::zero(), |sum, size| sum.add(&size)));
+    }
     if norm.is_zero() {
         SCALED_NORM
     } else {
@@ -102,18 +104,15 @@ fn less_identity<S: Element>(
     while powers.len() < group {
         powers.push(products.times(scaled, &powers[powers.len() - 1])?);
     }
-    let mut weight = S::one().with_bits(bits);
-    let weights: Vec<S> = (1..=degree)
-        .map(|k| {
-            weight = weight.div(&S::from_f64(k as f64));
-            weight.clone()
-        })
-        .collect();
+    let mut weights = vec![S::one().with_bits(bits)];
+    for k in 1..=degree {
+        weights.push(weights[k - 1].div(&S::from_f64(k as f64)));
+    }
 
     // Horner's rule in the highest of those powers. The small terms of each group come first.
     let size = scaled.matrix.rows();
     let mut sum = Block::new(Matrix::zeros(size, size), 0)?;
-    for weights in weights.chunks(group).rev() {
+    for weights in weights[1..].chunks(group).rev() {
         if !sum.matrix.is_zero() {
             sum = products.times(&powers[group - 1], &sum)?;
         }
@@ -127,9 +126,12 @@ fn less_identity<S: Element>(
 
 /// The diagonal matrix with ones in the chosen places.
 fn ones<S: Field>(chosen: &[bool]) -> Block<S> {
-    let entry = |i: usize, j: usize| S::from_f64(f64::from(i == j && chosen[i]));
+    let mut matrix = Matrix::zeros(chosen.len(), chosen.len());
+    for (i, &is_one) in chosen.iter().enumerate() {
+        matrix[(i, i)] = S::from_f64(is_one.into());
+    }
     Block {
-        matrix: Matrix::from_fn(chosen.len(), chosen.len(), entry),
+        matrix,
         exponent: 0,
     }
 }

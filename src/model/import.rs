@@ -1,10 +1,10 @@
 //! The equation that the floats stand for, in another arithmetic.
 
-use super::meaning::{Meaning, is_finer, parts, widen};
+use super::meaning::{Meaning, parts};
 use super::{Fractions, Initial, Recurrence, Written};
 use crate::dense::Matrix;
-use crate::kernel::{extent, vectorized};
-use crate::number::{Field, Noise, Random, convert, same_type};
+use crate::kernel::{View, extent, vectorized};
+use crate::number::{ComplexRational, Field, Noise, Random, convert, same_type};
 use crate::options::Options;
 use std::borrow::Cow;
 use std::ops::Range;
@@ -19,21 +19,16 @@ pub struct Rounding {
     pub twin: u64,
 }
 
-impl Rounding {
-    /// `stream` tells apart the arrays of one problem, so that they move independently.
-    fn nudge<S: Field>(self, values: &mut [S], stream: u64) {
-        if self.twin > 0 {
-            vectorized::<S, _>(
-                #[inline(always)]
-                || {
-                    let mut random = Random::new(self.twin * 16 + stream);
-                    for value in values {
-                        *value = value.clone().nudged(&mut random);
-                    }
-                },
-            );
-        }
-    }
+/// Moves each value in its last place, independently of the others.
+fn nudge<S: Field>(values: &mut [S], mut random: Random) {
+    vectorized::<S, _>(
+        #[inline(always)]
+        || {
+            for value in values {
+                *value = value.clone().nudged(&mut random);
+            }
+        },
+    );
 }
 
 /// Moves equal values alike, as their rounding to f64 does at every phase.
@@ -53,14 +48,38 @@ fn converted<T: Field, S: Field>(values: &[T], bits: u32) -> Vec<S> {
     values.iter().map(|value| convert(value, bits)).collect()
 }
 
+/// Whether the arithmetic holds more of a datum than its float does.
+fn is_finer<S: Field>() -> bool {
+    S::EXACT || S::one().precision() > f64::MANTISSA_DIGITS
+}
+
+impl<V> Fractions<V> {
+    /// Some of their `values`, rounded to the arithmetic `S`. Balls are made to hold those that are irrational.
+    fn import<S: Field>(&self, values: &[ComplexRational], bits: u32) -> Vec<S> {
+        let mut imported: Vec<S> = converted(values, bits);
+        if S::ENCLOSES && !self.are_exact {
+            for ball in &mut imported {
+                *ball = ball
+                    .clone()
+                    .widened(ball.magnitude().ldexp(-i128::from(bits)));
+            }
+        }
+        imported
+    }
+}
+
 impl<T: Field> Recurrence<T> {
     /// The data as they are meant, rounded to the arithmetic `S`. In f64 they keep that meaning.
     pub(crate) fn imported<S: Field>(&self, rounding: Rounding) -> Recurrence<S> {
         if let (Some(same), 0) = (same_type::<Self, Recurrence<S>>(self), rounding.twin) {
             return same.clone();
         }
-        let mut imported = self.meant::<S>(rounding.bits).nudged(rounding);
-        if rounding.twin == 0 && S::as_parts(&[]).is_some() {
+        let mut imported = self.meant::<S>(rounding.bits);
+        if rounding.twin > 0 {
+            for (stream, values) in (1..).zip(imported.arrays_mut()) {
+                nudge(values, Random::new(rounding.twin * 16 + stream));
+            }
+        } else if S::as_parts(&[]).is_some() {
             imported.meaning = match T::EXACT {
                 true => Meaning::Written(Written::new(self.meant(0))),
                 false => self.meaning.clone(),
@@ -98,20 +117,15 @@ impl<T: Field> Recurrence<T> {
             }
             Meaning::Written(written) if is_finer::<S>() => {
                 let fractions = written.get(bits);
-                fractions.values.mapped(&|values| {
-                    let mut values = converted(values, bits);
-                    if !fractions.are_exact {
-                        widen(&mut values, bits);
-                    }
-                    values
-                })
+                let import = |values: &[_]| fractions.import(values, bits);
+                fractions.values.mapped(&import)
             }
             _ => self.mapped(&|values| converted(values, bits)),
         }
     }
 
     /// The equation with each of its arrays changed.
-    fn mapped<S: Field>(&self, change: &dyn Fn(&[T]) -> Vec<S>) -> Recurrence<S> {
+    pub(crate) fn mapped<S: Field>(&self, change: &dyn Fn(&[T]) -> Vec<S>) -> Recurrence<S> {
         let rows = change(&self.rows);
         Recurrence {
             leading: Arc::new(change(&self.leading)),
@@ -123,14 +137,12 @@ impl<T: Field> Recurrence<T> {
         }
     }
 
-    fn nudged(mut self, rounding: Rounding) -> Self {
-        if rounding.twin > 0 {
-            rounding.nudge(Arc::make_mut(&mut self.rows).as_mut_slice(), 1);
-            rounding.nudge(Arc::make_mut(&mut self.leading).as_mut_slice(), 2);
-            rounding.nudge(&mut self.forcing, 3);
-            rounding.nudge(&mut self.inputs, 4);
-        }
-        self
+    fn arrays_mut(&mut self) -> [&mut [T]; 4] {
+        let (rows, leading) = (
+            Arc::make_mut(&mut self.rows),
+            Arc::make_mut(&mut self.leading),
+        );
+        [rows, leading, &mut self.forcing, &mut self.inputs]
     }
 
     /// The unforced equation whose period is these `phases`.
@@ -141,8 +153,8 @@ impl<T: Field> Recurrence<T> {
     ) -> Recurrence<S> {
         let bits = rounding.bits;
         let mut meant = if is_finer::<S>() && self.is_rounded() {
-            let own = phases.clone();
-            let change = move |exact: &Recurrence<_>| exact.over(own.clone(), &<[_]>::to_vec);
+            let range = phases.clone();
+            let change = move |exact: &Recurrence<_>| exact.over(range.clone(), &<[_]>::to_vec);
             let part = Self {
                 meaning: self.meaning.rearranged(change),
                 ..self.over(phases, &<[T]>::to_vec)
@@ -152,8 +164,8 @@ impl<T: Field> Recurrence<T> {
             self.over(phases, &|values| converted(values, bits))
         };
         if rounding.twin > 0 {
-            for values in [&mut meant.rows, &mut meant.leading] {
-                nudge_steadily(Arc::make_mut(values).as_mut_slice(), rounding.twin);
+            for values in meant.arrays_mut() {
+                nudge_steadily(values, rounding.twin);
             }
         }
         meant
@@ -166,8 +178,8 @@ impl<T: Field> Recurrence<T> {
         change: &dyn Fn(&[T]) -> Vec<S>,
     ) -> Recurrence<S> {
         let part = |values: &[T], area: usize| {
-            if let Some(own) = values.get(phases.start * area..phases.end * area) {
-                return change(own);
+            if let Some(within) = values.get(phases.start * area..phases.end * area) {
+                return change(within);
             }
             let skipped = phases.start * area % values.len().max(1);
             let repeated = values.iter().cycle().skip(skipped);
@@ -197,9 +209,8 @@ impl<T: Field> Recurrence<T> {
     pub(crate) fn is_rounded(&self) -> bool {
         match &self.meaning {
             Meaning::Floats(floats) => *floats.are_rounded.get_or_init(|| {
-                let own = self.in_given_units();
-                let arrays = [&own.rows[..], &own.leading, &own.forcing, &own.inputs];
-                arrays.into_iter().any(|own| floats.rounds_any(parts(own)))
+                let rounds = |values: &&[T]| floats.rounds_any(parts(values));
+                self.in_given_units().arrays().iter().any(rounds)
             }),
             meaning => matches!(meaning, Meaning::Written(_)),
         }
@@ -209,8 +220,8 @@ impl<T: Field> Recurrence<T> {
     pub(crate) fn is_typed(&self) -> bool {
         match &self.meaning {
             Meaning::Floats(floats) => {
-                let own = self.in_given_units();
-                floats.are_typed(parts(&own.leading)) && floats.are_typed(parts(&own.rows))
+                let given = self.in_given_units();
+                floats.are_typed(parts(&given.leading)) && floats.are_typed(parts(&given.rows))
             }
             Meaning::Written(written) => written.get(0).are_typed,
             _ => T::EXACT,
@@ -225,28 +236,22 @@ impl<T: Field> Recurrence<T> {
         }
     }
 
-    /// The equation with `noise` in all its data.
-    pub(crate) fn perturbed(self, noise: Option<Noise>) -> Self {
-        self.perturbed_for(true, noise)
-    }
-
-    /// The same. Unless each step `sums_rows`, a row is moved as a whole by one unit only.
-    pub(crate) fn perturbed_for(mut self, sums_rows: bool, noise: Option<Noise>) -> Self {
+    /// The equation with `noise` in all its data. Unless each step `sums_rows`, a row is moved as a whole by one unit only.
+    pub(crate) fn perturbed(mut self, noise: Option<Noise>, sums_rows: bool) -> Self {
         let Some(noise) = noise else {
             return self;
         };
 
         let (d, length) = (self.dimension, self.row_length());
-        let rows = Arc::make_mut(&mut self.rows);
+        let [rows, leading, forcing, inputs] = self.arrays_mut();
         match sums_rows {
             true => noise.perturb_terms(rows, length, &mut noise.random(1)),
             false => noise.perturb_rows(rows, length, 1.0, &mut noise.random(1)),
         }
-        self.extent = extent(if T::BOUNDED { rows } else { &[] });
-        let leading = Arc::make_mut(&mut self.leading);
         noise.perturb_terms(leading, d, &mut noise.random(2));
-        noise.perturb_terms(&mut self.forcing, 1, &mut noise.random(3));
-        noise.perturb_terms(&mut self.inputs, 1, &mut noise.random(4));
+        noise.perturb_terms(forcing, 1, &mut noise.random(3));
+        noise.perturb_terms(inputs, 1, &mut noise.random(4));
+        self.extent = extent(if T::BOUNDED { &self.rows } else { &[] });
         self.meaning = Meaning::Themselves;
         self
     }
@@ -255,22 +260,16 @@ impl<T: Field> Recurrence<T> {
 impl<T: Field> Initial<T> {
     /// The state as it is meant, rounded to the arithmetic `S`.
     pub(crate) fn imported<S: Field>(&self, bits: u32) -> Matrix<S> {
-        match &self.meaning {
-            Meaning::Floats(floats) if is_finer::<S>() => {
-                let (rows, cols) = (self.state.rows(), self.state.cols());
-                let entries: Vec<S> = floats.import(self.state.entries(), bits);
-                Matrix::from_fn(rows, cols, |i, j| entries[i * cols + j].clone())
-            }
+        let entries = match &self.meaning {
+            Meaning::Floats(floats) if is_finer::<S>() => floats.import(self.state.entries(), bits),
             Meaning::Written(written) if is_finer::<S>() => {
                 let fractions = written.get(bits);
-                let mut state = fractions.values.convert(bits);
-                if !fractions.are_exact {
-                    widen(state.entries_mut(), bits);
-                }
-                state
+                fractions.import(fractions.values.entries(), bits)
             }
-            _ => self.state.convert(bits),
-        }
+            _ => converted(self.state.entries(), bits),
+        };
+        let (rows, cols) = (self.state.rows(), self.state.cols());
+        Matrix::from_view(View::new(&entries, rows, cols, cols))
     }
 
     /// Whether some float may differ from what it stands for.

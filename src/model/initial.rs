@@ -5,7 +5,7 @@ use super::meaning::Meaning;
 use crate::dense::Matrix;
 use crate::error::{Result, ensure};
 use crate::number::{ComplexRational, Field};
-use faer::Mat;
+use faer::{Mat, MatRef};
 
 /// The r initial values, oldest first. Each is a d x c matrix, for c solutions at once, or unknown.
 #[derive(Clone, Debug)]
@@ -25,13 +25,9 @@ impl<T: Field> Initial<T> {
     ///
     /// `Input` if the values differ in shape or are not finite. The same holds for [`Initial::matrices`].
     pub fn vectors(values: &[impl AsRef<[T]>]) -> Result<Self> {
-        let column = |value: &[T]| Some(Mat::from_fn(value.len(), 1, |i, _| value[i].clone()));
-        Self::matrices(
-            &values
-                .iter()
-                .map(|value| column(value.as_ref()))
-                .collect::<Vec<_>>(),
-        )
+        let column = |value| MatRef::from_column_major_slice(value, <[T]>::len(value), 1);
+        let columns = values.iter().map(|value| Some(column(value.as_ref())));
+        Self::from_views(&Vec::from_iter(columns))
     }
 
     /// From r matrices, with `None` for a value that is unknown.
@@ -45,12 +41,9 @@ impl<T: Field> Initial<T> {
     }
 
     pub(super) fn unknown(count: usize, d: usize, cols: usize) -> Self {
-        Self {
-            state: Matrix::zeros(count * d, cols),
-            known: vec![false; count * d],
-            count,
-            meaning: Meaning::Themselves,
-        }
+        let mut initial = Self::from_state(Matrix::zeros(count * d, cols), count);
+        initial.known.fill(false);
+        initial
     }
 
     pub(crate) fn from_state(state: Matrix<T>, count: usize) -> Self {
@@ -62,13 +55,16 @@ impl<T: Field> Initial<T> {
         }
     }
 
-    /// Complete values, from some rows of the state that make `count` values.
-    pub(crate) fn selected(&self, rows: &[usize], count: usize) -> Self {
-        let chosen = rows.to_vec();
-        Self {
-            meaning: self.meaning.rearranged(move |own| own.select_rows(&chosen)),
-            ..Self::from_state(self.state.select_rows(rows), count)
-        }
+    /// Of complete values, those for [`Recurrence::decimated`].
+    pub(crate) fn decimated(&self, stride: usize, class: usize) -> Self {
+        let d = self.state.rows() / self.count;
+        let blocks = (stride - 1 - class..self.count).step_by(stride);
+        let rows = Vec::from_iter(blocks.flat_map(|block| block * d..(block + 1) * d));
+        let mut initial = Self::from_state(self.state.select_rows(&rows), self.count / stride);
+        initial.meaning = self
+            .meaning
+            .rearranged(move |state| state.select_rows(&rows));
+        initial
     }
 
     /// Whether no value is unknown.
@@ -78,9 +74,7 @@ impl<T: Field> Initial<T> {
 
     /// Checks the shape against the equation, from which values that are all unknown take theirs.
     pub(crate) fn fitted(&self, system: &Recurrence<T>) -> Result<Self> {
-        let d = system.dimension;
-        let r = system.order;
-        let count = self.count;
+        let (d, r, count) = (system.dimension, system.order, self.count);
         ensure!(
             count == r,
             Input,
@@ -97,11 +91,11 @@ impl<T: Field> Initial<T> {
         );
 
         let mut fitted = self.clone();
-        if let (Meaning::Floats(own), Meaning::Floats(others)) =
+        if let (Meaning::Floats(floats), Meaning::Floats(others)) =
             (&mut fitted.meaning, &system.meaning)
             && others.are_many()
         {
-            *own = others.in_units(Vec::new());
+            *floats = others.in_units(Vec::new());
         }
         Ok(fitted)
     }

@@ -5,7 +5,7 @@
 
 use super::Written;
 use crate::error::Error;
-use crate::number::{ComplexRational, Decimal, Field, Magnitude, Rational, convert};
+use crate::number::{ComplexRational, Decimal, Field, Rational, convert};
 use faer::c64;
 use std::borrow::Borrow;
 use std::sync::OnceLock;
@@ -48,9 +48,7 @@ impl Floats {
     /// With these floats counted too.
     #[must_use]
     pub fn beside(&self, floats: impl IntoIterator<Item: Borrow<f64>>) -> Self {
-        let longer = floats
-            .into_iter()
-            .filter(|value| !is_short(*value.borrow()));
+        let longer = floats.into_iter().filter(|x| !is_short(*x.borrow()));
         let room = (MANY + 1).saturating_sub(self.longer);
         Self {
             longer: self.longer + longer.take(room).count(),
@@ -65,15 +63,14 @@ impl Floats {
 
     /// For a part or a rearrangement of the same floats, in these `units`.
     pub(super) fn in_units(&self, units: Vec<i128>) -> Self {
-        let none_rounded = self.are_rounded.get() == Some(&false);
+        let are_rounded = match self.are_rounded.get() {
+            Some(false) => false.into(),
+            _ => OnceLock::new(),
+        };
         Self {
             longer: self.longer,
             units,
-            are_rounded: if none_rounded {
-                false.into()
-            } else {
-                OnceLock::new()
-            },
+            are_rounded,
         }
     }
 
@@ -104,7 +101,6 @@ impl Floats {
     }
 
     /// The same, rounded to the arithmetic `S`.
-    #[inline]
     pub fn real<S: Field>(&self, value: f64, bits: u32) -> S {
         match Decimal::rounded_to(value, self.digits()) {
             Some(decimal) => decimal.to(bits),
@@ -137,19 +133,6 @@ pub fn is_short(value: f64) -> bool {
 pub(super) fn rounds_to<T: Field>(exact: &[ComplexRational], floats: &[T]) -> bool {
     let is_nearest = |(exact, float): (_, &T)| c64::from_exact(exact, 0) == convert(float, 0);
     exact.len() == floats.len() && exact.iter().zip(floats).all(is_nearest)
-}
-
-/// Whether the arithmetic holds more of a datum than its float does.
-pub(super) fn is_finer<S: Field>() -> bool {
-    S::EXACT || S::one().precision() > f64::MANTISSA_DIGITS
-}
-
-/// Makes balls hold the irrational values that their midpoints match to so many `bits`.
-pub(super) fn widen<S: Field>(values: &mut [S], bits: u32) {
-    for value in values.iter_mut().filter(|_| S::ENCLOSES) {
-        let radius: Magnitude = value.magnitude().ldexp(-i128::from(bits));
-        *value = value.clone().widened(radius);
-    }
 }
 
 impl<V: Send + Sync + 'static> Meaning<V> {

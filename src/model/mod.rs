@@ -25,7 +25,7 @@ use faer::MatRef;
 /// Checks the shape and the entries of a caller's matrix, which `name` describes.
 pub fn checked<T: Field>(
     matrix: MatRef<'_, T>,
-    shape: (usize, usize),
+    expected: (usize, usize),
     name: &dyn Fn() -> String,
 ) -> Result<Matrix<T>> {
     let (rows, cols) = (matrix.nrows(), matrix.ncols());
@@ -35,16 +35,14 @@ pub fn checked<T: Field>(
         "{} is empty; give it at least one row and one column",
         name()
     );
+    let found = (rows, cols);
     ensure!(
-        (rows, cols) == shape,
-        Input(ErrorDetail::Shape {
-            found: (rows, cols),
-            expected: shape
-        }),
+        found == expected,
+        Input(ErrorDetail::Shape { found, expected }),
         "{} is {rows} x {cols}; make it {} x {}",
         name(),
-        shape.0,
-        shape.1
+        expected.0,
+        expected.1
     );
 
     let copy = Matrix::from_faer(matrix);
@@ -62,7 +60,6 @@ pub fn checked<T: Field>(
 }
 
 pub fn checked_square<T: Field>(matrix: MatRef<'_, T>, name: &str) -> Result<Matrix<T>> {
-    checked(matrix, (matrix.nrows(), matrix.nrows()), &|| {
-        name.to_owned()
-    })
+    let size = matrix.nrows();
+    checked(matrix, (size, size), &|| name.to_owned())
 }

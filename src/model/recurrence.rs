@@ -1,7 +1,7 @@
 //! The equation, and the ways to state it.
 
 use super::meaning::{Floats, Meaning, parts, rounds_to};
-use super::{Written, checked};
+use super::{Written, checked, checked_square};
 use crate::dense::Matrix;
 use crate::error::{Result, ensure, error};
 use crate::kernel::{Extent, View, extent};
@@ -57,9 +57,8 @@ impl<T: Field> Recurrence<T> {
     /// `Input` if there is no block, the blocks are not square and of one size, the phases differ in their number of
     /// terms, or an entry is not finite. The same holds for the other constructors.
     pub fn periodic(phases: &[impl AsRef<[Mat<T>]>]) -> Result<Self> {
-        let lags: Vec<usize> =
-            (1..=phases.first().map_or(0, |terms| terms.as_ref().len())).collect();
-        Self::sparse(&lags, phases)
+        let order = phases.first().map_or(0, |terms| terms.as_ref().len());
+        Self::sparse(&Vec::from_iter(1..=order), phases)
     }
 
     /// The equation in which `phases[n][j]` multiplies the value `lags[j]` steps back. Absent lags cost nothing.
@@ -97,17 +96,15 @@ impl<T: Field> Recurrence<T> {
         );
         let (d, order) = (coefficients[0].nrows(), coefficients.len() - 1);
         let block = |j: usize| {
-            checked(coefficients[j].as_ref(), (d, d), &|| {
-                format!("polynomial[{j}]")
-            })
+            let name = || format!("polynomial[{j}]");
+            checked(coefficients[j].as_ref(), (d, d), &name)
         };
         let mut blocks = Vec::new();
         for j in (0..order).rev() {
             blocks.extend(block(j)?.entries().iter().map(T::neg));
         }
-        let lags: Vec<usize> = (1..=order).collect();
-        Ok(Self::from_blocks(d, &lags, blocks)?
-            .with_leading_blocks(block(order)?.entries().to_vec()))
+        let system = Self::from_blocks(d, &Vec::from_iter(1..=order), blocks)?;
+        Ok(system.with_leading_blocks(block(order)?.entries().to_vec()))
     }
 
     /// x(k+1) = `a` x(k) + `b` x(k-`m`), starting at index -`m`.
@@ -121,16 +118,10 @@ impl<T: Field> Recurrence<T> {
             Input,
             "delay.m is 0; give a delay of at least 1, or use matrix with a + b"
         );
-        let shape = (a.nrows(), a.nrows());
-        let blocks = [
-            checked(a.as_ref(), shape, &|| "delay.a".into())?,
-            checked(b.as_ref(), shape, &|| "delay.b".into())?,
-        ];
-        let system = Self::from_blocks(
-            shape.0,
-            &[1, m.saturating_add(1)],
-            [blocks[0].entries(), blocks[1].entries()].concat(),
-        )?;
+        let a = checked_square(a.as_ref(), "delay.a")?;
+        let b = checked(b.as_ref(), (a.rows(), a.rows()), &|| "delay.b".into())?;
+        let blocks = [a.entries(), b.entries()].concat();
+        let system = Self::from_blocks(a.rows(), &[1, m.saturating_add(1)], blocks)?;
         Ok(system.with_start(-(m as i64)))
     }
 
@@ -142,38 +133,15 @@ impl<T: Field> Recurrence<T> {
             "there are no coefficients; give at least one phase with one block"
         );
 
-        let mut terms: Vec<usize> = (0..lags.len()).collect();
-        terms.order_by_key(|&term| lags[term]);
-        ensure!(
-            lags[terms[0]] > 0,
-            Input,
-            "lags holds 0; lags start at 1, and the coefficient of the new value is leading"
-        );
-        for pair in terms.windows(2) {
-            ensure!(
-                lags[pair[0]] != lags[pair[1]],
-                Input,
-                "lags holds {} twice; add the two blocks",
-                lags[pair[0]]
-            );
-        }
-        let order = lags[terms[terms.len() - 1]];
-        let area = d * d;
-        let given = lags.len();
-        ensure!(
-            order as u128 * d as u128 <= MAX_STATE,
-            Limit,
-            "the lag {order} makes a state of over 2^48 numbers; shorten it"
-        );
+        let mut terms = sorted_terms(d, lags)?;
+        let (area, given) = (d * d, lags.len());
+        let last = terms[given - 1];
 
         // Terms that are zero at every phase are dropped, but one always stays.
-        let is_used = |term: usize| {
-            blocks[term * area..]
-                .chunks(given * area)
-                .any(|b| !b[..area].iter().all(T::is_zero))
-        };
-        let last = terms[given - 1];
-        terms.retain(|&term| is_used(term));
+        terms.retain(|&term| {
+            let mut phases = blocks[term * area..].chunks(given * area);
+            phases.any(|phase| !phase[..area].iter().all(T::is_zero))
+        });
         if terms.is_empty() {
             terms.push(last);
         }
@@ -181,23 +149,19 @@ impl<T: Field> Recurrence<T> {
         // In place, a phase at a time: a phase never moves past its own start.
         let (period, length) = (blocks.len() / (given * area), terms.len() * area);
         if !((d == 1 || given == 1) && terms.iter().copied().eq(0..given)) {
+            let places = row_places(d, &terms);
             let mut phase_blocks = blocks[..given * area].to_vec();
-            let mut places = Vec::with_capacity(length);
-            for i in 0..d {
-                terms
-                    .iter()
-                    .for_each(|term| places.extend(term * area + i * d..term * area + (i + 1) * d));
-            }
             for phase in 0..period {
                 phase_blocks.clone_from_slice(&blocks[phase * given * area..][..given * area]);
-                let entries = blocks[phase * length..].iter_mut().zip(&places);
-                entries.for_each(|(entry, &place)| entry.clone_from(&phase_blocks[place]));
+                for (entry, &place) in blocks[phase * length..].iter_mut().zip(&places) {
+                    entry.clone_from(&phase_blocks[place]);
+                }
             }
             blocks.truncate(period * length);
         }
 
         let kept = terms.iter().map(|&term| lags[term]).collect();
-        let mut system = Self::from_rows(d, order, kept, blocks);
+        let mut system = Self::from_rows(d, lags[last], kept, blocks);
         system.meaning = Meaning::of_given(&system.rows);
         if system.lags != lags {
             system.stated = lags.to_vec();
@@ -212,20 +176,16 @@ impl<T: Field> Recurrence<T> {
         lags: Vec<usize>,
         rows: Vec<T>,
     ) -> Self {
-        let extent = extent(if T::BOUNDED { &rows } else { &rows[..0] });
-        let leading = Arc::default();
-        let forcing = Vec::new();
-        let inputs = Vec::new();
         Self {
             dimension,
             order,
             lags,
             stated: Vec::new(),
+            extent: extent(if T::BOUNDED { &rows } else { &[] }),
             rows: Arc::new(rows),
-            extent,
-            leading,
-            forcing,
-            inputs,
+            leading: Arc::default(),
+            forcing: Vec::new(),
+            inputs: Vec::new(),
             start: 0,
             meaning: Meaning::Themselves,
         }
@@ -254,16 +214,13 @@ impl<T: Field> Recurrence<T> {
 
     pub(crate) fn with_leading_blocks(mut self, blocks: Vec<T>) -> Self {
         let d = self.dimension;
-        let is_identity = |(at, value): (usize, &T)| {
-            if at % (d + 1) == 0 {
-                value.sub(&T::one()).is_zero()
-            } else {
-                value.is_zero()
-            }
+        let is_of_identity = |at: usize| match at % (d + 1) {
+            0 => blocks[at].sub(&T::one()).is_zero(),
+            _ => blocks[at].is_zero(),
         };
         // A longer list of identities still sets the period.
-        let absent = blocks.len() == d * d && blocks.iter().enumerate().all(is_identity);
-        self.admit(&blocks, |own, blocks| own.with_leading_blocks(blocks));
+        let absent = blocks.len() == d * d && (0..d * d).all(is_of_identity);
+        self.admit(&blocks, Exact::with_leading_blocks);
         self.leading = Arc::new(if absent { Vec::new() } else { blocks });
         self
     }
@@ -275,7 +232,7 @@ impl<T: Field> Recurrence<T> {
     /// `Input` if a vector does not have d finite entries.
     pub fn with_forcing(mut self, forcing: &[impl AsRef<[T]>]) -> Result<Self> {
         let forcing = self.joined(forcing, "forcing")?;
-        self.admit(&forcing, |own, forcing| Recurrence { forcing, ..own });
+        self.admit(&forcing, |exact, forcing| Exact { forcing, ..exact });
         Ok(Self { forcing, ..self })
     }
 
@@ -286,7 +243,7 @@ impl<T: Field> Recurrence<T> {
     /// `Input` if a vector does not have d finite entries.
     pub fn with_inputs(mut self, inputs: &[impl AsRef<[T]>]) -> Result<Self> {
         let inputs = self.joined(inputs, "inputs")?;
-        self.admit(&inputs, |own, inputs| Recurrence { inputs, ..own });
+        self.admit(&inputs, |exact, inputs| Exact { inputs, ..exact });
         Ok(Self { inputs, ..self })
     }
 
@@ -297,7 +254,7 @@ impl<T: Field> Recurrence<T> {
             Meaning::Written(written) => {
                 let floats = Floats::default().beside(parts(values));
                 let exact = floats.import(values, 0);
-                *written = written.map(move |own| put(own.clone(), exact.clone()));
+                *written = written.map(move |system| put(system.clone(), exact.clone()));
             }
             _ => {}
         }
@@ -305,15 +262,10 @@ impl<T: Field> Recurrence<T> {
 
     /// Sets the index of the first initial value, which is phase 0.
     #[must_use]
-    pub fn with_start(self, start: i64) -> Self {
-        let meaning = self
-            .meaning
-            .rearranged(move |own| own.clone().with_start(start));
-        Self {
-            start,
-            meaning,
-            ..self
-        }
+    pub fn with_start(mut self, start: i64) -> Self {
+        let change = move |exact: &Exact| exact.clone().with_start(start);
+        (self.start, self.meaning) = (start, self.meaning.rearranged(change));
+        self
     }
 
     /// Says which fractions the floats were rounded from, where they are no short decimals: 1/3, say.
@@ -325,15 +277,12 @@ impl<T: Field> Recurrence<T> {
         let exact = &written.get(0).values;
         let is_rounding = (self.dimension, self.order) == (exact.dimension, exact.order)
             && self.lags == exact.lags
-            && rounds_to(&exact.rows, &self.rows)
-            && rounds_to(&exact.leading, &self.leading)
-            && rounds_to(&exact.forcing, &self.forcing)
-            && rounds_to(&exact.inputs, &self.inputs);
+            && (0..4).all(|k| rounds_to(exact.arrays()[k], self.arrays()[k]));
 
         let start = self.start;
         let meaning = match is_rounding {
             _ if T::EXACT => Meaning::Themselves,
-            true => Meaning::Written(written.map(move |own| own.clone().with_start(start))),
+            true => Meaning::Written(written.map(move |exact| exact.clone().with_start(start))),
             false => Meaning::Mismatched(error!(
                 Input,
                 "the equation as written does not round to the one in floats; give the same equation"
@@ -345,10 +294,8 @@ impl<T: Field> Recurrence<T> {
     /// What every analysis checks first.
     pub(crate) fn validate(&self, options: &Options) -> Result<()> {
         options.validate()?;
-        options.reserve::<T>(
-            2.0 * (self.rows.len() + self.leading.len()) as f64,
-            "the equation",
-        )?;
+        let numbers = 2.0 * (self.rows.len() + self.leading.len()) as f64;
+        options.reserve::<T>(numbers, "the equation")?;
         self.meaning.validate()
     }
 
@@ -369,11 +316,10 @@ impl<T: Field> Recurrence<T> {
             );
             all.extend_from_slice(vector);
         }
-        Ok(if all.iter().all(T::is_zero) {
-            Vec::new()
-        } else {
-            all
-        })
+        if all.iter().all(T::is_zero) {
+            all.clear();
+        }
+        Ok(all)
     }
 
     /// The size d of a block.
@@ -411,6 +357,16 @@ impl<T: Field> Recurrence<T> {
 
     pub(crate) fn leading_count(&self) -> usize {
         self.leading.len() / (self.dimension * self.dimension)
+    }
+
+    /// The steps that have an input.
+    pub(crate) fn input_steps(&self) -> usize {
+        self.inputs.len() / self.dimension
+    }
+
+    /// All the numbers: the rows, the leading blocks, the forcing and the inputs.
+    pub(crate) fn arrays(&self) -> [&[T]; 4] {
+        [&self.rows, &self.leading, &self.forcing, &self.inputs]
     }
 
     /// The common period of the coefficients and the forcing.
@@ -480,4 +436,36 @@ impl<T: Field> Recurrence<T> {
             count => Matrix::from_view(View::new(&self.leading[step % count * d * d..], d, d, d)),
         }
     }
+}
+
+/// The places of a caller's `lags`, in increasing order of those.
+fn sorted_terms(d: usize, lags: &[usize]) -> Result<Vec<usize>> {
+    let mut terms: Vec<usize> = (0..lags.len()).collect();
+    terms.order_by_key(|&term| lags[term]);
+    ensure!(
+        lags[terms[0]] > 0,
+        Input,
+        "lags holds 0; lags start at 1, and the coefficient of the new value is leading"
+    );
+    for pair in terms.windows(2) {
+        ensure!(
+            lags[pair[0]] != lags[pair[1]],
+            Input,
+            "lags holds {} twice; add the two blocks",
+            lags[pair[0]]
+        );
+    }
+    let order = lags[terms[terms.len() - 1]];
+    ensure!(
+        order as u128 * d as u128 <= MAX_STATE,
+        Limit,
+        "the lag {order} makes a state of over 2^48 numbers; shorten it"
+    );
+    Ok(terms)
+}
+
+/// For each entry of the block row of these `terms`, its place among d x d blocks that lie end to end.
+fn row_places(d: usize, terms: &[usize]) -> Vec<usize> {
+    let row = |i: usize| terms.iter().map(move |term| (term * d + i) * d);
+    Vec::from_iter((0..d).flat_map(row).flat_map(|first| first..first + d))
 }

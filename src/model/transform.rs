@@ -12,14 +12,14 @@ impl<T: Field> Recurrence<T> {
     /// For a single lag this is the splitting into cycles of d x d factors of the 2021 paper's section 5.
     pub(crate) fn decimated(&self, class: usize) -> Self {
         let (d, stride) = (self.dimension, self.stride());
-        let periodic = |values: &[T], length: usize| -> Vec<T> {
+        let periodic = |values: &[T], length: usize| {
             let period = values.len() / length;
-            let phases = (0..period / gcd(period, stride))
-                .map(|k| (class % period + k * (stride % period)) % period);
-            phases
-                .flat_map(|phase| &values[phase * length..][..length])
-                .cloned()
-                .collect()
+            let mut chosen = Vec::new();
+            for k in 0..period / gcd(period, stride) {
+                let phase = (class % period + k * (stride % period)) % period;
+                chosen.extend_from_slice(&values[phase * length..][..length]);
+            }
+            chosen
         };
 
         let lags = self.lags.iter().map(|lag| lag / stride).collect();
@@ -29,7 +29,7 @@ impl<T: Field> Recurrence<T> {
             leading: Arc::new(periodic(&self.leading, d * d)),
             forcing: periodic(&self.forcing, d),
             inputs: inputs.flatten().cloned().collect(),
-            meaning: self.meaning.rearranged(move |own| own.decimated(class)),
+            meaning: self.meaning.rearranged(move |exact| exact.decimated(class)),
             ..Self::from_rows(d, self.order / stride, lags, rows)
         }
     }
@@ -79,7 +79,7 @@ impl<T: Field> Recurrence<T> {
             }
             meaning => {
                 let components = components.to_vec();
-                meaning.rearranged(move |own| own.restricted(&components))
+                meaning.rearranged(move |exact| exact.restricted(&components))
             }
         };
 
@@ -110,7 +110,7 @@ impl<T: Field> Recurrence<T> {
         let rows = rows.flat_map(|(block, _)| block.iter().cloned()).collect();
         Self {
             leading: self.leading.clone(),
-            meaning: self.meaning.rearranged(|own| own.clone().trimmed()),
+            meaning: self.meaning.rearranged(|exact| exact.clone().trimmed()),
             ..Self::from_rows(d, lags[lags.len() - 1], lags, rows)
         }
     }
@@ -129,7 +129,7 @@ impl<T: Field> Recurrence<T> {
             }
             meaning => {
                 let units = units.to_vec();
-                meaning.rearranged(move |own| own.in_units(&units))
+                meaning.rearranged(move |exact| exact.in_units(&units))
             }
         };
         Self {
@@ -145,35 +145,53 @@ impl<T: Field> Recurrence<T> {
             return self;
         }
 
-        let (d, row_length) = (self.dimension, self.row_length());
-        for (values, length) in [(&mut self.rows, row_length), (&mut self.leading, d)] {
-            let values = Arc::make_mut(values);
-            let (mut shifts, mut factors) =
-                (Vec::with_capacity(length), Vec::with_capacity(length));
-            for (i, own) in units.iter().enumerate() {
-                shifts.clear();
-                let others = units.iter().cycle().take(length);
-                shifts.extend(others.map(|unit| (unit - own) as i32));
-                if T::BOUNDED
-                    && values.len() > d * length
-                    && shifts.iter().all(|shift| shift.abs() < f64::MAX_EXP - 2)
-                {
-                    factors.clear();
-                    factors.extend(shifts.iter().map(|&shift| T::one().ldexp(shift.into())));
-                    for phase in values.chunks_exact_mut(d * length) {
-                        let row = phase[i * length..].iter_mut().zip(&factors);
-                        row.for_each(|(value, factor)| *value = value.mul(factor));
-                    }
-                    continue;
+        let row_length = self.row_length();
+        rescale(
+            Arc::make_mut(&mut self.rows).as_mut_slice(),
+            row_length,
+            units,
+        );
+        rescale(
+            Arc::make_mut(&mut self.leading).as_mut_slice(),
+            self.dimension,
+            units,
+        );
+        self.extent = extent(if T::BOUNDED { &self.rows } else { &[] });
+        self
+    }
+}
+
+/// Changes the units in `values`, which hold for each phase d rows of this `length`.
+fn rescale<T: Field>(values: &mut [T], length: usize, units: &[i128]) {
+    let d = units.len();
+    let mut shifts = Vec::with_capacity(length);
+    for i in 0..d.min(values.len()) {
+        shifts.clear();
+        shifts.extend(
+            units
+                .iter()
+                .cycle()
+                .take(length)
+                .map(|unit| unit - units[i]),
+        );
+
+        // Over several phases, products are quicker than shifts.
+        let fits = |shift: &i128| shift.abs() < i128::from(f64::MAX_EXP - 2);
+        let multiplies = values.len() > d * length && shifts.iter().all(fits);
+        let rows = values.chunks_exact_mut(length).skip(i).step_by(d);
+        if T::BOUNDED && multiplies {
+            let factors = Vec::from_iter(shifts.iter().map(|&shift| T::one().ldexp(shift)));
+            for row in rows {
+                for (value, factor) in row.iter_mut().zip(&factors) {
+                    *value = value.mul(factor);
                 }
-                for phase in values.chunks_exact_mut(d * length) {
-                    for (value, &shift) in phase[i * length..].iter_mut().zip(&shifts) {
-                        *value = value.ldexp(shift.into());
-                    }
+            }
+        } else {
+            for row in rows {
+                for (value, &shift) in row.iter_mut().zip(&shifts) {
+                    *value = value.ldexp(shift);
                 }
             }
         }
-        self.extent = extent(if T::BOUNDED { &self.rows } else { &[] });
-        self
     }
 }

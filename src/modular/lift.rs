@@ -64,36 +64,34 @@ pub fn determinant_bits<T: Field>(a: &Matrix<T>, e: Option<&Matrix<T>>) -> [usiz
 /// An answer modulo a prime: what must be the same for every prime, and the numbers.
 pub type Image<K> = (K, Vec<Residue>);
 
+type Question<'a, K> = Box<dyn Fn(Vec<Matrix<Residue>>) -> Option<Image<K>> + Sync + 'a>;
+
 /// The answers to one question about exact matrices, modulo ever more primes.
-pub struct Lifting<'a, T, K, Q> {
+pub struct Lifting<'a, T, K> {
     data: Vec<&'a Matrix<T>>,
-    question: Q,
-    denominator: UBig,
-    last_prime: Prime,
+    question: Question<'a, K>,
     disagreements: usize,
     shape: Option<K>,
-    modulus: UBig,
-    /// The real parts, then the imaginary ones if the data are complex.
-    images: Vec<UBig>,
+    remainders: Remainders,
 }
 
-impl<'a, T, K, Q> Lifting<'a, T, K, Q>
-where
-    T: Field,
-    K: PartialEq + Send + Sync,
-    Q: Fn(Vec<Matrix<Residue>>) -> Option<Image<K>> + Sync,
-{
+impl<'a, T: Field, K: PartialEq + Send + Sync> Lifting<'a, T, K> {
     /// `question` gets the `data` modulo a prime, and must stay on the calling thread.
-    pub fn new(data: Vec<&'a Matrix<T>>, question: Q) -> Self {
+    pub fn new(
+        data: Vec<&'a Matrix<T>>,
+        question: impl Fn(Vec<Matrix<Residue>>) -> Option<Image<K>> + Sync + 'a,
+    ) -> Self {
         Self {
-            denominator: common_denominator(data.iter().flat_map(|matrix| matrix.entries())),
+            remainders: Remainders {
+                denominator: common_denominator(data.iter().flat_map(|matrix| matrix.entries())),
+                last_prime: Prime::LARGEST,
+                modulus: UBig::ONE,
+                images: Vec::new(),
+            },
             data,
-            question,
-            last_prime: Prime::LARGEST,
+            question: Box::new(question),
             disagreements: 0,
             shape: None,
-            modulus: UBig::ONE,
-            images: Vec::new(),
         }
     }
 
@@ -103,98 +101,109 @@ where
     }
 
     /// Complex data are asked twice, the second time conjugated, which parts the real from the imaginary.
-    fn ask(&self) -> Option<(K, Vec<u64>)> {
+    fn ask(&self) -> Option<Image<K>> {
         let ask = |import: &dyn Fn(&T) -> Residue| {
             (self.question)(self.data.iter().map(|matrix| matrix.map(import)).collect())
         };
-        let (shape, mut values) = ask(&Residue::of)?;
-        if T::COMPLEX {
-            let conjugate = ask(&|entry| Residue::of(&entry.conj()));
-            let conjugates = conjugate.filter(|answer| answer.0 == shape)?.1;
-            let half = Residue::one().ldexp(-1);
-            let over_two_i = half.div(&Residue::from_c64(faer::c64::I));
-            let pairs = || values.iter().zip(&conjugates);
-            let real = pairs().map(|(z, w)| z.add(w).mul(&half));
-            values = real
-                .chain(pairs().map(|(z, w)| z.sub(w).mul(&over_two_i)))
-                .collect();
+        let (shape, values) = ask(&Residue::of)?;
+        if !T::COMPLEX {
+            return Some((shape, values));
         }
-        Some((
-            shape,
-            values.into_iter().map(Residue::representative).collect(),
-        ))
-    }
-
-    /// Takes more primes, until their product passes 2^`bits`. Returns false if they disagree too often.
-    fn extend(&mut self, bits: usize, options: &Options) -> Result<bool> {
-        while self.modulus.bit_len() <= bits {
-            options.meter.advance(0.0)?;
-            let wanted = (bits - self.modulus.bit_len()) / PRIME_BITS + 1;
-            let mut primes = Vec::new();
-            while primes.len() < wanted.min(2 * options.threads()) {
-                self.last_prime = self.last_prime.previous();
-                if &self.denominator % self.last_prime.modulus() != 0 {
-                    primes.push(self.last_prime);
-                }
-            }
-            let answers = map_tasks(options.threads(), primes.len(), &|i| {
-                primes[i].scope(|| self.ask())
-            });
-            for (prime, answer) in primes.into_iter().zip(answers) {
-                match answer {
-                    Some((shape, values))
-                        if self.shape.as_ref().is_none_or(|own| *own == shape) =>
-                    {
-                        self.shape = Some(shape);
-                        prime.scope(|| self.absorb(prime.modulus(), &values));
-                    }
-                    _ if self.disagreements == MAX_DISAGREEMENTS => return Ok(false),
-                    _ => self.disagreements += 1,
-                }
-            }
-        }
-        Ok(true)
-    }
-
-    /// Garner's step: each image gains the multiple of the modulus that makes it right for this prime too.
-    fn absorb(&mut self, prime: u64, values: &[u64]) {
-        let inverse = Residue::one().div(&Residue::from_integer(&self.modulus % prime));
-        self.images.resize(values.len(), UBig::ZERO);
-        for (image, &value) in self.images.iter_mut().zip(values) {
-            let miss = Residue::from_integer(value).sub(&Residue::from_integer(&*image % prime));
-            *image += &self.modulus * miss.mul(&inverse).representative();
-        }
-        self.modulus *= prime;
+        let (same_shape, conjugates) = ask(&|entry| Residue::of(&entry.conj()))?;
+        (same_shape == shape).then(|| (shape, parts(&values, &conjugates)))
     }
 
     /// The only numbers with these images whose numerators and denominators have at most so many bits, if there are
-    /// any. With `spare` further bits in the modulus, wrong ones turn up about once in 2^`spare` times.
+    /// any and the primes seldom disagree. With `spare` further bits in the modulus, wrong ones turn up about once in
+    /// 2^`spare` times.
     pub fn numbers(
         &mut self,
         bits: [usize; 2],
         spare: usize,
         options: &Options,
     ) -> Result<Option<Vec<T>>> {
-        if !self.extend(bits[0] + bits[1] + 1 + spare, options)? {
-            return Ok(None);
+        let (needed, threads) = (bits[0] + bits[1] + 1 + spare, options.threads());
+        while self.remainders.modulus.bit_len() <= needed {
+            options.meter.advance(0.0)?;
+            let primes = self.remainders.next_primes(needed, 2 * threads);
+            let answers = map_tasks(threads, primes.len(), &|i| primes[i].scope(|| self.ask()));
+            for (prime, answer) in primes.into_iter().zip(answers) {
+                let agrees = |image: &Image<K>| self.shape().is_none_or(|shape| *shape == image.0);
+                if let Some((shape, values)) = answer.filter(agrees) {
+                    self.shape = Some(shape);
+                    self.remainders.absorb(prime, &values);
+                } else if self.disagreements < MAX_DISAGREEMENTS {
+                    self.disagreements += 1;
+                } else {
+                    return Ok(None);
+                }
+            }
         }
-        let mut common = UBig::ONE;
-        let fractions = self
-            .images
-            .iter()
-            .map(|image| fraction(image, &self.modulus, bits, &mut common));
-        let Some(fractions) = fractions.collect::<Option<Vec<_>>>() else {
-            return Ok(None);
-        };
+        Ok(self.remainders.numbers(bits, threads))
+    }
+}
 
-        let part = |i: usize| {
-            let (numerator, denominator) =
-                fractions.get(i).cloned().unwrap_or((IBig::ZERO, UBig::ONE));
-            Rational::from_parts(numerator, denominator)
+/// The real parts, then the imaginary ones.
+fn parts(values: &[Residue], conjugates: &[Residue]) -> Vec<Residue> {
+    let half = Residue::one().ldexp(-1);
+    let over_two_i = half.div(&Residue::from_c64(faer::c64::I));
+    let pairs = || values.iter().zip(conjugates);
+    let real = pairs().map(|(z, w)| z.add(w).mul(&half));
+    let imaginary = pairs().map(|(z, w)| z.sub(w).mul(&over_two_i));
+    real.chain(imaginary).collect()
+}
+
+/// Numbers modulo the product of the primes so far.
+struct Remainders {
+    /// Of the data. Its primes are left out.
+    denominator: UBig,
+    last_prime: Prime,
+    modulus: UBig,
+    /// The real parts, then the imaginary ones if the data are complex.
+    images: Vec<UBig>,
+}
+
+impl Remainders {
+    /// Enough to take the modulus past 2^`bits`, or else the `most`.
+    fn next_primes(&mut self, bits: usize, most: usize) -> Vec<Prime> {
+        let wanted = (bits - self.modulus.bit_len()) / PRIME_BITS + 1;
+        let mut primes = Vec::new();
+        while primes.len() < wanted.min(most) {
+            self.last_prime = self.last_prime.previous();
+            if &self.denominator % self.last_prime.modulus() != 0 {
+                primes.push(self.last_prime);
+            }
+        }
+        primes
+    }
+
+    /// Garner's step: each image gains the multiple of the modulus that makes it right for this prime too.
+    fn absorb(&mut self, prime: Prime, values: &[Residue]) {
+        let residue = |integer: &UBig| Residue::from_integer(integer % prime.modulus());
+        self.images.resize(values.len(), UBig::ZERO);
+        prime.scope(|| {
+            let inverse = Residue::one().div(&residue(&self.modulus));
+            for (image, value) in self.images.iter_mut().zip(values) {
+                let multiple = value.sub(&residue(image)).mul(&inverse);
+                *image += &self.modulus * multiple.representative();
+            }
+        });
+        self.modulus *= prime.modulus();
+    }
+
+    fn numbers<T: Field>(&self, bits: [usize; 2], threads: usize) -> Option<Vec<T>> {
+        let mut common = UBig::ONE;
+        let mut fractions = Vec::new();
+        for image in &self.images {
+            fractions.push(fraction(image, &self.modulus, bits, &mut common)?);
+        }
+        let part = |i: usize| match fractions.get(i).cloned() {
+            Some((numerator, denominator)) => Rational::from_parts(numerator, denominator),
+            None => Rational::zero(),
         };
         let count = fractions.len() / if T::COMPLEX { 2 } else { 1 };
         let number = |i: usize| T::from_exact(&ComplexRational::new(part(i), part(count + i)), 0);
-        Ok(Some(map_tasks(options.threads(), count, &number)))
+        Some(map_tasks(threads, count, &number))
     }
 }
 

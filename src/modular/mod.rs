@@ -11,12 +11,13 @@ pub use lift::{Image, Lifting, common_denominator, determinant_bits, integer};
 use crate::dense::{Matrix, cyclic_spaces, null_space, same_blocks};
 use crate::descriptor::shuffle;
 use crate::error::{Result, error};
-use crate::kernel::Element;
 use crate::model::{Recurrence, Rounding};
 use crate::number::{Field, PRIMES, Residue};
 use crate::options::Options;
+use crate::product::{Regular, Window};
 use crate::rates::RESIDUE_PRODUCT_SECONDS;
 use crate::sorting::SortOnce;
+use faer::Par;
 
 /// The first answer that is `certain`, or that two primes give. `question` must stay on the calling thread.
 pub fn confirmed<R: PartialEq>(question: impl Fn() -> R, certain: impl Fn(&R) -> bool) -> R {
@@ -75,28 +76,24 @@ pub fn structure_seconds<T: Field>(system: &Recurrence<T>) -> f64 {
 pub fn structure<T: Field>(system: &Recurrence<T>, options: &Options) -> Result<Structure> {
     let size = system.state_size() as f64;
     options.reserve::<Residue>(6.0 * size * size, "the exact Jordan structure")?;
-    confirmed(
-        || structure_of(&residues(system), options),
-        |found| {
-            found.as_ref().is_ok_and(|found| {
-                found.infinite.is_empty() && found.zeros() == 0 && found.is_simple()
-            })
-        },
-    )
+    let is_generic =
+        |found: &Structure| found.infinite.is_empty() && found.zeros() == 0 && found.is_simple();
+    let question = || structure_of(residues(system), options);
+    confirmed(question, |found| found.as_ref().is_ok_and(is_generic))
 }
 
-fn structure_of(system: &Recurrence<Residue>, options: &Options) -> Result<Structure> {
+fn structure_of(system: Recurrence<Residue>, options: &Options) -> Result<Structure> {
     let size = system.state_size();
 
     // The period's map, on the states that meet the constraints. Their basis is the identity in its free rows.
     let (infinite, matrix) = if system.leading.is_empty() {
-        (Vec::new(), after_period(system, Matrix::identity(size)))
+        (Vec::new(), after_period(system, Matrix::identity(size))?)
     } else {
-        let reduction = shuffle(system, system, options)?;
+        let reduction = shuffle(&system, &system, options)?;
         let constraints = &reduction.plain_constraints;
         let (basis, bound) = null_space(&constraints.sub_matrix(0..constraints.rows(), 0..size));
         let free: Vec<usize> = (0..size).filter(|row| !bound.contains(row)).collect();
-        let image = after_period(&reduction.plain_system(), basis);
+        let image = after_period(reduction.plain_system(), basis)?;
         (reduction.counts, image.select_rows(&free))
     };
 
@@ -124,28 +121,17 @@ fn structure_of(system: &Recurrence<Residue>, options: &Options) -> Result<Struc
 }
 
 /// The `states`, which are columns, after one period of an unforced equation without a leading coefficient.
-pub fn after_period<S: Element>(system: &Recurrence<S>, mut states: Matrix<S>) -> Matrix<S> {
-    let d = system.dimension;
-    let order = system.order;
-    let cols = states.cols();
-    // The blocks form a ring, in which each new value takes the place of the oldest.
-    let mut newest = 0;
-    for phase in 0..system.period() {
-        let mut value = Matrix::zeros(d, cols);
-        for (term, lag) in system.lags.iter().enumerate() {
-            let first = (newest + lag - 1) % order * d;
-            S::gemm(
-                value.view_mut(),
-                crate::kernel::Update::Add,
-                system.row(phase).col_range(term * d..(term + 1) * d),
-                states.part(first..first + d, 0..cols),
-            );
-        }
-        newest = (newest + order - 1) % order;
-        states.paste(newest * d, 0, value.view());
+fn after_period(system: Recurrence<Residue>, states: Matrix<Residue>) -> Result<Matrix<Residue>> {
+    if states.cols() == 0 {
+        return Ok(states);
     }
-    states.entries_mut().rotate_left(newest * d * cols);
-    states
+    let regular = Regular::new(system, &Options::default().par(Par::Seq))?;
+    let system = &regular.system;
+    let mut window = Window::new(system.dimension, system.order, states.cols());
+    window.load(states.view(), 0, 0)?;
+    drop(states);
+    window.advance(&regular, system.period() as u128)?;
+    Ok(window.state().matrix)
 }
 
 #[cfg(test)]

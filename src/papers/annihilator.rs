@@ -1,14 +1,14 @@
 //! Polynomials other than the characteristic one that a matrix satisfies (2001 paper, Remarks 2.1 and 3.1).
 
-use crate::dense::{Matrix, Polynomial, ScaledMatrix};
-use crate::driver::{Accuracy, Technique};
+use crate::dense::{Matrix, Polynomial};
+use crate::driver::Technique;
 use crate::error::{Result, ensure};
 use crate::jordan::method::JordanMethod;
 use crate::jordan::minimal::minimal_polynomial;
 use crate::model::Recurrence;
 use crate::number::{ComplexRational, Field, Magnitude, Scaled};
 use crate::options::{Annihilator, Method, Options};
-use crate::power::product;
+use crate::power::{Computed, product};
 
 /// The cause and the cure of an error that [`compare`] finds in a result from a [`Relation`].
 pub const NEARLY_SATISFIED: (&str, &str) = (
@@ -23,35 +23,50 @@ pub struct Relation {
     pub method: Technique,
 }
 
+impl Relation {
+    /// The lower coefficients for the matrix over 2^`exponent`.
+    pub fn rescaled(&self, exponent: i128) -> Matrix<ComplexRational> {
+        let degree = self.lower.cols();
+        let shift = |j: usize| -exponent * (degree - j) as i128;
+        Matrix::from_fn(1, degree, |_, j| self.lower[(0, j)].ldexp(shift(j)))
+    }
+}
+
 /// The polynomial that the options ask for, or `None` for the characteristic one.
 pub fn relation<T: JordanMethod>(
     system: &Recurrence<T>,
     options: &Options,
 ) -> Result<Option<Relation>> {
+    if options.method != Method::CayleyHamilton {
+        return Ok(None);
+    }
     let plain = options.clone().method(Method::Auto).certify(false);
-    let (polynomial, method) = match &options.annihilator {
-        _ if options.method != Method::CayleyHamilton => return Ok(None),
+    let (terms, method) = match &options.annihilator {
         Annihilator::Characteristic => return Ok(None),
         Annihilator::Minimal => {
-            let coefficients = minimal_polynomial(system, &plain)?;
-            (
-                coefficients.iter().map(Field::to_exact).collect(),
-                Technique::MinimalPolynomial,
-            )
+            let terms = minimal_polynomial(system, &plain)?;
+            let terms = terms.iter().map(Field::to_exact).collect();
+            (terms, Technique::MinimalPolynomial)
         }
-        Annihilator::Given(coefficients) => (
-            given(system, coefficients, &plain)?,
-            Technique::GivenPolynomial,
-        ),
+        Annihilator::Given(terms) => (given(system, terms, &plain)?, Technique::GivenPolynomial),
     };
-    let polynomial: Vec<ComplexRational> = polynomial;
-    let degree = polynomial.len() - 1;
-    let lower = Matrix::from_fn(1, degree, |_, j| {
-        Field::div(&polynomial[j], &polynomial[degree])
-    });
+    let degree = terms.len() - 1;
+    let lower = Matrix::from_fn(1, degree, |_, j| Field::div(&terms[j], &terms[degree]));
     Ok(Some(Relation { lower, method }))
 }
 
+/// The matrix of one period, to the last digit.
+pub fn fine_monodromy<T: JordanMethod>(
+    system: &Recurrence<T>,
+    options: &Options,
+) -> Result<Matrix<Scaled<T>>> {
+    let fine = options.clone().method(Method::Auto).tolerance(1e-15);
+    Ok(product(system, system.period() as u128, &fine)?
+        .matrix
+        .entries())
+}
+
+/// The caller's polynomial, if the matrix satisfies it.
 fn given<T: JordanMethod>(
     system: &Recurrence<T>,
     coefficients: &[ComplexRational],
@@ -64,23 +79,15 @@ fn given<T: JordanMethod>(
         "the polynomial is a constant; give its coefficients from the constant term up, such as -1,-1,1"
     );
     ensure!(
-        T::COMPLEX
-            || coefficients
-                .iter()
-                .all(|coefficient| coefficient.im.is_zero()),
+        T::COMPLEX || coefficients.iter().all(|term| term.im.is_zero()),
         Input,
         "the polynomial is complex and the matrix real; give its real part, which the matrix satisfies too"
     );
-    options.reserve::<Scaled<T>>(
-        6.0 * (polynomial.degree() as f64).powi(2),
-        "the polynomial's recurrence",
-    )?;
+    let numbers = 6.0 * (polynomial.degree() as f64).powi(2);
+    options.reserve::<Scaled<T>>(numbers, "the polynomial's recurrence")?;
 
     // Horner's rule, beside the sizes of its terms.
-    let fine = options.clone().tolerance(1e-15);
-    let matrix = product(system, system.period() as u128, &fine)?
-        .matrix
-        .entries();
+    let matrix = fine_monodromy(system, options)?;
     let mut value = Matrix::zeros(matrix.rows(), matrix.rows());
     for coefficient in polynomial.0.iter().rev() {
         options.meter.advance(0.0)?;
@@ -98,29 +105,28 @@ fn given<T: JordanMethod>(
     Ok(polynomial.0)
 }
 
+/// The options for a result that is to measure one by these.
+pub fn finer(options: &Options) -> Options {
+    let tolerance = (options.tolerance / 10.0).max(1e-15);
+    options.clone().tolerance(tolerance)
+}
+
 /// Raises the estimate of a result to its distance from a `reference` by another method, which is asked for with the
 /// options given to it. A relation that holds only to rounding leaves an error that no precision shows.
 pub fn compare<T: Field>(
-    (matrix, accuracy): (&ScaledMatrix<T>, &mut Accuracy),
-    reference: impl FnOnce(&Options) -> Result<(ScaledMatrix<T>, Accuracy)>,
+    result: &mut Computed<T>,
+    reference: &dyn Fn(&Options) -> Result<Computed<T>>,
     (cause, cure): (&str, &str),
     options: &Options,
 ) -> Result<()> {
-    let Some(estimate) = accuracy.error_estimate.as_mut().filter(|_| !T::EXACT) else {
+    let (false, Some(estimate)) = (T::EXACT, &mut result.accuracy.error_estimate) else {
         return Ok(());
     };
-    let finer = options
-        .clone()
-        .method(Method::Auto)
-        .tolerance((options.tolerance / 10.0).max(1e-15));
-    let (reference, reference_accuracy) = reference(&finer)?;
-    let reference_error = reference_accuracy.error_estimate.unwrap_or(0.0);
-    let reference = reference.entries();
-    let miss = matrix
-        .entries()
-        .minus(&reference)
-        .largest()
-        .ratio(reference.largest());
+    let reference = reference(&finer(options).method(Method::Auto))?;
+    let reference_error = reference.accuracy.error_estimate.unwrap_or(0.0);
+    let reference = reference.matrix.entries();
+    let difference = result.matrix.entries().minus(&reference);
+    let miss = difference.largest().ratio(reference.largest());
     ensure!(
         miss <= 0.9 * options.tolerance,
         Accuracy,

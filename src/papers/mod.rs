@@ -3,3 +3,4 @@
 pub mod annihilator;
 pub mod cayley_hamilton;
 pub mod impulse;
+mod multinomial;

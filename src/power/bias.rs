@@ -100,12 +100,12 @@ impl Sizes {
 }
 
 /// The most terms of one row's sum that may lean.
-pub fn leaning_terms<T: Field>(rows: View<'_, T>) -> usize {
+pub fn leaning_terms_of<T: Field>(rows: View<'_, T>) -> usize {
     Sizes::new(rows.cols()).leaning_terms(rows)
 }
 
-/// [`leaning_terms`] of an equation, at its worst phase.
-pub fn equation_terms<T: Field>(system: &Recurrence<T>) -> usize {
+/// The same for an equation, at its worst phase.
+pub fn leaning_terms<T: Field>(system: &Recurrence<T>) -> usize {
     let mut sizes = Sizes::new(system.row_length());
     let phases = (0..system.row_count()).map(|phase| sizes.leaning_terms(system.row(phase)));
     phases.max().unwrap_or(0)
@@ -120,24 +120,26 @@ pub struct Sums {
 }
 
 impl Sums {
+    pub fn of<T: Field>(system: &Recurrence<T>, steps: f64) -> Self {
+        Self {
+            steps,
+            period: system.period(),
+            row_length: system.row_length(),
+        }
+    }
+
     /// The units of rounding, beyond those covered, that they may lose.
     ///
     /// If the worst case is within the `allowance` it is charged, and the leaning `terms` are not
     /// counted. Where counting is cheap, it must be far within.
-    pub fn bias(&self, allowance: f64, terms: impl FnOnce() -> usize) -> f64 {
+    pub fn bias(&self, mut allowance: f64, terms: &mut dyn FnMut() -> usize) -> f64 {
+        if self.steps >= MANY_USES * self.period as f64 {
+            allowance /= 50.0;
+        }
         let units = |terms: usize| self.steps * terms.saturating_sub(COVERED) as f64;
-        let is_cheap = self.steps >= MANY_USES * self.period as f64;
-        let worst = units(self.row_length);
-        if worst
-            <= if is_cheap {
-                allowance / 50.0
-            } else {
-                allowance
-            }
-        {
-            worst
-        } else {
-            units(terms())
+        match units(self.row_length) {
+            worst if worst <= allowance => worst,
+            _ => units(terms()),
         }
     }
 }

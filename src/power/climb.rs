@@ -1,44 +1,260 @@
 //! Hands a job's runs to the driver, and accepts the first whose evidence meets the tolerance.
 
-use super::evidence::{Measured, OUTPUT_ERROR, clear_vanished, enclosure};
+use super::evidence::{OUTPUT_ERROR, Witnesses, clear_vanished, distance, enclosure};
 use super::rungs::{BALL_BITS, FRACTION_BITS, Rung, fixed_route, rungs};
-use super::{Job, Outcome, Part, Pass, Role, Route};
+use super::{Given, Job, Outcome, Pass, Role, Route, Run};
 use crate::dense::ScaledMatrix;
-use crate::driver::{Accuracy, Candidate, Precision, Tower, Trial, drive};
+use crate::driver::{Accuracy, Candidate, Plan, Precision, Tower, Trial, drive};
 use crate::error::{Attempt, Error, ErrorKind, Result, Setback, error};
 use crate::kernel::Element;
-use crate::number::{Field, UNIT};
+use crate::model::{Initial, Recurrence};
+use crate::number::UNIT;
 use crate::options::{Options, Rules};
 
 /// The rounding of typed data is one more error of a unit in each coefficient. The estimates of f64 and double-double
 /// have sampled such errors, steady ones included, so with it they count this many times.
 pub const ROUNDED_DATA: f64 = 2.0;
 
-type Answer<T> = (Vec<ScaledMatrix<T>>, Accuracy);
+/// A matrix, with how it was reached.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Computed<T> {
+    /// The result.
+    pub matrix: ScaledMatrix<T>,
+    /// The method and the error estimate.
+    pub accuracy: Accuracy,
+}
 
-/// The parts of the job's outcome, from the cheapest run at `lowest` precision or above that meets the
-/// tolerance.
-pub fn climb<J: Job>(job: &mut J, lowest: Precision, options: &Options) -> Result<Answer<J::Data>> {
-    let is_checked = (options.checked || options.certify) && !J::Data::EXACT;
-    let plan = rungs(job, lowest, options);
-    let mut climber = Climber {
-        bias: if is_checked {
-            job.bias(options.tolerance / 2.0 / UNIT)
-        } else {
-            0.0
-        },
-        job,
-        is_checked,
-        out_of_range: Vec::new(),
-        starts_wide: lowest >= Precision::Wide,
+type Answer<T> = (Vec<ScaledMatrix<T>>, Accuracy);
+type Verdict<T> = Attempt<Trial<Answer<T>>>;
+
+/// The parts of the job's outcome, from the cheapest run that meets the tolerance.
+pub fn climb<T: Tower>(
+    job: &mut impl Job,
+    system: &Recurrence<T>,
+    initial: Option<&Initial<T>>,
+    options: &Options,
+) -> Result<Answer<T>> {
+    let plan = rungs::<T>(job, options);
+    let climber = Climber::new(job, Given { system, initial }, options);
+
+    // Only this choice of the arithmetic is compiled for each job.
+    let attempt: &mut Attempter<'_, T> = &mut |climber, rung, options| match rung.precision {
+        Precision::Native => climber.attempt::<T>(job, rung, options),
+        Precision::Double => climber.attempt::<T::Double>(job, rung, options),
+        Precision::Wide => climber.attempt::<T::WideDouble>(job, rung, options),
+        _ if rung.route.in_fractions => climber.attempt::<T::Exact>(job, rung, options),
+        Precision::Big(_) => climber.attempt::<T::Ball>(job, rung, options),
     };
-    let cure = "ask for a nearer index, or let Method::Auto choose";
-    match drive(&plan, cure, options, |rung, options| {
-        climber.attempt(rung, options)
-    })? {
-        Trial::Accepted(answer) => Ok(answer),
-        Trial::Short { estimate, .. } => Err(refusal(estimate, options)),
+    climber.follow(&plan, options, attempt)
+}
+
+/// [`climb`], for a job whose outcome is one matrix.
+pub fn compute<T: Tower>(
+    job: &mut impl Job,
+    system: &Recurrence<T>,
+    initial: Option<&Initial<T>>,
+    options: &Options,
+) -> Result<Computed<T>> {
+    let (mut parts, accuracy) = climb(job, system, initial, options)?;
+    let matrix = parts.remove(0);
+    Ok(Computed { matrix, accuracy })
+}
+
+/// A job in one arithmetic, which can be called through `dyn`.
+trait JobIn<S>: Job {
+    fn run_in(&mut self, run: &Run<'_, S>) -> Attempt<Outcome<S>>;
+}
+
+impl<S: Element, J: Job> JobIn<S> for J {
+    fn run_in(&mut self, run: &Run<'_, S>) -> Attempt<Outcome<S>> {
+        self.run(run)
     }
+}
+
+type Attempter<'a, T> =
+    dyn FnMut(&mut Climber<'_, T>, &Candidate<Rung>, &Options) -> Verdict<T> + 'a;
+
+struct Climber<'a, T> {
+    given: Given<'a, T>,
+    is_checked: bool,
+    /// In units of rounding.
+    bias: f64,
+    /// Whether wide exponents are known to be needed.
+    starts_wide: bool,
+}
+
+impl<'a, T: Tower> Climber<'a, T> {
+    fn new(job: &mut dyn Job, given: Given<'a, T>, options: &Options) -> Self {
+        let is_checked = (options.checked || options.certify) && !T::EXACT;
+        let allowance = options.tolerance / 2.0 / UNIT;
+        Self {
+            given,
+            is_checked,
+            bias: if is_checked { job.bias(allowance) } else { 0.0 },
+            starts_wide: job.lowest() >= Precision::Wide,
+        }
+    }
+
+    /// Makes the attempts of the plan that can serve, in turn.
+    fn follow(
+        mut self,
+        plan: &Plan<Rung>,
+        options: &Options,
+        attempt: &mut Attempter<'_, T>,
+    ) -> Result<Answer<T>> {
+        // Wide exponents stand in for f64 and double-double on the routes where, and only where, those overflow.
+        let mut out_of_range = Vec::new();
+        let cure = "ask for a nearer index, or let Method::Auto choose";
+        let trial = drive(plan, cure, options, |rung, options| {
+            let route = match rung.route.route {
+                Route::SplitSquaring | Route::Pade => Route::Squaring,
+                route => route,
+            };
+            let in_fractions = rung.route.in_fractions;
+            let needs_wide = out_of_range.contains(&route);
+            let can_serve = match rung.precision {
+                Precision::Native | Precision::Double => !needs_wide,
+                Precision::Wide => needs_wide || self.starts_wide,
+                _ if in_fractions || route == Route::Invariant => self.given.is_rational(),
+                Precision::Big(_) => true,
+            };
+            if !can_serve {
+                return Err(Setback::Range);
+            }
+
+            match attempt(&mut self, rung, options) {
+                Err(Setback::Range) => {
+                    out_of_range.push(route);
+                    Err(Setback::Range)
+                }
+                // Fractions are a chance worth taking, and their limits are not the caller's concern.
+                Err(Setback::Final(error)) if in_fractions && error.kind() == ErrorKind::Limit => {
+                    Err(Setback::Precision)
+                }
+                verdict => verdict,
+            }
+        })?;
+        match trial {
+            Trial::Accepted(answer) => Ok(answer),
+            Trial::Short { estimate, .. } => Err(refusal(estimate, options)),
+        }
+    }
+
+    /// Runs the job in the arithmetic `S`, and weighs the evidence.
+    fn attempt<S: Element>(
+        &mut self,
+        job: &mut dyn JobIn<S>,
+        rung: &Candidate<Rung>,
+        options: &Options,
+    ) -> Verdict<T> {
+        let (route, tolerance) = (rung.route.route, options.tolerance);
+        let may_climb = fixed_route(options).is_none();
+        let (unit, bits) = match rung.precision {
+            Precision::Wide => (Precision::Double.unit(), 0),
+            Precision::Big(bits) => (rung.precision.unit(), bits),
+            precision => (precision.unit(), 0),
+        };
+
+        // A run that is sure to fall short is not made.
+        let mut floor = self.bias * unit + OUTPUT_ERROR;
+        let sure_units = may_climb.then(|| job.least_error(route));
+        let least = floor + sure_units.unwrap_or(0.0) * unit;
+        if self.is_checked && least > tolerance {
+            return Ok(Trial::short(least));
+        }
+
+        let given = &self.given;
+        let run = |job: &mut dyn JobIn<S>, role: Role| {
+            let pass = Pass { route, role, bits };
+            job.run_in(&Run {
+                pass,
+                options: &options_of(rung, pass, options),
+                data: given,
+            })
+        };
+        let mut outcome = run(job, Role::Answer)?;
+        if S::ENCLOSES && !options.certify && !given.is_rational() {
+            clear_vanished(&mut outcome.parts);
+        }
+
+        // The evidence that came with the run.
+        let mut estimate = match outcome.estimate {
+            _ if T::EXACT => 0.0,
+            _ if S::EXACT => 2.0 * UNIT,
+            _ if S::ENCLOSES => enclosure(&outcome.parts),
+            None => f64::INFINITY,
+            Some(mut measured) => {
+                // The data are looked at only if their rounding would tip the estimate over.
+                if ROUNDED_DATA * measured + floor <= tolerance
+                    || measured <= tolerance && (job.rounds_other_data() || given.is_rounded())
+                {
+                    measured *= ROUNDED_DATA;
+                }
+                // A bias that tips it over is counted more closely.
+                if self.is_checked && measured <= tolerance && measured + floor > tolerance {
+                    self.bias = job.bias(0.0);
+                    floor = self.bias * unit + OUTPUT_ERROR;
+                }
+                // `min` turns NaN into infinity.
+                (measured + floor).min(f64::INFINITY)
+            }
+        };
+
+        // Witnesses cost several runs. They would add little to an estimate in f64, where the next rung is near.
+        let has_witnesses = match route {
+            _ if options.certify => false,
+            Route::Stepping | Route::Squaring => {
+                !(S::HARDWARE && estimate.is_finite() && may_climb)
+            }
+            Route::Fourier => true,
+            Route::SplitSquaring | Route::Invariant | Route::Pade => false,
+        };
+        if self.is_checked && estimate > tolerance && has_witnesses {
+            let witnesses = Witnesses {
+                precision: rung.precision,
+                tolerance,
+                floor,
+                distance: &mut |role| Ok(distance(&outcome.parts, &run(job, role)?.parts)),
+            };
+            estimate = estimate.min(witnesses.estimate(outcome.is_stable)?);
+        }
+        if self.is_checked && estimate > tolerance {
+            return Ok(Trial::short(estimate));
+        }
+
+        let estimate = (self.is_checked || T::EXACT).then_some(estimate);
+        let mut accuracy = Accuracy::new::<S>(outcome.method, rung.precision, estimate);
+        accuracy.certified = options.certify;
+        if route == Route::SplitSquaring {
+            accuracy.note_split_products();
+        }
+        Ok(Trial::Accepted((lowered(outcome), accuracy)))
+    }
+}
+
+/// With a fresh meter, and the rules for the products of this pass.
+fn options_of(rung: &Candidate<Rung>, pass: Pass, options: &Options) -> Options {
+    Options {
+        rules: Rules {
+            noise: pass.noise(),
+            split: pass.route == Route::SplitSquaring,
+            fraction_bits: rung.route.in_fractions.then_some(FRACTION_BITS as usize),
+        },
+        ..options.for_pass(rung.flops, rung.seconds)
+    }
+}
+
+/// The answer, in the caller's arithmetic.
+fn lowered<T: Element, S: Element>(outcome: Outcome<S>) -> Vec<ScaledMatrix<T>> {
+    let mut matrices = Vec::with_capacity(outcome.parts.len());
+    for mut part in outcome.parts {
+        if let Some(rows) = outcome.rows.filter(|&rows| rows < part.matrix.rows()) {
+            part.matrix = part.matrix.sub_matrix(0..rows, 0..part.matrix.cols());
+        }
+        matrices.push(ScaledMatrix::from_block(part));
+    }
+    matrices
 }
 
 fn refusal(best: f64, options: &Options) -> Error {
@@ -48,7 +264,7 @@ fn refusal(best: f64, options: &Options) -> Error {
         format!(
             "more precision would pass the cap on work or {} bits; raise Options::tolerance, ask for less, \
              or use Rational arithmetic",
-            BALL_BITS.end()
+            BALL_BITS[BALL_BITS.len() - 1]
         )
     };
     let estimate = if best.is_finite() {
@@ -62,184 +278,4 @@ fn refusal(best: f64, options: &Options) -> Error {
         "the error estimate is {estimate}, over the tolerance of {tolerance:e}: {cure}"
     )
     .with_estimate(best, tolerance)
-}
-
-struct Climber<'a, J> {
-    job: &'a mut J,
-    is_checked: bool,
-    /// In units of rounding.
-    bias: f64,
-    /// The routes whose entries have spread too far for one exponent.
-    out_of_range: Vec<Route>,
-    /// Whether wide exponents are known to be needed.
-    starts_wide: bool,
-}
-
-impl<J: Job> Climber<'_, J> {
-    fn attempt(
-        &mut self,
-        rung: &Candidate<Rung>,
-        options: &Options,
-    ) -> Attempt<Trial<Answer<J::Data>>> {
-        // Wide exponents stand in for f64 and double-double where, and only where, those overflow.
-        let route = match rung.route.route {
-            Route::SplitSquaring | Route::Pade => Route::Squaring,
-            route => route,
-        };
-        let needs_wide = self.out_of_range.contains(&route);
-        let is_needless = match rung.precision {
-            Precision::Native | Precision::Double => needs_wide,
-            Precision::Wide => !needs_wide && !self.starts_wide,
-            Precision::Big(_) => {
-                let is_exact = rung.route.in_fractions || route == Route::Invariant;
-                is_exact && !self.job.has_rational_data()
-            }
-        };
-        if is_needless {
-            return Err(Setback::Range);
-        }
-
-        let result = match rung.precision {
-            Precision::Native => self.run::<J::Data>(rung, options),
-            Precision::Double => self.run::<<J::Data as Tower>::Double>(rung, options),
-            Precision::Wide => self.run::<<J::Data as Tower>::WideDouble>(rung, options),
-            _ if rung.route.in_fractions => self.run::<<J::Data as Tower>::Exact>(rung, options),
-            _ => self.run::<<J::Data as Tower>::Ball>(rung, options),
-        };
-        match result {
-            Err(Setback::Range) => self.out_of_range.push(route),
-            // Fractions are a chance worth taking, and their limits are not the caller's concern.
-            Err(Setback::Final(ref error))
-                if rung.route.in_fractions && error.kind() == ErrorKind::Limit =>
-            {
-                return Err(Setback::Precision);
-            }
-            _ => {}
-        }
-        result
-    }
-
-    fn run<S: Element>(
-        &mut self,
-        rung: &Candidate<Rung>,
-        options: &Options,
-    ) -> Attempt<Trial<Answer<J::Data>>> {
-        let Rung {
-            route,
-            in_fractions,
-        } = rung.route;
-        let may_climb = fixed_route(options).is_none();
-
-        // A run that is sure to fall short is not made.
-        let unit = match rung.precision {
-            Precision::Wide => Precision::Double.unit(),
-            precision => precision.unit(),
-        };
-        let mut floor = self.bias * unit + OUTPUT_ERROR;
-        let least = floor
-            + if may_climb {
-                self.job.least_error(route) * unit
-            } else {
-                0.0
-            };
-        if self.is_checked && least > options.tolerance {
-            return Ok(Trial::short(least));
-        }
-
-        let options_for = |pass: Pass| Options {
-            rules: Rules {
-                noise: pass.noise(),
-                split: route == Route::SplitSquaring,
-                fraction_bits: in_fractions.then_some(FRACTION_BITS as usize),
-            },
-            ..options.for_pass(rung.flops, rung.seconds)
-        };
-        let pass = Pass {
-            route,
-            role: Role::Answer,
-            bits: if let Precision::Big(bits) = rung.precision {
-                bits
-            } else {
-                0
-            },
-        };
-        let mut outcome = self.job.run::<S>(pass, &options_for(pass))?;
-
-        if S::ENCLOSES && !options.certify && !self.job.has_rational_data() {
-            clear_vanished(&mut outcome);
-        }
-
-        // The data are looked at only if their rounding would tip the estimate over.
-        if let Some(own) = &mut outcome.estimate
-            && (ROUNDED_DATA * *own + floor <= options.tolerance
-                || *own <= options.tolerance && self.job.is_rounded())
-        {
-            *own *= ROUNDED_DATA;
-        }
-
-        // The evidence that came with the run. A bias that tips it over is counted more closely.
-        let is_tipped = |own: f64| own <= options.tolerance && own + floor > options.tolerance;
-        if self.is_checked && outcome.estimate.is_some_and(is_tipped) {
-            self.bias = self.job.bias(0.0);
-            floor = self.bias * unit + OUTPUT_ERROR;
-        }
-        let own = match outcome.estimate {
-            _ if J::Data::EXACT => 0.0,
-            _ if S::EXACT => 2.0 * UNIT,
-            _ if S::ENCLOSES => enclosure(&outcome),
-            own => own
-                .map_or(f64::INFINITY, |own| own + floor)
-                .min(f64::INFINITY),
-        };
-        if !self.is_checked || own <= options.tolerance {
-            return Ok(Trial::Accepted(self.accept(outcome, rung, own, options)));
-        }
-
-        // Witnesses cost several runs. They would add little to an estimate in f64, where the next
-        // rung is near.
-        let has_witnesses = match route {
-            _ if options.certify => false,
-            Route::Stepping | Route::Squaring => !(S::HARDWARE && own.is_finite() && may_climb),
-            Route::Fourier => true,
-            Route::SplitSquaring | Route::Invariant | Route::Pade => false,
-        };
-        if !has_witnesses {
-            return Ok(Trial::short(own));
-        }
-        let measured = Measured {
-            outcome: &outcome,
-            pass,
-            precision: rung.precision,
-            floor,
-        };
-        let estimate = measured.estimate(self.job, options.tolerance, &options_for)?;
-        Ok(if estimate <= options.tolerance {
-            Trial::Accepted(self.accept(outcome, rung, estimate, options))
-        } else {
-            Trial::short(estimate.min(own))
-        })
-    }
-
-    fn accept<S: Element>(
-        &self,
-        outcome: Outcome<S>,
-        rung: &Candidate<Rung>,
-        estimate: f64,
-        options: &Options,
-    ) -> Answer<J::Data> {
-        let estimate = (self.is_checked || J::Data::EXACT).then_some(estimate);
-        let mut accuracy = Accuracy::new::<S>(outcome.method, rung.precision, estimate);
-        accuracy.certified = options.certify;
-        if rung.route.route == Route::SplitSquaring {
-            accuracy.note_split_products();
-        }
-
-        let parts = outcome.parts.into_iter().map(|Part { mut block, rows }| {
-            if rows < block.matrix.rows() {
-                block.matrix = block.matrix.sub_matrix(0..rows, 0..block.matrix.cols());
-            }
-            ScaledMatrix::from_block(block)
-        });
-        (parts.collect(), accuracy)
-    }
 }

@@ -1,7 +1,7 @@
-//! What a computation of values offers to the driver, and what one run of it is told.
+//! What a computation of values offers to the climb, and what one run of it is given.
 
 use crate::dense::{Block, Matrix};
-use crate::driver::{Technique, Tower, Work};
+use crate::driver::{Precision, Technique, Work};
 use crate::error::{Attempt, Setback};
 use crate::kernel::{Element, extent};
 use crate::model::{Initial, Recurrence, Rounding};
@@ -11,7 +11,42 @@ use crate::options::Options;
 /// Under 2 to this power, the low word of a rounded datum loses digits in double-double.
 const LEAST_EXPONENT: i128 = -900;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+/// A computation that can run in any arithmetic.
+pub trait Job {
+    /// `None` for a route that the job does not have.
+    fn work(&self, route: Route) -> Option<Work>;
+
+    fn run<S: Element>(&mut self, run: &Run<'_, S>) -> Attempt<Outcome<S>>
+    where
+        Self: Sized;
+
+    /// The precision at which the climb starts.
+    fn lowest(&self) -> Precision {
+        Precision::Native
+    }
+
+    /// Whether data in floats may be run in exact fractions.
+    fn takes_fractions(&self) -> bool {
+        false
+    }
+
+    /// The relative error that no estimate sees, in units of rounding; see [`Sums::bias`](super::Sums::bias).
+    fn bias(&mut self, _allowance: f64) -> f64 {
+        0.0
+    }
+
+    /// Units of rounding that any estimate is sure to count, so that a hopeless run can be skipped.
+    fn least_error(&self, _route: Route) -> f64 {
+        0.0
+    }
+
+    /// Whether it has data beside the [`Given`] ones that f64 may have rounded.
+    fn rounds_other_data(&self) -> bool {
+        false
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Route {
     Stepping,
     Squaring,
@@ -32,7 +67,7 @@ impl Route {
 }
 
 /// Why a job is run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Role {
     Answer,
     /// With noise far above rounding, in the data and after each matrix product.
@@ -41,8 +76,8 @@ pub enum Role {
     Rerun(Noise),
 }
 
-/// One run of a job.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+/// What tells the runs in one arithmetic apart.
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Pass {
     pub route: Route,
     pub role: Role,
@@ -57,153 +92,139 @@ impl Pass {
             Role::Witness(noise) | Role::Rerun(noise) => Some(noise),
         }
     }
+}
 
+/// The data of a job, in the caller's arithmetic.
+pub struct Given<'a, T> {
+    pub system: &'a Recurrence<T>,
+    pub initial: Option<&'a Initial<T>>,
+}
+
+impl<T: Field> Given<'_, T> {
+    /// Whether some float may differ from what it stands for.
+    pub fn is_rounded(&self) -> bool {
+        self.system.is_rounded() || self.initial.is_some_and(Initial::is_rounded)
+    }
+
+    /// Whether fractions hold the data exactly.
+    pub fn is_rational(&self) -> bool {
+        let is_rational = |initial: &Initial<T>| initial.meaning.is_rational();
+        self.system.meaning.is_rational() && self.initial.is_none_or(is_rational)
+    }
+}
+
+/// Data in the arithmetic `S`, before any noise. This hides the caller's arithmetic, so that a run is compiled for `S` alone.
+///
+/// The setback is `Range` if `S` holds fewer digits of a rounded datum than of other numbers.
+pub trait Data<S> {
+    fn system(&self, bits: u32) -> Attempt<Recurrence<S>>;
+    fn state(&self, bits: u32) -> Attempt<Matrix<S>>;
+}
+
+impl<T: Field, S: Element> Data<S> for Given<'_, T> {
+    fn system(&self, bits: u32) -> Attempt<Recurrence<S>> {
+        let arrays = self.system.arrays();
+        if S::BOUNDED && !S::HARDWARE && has_tiny_value(&arrays) && self.system.is_rounded() {
+            return Err(Setback::Range);
+        }
+        Ok(self.system.imported(Rounding { bits, twin: 0 }))
+    }
+
+    fn state(&self, bits: u32) -> Attempt<Matrix<S>> {
+        let Some(initial) = self.initial else {
+            return Ok(Matrix::zeros(self.system.state_size(), 0));
+        };
+        let arrays = [initial.state.entries()];
+        if S::BOUNDED && !S::HARDWARE && has_tiny_value(&arrays) && initial.is_rounded() {
+            return Err(Setback::Range);
+        }
+        Ok(initial.imported(bits))
+    }
+}
+
+fn has_tiny_value<T: Field>(arrays: &[&[T]]) -> bool {
+    let limit = 1f64.ldexp(LEAST_EXPONENT);
+    arrays.iter().any(|values| extent(values).least < limit)
+}
+
+/// One run of a job, in the arithmetic `S`.
+pub struct Run<'a, S> {
+    pub pass: Pass,
+    /// They carry the meter of this run and the rules for its products.
+    pub options: &'a Options,
+    pub data: &'a dyn Data<S>,
+}
+
+impl<S: Field> Run<'_, S> {
     /// Whether the run should bring an estimate of its own.
-    pub fn estimates<S: Field>(self, options: &Options) -> bool {
-        options.checked && S::BOUNDED && self.role == Role::Answer
+    pub fn estimates(&self) -> bool {
+        S::BOUNDED && self.options.checked && self.pass.role == Role::Answer
     }
 
-    /// The equation in the run's arithmetic, before any noise.
-    pub fn quiet_system<T: Field, S: Field>(self, given: &Recurrence<T>) -> Attempt<Recurrence<S>> {
-        for values in [
-            &given.rows[..],
-            &given.leading,
-            &given.forcing,
-            &given.inputs,
-        ] {
-            require_range::<T, S>(values, &|| given.is_rounded())?;
+    /// The equation, with the run's noise.
+    pub fn system(&self) -> Attempt<Recurrence<S>> {
+        let system = self.data.system(self.pass.bits)?;
+        Ok(system.perturbed(self.pass.noise(), true))
+    }
+
+    /// The initial state, with the run's noise.
+    pub fn state(&self) -> Attempt<Matrix<S>> {
+        Ok(self.perturbed(self.data.state(self.pass.bits)?))
+    }
+
+    /// The M of the equation Y(n+1) = M Y(n), with the run's noise.
+    pub fn matrix(&self) -> Attempt<Matrix<S>> {
+        Ok(self.perturbed(self.data.system(self.pass.bits)?.full_row(0)))
+    }
+
+    /// Further data, with the run's noise. `Range` if the arithmetic would lose digits of some fraction.
+    pub fn rounded(&self, exact: &Matrix<ComplexRational>) -> Attempt<Matrix<S>> {
+        if S::BOUNDED && !exact.entries().iter().all(is_in_range) {
+            return Err(Setback::Range);
         }
-        Ok(given.imported(Rounding {
-            bits: self.bits,
-            twin: 0,
-        }))
-    }
-
-    pub fn system<T: Field, S: Field>(self, given: &Recurrence<T>) -> Attempt<Recurrence<S>> {
-        Ok(self.quiet_system(given)?.perturbed(self.noise()))
-    }
-
-    /// The initial state in the run's arithmetic, before any noise.
-    pub fn quiet_state<T: Field, S: Field>(self, given: &Initial<T>) -> Attempt<Matrix<S>> {
-        require_range::<T, S>(given.state.entries(), &|| given.is_rounded())?;
-        Ok(given.imported(self.bits))
-    }
-
-    pub fn state<T: Field, S: Field>(self, given: &Initial<T>) -> Attempt<Matrix<S>> {
-        Ok(self.perturbed(self.quiet_state(given)?))
-    }
-
-    /// `Range` if the arithmetic would lose digits of some fraction.
-    pub fn rounded<S: Field>(self, exact: &Matrix<ComplexRational>) -> Attempt<Matrix<S>> {
-        let fits = |own: &ComplexRational| own.is_zero() || own.exponent().abs() <= -LEAST_EXPONENT;
-        match S::BOUNDED && !exact.entries().iter().all(fits) {
-            true => Err(Setback::Range),
-            false => Ok(exact.convert(self.bits)),
-        }
+        Ok(self.perturbed(exact.convert(self.pass.bits)))
     }
 
     /// The matrix with the run's noise in each entry.
-    pub fn perturbed<S: Field>(self, mut matrix: Matrix<S>) -> Matrix<S> {
-        if let Some(noise) = self.noise() {
+    pub fn perturbed(&self, mut matrix: Matrix<S>) -> Matrix<S> {
+        if let Some(noise) = self.pass.noise() {
             noise.perturb_terms(matrix.entries_mut(), 1, &mut noise.random(0));
         }
         matrix
     }
 }
 
-/// `Range` if the arithmetic holds fewer digits of a rounded datum than of other numbers.
-fn require_range<T: Field, S: Field>(values: &[T], is_rounded: &dyn Fn() -> bool) -> Attempt<()> {
-    let is_double = S::BOUNDED && S::one().precision() > f64::MANTISSA_DIGITS;
-    match is_double && extent(values).least < 1f64.ldexp(LEAST_EXPONENT) && is_rounded() {
-        true => Err(Setback::Range),
-        false => Ok(()),
-    }
-}
-
-pub struct Part<S> {
-    /// Errors are relative to the largest entry of all of it.
-    pub block: Block<S>,
-    /// How many of its rows are the answer.
-    pub rows: usize,
+fn is_in_range(fraction: &ComplexRational) -> bool {
+    fraction.is_zero() || fraction.exponent().abs() <= -LEAST_EXPONENT
 }
 
 pub struct Outcome<S> {
-    pub parts: Vec<Part<S>>,
+    /// The error of each is relative to its largest entry.
+    pub parts: Vec<Block<S>>,
+    /// How many rows of each part are the answer, if not all.
+    pub rows: Option<usize>,
     /// From probes or a forecast, if the run had them.
     pub estimate: Option<f64>,
     pub method: Technique,
-    /// Whether each rounding of the run is like the noise of a witness. That fails for an elimination,
-    /// for an approximation of low rank, and for a method that is not backward stable. It also fails
-    /// where a matrix that was formed by several steps is a factor in a product.
+    /// Whether each rounding of the run is like the noise of a witness. That fails for an elimination, for a method
+    /// that is not backward stable, and where a matrix that was formed by several steps is a factor in a product.
     pub is_stable: bool,
 }
 
-impl<S: Element> Outcome<S> {
-    pub fn of(
-        blocks: impl IntoIterator<Item = Block<S>>,
-        estimate: Option<f64>,
-        method: Technique,
-    ) -> Self {
-        let whole = |block: Block<S>| Part {
-            rows: block.matrix.rows(),
-            block,
-        };
+impl<S> Outcome<S> {
+    pub fn stable(parts: Vec<Block<S>>, method: Technique) -> Self {
         Self {
-            parts: blocks.into_iter().map(whole).collect(),
-            estimate,
+            parts,
+            rows: None,
+            estimate: None,
             method,
             is_stable: true,
         }
     }
 
-    /// The outcome of a method that is not backward stable.
-    pub fn unstable(blocks: impl IntoIterator<Item = Block<S>>, method: Technique) -> Self {
-        Self {
-            is_stable: false,
-            ..Self::of(blocks, None, method)
-        }
-    }
-}
-
-pub type Given<'a, T> = (Option<&'a Recurrence<T>>, Option<&'a Initial<T>>);
-
-pub trait Job {
-    type Data: Tower;
-
-    /// Whether the job can run in exact fractions.
-    fn is_rational(&self) -> bool {
-        false
-    }
-
-    /// `None` for a route that the job does not have.
-    fn work(&self, route: Route) -> Option<Work>;
-
-    /// `options` carry the meter of this run and the rules for its products.
-    fn run<S: Element>(&mut self, pass: Pass, options: &Options) -> Attempt<Outcome<S>>;
-
-    /// The relative error that no estimate sees, in units of rounding; see [`Sums::bias`](super::Sums::bias).
-    fn bias(&mut self, _allowance: f64) -> f64 {
-        0.0
-    }
-
-    /// Units of rounding that any estimate is sure to count, so that a hopeless run can be skipped.
-    fn least_error(&self, _route: Route) -> f64 {
-        0.0
-    }
-
-    /// The equation, unless it comes from a closure, and the initial values if there are any.
-    fn given(&self) -> Given<'_, Self::Data>;
-
-    /// Whether some float of the data may differ from what it stands for.
-    fn is_rounded(&self) -> bool {
-        let (system, initial) = self.given();
-        system.is_none_or(Recurrence::is_rounded) || initial.is_some_and(Initial::is_rounded)
-    }
-
-    /// Whether fractions hold the data exactly.
-    fn has_rational_data(&self) -> bool {
-        let (system, initial) = self.given();
-        system.is_none_or(|own| own.meaning.is_rational())
-            && initial.is_none_or(|own| own.meaning.is_rational())
+    pub fn unstable(parts: Vec<Block<S>>, method: Technique) -> Self {
+        let mut outcome = Self::stable(parts, method);
+        outcome.is_stable = false;
+        outcome
     }
 }

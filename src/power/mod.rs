@@ -1,4 +1,4 @@
-//! Powers and long products, their error estimates, and the climb in precision.
+//! Powers and long products, their error estimates, and the climb in precision that all values share.
 
 mod bias;
 mod climb;
@@ -7,14 +7,15 @@ mod forecast;
 mod job;
 mod matrix;
 mod rungs;
-mod skeleton;
 mod squaring;
 
-pub use bias::{Sums, equation_terms, leaning_terms};
-pub use climb::{ROUNDED_DATA, climb};
+pub use bias::{Sums, leaning_terms};
+pub use climb::{Computed, ROUNDED_DATA, climb, compute};
 pub use evidence::OUTPUT_ERROR;
-pub use forecast::{Forecast, Profile};
-pub use job::{Given, Job, Outcome, Part, Pass, Role, Route};
-pub use matrix::{Computed, product, product_in, require_monodromy};
+pub use forecast::{Forecast, PowerError, Profile, log_norm};
+pub use job::{Given, Job, Outcome, Pass, Role, Route, Run};
+pub use matrix::{product, product_in, require_monodromy};
 pub use rungs::FRACTION_BITS;
-pub use squaring::{Base, splits_well, squaring_flops};
+#[cfg(test)]
+pub use rungs::rungs;
+pub use squaring::{Base, doublings, splits_well, squaring_flops};

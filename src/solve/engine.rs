@@ -1,18 +1,19 @@
 //! One arithmetic's view of a solver: its powers, and the place that its solutions have reached.
 
-use super::ladder::Ladder;
-use super::remainder::{leap, leap_flops};
+use super::jumps::Jumps;
+use super::leap::{leap, leap_flops};
 use super::stretch::Stretch;
 use crate::dense::{Block, Matrix, Products};
 use crate::descriptor::{Start, settle, shuffle};
 use crate::driver::Technique;
 use crate::error::Attempt;
 use crate::kernel::Element;
-use crate::model::{Initial, Recurrence};
+use crate::model::Recurrence;
 use crate::number::{Field, Fuzzy};
 use crate::options::{Method, Options};
-use crate::power::{Outcome, Part, Pass, Role, Route};
+use crate::power::{Outcome, Pass, Role, Route, Run};
 use crate::product::{Probes, Regular, Window};
+use std::any::Any;
 
 /// Balls that have been stepped this far, and have widened to this share of the state, start afresh
 /// from a jump.
@@ -31,18 +32,15 @@ pub fn modelled_columns<T: Field>(solutions: usize) -> usize {
     solutions + if T::EXACT { 0 } else { 3 }
 }
 
-/// The solutions under way.
-struct Cursor<S> {
-    start: Start<S>,
-    probes: Option<Probes<S>>,
-    window: Window<S>,
-    /// Whether the probes have carried every error since the start.
-    probes_hold: bool,
-    stepped: u128,
-    /// The relative error of the jumps so far, which the probes carry only as noise.
-    jump_error: f64,
-    /// The largest estimate that the probes have given in stretches.
-    worst_probed: f64,
+/// An engine in any arithmetic.
+pub trait AnyEngine: Any + Send + Sync {
+    fn forget_initial(&mut self);
+}
+
+impl<S: Element> AnyEngine for Engine<S> {
+    fn forget_initial(&mut self) {
+        self.cursor = None;
+    }
 }
 
 pub struct Engine<S> {
@@ -51,86 +49,94 @@ pub struct Engine<S> {
     constraints: Matrix<Fuzzy<S>>,
     pass: Pass,
     estimating: bool,
-    ladder: Option<Ladder<S>>,
-    cursor: Option<(Route, Cursor<S>)>,
+    jumps: Option<Jumps<S>>,
+    cursor: Option<Cursor<S>>,
+}
+
+/// The solutions under way.
+struct Cursor<S> {
+    start: Start<S>,
+    /// Only arithmetics of bounded range have them.
+    probes: Option<Probes<S>>,
+    window: Window<S>,
+    /// The route of the last run.
+    route: Route,
+    stepped: u128,
+    /// The relative error of the jumps so far, which the probes carry only as noise. It is finite for as long as they
+    /// have carried every error.
+    jump_error: f64,
+    /// The largest estimate that the probes have given in stretches.
+    worst_probed: f64,
 }
 
 impl<S: Element> Engine<S> {
-    pub fn new<T: Element>(
-        system: &Recurrence<T>,
-        singular: bool,
-        pass: Pass,
-        options: &Options,
-    ) -> Attempt<Self> {
+    pub fn new<T: Field>(given: &Recurrence<T>, singular: bool, run: &Run<'_, S>) -> Attempt<Self> {
+        let (pass, options) = (run.pass, run.options);
+        let takes_steps = pass.route != Route::Fourier;
+
         // Noise far above rounding would change the ranks, so it comes after they are decided.
         let (early, late) = match pass.role {
             Role::Witness(noise) if singular => (None, Some(noise)),
             _ => (pass.noise(), None),
         };
-        let original = pass.quiet_system::<T, S>(system)?;
-        let original = original.perturbed_for(pass.route != Route::Fourier, early);
+        let original = run.data.system(pass.bits)?.perturbed(early, takes_steps);
         let (regular, constraints) = if singular {
-            let reduction = shuffle(system, &original, options)?;
-            (
-                reduction.plain_system().perturbed(late),
-                reduction.constraints,
-            )
+            let reduction = shuffle(given, &original, options)?;
+            let regular = reduction.plain_system().perturbed(late, true);
+            (regular, reduction.fuzzy_constraints())
         } else {
-            (original.clone(), Matrix::zeros(0, system.state_size() + 1))
+            (original.clone(), Matrix::zeros(0, given.state_size() + 1))
         };
-        let estimating = pass.estimates::<S>(options)
-            && system.leading.is_empty()
-            && pass.route != Route::Fourier;
-        let regular = Regular::new(regular, options)?;
         Ok(Self {
             original,
-            regular,
+            regular: Regular::new(regular, options)?,
             constraints,
             pass,
-            estimating,
-            ladder: None,
+            estimating: run.estimates() && given.leading.is_empty() && takes_steps,
+            jumps: None,
             cursor: None,
         })
     }
 
-    pub fn forget_initial(&mut self) {
-        self.cursor = None;
+    /// The one that serves this pass. One engine serves stepping and squaring, so that a range can go on from a jump.
+    pub fn among(engines: &mut [Box<dyn AnyEngine>], pass: Pass) -> Option<&mut Self> {
+        let key = |pass: Pass| match pass.route {
+            Route::Stepping => (Route::Squaring, pass.role, pass.bits),
+            route => (route, pass.role, pass.bits),
+        };
+        engines.iter_mut().find_map(|engine| {
+            let engine: &mut Self = (engine.as_mut() as &mut dyn Any).downcast_mut()?;
+            (key(engine.pass) == key(pass)).then_some(engine)
+        })
     }
 
-    fn begin<T: Element>(&self, initial: &Initial<T>, options: &Options) -> Attempt<Cursor<S>> {
-        let system = &self.regular.system;
-        let state = self.pass.quiet_state::<T, S>(initial)?;
-        let mut start = if self.constraints.rows() == 0 && initial.is_complete() {
-            Start {
-                basis: Matrix::zeros(state.rows(), 0),
-                state,
-                distance: 0.0,
-            }
-        } else {
-            settle(
-                &self.original,
-                &self.constraints,
-                state,
-                &initial.known,
-                options,
-            )?
+    /// The distance of the known initial values from the consistent set, once there has been a run.
+    pub fn distance(&self) -> f64 {
+        let start = self.cursor.as_ref().map(|cursor| &cursor.start);
+        start.map_or(0.0, |start| start.distance)
+    }
+
+    fn begin(&self, run: &Run<'_, S>, known: &[bool]) -> Attempt<Cursor<S>> {
+        let (system, options) = (&self.regular.system, run.options);
+        let state = run.data.state(run.pass.bits)?;
+        let mut start = match self.constraints.rows() {
+            0 if !known.contains(&false) => Start::unique(state, 0.0),
+            _ => settle(&self.original, &self.constraints, state, known, options)?,
         };
-        start.state = self.pass.perturbed(start.state);
+        start.state = run.perturbed(start.state);
 
         // Solutions feel the forcing in full, and the free directions of a family not at all.
         let (solutions, free) = (start.state.cols(), start.basis.cols());
-        let probes = (self.estimating && free == 0).then(|| Probes::<S>::new(solutions));
-        let mut weights = Matrix::from_fn(1, solutions + free, |_, j| {
-            if j < solutions { S::one() } else { S::zero() }
-        });
-        if let Some(probes) = &probes {
-            weights = weights.beside(&weights.times(&probes.mix));
+        let mut weights = Matrix::zeros(1, solutions + free);
+        weights.row_mut(0)[..solutions].fill(S::one());
+        let mut probes = None;
+        if S::BOUNDED && self.estimating && free == 0 {
+            let mix = &probes.insert(Probes::new(solutions)).mix;
+            weights = weights.beside(&weights.times(mix));
         }
 
-        options.reserve::<S>(
-            2.0 * Window::<S>::footprint(system.state_size(), weights.cols()),
-            "the state",
-        )?;
+        let footprint = Window::<S>::footprint(system.state_size(), weights.cols());
+        options.reserve::<S>(2.0 * footprint, "the state")?;
         let mut window = Window::new(system.dimension, system.order, weights.cols());
         window.weights = weights.row(0).to_vec();
         window.first_dithered = probes.as_ref().map(Probes::first_dithered);
@@ -139,7 +145,7 @@ impl<S: Element> Engine<S> {
             start,
             probes,
             window,
-            probes_hold: true,
+            route: run.pass.route,
             stepped: 0,
             jump_error: 0.0,
             worst_probed: 0.0,
@@ -149,98 +155,103 @@ impl<S: Element> Engine<S> {
     }
 
     /// For each request, in increasing order of steps, the solutions and then the family's basis if there is one. Each
-    /// part holds up to `context` blocks of the state, from the answer on. Also returns the start's distance.
-    pub fn evaluate<T: Element>(
+    /// part holds up to `context` blocks of the state, from the answer on. `known` tells which initial values are given.
+    pub fn evaluate(
         &mut self,
-        initial: &Initial<T>,
+        run: &Run<'_, S>,
+        known: &[bool],
         requests: &[Request],
         context: usize,
-        route: Route,
-        options: &Options,
-    ) -> Attempt<(Outcome<S>, f64)> {
+    ) -> Attempt<Outcome<S>> {
+        let (route, options) = (run.pass.route, run.options);
         self.regular.products = Products::new(options);
-        if let Some(ladder) = &mut self.ladder {
-            ladder.base.products = Products::new(options);
+        if let Some(jumps) = &mut self.jumps {
+            jumps.base.products = Products::new(options);
         }
-
-        // A run that stepping was chosen for must not inherit the error of earlier jumps.
         let mut cursor = match self.cursor.take() {
-            Some((last, cursor))
-                if last == route
-                    || route == Route::Stepping && cursor.stepped == cursor.window.step =>
-            {
-                cursor
-            }
-            Some((_, cursor))
-                if requests.first().is_some_and(|first| {
-                    first.0 >= cursor.window.step && first.0 - cursor.window.step <= 1
-                }) =>
-            {
-                cursor
-            }
-            _ => self.begin(initial, options)?,
+            Some(cursor) if cursor.may_serve(route, requests[0].0) => cursor,
+            _ => self.begin(run, known)?,
         };
-        let (d, order) = (self.regular.system.dimension, self.regular.system.order);
+        cursor.route = route;
+
+        let (d, order) = (self.original.dimension, self.original.order);
         let mut parts = Vec::new();
         let mut estimate = Some(0.0f64);
         for &(step, block) in requests {
-            if step < cursor.window.step || (route.squares() && cursor.has_widened()) {
-                cursor.rewind()?;
-            }
-            if self.is_at_rest(step) {
-                cursor
-                    .window
-                    .load_with(0, step, |_, row| row.fill(S::zero()))?;
-            }
-            if route.squares() {
-                self.jump(&mut cursor, step, options)?;
-            }
-            if !S::ENCLOSES && !S::EXACT && route == Route::Fourier {
-                cursor.leap_to(&self.regular, step)?;
-            }
-            cursor.step_to(&self.regular, step)?;
+            self.move_to(&mut cursor, step, options)?;
             let state = cursor.window.blocks(block..order.min(block + context));
-            let (solutions, rows) = (cursor.start.state.cols(), 0..state.matrix.rows());
-            if let Some(probes) = &cursor.probes {
-                let (block, error) = probes.detach(&state, cursor.stepped);
-                estimate = estimate
-                    .filter(|_| cursor.probes_hold && !error.is_nan())
-                    .map(|worst| worst.max(error + cursor.jump_error));
-                parts.push(Part { block, rows: d });
-            } else {
-                estimate = None;
-                for columns in [0..solutions, solutions..state.matrix.cols()]
-                    .into_iter()
-                    .filter(|columns| !columns.is_empty())
-                {
-                    let block = Block {
-                        matrix: state.matrix.sub_matrix(rows.clone(), columns),
-                        exponent: state.exponent,
-                    };
-                    parts.push(Part { block, rows: d });
-                }
-            }
+            let error = cursor.read(state, &mut parts);
+            estimate = estimate.zip(error).map(|(worst, error)| worst.max(error));
         }
-        let method = match &self.ladder {
+
+        let method = match &self.jumps {
             _ if cursor.stepped == cursor.window.step => Technique::Stepping,
-            Some(ladder) => ladder.base.method(),
+            Some(jumps) => jumps.base.method(),
             None if route == Route::Fourier => Technique::Fourier,
             None => Technique::Stepping,
         };
-        let has_formed_factors = self.ladder.is_some() && self.regular.system.forced_period() > 1;
-        let is_stable =
-            self.original.leading.is_empty() && initial.is_complete() && !has_formed_factors;
-        let distance = cursor.start.distance;
-        self.cursor = Some((route, cursor));
-        Ok((
-            Outcome {
-                parts,
-                estimate,
-                method,
-                is_stable,
-            },
-            distance,
-        ))
+        let has_formed_factors = self.jumps.is_some() && self.regular.system.forced_period() > 1;
+        let has_eliminated = !self.original.leading.is_empty() || known.contains(&false);
+        self.cursor = Some(cursor);
+        Ok(Outcome {
+            parts,
+            rows: Some(d),
+            estimate,
+            method,
+            is_stable: !has_eliminated && !has_formed_factors,
+        })
+    }
+
+    /// Takes the solutions to `target`, by their route as far as that is cheaper than steps.
+    fn move_to(&mut self, cursor: &mut Cursor<S>, target: u128, options: &Options) -> Attempt<()> {
+        if target < cursor.window.step || (cursor.route.squares() && cursor.has_widened()) {
+            cursor.rewind()?;
+        }
+        if self.is_at_rest(target) {
+            let clear = |_, row: &mut [S]| row.fill(S::zero());
+            cursor.window.load_with(0, target, clear)?;
+        }
+        if cursor.route.squares() {
+            self.jump(cursor, target, options)?;
+        }
+        if !S::ENCLOSES && !S::EXACT && cursor.route == Route::Fourier {
+            cursor.leap_to(&self.regular, target)?;
+        }
+        cursor.step_to(&self.regular, target)
+    }
+
+    /// With no finite multiplier, the state depends on the forcing to come alone. Stepping would leave noise for zero.
+    fn is_at_rest(&self, step: u128) -> bool {
+        let system = &self.original;
+        self.constraints.rows() == system.state_size()
+            && system.forcing.is_empty()
+            && step >= system.input_steps() as u128
+    }
+
+    /// Moves as near to `target` as powers take it, unless stepping there is cheaper.
+    fn jump(&mut self, cursor: &mut Cursor<S>, target: u128, options: &Options) -> Attempt<()> {
+        let system = &self.regular.system;
+        let (period, size) = (system.forced_period() as u128, system.state_size() as f64);
+        let after_inputs = cursor.window.step.max(system.input_steps() as u128);
+        let from = after_inputs.next_multiple_of(period);
+        let count = target.saturating_sub(from) / period;
+
+        let step_cost = (system.dimension * system.row_length()) as f64 + 30.0;
+        let jump_cost = (size * size + 300.0) * f64::from(count.count_ones());
+        let steps_are_cheaper = (count * period) as f64 * step_cost < jump_cost;
+        if count == 0 || (steps_are_cheaper && options.method != Method::Squaring) {
+            return Ok(());
+        }
+
+        cursor.step_to(&self.regular, from)?;
+        let jumps = match self.jumps.take() {
+            Some(jumps) => jumps,
+            None => Jumps::new(&self.regular, from, self.estimating, options)?,
+        };
+        let jumps = self.jumps.insert(jumps.extended(count, options)?);
+        let (window, probes) = (&mut cursor.window, cursor.probes.as_mut());
+        let (state, taken) = jumps.advance(count, window, probes, &mut cursor.jump_error)?;
+        window.load(state.matrix.view(), state.exponent, from + taken * period)
     }
 
     /// Appends the values of the `count` steps after `position` as plain numbers, if the solutions are
@@ -253,9 +264,9 @@ impl<S: Element> Engine<S> {
         values: &mut Vec<S>,
         accept: &dyn Fn(f64, f64) -> bool,
     ) -> Option<f64> {
-        let cursor = &mut self.cursor.as_mut()?.1;
+        let cursor = self.cursor.as_mut()?;
         let is_ready = cursor.window.step == position && cursor.start.basis.cols() == 0;
-        let is_vouched = cursor.probes.is_some() && cursor.probes_hold;
+        let is_vouched = cursor.probes.is_some() && cursor.jump_error.is_finite();
         let needs_no_evidence = accept(f64::INFINITY, 0.0);
         if !is_ready || !(is_vouched || needs_no_evidence) {
             return None;
@@ -286,68 +297,48 @@ impl<S: Element> Engine<S> {
             }
         }
     }
-
-    /// With no finite multiplier, the state depends on the forcing to come alone. Stepping would leave noise for zero.
-    fn is_at_rest(&self, step: u128) -> bool {
-        let Recurrence {
-            forcing,
-            inputs,
-            dimension,
-            ..
-        } = &self.original;
-        self.constraints.rows() == self.original.state_size()
-            && forcing.is_empty()
-            && step >= (inputs.len() / dimension) as u128
-    }
-
-    /// Moves as near to `target` as powers take it, unless stepping there is cheaper.
-    fn jump(&mut self, cursor: &mut Cursor<S>, target: u128, options: &Options) -> Attempt<()> {
-        let system = &self.regular.system;
-        let (period, size) = (system.forced_period() as u128, system.state_size() as f64);
-        let from = cursor
-            .window
-            .step
-            .max((system.inputs.len() / system.dimension) as u128)
-            .next_multiple_of(period);
-        let count = target.saturating_sub(from) / period;
-        let stepping =
-            (count * period) as f64 * ((system.dimension * system.row_length()) as f64 + 30.0);
-        if count == 0
-            || (stepping < (size * size + 300.0) * f64::from(count.count_ones())
-                && options.method != Method::Squaring)
-        {
-            return Ok(());
-        }
-        cursor.step_to(&self.regular, from)?;
-        let ladder = match self.ladder.take() {
-            Some(ladder) => ladder,
-            None => Ladder::new(&self.regular, from, self.estimating, options)?,
-        };
-        let ladder = self.ladder.insert(ladder.extended(count, options)?);
-        let weights = Matrix::from_column(&cursor.window.weights).transpose();
-        let mut state = cursor.window.state();
-        for rung in ladder.rungs_of(count) {
-            let probes = cursor.probes.as_mut().filter(|_| cursor.probes_hold);
-            state = ladder.advance(rung, &state, &weights, probes, &mut cursor.jump_error)?;
-            cursor.probes_hold &= cursor.jump_error.is_finite();
-        }
-        let reached = from + (count >> ladder.lowest << ladder.lowest) * period;
-        cursor
-            .window
-            .load(state.matrix.view(), state.exponent, reached)
-    }
 }
 
 impl<S: Element> Cursor<S> {
+    /// A run that stepping was chosen for must not inherit the error of earlier jumps, unless it goes straight on.
+    fn may_serve(&self, route: Route, first_step: u128) -> bool {
+        let position = self.window.step;
+        route == self.route
+            || (route == Route::Stepping && self.stepped == position)
+            || (position..=position + 1).contains(&first_step)
+    }
+
     fn rewind(&mut self) -> Attempt<()> {
-        let state = self.start.state.beside(&self.start.basis);
-        let state = if let Some(probes) = &mut self.probes {
-            probes.attach(&state)
-        } else {
-            state
-        };
-        (self.probes_hold, self.stepped, self.jump_error) = (true, 0, 0.0);
+        let mut state = self.start.state.beside(&self.start.basis);
+        if S::BOUNDED
+            && let Some(probes) = &mut self.probes
+        {
+            state = probes.attach(&state);
+        }
+        (self.stepped, self.jump_error) = (0, 0.0);
         self.window.load(state.view(), 0, 0)
+    }
+
+    /// Appends the solutions in `state`, and then the basis if there is one. Returns their error, if the probes know it.
+    fn read(&self, state: Block<S>, parts: &mut Vec<Block<S>>) -> Option<f64> {
+        if S::BOUNDED
+            && let Some(probes) = &self.probes
+        {
+            let (solutions, error) = probes.detach(&state, self.stepped);
+            parts.push(solutions);
+            let is_known = self.jump_error.is_finite() && !error.is_nan();
+            return is_known.then_some(error + self.jump_error);
+        }
+
+        let Block { matrix, exponent } = state;
+        let solutions = self.start.state.cols();
+        for columns in [0..solutions, solutions..matrix.cols()] {
+            if !columns.is_empty() {
+                let matrix = matrix.sub_matrix(0..matrix.rows(), columns);
+                parts.push(Block { matrix, exponent });
+            }
+        }
+        None
     }
 
     fn has_widened(&self) -> bool {

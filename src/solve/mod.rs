@@ -1,12 +1,12 @@
 //! Values of solutions at indices, for every kind of equation.
 
+mod class;
+mod cost;
 mod engine;
-mod flattening;
-mod indices;
 mod invariant;
-mod ladder;
+mod jumps;
+mod leap;
 mod modulus;
-mod remainder;
 mod solver;
 mod stepper;
 mod stretch;

@@ -1,54 +1,15 @@
 //! Arithmetic modulo the characteristic polynomial of a scalar recurrence.
 
-use crate::dense::{Block, Matrix, Products, Spectrum, Transform, scale};
+use crate::dense::{Matrix, Products, Spectrum, Transform, scale};
 use crate::error::{Attempt, Setback};
 use crate::kernel::{Element, extent};
-use crate::model::Recurrence;
 use crate::number::Field;
-use crate::product::{Regular, Window};
+use crate::power::doublings;
 
-/// The order of the unforced equation that the solutions obey, if the equation is of this kind.
-pub fn extended_order<T: Field>(system: &Recurrence<T>) -> Option<usize> {
-    (system.dimension == 1 && system.period() == 1).then(|| system.order + system.forcing.len())
-}
-
-/// The unforced equation that the solutions obey.
-pub struct Extended<S> {
-    /// The reverse of its characteristic polynomial.
-    pub reverse: Vec<S>,
-    /// The values that fix each solution, newest first.
-    pub known: Block<S>,
-}
-
-impl<S: Element> Extended<S> {
-    /// Steps `window` through a period of the forcing.
-    pub fn new(regular: &Regular<S>, window: &mut Window<S>) -> Attempt<Self> {
-        let system = &regular.system;
-        let order = extended_order(system).ok_or(Setback::Precision)?;
-        let forcing_period = order - system.order;
-
-        let mut reverse = vec![S::zero(); order + 1];
-        reverse[0] = S::one();
-        for (&lag, coefficient) in system.lags.iter().zip(system.rows.iter()) {
-            reverse[lag] = coefficient.neg();
-        }
-        for i in (forcing_period..=order)
-            .rev()
-            .filter(|_| forcing_period > 0)
-        {
-            reverse[i] = reverse[i].sub(&reverse[i - forcing_period]);
-        }
-
-        let mut newer = Matrix::zeros(forcing_period, window.columns());
-        let mut known = window.state();
-        for i in (0..forcing_period).rev() {
-            window.advance(regular, 1)?;
-            newer.paste(i, 0, window.blocks(0..1).at_exponent(known.exponent).view());
-        }
-        known.matrix = newer.above(&known.matrix);
-        Ok(Self { reverse, known })
-    }
-}
+/// Beyond this growth of the impulse response over the order, the solutions are flattened first.
+const STEEP_GROWTH: f64 = 1e5;
+/// The transforms of a squaring with its remainder, and as many again for the work before and after.
+pub const SQUARING_TRANSFORMS: f64 = 6.0;
 
 /// Division by the characteristic polynomial P, of degree m. Its reverse is Q = 1 - a_1 x - ... - a_m x^m.
 pub struct Modulus<S> {
@@ -111,10 +72,8 @@ impl<S: Element> Modulus<S> {
                 known[(i, j)] = sum.clone();
             }
         }
-        known
-            .is_finite()
-            .then_some(exponent)
-            .ok_or(Setback::Precision)
+        let is_finite = known.is_finite();
+        is_finite.then_some(exponent).ok_or(Setback::Precision)
     }
 
     fn forward(&mut self, coefficients: impl IntoIterator<Item = S>) -> Spectrum<S> {
@@ -139,16 +98,15 @@ impl<S: Element> Modulus<S> {
     /// x^`count` modulo P, and the power of two that was taken out of it.
     fn power(&mut self, count: u128, products: &Products) -> Attempt<(Vec<S>, i128)> {
         let order = self.order;
-        let squarings = (0..u128::BITS)
-            .take_while(|bit| count >> bit >= order as u128)
-            .count();
+        let exponents = doublings(order as u128 - 1, count);
         let mut remainder = vec![S::zero(); order];
-        remainder[(count >> squarings) as usize] = S::one();
+        remainder[exponents[0] as usize] = S::one();
         let mut exponent = 0;
-        for bit in (0..squarings).rev() {
+        let flops = SQUARING_TRANSFORMS * Transform::<S>::flops(2 * order);
+        for next in &exponents[1..] {
             let factor = self.forward(remainder);
             remainder = self.transform.product(factor.clone(), &factor);
-            if count >> bit & 1 == 1 {
+            if next % 2 == 1 {
                 remainder.insert(0, S::zero());
             }
 
@@ -167,15 +125,8 @@ impl<S: Element> Modulus<S> {
             }
             scale(&mut remainder, -largest.exponent());
             exponent = 2 * exponent + largest.exponent();
-            products
-                .meter
-                .advance(SQUARING_TRANSFORMS * Transform::<S>::flops(2 * order))?;
+            products.meter.advance(flops)?;
         }
         Ok((remainder, exponent))
     }
 }
-
-/// Beyond this growth of the impulse response over the order, the solutions are flattened first.
-const STEEP_GROWTH: f64 = 1e5;
-/// The transforms of a squaring with its remainder, and as many again for the work before and after.
-pub const SQUARING_TRANSFORMS: f64 = 6.0;

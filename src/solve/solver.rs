@@ -1,21 +1,20 @@
 //! The prepared solver.
 
+use super::class::Class;
 use super::engine::Request;
-use super::indices::{Class, Indices};
 use crate::dense::ScaledMatrix;
-use crate::driver::{Accuracy, Precision, Technique, Tower};
+use crate::driver::{Accuracy, Tower};
 use crate::error::{Result, ensure};
 use crate::kernel::Element;
 use crate::model::{Initial, Recurrence};
 use crate::number::Field;
 use crate::options::{Method, Options};
-use crate::power::{Route, climb};
 use crate::product::leading_is_singular;
-use crate::sorting::SortOnce;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 
 /// Classes are forgotten once those kept hold about this many numbers.
 const KEPT_NUMBERS: usize = 1 << 24;
+const METHODS: [Method; 3] = [Method::Auto, Method::Squaring, Method::Stepping];
 
 /// Values of solutions at some indices.
 #[derive(Clone, Debug)]
@@ -73,32 +72,25 @@ impl<T: Element> Solver<T> {
     ) -> Result<Self> {
         system.validate(options)?;
         ensure!(
-            matches!(
-                options.method,
-                Method::Auto | Method::Squaring | Method::Stepping
-            ),
+            METHODS.contains(&options.method),
             Input,
             "solve has the methods auto, squaring and stepping; the Cayley-Hamilton methods are for product"
         );
         let initial = initial.fitted(system)?;
         let singular = leading_is_singular(system, options);
+        let is_determined = !singular && initial.is_complete();
         ensure!(
-            !options.certify || T::EXACT || (!singular && initial.is_complete()),
+            !options.certify || T::EXACT || is_determined,
             Input,
             "a result cannot be certified if it rests on rank decisions, as with a singular leading \
              coefficient or unknown initial values; use Rational arithmetic, or drop Options::certify"
         );
-        let stride = if singular || !initial.is_complete() {
-            1
-        } else {
-            system.stride()
-        };
         Ok(Self {
             system: system.clone(),
             options: options.clone(),
             initial,
             singular,
-            stride,
+            stride: if is_determined { system.stride() } else { 1 },
             classes: HashMap::new(),
         })
     }
@@ -114,57 +106,34 @@ impl<T: Element> Solver<T> {
             (self.stride, self.classes) = (1, HashMap::new());
         }
         for (&index, class) in &mut self.classes {
-            class.initial = class_initial(&self.system, &self.initial, self.stride, index);
-            (class.generation, class.position) = (class.generation + 1, 0);
+            class.restart(class_initial(&self.initial, self.stride, index));
         }
         Ok(())
     }
 
     fn class(&mut self, index: usize) -> &mut Class<T> {
-        let system = &self.system;
-        let initial = &self.initial;
-        let stride = self.stride;
-        let each = system.rows.len()
-            + 1000
-            + 64 * (system.state_size() / stride)
-                .saturating_pow(2)
-                .min(KEPT_NUMBERS);
+        let (system, stride) = (&self.system, self.stride);
+        let entries = (system.state_size() / stride).saturating_pow(2);
+        let each = system.rows.len() + 1000 + 64 * entries.min(KEPT_NUMBERS);
         if self.classes.len() * each > KEPT_NUMBERS && !self.classes.contains_key(&index) {
             self.classes.clear();
         }
-        self.classes.entry(index).or_insert_with(|| Class {
-            system: if stride == 1 {
-                system.clone()
-            } else {
-                system.decimated(index)
-            },
-            initial: class_initial(system, initial, stride, index),
-            engines: HashMap::new(),
-            generation: 0,
-            leaning_terms: None,
-            precision: Precision::Native,
-            position: 0,
-            reach: 0,
-            route: Route::Stepping,
+        self.classes.entry(index).or_insert_with(|| {
+            let system = match stride {
+                1 => system.clone(),
+                _ => system.decimated(index),
+            };
+            let initial = class_initial(&self.initial, stride, index);
+            Class::new(system, initial, self.singular)
         })
     }
 }
 
-fn class_initial<T: Field>(
-    system: &Recurrence<T>,
-    initial: &Initial<T>,
-    stride: usize,
-    class: usize,
-) -> Initial<T> {
-    if stride == 1 {
-        return initial.clone();
+fn class_initial<T: Field>(initial: &Initial<T>, stride: usize, class: usize) -> Initial<T> {
+    match stride {
+        1 => initial.clone(),
+        _ => initial.decimated(stride, class),
     }
-    let d = system.dimension;
-    let rows: Vec<usize> = (stride - 1 - class..system.order)
-        .step_by(stride)
-        .flat_map(|block| block * d..(block + 1) * d)
-        .collect();
-    initial.selected(&rows, system.order / stride)
 }
 
 /// Appends the `count` values from index `first` as plain numbers, if they go on from the last one
@@ -176,120 +145,79 @@ pub fn stretch<T: Tower>(
 ) -> Option<f64> {
     let offset = i128::from(first) - i128::from(solver.system.start);
     let position = u128::try_from(offset - solver.system.order as i128).ok()?;
-    let class = solver.classes.get_mut(&0)?;
-    if solver.stride > 1 || class.position != position {
-        return None;
-    }
-    let mut job = Indices {
-        class,
-        requests: &[(position + count as u128, 0)],
-        context: 0,
-        singular: solver.singular,
-        options: &solver.options,
-        distance: 0.0,
-        route: Route::Stepping,
-    };
-    job.stretch(values)
+    let class = solver.classes.get_mut(&0).filter(|_| solver.stride == 1)?;
+    class.stretch((position, count), values, &solver.options)
 }
 
 pub fn evaluate<T: Tower>(solver: &mut Solver<T>, indices: &[i64]) -> Result<Solution<T>> {
-    let start = solver.system.start;
-    let stride = solver.stride as u128;
-    let options = solver.options.clone();
-    ensure!(
-        !indices.is_empty(),
-        Input,
-        "no index was asked for; give at least one"
-    );
-    let width = solver.system.dimension * solver.initial.state.cols();
-    options.reserve::<T>(
-        indices.len() as f64 * (16.0 * width as f64 + 40.0),
-        "the values",
-    )?;
+    let (system, options) = (&solver.system, solver.options.clone());
+    let width = system.dimension * solver.initial.state.cols();
+    let numbers = indices.len() as f64 * (16.0 * width as f64 + 40.0);
+    options.reserve::<T>(numbers, "the values")?;
+    let wanted = requests(indices, system.start, system.order, solver.stride)?;
+    let context = (65536 / (indices.len() * width)).max(8);
 
-    // Each index becomes a request to its class: a step, and how far back in the state the value
-    // then lies.
-    let (order, singular) = (solver.system.order as u128 / stride, solver.singular);
-    let mut by_class: BTreeMap<usize, Vec<(Request, usize)>> = BTreeMap::new();
-    for (place, &index) in indices.iter().enumerate() {
-        ensure!(
-            index >= start,
-            Input,
-            "the index {index} is before the first initial value, at {start}; ask for {start} or later"
-        );
-        let offset = (i128::from(index) - i128::from(start)) as u128;
-        let request = (
-            (offset / stride + 1).saturating_sub(order),
-            (order - 1).saturating_sub(offset / stride) as usize,
-        );
-        by_class
-            .entry((offset % stride) as usize)
-            .or_default()
-            .push((request, place));
-    }
-
-    let mut values = Vec::new();
-    let mut basis = Vec::new();
+    // For each index its value, and its basis if there is a family.
+    let mut placed = [vec![None; indices.len()], Vec::new()];
     let mut distance = 0.0;
     let mut accuracies = Vec::new();
-    for (index, mut wanted) in by_class {
-        wanted.sort_unstable();
-        let requests: Vec<Request> = wanted.iter().map(|pair| pair.0).collect();
-        let class = solver.class(index);
-
-        // Only a run that goes on from the last one starts at its precision.
-        let lowest = if requests[0].0 > 0 && requests[0].0 == class.position + 1 {
-            class.precision
-        } else {
-            Precision::Native
-        };
-        let context = (65536 / (indices.len() * width)).max(8);
-        let mut job = Indices {
-            class,
-            requests: &requests,
-            context,
-            singular,
-            options: &options,
-            distance: 0.0,
-            route: Route::Stepping,
-        };
-        let (parts, accuracy) = climb(&mut job, lowest, &options)?;
-
-        // The next request may go on from here.
-        distance = job.distance;
-        class.route = job.route;
-        class.position = requests[requests.len() - 1].0;
-        class.precision = accuracy.precision;
-        if matches!(
-            accuracy.technique,
-            Technique::Squaring | Technique::StructuredSquaring
-        ) {
-            class.reach = class.reach.max(class.position);
-        }
-
-        // Each request gave its value, followed by its basis if there is a family.
-        let each = parts.len() / wanted.len();
-        for (k, part) in parts.into_iter().enumerate() {
-            let list = if k % each == 0 {
-                &mut values
-            } else {
-                &mut basis
-            };
-            list.push((wanted[k / each].1, part));
-        }
+    for wanted in wanted.chunk_by(|a, b| a.class == b.class) {
+        let class = solver.class(wanted[0].class);
+        let requests = Vec::from_iter(wanted.iter().map(|wanted| wanted.request));
+        let (parts, accuracy) = class.values(&requests, context, &options)?;
+        distance = class.distance;
         accuracies.push(accuracy);
+
+        let each = parts.len() / wanted.len();
+        placed[each - 1].resize(indices.len(), None);
+        for (k, part) in parts.into_iter().enumerate() {
+            placed[k % each][wanted[k / each].place] = Some(part);
+        }
     }
 
-    // Back to the order in which the indices were asked for.
-    let [values, basis] = [values, basis].map(|mut placed| {
-        placed.order_by_key(|pair| pair.0);
-        placed.into_iter().map(|pair| pair.1).collect()
-    });
-    let first = accuracies[0].clone();
+    let [values, basis] = placed.map(|placed| placed.into_iter().flatten().collect());
+    let first = accuracies.remove(0);
     Ok(Solution {
         values,
         basis,
         distance,
         accuracy: accuracies.into_iter().fold(first, Accuracy::worse),
     })
+}
+
+/// An index, as a request to its class.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Wanted {
+    class: usize,
+    request: Request,
+    /// Among the indices as they were given.
+    place: usize,
+}
+
+/// In order of classes, and of steps within each.
+fn requests(indices: &[i64], start: i64, order: usize, stride: usize) -> Result<Vec<Wanted>> {
+    ensure!(
+        !indices.is_empty(),
+        Input,
+        "no index was asked for; give at least one"
+    );
+    let (order, stride) = ((order / stride) as u128, stride as u128);
+    let mut wanted = Vec::with_capacity(indices.len());
+    for (place, &index) in indices.iter().enumerate() {
+        ensure!(
+            index >= start,
+            Input,
+            "the index {index} is before the first initial value, at {start}; ask for {start} or later"
+        );
+        let offset = u128::from(index.abs_diff(start));
+        let step = (offset / stride + 1).saturating_sub(order);
+        let block = (order - 1).saturating_sub(offset / stride) as usize;
+        wanted.push(Wanted {
+            class: (offset % stride) as usize,
+            request: (step, block),
+            place,
+        });
+    }
+    wanted.sort_unstable();
+    Ok(wanted)
 }

@@ -26,12 +26,10 @@ impl<T> std::fmt::Debug for Stepper<T> {
 
 fn out_of_range(setback: Setback) -> Error {
     match setback {
-        Setback::Range => {
-            error!(
-                Accuracy,
-                "the entries are not finite or too far apart for one exponent; use solve or product"
-            )
-        }
+        Setback::Range => error!(
+            Accuracy,
+            "the entries are not finite or too far apart for one exponent; use solve or product"
+        ),
         other => other.into(),
     }
 }
@@ -44,10 +42,8 @@ impl<T: Element> Stepper<T> {
             "the stepper has no columns; ask for at least one"
         );
         options.validate()?;
-        options.reserve::<T>(
-            2.0 * system.state_size() as f64 * (columns as f64 + 8.0),
-            "the workspace",
-        )?;
+        let numbers = 2.0 * system.state_size() as f64 * (columns as f64 + 8.0);
+        options.reserve::<T>(numbers, "the workspace")?;
         require_monodromy(system, options)?;
         let mut window = Window::new(system.dimension, system.order, columns);
         window.weights = vec![T::one(); columns];
@@ -70,16 +66,13 @@ impl<T: Element> Stepper<T> {
         exponent: i64,
         steps: std::ops::Range<u64>,
     ) -> Result<i64> {
-        let shape = (state.nrows(), state.ncols());
-        let wanted = (self.regular.system.state_size(), self.window.columns());
+        let (regular, window) = (&self.regular, &mut self.window);
+        let (rows, cols) = state.shape();
+        let (size, columns) = (regular.system.state_size(), window.columns());
         ensure!(
-            shape == wanted,
+            (rows, cols) == (size, columns),
             Input,
-            "the state is {} x {}; make it {} x {}",
-            shape.0,
-            shape.1,
-            wanted.0,
-            wanted.1
+            "the state is {rows} x {cols}; make it {size} x {columns}"
         );
         ensure!(
             T::BOUNDED || exponent == 0,
@@ -88,24 +81,22 @@ impl<T: Element> Stepper<T> {
         );
 
         let read = |i: usize, row: &mut [T]| {
-            row.iter_mut()
-                .enumerate()
-                .for_each(|(j, value)| *value = state[(i, j)].clone())
+            for (j, value) in row.iter_mut().enumerate() {
+                *value = state[(i, j)].clone();
+            }
         };
-        self.window
-            .load_with(exponent.into(), steps.start.into(), read)
-            .map_err(out_of_range)?;
-        self.window
-            .advance(&self.regular, steps.end.saturating_sub(steps.start).into())
-            .map_err(out_of_range)?;
+        let count = steps.end.saturating_sub(steps.start);
+        let loaded = window.load_with(exponent.into(), steps.start.into(), read);
+        let stepped = loaded.and_then(|()| window.advance(regular, count.into()));
+        stepped.map_err(out_of_range)?;
 
         // The caller's state is written only once nothing can fail.
         let exponent =
-            i64::try_from(self.window.exponent()).map_err(|_| out_of_range(Setback::Range))?;
-        for (i, row) in self.window.rows().enumerate() {
-            row.iter()
-                .enumerate()
-                .for_each(|(j, value)| state[(i, j)] = value.clone());
+            i64::try_from(window.exponent()).map_err(|_| out_of_range(Setback::Range))?;
+        for (i, row) in window.rows().enumerate() {
+            for (j, value) in row.iter().enumerate() {
+                state[(i, j)] = value.clone();
+            }
         }
         Ok(exponent)
     }

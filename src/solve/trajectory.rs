@@ -77,22 +77,20 @@ impl<'a, T: Field> Trajectory<'a, T> {
     /// # Ok::<(), monodromy::Error>(())
     /// ```
     pub fn extend_plain(&mut self, plain: &mut Vec<T>) -> usize {
-        let (Some(remaining), Some((accuracy, _))) = (&mut self.remaining, &mut self.summary)
-        else {
-            return 0;
+        let width = self.width();
+        let (remaining, accuracy) = match (&mut self.remaining, &mut self.summary) {
+            (Some(remaining), Some((accuracy, _))) => (remaining, accuracy),
+            _ => return 0,
         };
         if self.ready.len() > 0 || RangeInclusive::is_empty(remaining) {
             return 0;
         }
 
         // A stretch that fails is wasted, so their lengths grow only while they succeed.
-        let width = self.solver.system.dimension * self.solver.initial.state.cols();
-        let left = remaining
-            .end()
-            .abs_diff(*remaining.start())
-            .saturating_add(1);
+        let first = *remaining.start();
+        let left = remaining.end().abs_diff(first).saturating_add(1);
         let count = left.min(self.stretch_numbers.div_ceil(width) as u64) as usize;
-        let Some(error) = (self.stretch)(self.solver, (*remaining.start(), count), plain) else {
+        let Some(error) = (self.stretch)(self.solver, (first, count), plain) else {
             self.stretch_numbers = *STRETCH_NUMBERS.start();
             return 0;
         };
@@ -111,6 +109,29 @@ impl<'a, T: Field> Trajectory<'a, T> {
     pub fn distance(&self) -> Option<f64> {
         self.summary.as_ref().map(|summary| summary.1)
     }
+
+    /// The numbers in one value.
+    fn width(&self) -> usize {
+        self.solver.system.dimension * self.solver.initial.state.cols()
+    }
+
+    /// Computes the values at these indices, and takes their accuracy into the summary.
+    fn batch(&mut self, indices: &[i64]) -> Result<Vec<Sample<T>>> {
+        let solution = (self.evaluate)(self.solver, indices)?;
+        let accuracy = match self.summary.take() {
+            Some((so_far, _)) => so_far.worse(solution.accuracy),
+            None => solution.accuracy,
+        };
+        self.summary = Some((accuracy, solution.distance));
+
+        let mut basis = solution.basis.into_iter();
+        let sample = |(&index, value)| Sample {
+            index,
+            value,
+            basis: basis.next(),
+        };
+        Ok(indices.iter().zip(solution.values).map(sample).collect())
+    }
 }
 
 impl<T: Field> Iterator for Trajectory<'_, T> {
@@ -118,44 +139,16 @@ impl<T: Field> Iterator for Trajectory<'_, T> {
 
     fn next(&mut self) -> Option<Self::Item> {
         if self.ready.len() == 0 {
-            // Values are computed a batch at a time, and the accuracy covers all batches so far.
-            let width = self.solver.system.dimension * self.solver.initial.state.cols();
-            let indices: Vec<i64> = self
-                .remaining
-                .as_mut()?
-                .take((16384 / width).clamp(1, 1024))
-                .collect();
+            let count = (16384 / self.width()).clamp(1, 1024);
+            let indices = Vec::from_iter(self.remaining.as_mut()?.take(count));
             indices.first()?;
-
-            let Solution {
-                values,
-                basis,
-                distance,
-                accuracy,
-            } = match (self.evaluate)(self.solver, &indices) {
-                Ok(solution) => solution,
+            match self.batch(&indices) {
+                Ok(samples) => self.ready = samples.into_iter(),
                 Err(error) => {
                     self.remaining = None;
                     return Some(Err(error));
                 }
-            };
-
-            let so_far = self
-                .summary
-                .take()
-                .map_or(accuracy.clone(), |summary| summary.0);
-            self.summary = Some((so_far.worse(accuracy), distance));
-
-            let mut basis = basis.into_iter();
-            let samples = indices
-                .into_iter()
-                .zip(values)
-                .map(|(index, value)| Sample {
-                    index,
-                    value,
-                    basis: basis.next(),
-                });
-            self.ready = samples.collect::<Vec<_>>().into_iter();
+            }
         }
         self.ready.next().map(Ok)
     }

@@ -1,12 +1,12 @@
 //! Equations that are not periodic: coefficients come from a closure, a stretch at a time.
 
 use super::Solution;
-use crate::driver::{Precision, Technique, Tower, Work};
+use crate::driver::{Technique, Tower, Work};
 use crate::error::{Attempt, Result, ensure};
 use crate::kernel::Element;
 use crate::model::{Initial, Recurrence};
 use crate::options::Options;
-use crate::power::{Given, Job, Outcome, Part, Pass, Route, Sums, climb, equation_terms};
+use crate::power::{Given, Job, Outcome, Route, Run, Sums, climb, leaning_terms};
 use crate::product::{Regular, Window};
 use faer::Mat;
 
@@ -33,17 +33,17 @@ pub fn step_varying<T: Tower>(
         Input,
         "give at least one index, and the indices in increasing order"
     );
-    let dimension = (initial.state.rows() / order).max(1);
     let mut job = Varying {
         lags,
-        dimension,
+        dimension: (initial.state.rows() / order).max(1),
         order,
+        solutions: initial.state.cols(),
         coefficients,
-        initial,
         indices,
     };
-    initial.fitted(&job.stretch(0, 1)?)?;
-    let (values, accuracy) = climb(&mut job, Precision::Native, options)?;
+    let first_step = job.stretch(0, 1)?;
+    initial.fitted(&first_step)?;
+    let (values, accuracy) = climb(&mut job, &first_step, Some(initial), options)?;
     Ok(Solution {
         values,
         basis: Vec::new(),
@@ -56,25 +56,24 @@ struct Varying<'a, T> {
     lags: &'a [usize],
     dimension: usize,
     order: usize,
+    solutions: usize,
     coefficients: Coefficients<'a, T>,
-    initial: &'a Initial<T>,
     indices: &'a [u64],
 }
 
 impl<T: Tower> Varying<'_, T> {
     /// The steps from `first` on, as one period of an equation.
     fn stretch(&self, first: u64, count: u64) -> Result<Recurrence<T>> {
-        let d = self.dimension;
-        let mut phases =
-            vec![vec![Mat::from_fn(d, d, |_, _| T::zero()); self.lags.len()]; count as usize];
-        let mut forcing = vec![vec![T::zero(); d]; count as usize];
-        (first..)
-            .zip(phases.iter_mut().zip(&mut forcing))
-            .for_each(|(n, (blocks, force))| (self.coefficients)(n, blocks, force));
-        let system =
-            Recurrence::sparse(self.lags, &phases).and_then(|system| system.with_forcing(&forcing));
-        let system =
-            system.map_err(|cause| cause.at(format_args!("counting from step {first}")))?;
+        let (d, count) = (self.dimension, count as usize);
+        let zero = Mat::from_fn(d, d, |_, _| T::zero());
+        let mut phases = vec![vec![zero; self.lags.len()]; count];
+        let mut forcing = vec![vec![T::zero(); d]; count];
+        for k in 0..count {
+            (self.coefficients)(first + k as u64, &mut phases[k], &mut forcing[k]);
+        }
+        let system = Recurrence::sparse(self.lags, &phases)
+            .and_then(|system| system.with_forcing(&forcing))
+            .map_err(|cause| cause.at(format_args!("counting from step {first}")))?;
         ensure!(
             system.dimension == d,
             Input,
@@ -82,73 +81,72 @@ impl<T: Tower> Varying<'_, T> {
         );
         Ok(system)
     }
+
+    fn last_index(&self) -> u64 {
+        self.indices[self.indices.len() - 1]
+    }
+
+    /// The steps after which the state holds the value at `index`.
+    fn steps_to(&self, index: u64) -> u64 {
+        index.saturating_sub(self.order as u64 - 1)
+    }
 }
 
 impl<T: Tower> Job for Varying<'_, T> {
-    type Data = T;
-
-    fn is_rational(&self) -> bool {
-        true
-    }
-
     fn work(&self, route: Route) -> Option<Work> {
-        let steps = self.indices[self.indices.len() - 1] as f64;
-        let flops = steps
-            * (2 * self.dimension.pow(2) * self.lags.len() * self.initial.state.cols()) as f64;
+        let steps = self.last_index() as f64;
+        let flops = steps * (2 * self.dimension.pow(2) * self.lags.len() * self.solutions) as f64;
         (route == Route::Stepping).then_some(Work { flops, steps })
     }
 
-    fn given(&self) -> Given<'_, T> {
-        (None, Some(self.initial))
+    fn run<S: Element>(&mut self, run: &Run<'_, S>) -> Attempt<Outcome<S>> {
+        let mut window = Window::new(self.dimension, self.order, self.solutions);
+        window.weights = vec![S::one(); self.solutions];
+        window.load(run.state()?.view(), 0, 0)?;
+
+        let mut outcome = Outcome::stable(Vec::new(), Technique::Stepping);
+        outcome.rows = Some(self.dimension);
+        let mut done = 0;
+        for &index in self.indices {
+            while done < self.steps_to(index) {
+                let count = STRETCH.min(self.steps_to(index) - done);
+                let data = &Given {
+                    system: &self.stretch(done, count)?,
+                    initial: None,
+                };
+                let stretch = Run { data, ..*run }.system()?;
+                window.step = 0;
+                window.advance(&Regular::new(stretch, run.options)?, count.into())?;
+                done += count;
+            }
+            let block = (self.order as u64 - 1).saturating_sub(index) as usize;
+            outcome.parts.push(window.blocks(block..self.order));
+        }
+        Ok(outcome)
+    }
+
+    fn takes_fractions(&self) -> bool {
+        true
     }
 
     fn bias(&mut self, allowance: f64) -> f64 {
-        let steps = self.indices[self.indices.len() - 1];
-        let length = self.dimension * self.lags.len();
-        let taken = (steps + 1).saturating_sub(self.order as u64);
-        let terms = |first: u64| {
-            let stretch = self.stretch(first, STRETCH.min(taken - first));
-            stretch.map_or(length, |system| equation_terms(&system))
-        };
-        let most = || {
-            (0..taken)
-                .step_by(STRETCH as usize)
-                .map(terms)
-                .max()
-                .unwrap_or(0)
-        };
         let sums = Sums {
-            steps: steps as f64,
+            steps: self.last_index() as f64,
             period: usize::MAX,
-            row_length: length,
+            row_length: self.dimension * self.lags.len(),
         };
-        sums.bias(allowance, most)
+        let taken = self.steps_to(self.last_index());
+        sums.bias(allowance, &mut || {
+            let mut most = 0;
+            for first in (0..taken).step_by(STRETCH as usize) {
+                let stretch = self.stretch(first, STRETCH.min(taken - first));
+                most = most.max(stretch.map_or(sums.row_length, |system| leaning_terms(&system)));
+            }
+            most
+        })
     }
 
-    fn run<S: Element>(&mut self, pass: Pass, options: &Options) -> Attempt<Outcome<S>> {
-        let state = pass.state::<T, S>(self.initial)?;
-        let mut window = Window::new(self.dimension, self.order, state.cols());
-        window.weights = vec![S::one(); state.cols()];
-        window.load(state.view(), 0, 0)?;
-        let mut parts = Vec::new();
-        let mut done = 0;
-        let order = self.order as u64;
-        for &index in self.indices {
-            while done < index.saturating_sub(order - 1) {
-                let count = STRETCH.min(index - (order - 1) - done);
-                window.step = 0;
-                let stretch = pass.system(&self.stretch(done, count)?)?;
-                window.advance(&Regular::new(stretch, options)?, count.into())?;
-                done += count;
-            }
-            parts.push(Part {
-                block: window.blocks((order - 1).saturating_sub(index) as usize..self.order),
-                rows: self.dimension,
-            });
-        }
-        Ok(Outcome {
-            parts,
-            ..Outcome::of([], None, Technique::Stepping)
-        })
+    fn rounds_other_data(&self) -> bool {
+        true
     }
 }
