@@ -1,11 +1,11 @@
 //! The roots of one factor of a polynomial. Numbers that depend on a root are polynomials in it, modulo
 //! the factor, so that one exact computation serves all its roots.
 
-use super::roots::{Root, roots};
+use super::roots::{MAX_BITS, Precise, Root, doublings, nearest_fraction, roots, without_noise};
 use crate::dense::Polynomial;
 use crate::error::{Result, error};
 use crate::modular::{common_denominator, integer};
-use crate::number::{Big, ComplexRational, Field, Float, Number, Residue, Scaled};
+use crate::number::{ComplexRational, Field, Float, Number, Residue, Scaled};
 use crate::sorting::SortOnce;
 use faer::c64;
 use num_complex::Complex;
@@ -15,25 +15,21 @@ pub type Exact = Polynomial<ComplexRational>;
 /// Factors of one degree are sought only among this many sets of roots. That finds all up to degree 20,
 /// and the quadratic ones up to degree 600.
 const MAX_SETS: f64 = 2e5;
-/// A polynomial is evaluated at a root in at least and at most so many bits.
-const PRECISIONS: std::ops::RangeInclusive<u32> = 8..=17;
-/// The bits of a value that must outlast the cancellation of its terms,
+/// The bits of a value that must outlast the cancellation of its terms.
 const KEPT_BITS: i128 = 120;
-/// and how far below its modulus a real or imaginary part is then only rounding.
-const NOISE_BITS: i128 = 100;
 
 #[derive(Debug)]
 pub struct Conjugates {
     /// Monic and square-free, and linear if it has a rational root. None is zero.
     pub polynomial: Exact,
     /// Least modulus first.
-    roots: Vec<Complex<Big>>,
+    roots: Vec<Precise>,
     /// The bits to which those are right.
     bits: u32,
 }
 
 impl Conjugates {
-    fn new(polynomial: Exact, mut roots: Vec<Complex<Big>>, bits: u32) -> Self {
+    fn new(polynomial: Exact, mut roots: Vec<Precise>, bits: u32) -> Self {
         roots.order_by(|a, b| Number::order(&b.approx(), &a.approx()));
         Self {
             polynomial,
@@ -70,9 +66,9 @@ impl Conjugates {
                 degree += 1;
                 continue;
             };
-            let own = chosen.iter().rev().map(|&i| left.remove(i)).collect();
+            let taken = chosen.iter().rev().map(|&i| left.remove(i)).collect();
             rest = rest.divide(&factor).0;
-            factors.push(Self::new(factor, own, bits));
+            factors.push(Self::new(factor, taken, bits));
         }
         factors.extend((!left.is_empty()).then(|| Self::new(rest, left, bits)));
         Ok(factors)
@@ -138,10 +134,10 @@ impl Conjugates {
     }
 
     /// A value at one root, in as many bits as the cancellation of its terms calls for.
-    pub fn evaluate(&self, value: &Exact, root: usize) -> Result<Complex<Big>> {
-        for bits in PRECISIONS.map(|power| 1 << power) {
+    pub fn evaluate(&self, value: &Exact, root: usize) -> Result<Precise> {
+        for bits in doublings(256, MAX_BITS) {
             let point = self.sharpened(root, bits);
-            let rounded = value.map(|entry| Complex::<Big>::from_exact(entry, bits));
+            let rounded = value.map(|entry| Precise::from_exact(entry, bits));
             let sum = rounded.at(&point);
             let sizes = rounded.map(Field::magnitude).at(&point.magnitude());
             if sizes.ldexp(KEPT_BITS - i128::from(bits)) <= sum.magnitude() {
@@ -155,14 +151,14 @@ impl Conjugates {
     }
 
     /// A root to so many bits. Newton's method takes it past those that are stored.
-    fn sharpened(&self, root: usize, bits: u32) -> Complex<Big> {
+    fn sharpened(&self, root: usize, bits: u32) -> Precise {
         let stored = &self.roots[root];
         if bits <= self.bits {
             return Complex::new(stored.re.rounded_to(bits), stored.im.rounded_to(bits));
         }
         let rounded = self
             .polynomial
-            .map(|entry| Complex::<Big>::from_exact(entry, 2 * bits));
+            .map(|entry| Precise::from_exact(entry, 2 * bits));
         let slopes = rounded.derivative();
         let steps = (bits / self.bits).ilog2() + 3;
         (0..steps).fold(stored.clone().with_bits(2 * bits), |point, _| {
@@ -172,15 +168,9 @@ impl Conjugates {
 }
 
 /// A quotient of two results of [`Conjugates::evaluate`], without a part that is only their rounding.
-pub fn quotient(above: &Complex<Big>, below: &Complex<Big>) -> Scaled<c64> {
-    let mut value = Field::div(above, below);
-    let noise = value.magnitude().ldexp(-NOISE_BITS);
-    for part in [&mut value.re, &mut value.im] {
-        if part.magnitude() < noise {
-            *part = Big::zero();
-        }
-    }
-    value.approx()
+pub fn quotient(above: &Precise, below: &Precise) -> Scaled<c64> {
+    // The part must be 100 bits below the modulus, which leaves a margin to the bits that were kept.
+    without_noise(Field::div(above, below), 216).approx()
 }
 
 pub fn plus(left: &Exact, right: &Exact) -> Exact {
@@ -194,8 +184,8 @@ pub fn plus(left: &Exact, right: &Exact) -> Exact {
 
 /// True only if a monic polynomial and another have no common root. One prime nearly always shows it.
 pub fn are_coprime(monic: &Exact, other: &Exact) -> bool {
-    let [monic, other] = [monic, other].map(|own| Polynomial::new(own.map(Residue::of).0));
-    monic.gcd(&other).degree() == 0
+    let image = |polynomial: &Exact| Polynomial::new(polynomial.map(Residue::of).0);
+    image(monic).gcd(&image(other)).degree() == 0
 }
 
 /// A factor of this degree, and the places of its roots in increasing order.
@@ -204,36 +194,28 @@ pub fn are_coprime(monic: &Exact, other: &Exact) -> bool {
 /// So the sum of its roots rules out nearly every set, and an exact division confirms what is left.
 fn factor_of_degree(
     polynomial: &Exact,
-    roots: &[Complex<Big>],
+    roots: &[Precise],
     degree: usize,
     real: bool,
 ) -> Option<(Exact, Vec<usize>)> {
     const NEAR: f64 = 1e-9;
     let denominator: ComplexRational = integer(common_denominator(&polynomial.0));
-    let whole_and_rest = |value: &Complex<Big>| {
-        let multiple = Field::mul(&value.to_exact(), &denominator);
-        let whole = Complex::new(multiple.re.nearest_integer(), multiple.im.nearest_integer());
-        let rest = Field::sub(&multiple, &whole).approx().saturated();
-        (whole, rest)
-    };
+    let nearest = |value: &Precise| nearest_fraction(value, &denominator);
     let factor_of = |chosen: &[usize]| {
         let linear = chosen.iter().map(|&i| Polynomial::linear(&roots[i]));
         let product = linear.fold(Polynomial::one(), |product, next| product.times(&next));
-        let nearest = product.0.iter().map(whole_and_rest).map(|(whole, rest)| {
-            let fits = rest.norm() < NEAR && (!real || whole.im.is_zero());
-            fits.then(|| Field::div(&whole, &denominator))
+        let fractions = product.0.iter().map(nearest).map(|(fraction, rest)| {
+            (rest.norm() < NEAR && (!real || fraction.im.is_zero())).then_some(fraction)
         });
-        let factor = Polynomial(nearest.collect::<Option<_>>()?);
+        let factor = Polynomial(fractions.collect::<Option<_>>()?);
         polynomial.divide(&factor).1.0.is_empty().then_some(factor)
     };
 
-    let rests = Vec::from_iter(roots.iter().map(|root| whole_and_rest(root).1));
+    let rests = Vec::from_iter(roots.iter().map(|root| nearest(root).1));
     let mut chosen = Vec::from_iter(0..degree);
     loop {
         let sum: c64 = chosen.iter().map(|&i| rests[i]).sum();
-        let is_whole = [sum.re, sum.im]
-            .iter()
-            .all(|x| (x - x.round()).abs() < NEAR);
+        let is_whole = (sum - c64::new(sum.re.round(), sum.im.round())).size() < NEAR;
         if is_whole && let Some(factor) = factor_of(&chosen) {
             return Some((factor, chosen));
         }

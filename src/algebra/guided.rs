@@ -3,12 +3,14 @@
 //! Every run has a twin with another prime and fewer bits. They share no decision and no rounding, so what they agree on
 //! holds for the data as they are meant.
 
+use super::nearness::{Rounded, gap, largest};
+use super::roots::doublings;
 use crate::dense::{Matrix, map_tasks};
-use crate::driver::{Candidate, Precision, Work};
-use crate::error::{Attempt, Setback};
+use crate::driver::{Candidate, Plan, Precision, Work};
+use crate::error::{Attempt, Error, ErrorKind, Setback};
 use crate::kernel::Element;
 use crate::model::Recurrence;
-use crate::number::{Field, Guided, Magnitude, PRIMES, Random, Scaled};
+use crate::number::{Field, Guided, PRIMES, Random, Scaled};
 use crate::options::Options;
 use crate::product::{Regular, Window};
 use faer::{Par, c64};
@@ -17,16 +19,47 @@ use faer::{Par, c64};
 const TWIN_BITS: u32 = 64;
 /// Twins agree if they differ by no more than their own rounding to f64, with a margin of four.
 const AGREEMENT: f64 = 4.0 * f64::EPSILON;
+pub const LEAST_BITS: u32 = 256;
+pub const MOST_BITS: u32 = 1 << 16;
 
-/// A route that takes `flops` on each of the twins, at every precision from 256 to 65,536 bits.
+/// A route that takes `flops` on each of the twins, at every precision.
 pub fn ladder<R: Copy>(route: R, flops: f64) -> Vec<Candidate<R>> {
-    let work = Work {
-        flops: 2.0 * flops,
-        steps: 0.0,
-    };
-    (8..=16)
-        .map(|power| Candidate::new::<f64>(route, Precision::Big(1 << power), work))
-        .collect()
+    let flops = 2.0 * flops;
+    let work = Work { flops, steps: 0.0 };
+    let rung = |bits| Candidate::new::<f64>(route, Precision::Big(bits), work);
+    doublings(LEAST_BITS, MOST_BITS).map(rung).collect()
+}
+
+/// The modelled time of the first rung of a [`ladder`].
+pub fn least_seconds(flops: f64) -> f64 {
+    ladder((), flops)[0].seconds
+}
+
+/// The two ways to a Jordan structure or a closed form of floating-point data.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Route {
+    /// From the multipliers in f64.
+    Multipliers,
+    /// The exact algorithm.
+    Guided,
+}
+
+/// The multipliers take so much `work`, and the exact algorithm so many `flops`. If that can begin within the
+/// `patience`, the multipliers come after all its attempts of up to `wait` seconds.
+pub fn plan<T: Element>(work: Work, flops: f64, patience: f64, wait: f64) -> Plan<Route> {
+    let multipliers = Candidate::new::<T>(Route::Multipliers, Precision::Native, work);
+    let mut candidates = ladder(Route::Guided, flops);
+    candidates.push(multipliers);
+    let mut plan = Plan::cheapest_first(candidates);
+    if least_seconds(flops) <= patience {
+        plan.postpone(|attempt| attempt.route == Route::Multipliers, wait);
+    }
+    plan
+}
+
+/// Whether one route may answer after the other has failed with this error.
+pub fn is_route_specific(error: &Error) -> bool {
+    matches!(error.kind(), ErrorKind::Accuracy | ErrorKind::NoConvergence)
 }
 
 /// The results of `run` in the given precision, and of its twin. `run` gets its bits, and options for one thread.
@@ -36,7 +69,7 @@ pub fn twice<R: Send>(
     precision: Precision,
     numbers: usize,
     options: &Options,
-    run: impl Fn(u32, &Options) -> Attempt<R> + Sync,
+    run: &(dyn Fn(u32, &Options) -> Attempt<R> + Sync),
 ) -> Attempt<[R; 2]> {
     let Precision::Big(bits) = precision else {
         return Err(Setback::Precision);
@@ -56,14 +89,10 @@ pub fn twice<R: Send>(
 
 /// Requires that the `twin` agrees with `values`, relative to the largest. A real or imaginary part of which it confirms
 /// no digit is rounding, and becomes zero.
-pub fn confirm(values: &mut [Scaled<c64>], twin: &[Scaled<c64>]) -> Attempt<()> {
-    let largest = values.iter().fold(Magnitude::zero(), |largest, value| {
-        largest.larger(value.magnitude())
-    });
-    let agrees = |(own, other): (&Scaled<c64>, &Scaled<c64>)| {
-        own.sub(other).magnitude().ratio(largest) <= AGREEMENT
-    };
-    if values.len() != twin.len() || !values.iter().zip(twin).all(agrees) {
+pub fn confirm(values: &mut [Rounded], twin: &[Rounded]) -> Attempt<()> {
+    let scale = largest(values.iter().map(Field::magnitude));
+    let agrees = |i: usize| values[i].sub(&twin[i]).magnitude().ratio(scale) <= AGREEMENT;
+    if values.len() != twin.len() || !(0..twin.len()).all(agrees) {
         return Err(Setback::Precision);
     }
     drop_unconfirmed(values, twin);
@@ -71,17 +100,16 @@ pub fn confirm(values: &mut [Scaled<c64>], twin: &[Scaled<c64>]) -> Attempt<()> 
 }
 
 /// Makes zero each real or imaginary part of which the `twin` confirms no digit, or which it lacks.
-pub fn drop_unconfirmed(values: &mut [Scaled<c64>], twin: &[Scaled<c64>]) {
-    let others = twin
-        .iter()
-        .copied()
-        .chain(std::iter::repeat(Scaled::zero()));
-    for (own, other) in values.iter_mut().zip(others) {
-        let [re, im] = [(own.re(), other.re()), (own.im(), other.im())].map(|(own, other)| {
-            let confirmed = own.sub(&other).magnitude().ratio(own.magnitude()) < 0.5;
-            if confirmed { own } else { Scaled::zero() }.approx()
-        });
-        *own = re.add(&im.mul(&Scaled::from_c64(c64::I)));
+pub fn drop_unconfirmed(values: &mut [Rounded], twin: &[Rounded]) {
+    let confirmed = |part: Scaled<f64>, other: Scaled<f64>| {
+        let has_digit = gap(part.approx(), other.approx()) < 0.5;
+        if has_digit { part } else { Scaled::zero() }.approx()
+    };
+    for (i, value) in values.iter_mut().enumerate() {
+        let other = twin.get(i).copied().unwrap_or(Scaled::zero());
+        let re = confirmed(value.re(), other.re());
+        let im = confirmed(value.im(), other.im());
+        *value = re.add(&im.mul(&Scaled::from_c64(c64::I)));
     }
 }
 
@@ -105,16 +133,15 @@ pub fn disturbed<T: Field>(system: &Recurrence<T>, options: &Options) -> Recurre
     }
 }
 
-/// The `states`, which are columns, after the first `steps` of a regular equation. The forcing acts on each with `weight`.
+/// The `states`, which are columns, after the first `steps` of a regular equation. The forcing acts on each.
 pub fn stepped<S: Element>(
     regular: &Regular<S>,
     states: &Matrix<S>,
-    weight: S,
     steps: usize,
 ) -> Attempt<Matrix<S>> {
     let system = &regular.system;
     let mut window = Window::new(system.dimension, system.order, states.cols());
-    window.weights = vec![weight; states.cols()];
+    window.weights = vec![S::one(); states.cols()];
     window.load(states.view(), 0, 0)?;
     window.advance(regular, steps as u128)?;
     Ok(window.state().matrix)

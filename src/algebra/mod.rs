@@ -3,5 +3,6 @@
 pub mod characteristic;
 pub mod conjugates;
 pub mod guided;
+pub mod nearness;
 pub mod partial_fractions;
 pub mod roots;

@@ -1,14 +1,14 @@
 //! The minimal polynomial of a state, and the state's part along each of its roots.
 
+use super::roots::Precise;
 use crate::dense::{Matrix, Polynomial, Span};
 use crate::error::{Attempt, Setback};
-use crate::kernel::Element;
-use crate::number::{Field, convert};
+use crate::number::Field;
 
 /// The monic polynomial of least degree in a linear `map` that annihilates `vector`, and as columns the images that it combines.
 pub fn minimal_polynomial<S: Field>(
     mut vector: Matrix<S>,
-    map: impl Fn(&Matrix<S>) -> Attempt<Matrix<S>>,
+    map: &dyn Fn(&Matrix<S>) -> Attempt<Matrix<S>>,
 ) -> Attempt<(Polynomial<S>, Matrix<S>)> {
     let mut span = Span::new();
     let mut images: Vec<Matrix<S>> = Vec::new();
@@ -24,18 +24,18 @@ pub fn minimal_polynomial<S: Field>(
     }
 }
 
-/// Column j is (M / `root` - I)^j times the vector's part along a root of multiplicity `m`, in the root's arithmetic.
+/// Column j is (M / `root` - I)^j times the vector's part along a root of multiplicity `m`, in the root's precision.
 ///
 /// With t = x - root and minimal = t^m q, the projector is q times the series of 1/q in t, up to t^(m-1).
-pub fn chain_at<S: Field, C: Element>(
-    minimal: &Polynomial<S>,
-    krylov: &Matrix<S>,
-    root: &C,
+pub fn chain_at(
+    minimal: &Polynomial<Precise>,
+    krylov: &Matrix<Precise>,
+    root: &Precise,
     m: usize,
-) -> Attempt<Matrix<C>> {
+) -> Attempt<Matrix<Precise>> {
     let bits = root.precision();
     let shift = Polynomial::linear(root);
-    let minimal = minimal.map(|c| convert::<S, C>(c, bits));
+    let minimal = minimal.map(|c| c.clone().with_bits(bits));
     let cofactor = (0..m).fold(minimal, |rest, _| rest.divide(&shift).0);
     if cofactor.at(root).is_zero() {
         return Err(Setback::Precision);
@@ -43,13 +43,13 @@ pub fn chain_at<S: Field, C: Element>(
 
     // The Taylor series of q and of its inverse, and the products t^j q.
     let mut taylor = Vec::new();
-    let mut inverse: Vec<C> = Vec::new();
+    let mut inverse: Vec<Precise> = Vec::new();
     let mut multiples = Matrix::zeros(krylov.cols(), m);
     let (mut rest, mut multiple) = (cofactor.clone(), cofactor);
     for j in 0..m {
         taylor.push(rest.at(root));
         rest = rest.divide(&shift).0;
-        let known = (1..=j).fold(C::from_f64(f64::from(j == 0)), |sum, i| {
+        let known = (1..=j).fold(Precise::from_f64(f64::from(j == 0)), |sum, i| {
             sum.sub(&taylor[i].mul(&inverse[j - i]))
         });
         inverse.push(known.div(&taylor[0]));
@@ -59,7 +59,19 @@ pub fn chain_at<S: Field, C: Element>(
 
     let series = Matrix::from_fn(m, m, |i, j| match i.checked_sub(j) {
         Some(order) => inverse[order].div(&root.powi(j as u128)),
-        None => C::zero(),
+        None => Precise::zero(),
     });
-    Ok(krylov.convert::<C>(bits).times(&multiples.times(&series)))
+    Ok(krylov
+        .convert::<Precise>(bits)
+        .times(&multiples.times(&series)))
+}
+
+/// For each j below `count`, `factor` times the binomial coefficient (k - `shift` choose j), as a polynomial in k.
+pub fn binomials<S: Field>(factor: S, shift: usize, count: usize) -> Vec<Polynomial<S>> {
+    let mut found = vec![Polynomial(vec![factor])];
+    for j in 1..count {
+        let longer = found[j - 1].times(&Polynomial::linear(&S::from_f64((shift + j - 1) as f64)));
+        found.push(longer.map(|entry| entry.div(&S::from_f64(j as f64))));
+    }
+    found
 }

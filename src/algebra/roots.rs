@@ -1,19 +1,22 @@
 //! The roots of a square-free polynomial with exact coefficients: the rational ones exactly, the rest in big floats.
 
 use crate::dense::Polynomial;
-use crate::error::{Attempt, Result, Setback, ensure, error};
+use crate::error::{Attempt, Result, Setback, ensure};
 use crate::modular::{common_denominator, integer};
 use crate::number::{Big, ComplexRational, Field, Random, Scaled, convert};
 use dashu_base::BitTest;
 use faer::c64;
 use num_complex::Complex;
+use std::f64::consts::{LN_2, TAU};
+
+pub type Precise = Complex<Big>;
 
 const LEAST_BITS: u32 = 192;
-const MAX_BITS: u32 = 1 << 17;
+pub const MAX_BITS: u32 = 1 << 17;
 
 pub enum Root {
     Rational(ComplexRational),
-    Irrational(Complex<Big>),
+    Irrational(Precise),
 }
 
 pub struct Roots {
@@ -22,6 +25,12 @@ pub struct Roots {
     pub irrational: Polynomial<ComplexRational>,
     /// The irrational roots are right to at least half of these.
     pub bits: u32,
+}
+
+/// The precisions to try in turn: `least` bits, then twice as many each time, up to `most`.
+pub fn doublings(least: u32, most: u32) -> impl Iterator<Item = u32> {
+    let all = std::iter::successors(Some(least), |bits| bits.checked_mul(2));
+    all.take_while(move |&bits| bits <= most)
 }
 
 /// For a monic polynomial. `generous` asks for enough bits to compute further with the irrational roots.
@@ -34,7 +43,7 @@ pub fn roots(polynomial: &Polynomial<ComplexRational>, generous: bool) -> Result
         });
     }
     let (zeros, polynomial) = polynomial.without_zeros();
-    let rounded = |bits| polynomial.map(|c| Complex::<Big>::from_exact(c, bits));
+    let rounded = |bits| polynomial.map(|c| Precise::from_exact(c, bits));
     let mut guesses = rough_roots(&polynomial);
 
     // A rational root times the coefficients' common denominator is a Gaussian integer, which half of the bits must fix.
@@ -47,64 +56,52 @@ pub fn roots(polynomial: &Polynomial<ComplexRational>, generous: bool) -> Result
         bits = bits.max(256 + 6 * height.unwrap_or(0));
     }
     let mut bits = bits.min(u32::MAX as usize) as u32;
-    let denominator: ComplexRational = integer(denominator);
 
     // Roots that f64 cannot tell are sought in few bits first.
     if bits > 2 * LEAST_BITS {
         refine(&rounded(LEAST_BITS), &mut guesses, LEAST_BITS);
     }
-    loop {
-        ensure!(
-            bits <= MAX_BITS,
-            Limit,
-            "the roots of a polynomial would need {bits} bits, over the limit of {MAX_BITS}; drop Rational arithmetic"
-        );
-        if refine(&rounded(bits), &mut guesses, bits) {
-            break;
-        }
+    while bits <= MAX_BITS && !refine(&rounded(bits), &mut guesses, bits) {
         bits *= 2;
     }
-    let mut found = Roots {
-        roots: Vec::new(),
-        irrational: polynomial,
-        bits,
-    };
-    found
-        .roots
-        .extend((0..zeros).map(|_| Root::Rational(ComplexRational::zero())));
+    ensure!(
+        bits <= MAX_BITS,
+        Limit,
+        "the roots of a polynomial would need {bits} bits, over the limit of {MAX_BITS}; drop Rational arithmetic"
+    );
+
+    let denominator: ComplexRational = integer(denominator);
+    let mut roots = Vec::from_iter((0..zeros).map(|_| Root::Rational(Field::zero())));
+    let mut irrational = polynomial;
     for root in guesses {
         let root = without_noise(root, bits);
-        let multiple = Field::mul(&root.to_exact(), &denominator);
-        let whole = Complex::new(multiple.re.nearest_integer(), multiple.im.nearest_integer());
-        let is_near = Field::sub(&multiple, &whole).size() < 1e-15;
-        let candidate = Field::div(&whole, &denominator);
-        let is_close = Field::sub(&root.to_exact(), &candidate)
-            .magnitude()
-            .ratio(root.magnitude())
-            < 1e-15;
-        if is_near && is_close && found.irrational.at(&candidate).is_zero() {
-            found.irrational = found.irrational.divide(&Polynomial::linear(&candidate)).0;
-            found.roots.push(Root::Rational(candidate));
+        let (fraction, rest) = nearest_fraction(&root, &denominator);
+        let miss = Field::sub(&root.to_exact(), &fraction).magnitude();
+        let is_near = rest.size() < 1e-15 && miss.ratio(root.magnitude()) < 1e-15;
+        if is_near && irrational.at(&fraction).is_zero() {
+            irrational = irrational.divide(&Polynomial::linear(&fraction)).0;
+            roots.push(Root::Rational(fraction));
         } else {
-            found.roots.push(Root::Irrational(root));
+            roots.push(Root::Irrational(root));
         }
     }
-    let complete = found
-        .roots
-        .iter()
-        .filter(|root| matches!(root, Root::Irrational(_)))
-        .count()
-        == found.irrational.degree();
-    complete.then_some(found).ok_or_else(|| {
-        error!(
-            NoConvergence,
-            "the roots of a polynomial did not separate; drop Rational arithmetic"
-        )
+    Ok(Roots {
+        roots,
+        irrational,
+        bits,
     })
 }
 
+/// The nearest fraction with this `denominator`, and what is left of the numerator.
+pub fn nearest_fraction(value: &Precise, denominator: &ComplexRational) -> (ComplexRational, c64) {
+    let multiple = Field::mul(&value.to_exact(), denominator);
+    let whole = Complex::new(multiple.re.nearest_integer(), multiple.im.nearest_integer());
+    let rest = Field::sub(&multiple, &whole).approx().saturated();
+    (Field::div(&whole, denominator), rest)
+}
+
 /// The roots of a square-free polynomial in big floats, without the root zero. Their accuracy is the caller's to check.
-pub fn float_roots(polynomial: &Polynomial<Complex<Big>>, bits: u32) -> Attempt<Vec<Complex<Big>>> {
+pub fn float_roots(polynomial: &Polynomial<Precise>, bits: u32) -> Attempt<Vec<Precise>> {
     let mut roots = rough_roots(polynomial);
     if !refine(polynomial, &mut roots, bits) || roots.iter().any(Field::is_zero) {
         return Err(Setback::Precision);
@@ -113,8 +110,8 @@ pub fn float_roots(polynomial: &Polynomial<Complex<Big>>, bits: u32) -> Attempt<
     Ok(cleaned.collect())
 }
 
-/// Drops a real or imaginary part that is below the accuracy of a root.
-pub fn without_noise(mut root: Complex<Big>, bits: u32) -> Complex<Big> {
+/// Drops a real or imaginary part that is below the accuracy of a root, which has half of these `bits`.
+pub fn without_noise(mut root: Precise, bits: u32) -> Precise {
     let radius = root.magnitude().ldexp(-i128::from(bits / 2) + 8);
     for part in [&mut root.re, &mut root.im] {
         if part.magnitude() < radius {
@@ -125,7 +122,7 @@ pub fn without_noise(mut root: Complex<Big>, bits: u32) -> Complex<Big> {
 }
 
 /// Distinct guesses. Most iterations are spent far from the roots, where 53 bits do.
-fn rough_roots<S: Field>(polynomial: &Polynomial<S>) -> Vec<Complex<Big>> {
+fn rough_roots<S: Field>(polynomial: &Polynomial<S>) -> Vec<Precise> {
     let rough = polynomial.map(S::approx);
     let mut roots = starting_points(&rough);
     refine(&rough, &mut roots, f64::MANTISSA_DIGITS);
@@ -141,11 +138,8 @@ fn rough_roots<S: Field>(polynomial: &Polynomial<S>) -> Vec<Complex<Big>> {
 
 /// Points on circles whose radii come from the Newton polygon (Bini 1996).
 fn starting_points(polynomial: &Polynomial<Scaled<c64>>) -> Vec<Scaled<c64>> {
-    let logs: Vec<f64> = polynomial
-        .0
-        .iter()
-        .map(|coefficient| coefficient.ln_abs() / std::f64::consts::LN_2)
-        .collect();
+    let log2 = |coefficient: &Scaled<c64>| coefficient.ln_abs() / LN_2;
+    let logs = Vec::from_iter(polynomial.0.iter().map(log2));
     let mut points = Vec::new();
     while points.len() < polynomial.degree() {
         let from = points.len();
@@ -154,7 +148,7 @@ fn starting_points(polynomial: &Polynomial<Scaled<c64>>) -> Vec<Scaled<c64>> {
             .max_by(|&a, &b| slope(a).total_cmp(&slope(b)))
             .unwrap_or(from + 1);
         for k in 0..to - from {
-            let angle = std::f64::consts::TAU * k as f64 / (to - from) as f64 + 0.7 + from as f64;
+            let angle = TAU * k as f64 / (to - from) as f64 + 0.7 + from as f64;
             let mantissa = c64::from_polar((-slope(to)).fract().exp2(), angle);
             points.push(Scaled::new(mantissa, -slope(to) as i128));
         }
@@ -186,13 +180,13 @@ fn refine<S: Field>(polynomial: &Polynomial<S>, roots: &mut [S], bits: u32) -> b
             }
 
             // The repulsion only steers, so it needs few digits.
-            let gaps = roots
-                .iter()
-                .map(|other| roots[i].sub(other).approx())
-                .filter(|gap| !gap.is_zero());
-            let repulsion = gaps.fold(Scaled::<c64>::zero(), |sum, gap| {
-                sum.add(&Scaled::one().div(&gap))
-            });
+            let mut repulsion = Scaled::<c64>::zero();
+            for other in roots.iter() {
+                let gap = roots[i].sub(other).approx();
+                if !gap.is_zero() {
+                    repulsion = repulsion.add(&Scaled::one().div(&gap));
+                }
+            }
             let divisor = slope.sub(&value.mul(&convert(&repulsion, 0)));
             if !divisor.is_zero() {
                 roots[i] = roots[i].sub(&value.div(&divisor));

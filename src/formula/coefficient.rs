@@ -1,10 +1,10 @@
 //! The numbers of a closed form: in floating point, or exact as polynomials in the multiplier.
 
 use crate::algebra::conjugates::{Conjugates, Exact, plus, quotient};
+use crate::algebra::nearness::{Rounded, gap, without_parts_under};
 use crate::dense::Polynomial;
 use crate::error::Result;
-use crate::number::{ComplexRational, Field, Magnitude, Number, Scaled};
-use faer::c64;
+use crate::number::{ComplexRational, Field, Number, Scaled};
 use std::sync::Arc;
 
 /// Up to this degree a quotient of polynomials in a root is divided out. Beyond it, the result would
@@ -16,28 +16,15 @@ const ROUNDING: f64 = 1e-14;
 /// The multiplier of a [`Mode`](super::mode::Mode). An exact one stands for each root of a polynomial.
 #[derive(Clone, Debug)]
 pub enum Base {
-    Float(Scaled<c64>),
+    Float(Rounded),
     Exact(Arc<Conjugates>),
 }
 
 /// A constant is exact, and becomes a float when it meets one.
 #[derive(Clone, Debug)]
 pub enum Coefficient {
-    Float(Scaled<c64>),
+    Float(Rounded),
     Exact(Exact),
-}
-
-fn without_rounding(value: Scaled<c64>, scale: Magnitude) -> Coefficient {
-    let kept = |part: f64| {
-        let size = Magnitude::new(part.abs(), value.exponent);
-        if size.ratio(scale) < ROUNDING {
-            0.0
-        } else {
-            part
-        }
-    };
-    let mantissa = c64::new(kept(value.mantissa.re), kept(value.mantissa.im));
-    Coefficient::Float(Scaled::new(mantissa, value.exponent))
 }
 
 impl Coefficient {
@@ -56,16 +43,21 @@ impl Coefficient {
         }
     }
 
-    /// The value, if it is exact and does not depend on the root.
-    pub fn as_constant(&self) -> Option<ComplexRational> {
+    pub fn exact(&self) -> Option<&Exact> {
         match self {
-            Self::Exact(value) if value.degree() == 0 => Some(value.at(&Field::zero())),
-            _ => None,
+            Self::Float(_) => None,
+            Self::Exact(value) => Some(value),
         }
     }
 
+    /// The value, if it is exact and does not depend on the root.
+    pub fn as_constant(&self) -> Option<ComplexRational> {
+        let value = self.exact()?;
+        (value.degree() == 0).then(|| value.at(&Field::zero()))
+    }
+
     /// Of a float or a constant.
-    pub fn rounded(&self) -> Scaled<c64> {
+    pub fn rounded(&self) -> Rounded {
         match self {
             Self::Float(value) => *value,
             Self::Exact(value) => value.at(&Field::zero()).approx(),
@@ -73,11 +65,12 @@ impl Coefficient {
     }
 
     pub fn plus(&self, other: &Self) -> Self {
-        if let (Self::Exact(own), Self::Exact(other)) = (self, other) {
-            return Self::Exact(plus(own, other));
+        if let (Self::Exact(left), Self::Exact(right)) = (self, other) {
+            return Self::Exact(plus(left, right));
         }
-        let [own, other] = [self, other].map(Self::rounded);
-        without_rounding(own.add(&other), own.magnitude().larger(other.magnitude()))
+        let (left, right) = (self.rounded(), other.rounded());
+        let scale = left.magnitude().larger(right.magnitude());
+        Self::Float(without_parts_under(left.add(&right), ROUNDING, scale))
     }
 
     /// Times a real number that f64 holds exactly.
@@ -92,12 +85,16 @@ impl Coefficient {
 }
 
 impl Base {
+    pub fn exact(&self) -> Option<&Arc<Conjugates>> {
+        match self {
+            Self::Float(_) => None,
+            Self::Exact(roots) => Some(roots),
+        }
+    }
+
     /// The number of multipliers that it stands for.
     pub fn degree(&self) -> usize {
-        match self {
-            Self::Float(_) => 1,
-            Self::Exact(roots) => roots.degree(),
-        }
+        self.exact().map_or(1, |roots| roots.degree())
     }
 
     pub fn root(&self, root: usize) -> Number {
@@ -110,35 +107,27 @@ impl Base {
     /// Relative in floating point. Exact bases are equal, or infinitely far apart.
     pub fn distance(&self, other: &Self) -> f64 {
         match (self, other) {
-            (Self::Exact(own), Self::Exact(other)) if own.polynomial.0 == other.polynomial.0 => 0.0,
-            (Self::Float(own), Self::Float(other)) => {
-                own.sub(other).magnitude().ratio(own.magnitude())
-            }
+            (Self::Exact(a), Self::Exact(b)) if a.polynomial.0 == b.polynomial.0 => 0.0,
+            (Self::Float(a), Self::Float(b)) => gap(*a, *b),
             _ => f64::INFINITY,
         }
     }
 
     pub fn times(&self, left: &Coefficient, right: &Coefficient) -> Coefficient {
-        if let (Self::Exact(roots), Coefficient::Exact(left), Coefficient::Exact(right)) =
-            (self, left, right)
-        {
+        if let (Self::Exact(roots), Some(left), Some(right)) = (self, left.exact(), right.exact()) {
             return Coefficient::Exact(roots.reduced(&left.times(right)));
         }
         let product = left.rounded().mul(&right.rounded());
-        without_rounding(product, product.magnitude())
+        Coefficient::Float(without_parts_under(product, ROUNDING, product.magnitude()))
     }
 
     /// The inverse of a value other than zero, if it is short enough to write.
     pub fn inverse(&self, value: &Coefficient) -> Option<Coefficient> {
-        match (self, value) {
-            (Self::Exact(roots), Coefficient::Exact(value)) => {
-                let is_short = roots.degree() <= DIVIDED_DEGREE || value.degree() == 0;
-                is_short
-                    .then(|| roots.inverse(value))?
-                    .map(Coefficient::Exact)
-            }
-            _ => Some(Coefficient::Float(Scaled::one().div(&value.rounded()))),
-        }
+        let (Self::Exact(roots), Coefficient::Exact(value)) = (self, value) else {
+            return Some(Coefficient::Float(Scaled::one().div(&value.rounded())));
+        };
+        let is_short = roots.degree() <= DIVIDED_DEGREE || value.degree() == 0;
+        Some(Coefficient::Exact(is_short.then(|| roots.inverse(value))??))
     }
 
     /// The multiplier to a power of either sign.
@@ -179,10 +168,7 @@ impl Base {
                 |value: &Coefficient| Number::of(&value.rounded().div(&denominator.rounded()));
             return Ok(values.iter().map(number).collect());
         };
-        let exact = values.iter().filter_map(|value| match value {
-            Coefficient::Exact(value) => Some(value),
-            Coefficient::Float(_) => None,
-        });
+        let exact = values.iter().filter_map(Coefficient::exact);
         if roots.degree() == 1 {
             let number =
                 |value: &Exact| Number::of(&Field::div(&value.at(&Field::zero()), &below.0[0]));

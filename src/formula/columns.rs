@@ -1,7 +1,9 @@
 //! Closed forms of several solutions side by side, and so of the powers of the monodromy matrix.
 
 use super::closed_form::{Formula, Need};
+use super::mode::Term;
 use super::spectral::Spectral;
+use crate::algebra::nearness::gap;
 use crate::dense::{Matrix, map_tasks};
 use crate::error::Result;
 use crate::model::{Initial, Recurrence};
@@ -38,6 +40,16 @@ pub struct PowerFormula {
     pub columns: Vec<Formula>,
 }
 
+impl MatrixTerm {
+    fn takes(&self, term: &Term) -> bool {
+        let is_same = match (&term.multiplier.exact, &self.multiplier.exact) {
+            (None, None) => gap(term.multiplier.value, self.multiplier.value) <= SAME,
+            (exact, other) => exact == other,
+        };
+        is_same && self.degree == term.degree
+    }
+}
+
 /// The terms of formulas of one shape, with a column for each.
 pub fn side_by_side(columns: &[&Formula]) -> Vec<MatrixTerm> {
     let mut gathered: Vec<MatrixTerm> = Vec::new();
@@ -45,32 +57,16 @@ pub fn side_by_side(columns: &[&Formula]) -> Vec<MatrixTerm> {
         // A gathered term takes at most one term of each formula.
         let mut filled = vec![false; gathered.len()];
         for term in &formula.terms {
-            let own = &term.multiplier;
-            let is_same = |other: &Number| match (&own.exact, &other.exact) {
-                (None, None) => {
-                    own.value
-                        .sub(&other.value)
-                        .magnitude()
-                        .ratio(own.value.magnitude())
-                        <= SAME
-                }
-                (own, other) => own == other,
-            };
-
-            let fits = |&at: &usize| {
-                !filled[at]
-                    && gathered[at].degree == term.degree
-                    && is_same(&gathered[at].multiplier)
-            };
+            let fits = |&at: &usize| !filled[at] && gathered[at].takes(term);
             let at = (0..filled.len()).find(fits).unwrap_or(gathered.len());
             if at == gathered.len() {
-                let zero = match own.exact {
+                let zero = match term.multiplier.exact {
                     Some(_) => Number::of(&ComplexRational::zero()),
                     None => Number::of(&0.0),
                 };
                 let zeros = Mat::from_fn(formula.dimension, columns.len(), |_, _| zero.clone());
                 gathered.push(MatrixTerm {
-                    multiplier: own.clone(),
+                    multiplier: term.multiplier.clone(),
                     degree: term.degree,
                     matrices: vec![zeros; formula.period],
                 });
@@ -104,20 +100,32 @@ pub fn formulas_from<T: Spectral>(
         alone.meter.advance(0.0)?;
         T::formula_for(system, &initial(column), need, &alone)
     };
+    all_columns(count, &formula, options.threads())
+}
 
-    // What refuses the first column most likely refuses all, and should not be waited for N times.
+/// What refuses the first column most likely refuses all, and should not be waited for N times.
+fn all_columns(
+    count: usize,
+    formula: &(dyn Fn(usize) -> Result<Formula> + Sync),
+    threads: usize,
+) -> Result<Vec<Formula>> {
     let first = (count > 0).then(|| formula(0)).transpose()?;
-    let others = map_tasks(options.threads(), count.saturating_sub(1), &|at| {
-        formula(at + 1)
-    });
+    let others = map_tasks(threads, count.saturating_sub(1), &|at| formula(at + 1));
     first.map(Ok).into_iter().chain(others).collect()
+}
+
+/// The first index from which all these hold, and no earlier than `least`.
+pub fn all_valid_from(formulas: &[Formula], least: i64) -> i64 {
+    formulas
+        .iter()
+        .map(|formula| formula.valid_from)
+        .fold(least, i64::max)
 }
 
 /// The initial values whose state has a single one, in this `row`.
 pub fn unit_values<T: Field>(system: &Recurrence<T>, row: usize) -> Initial<T> {
-    let state = Matrix::from_fn(system.state_size(), 1, |i, _| {
-        T::from_f64(f64::from(i == row))
-    });
+    let mut state = Matrix::zeros(system.state_size(), 1);
+    state[(row, 0)] = T::one();
     Initial::from_state(state, system.order)
 }
 
@@ -131,7 +139,7 @@ pub fn power_formula<T: Spectral>(
     require_monodromy(system, options)?;
 
     // A rounded B would be another problem, so floating point keeps the steps.
-    let of_states = if T::EXACT {
+    let of_states = if const { T::EXACT } {
         Recurrence::of_matrix(&product_in(system.unforced(), period as u128, options)?.matrix)
     } else {
         first_order(system)
@@ -140,11 +148,7 @@ pub fn power_formula<T: Spectral>(
     let mut columns = formulas_from(&of_states, size, &unit, Need::Sum, options)?;
     columns.iter_mut().for_each(Formula::keep_first_phase);
     Ok(PowerFormula {
-        valid_from: columns
-            .iter()
-            .map(|column| column.valid_from)
-            .max()
-            .unwrap_or(0),
+        valid_from: all_valid_from(&columns, 0),
         terms: side_by_side(&Vec::from_iter(&columns)),
         columns,
     })
@@ -153,16 +157,17 @@ pub fn power_formula<T: Spectral>(
 /// The unforced equation of the whole state.
 fn first_order<T: Field>(system: &Recurrence<T>) -> Recurrence<T> {
     let size = system.state_size();
-    let companions =
-        (0..system.row_count()).flat_map(|phase| system.companion(phase).entries().to_vec());
-    let leading = (0..system.leading_count()).flat_map(|phase| {
+    let (mut companions, mut leading) = (Vec::new(), Vec::new());
+    for phase in 0..system.row_count() {
+        companions.extend_from_slice(system.companion(phase).entries());
+    }
+    for phase in 0..system.leading_count() {
         let mut whole = Matrix::identity(size);
         whole.paste(0, 0, system.leading_at(phase).view());
-        whole.entries().to_vec()
-    });
-    let whole = Recurrence::from_rows(size, 1, vec![1], companions.collect());
+        leading.extend_from_slice(whole.entries());
+    }
     Recurrence {
         meaning: system.meaning.rearranged(first_order),
-        ..whole.with_leading_blocks(leading.collect())
+        ..Recurrence::from_rows(size, 1, vec![1], companions).with_leading_blocks(leading)
     }
 }

@@ -1,18 +1,20 @@
 //! Closed forms from the multipliers and their vectors in f64. The residues of the solution say how many terms it has.
 
-use super::check::{Check, FAR_PERIOD, largest};
+use super::check::{FAR_PERIOD, Values};
 use super::closed_form::{Formula, Need};
-use super::mode::Term;
+use super::mode::Part;
+use super::orbit::Orbit;
 use super::problem::Problem;
+use crate::algebra::nearness::{Rounded, STEADY, largest, stays, without_parts_under};
 use crate::dense::{Eigenvectors, Lu, Matrix};
 use crate::driver::{Hardware, Trial};
 use crate::error::{Attempt, Setback};
 use crate::floquet::spectrum;
-use crate::jordan::clusters::{Balanced, Cluster};
+use crate::jordan::clusters::{Balanced, Cluster, total_multiplicity};
 use crate::jordan::float::moved_multipliers;
-use crate::model::Rounding;
+use crate::jordan::structure::links;
+use crate::model::{Recurrence, Rounding};
 use crate::number::{Field, Magnitude, Scaled, UNIT};
-use crate::options::Options;
 use crate::product::Regular;
 use crate::solve::Solver;
 use crate::sorting::SortOnce;
@@ -32,62 +34,79 @@ const ENTRY_NOISE: f64 = 1e-14;
 
 /// The state's part along one multiplier.
 struct Chain {
-    multiplier: Scaled<c64>,
-    links: Matrix<Scaled<c64>>,
+    multiplier: Rounded,
+    links: Matrix<Rounded>,
     /// For each link, the largest of it and the later ones, relative to what rounding could leave.
     sizes: Vec<f64>,
 }
 
+/// A [`PeriodMap`](super::orbit::PeriodMap) in 53 bits, with the multipliers of the equation and their errors.
+struct RoundedMap<'a> {
+    system: Recurrence<Rounded>,
+    state: Matrix<Rounded>,
+    monodromy: Matrix<Rounded>,
+    multipliers: Vec<(Rounded, f64)>,
+    /// The multipliers of slightly different data.
+    moved: &'a dyn Fn() -> Vec<Rounded>,
+}
+
+/// The `orbit` is the problem's, in the scalar type in which it was given.
 pub fn from_eigenvectors<T: Hardware>(
-    problem: &Problem<T>,
+    problem: &Problem,
+    orbit: &Orbit<T>,
     solver: &mut Solver<T>,
-    options: &Options,
 ) -> Attempt<Trial<Formula>> {
-    let Problem {
-        orbit,
-        outline,
-        rows,
-        need,
-        ..
-    } = problem;
-    let system = &orbit.system;
+    let (system, options) = (&orbit.system, problem.options);
+    let map = orbit.period_map(solver, options)?;
+    let map = RoundedMap {
+        system: map.system.imported(Rounding::default()),
+        state: map.state.map(Field::approx),
+        monodromy: map.monodromy.map(Field::approx),
+        multipliers: spectrum(system, system.state_size(), options)?.multipliers,
+        moved: &|| moved_multipliers(system, options),
+    };
+    from_map(problem, map, solver)
+}
+
+fn from_map(
+    problem: &Problem,
+    map: RoundedMap,
+    solver: &mut dyn Values,
+) -> Attempt<Trial<Formula>> {
+    let (orbit, outline, options) = (&problem.orbit, &problem.outline, problem.options);
+    let (system, state) = (&orbit.system, &map.state);
     let size = system.state_size();
     let is_typed = system.rank_tolerance(options) == 0.0;
-    let map = orbit.period_map(solver, options)?;
-    let mut balanced = Balanced::new(&map.monodromy.map(Field::approx), options);
+    let mut balanced = Balanced::new(&map.monodromy, options);
 
     // The multipliers over the common period, and 1 for the forcing.
     let repeats = orbit.period / system.period();
-    let one = (map.state.rows() > size).then_some(Scaled::one());
-    let moved = LazyCell::new(|| {
-        let moved = moved_multipliers(system, options).into_iter();
-        Vec::from_iter(moved.map(|value| value.powi(repeats as u128)))
-    });
-    let multipliers = spectrum(system, size, options)?.multipliers.into_iter();
+    let power = |value: Rounded| value.powi(repeats as u128);
+    let moved = LazyCell::new(|| Vec::from_iter((map.moved)().into_iter().map(power)));
+    let repeated = |&(value, error): &(_, f64)| (power(value), error * repeats as f64);
+    let mut multipliers = Vec::from_iter(map.multipliers.iter().map(repeated));
+    multipliers.extend((state.rows() > size).then_some((Scaled::one(), UNIT)));
+    multipliers.retain(|(value, _)| !value.is_zero());
     let least = NEGLIGIBLE * balanced.matrix.norm();
-    let (members, negligible): (Vec<_>, Vec<_>) = multipliers
-        .map(|(value, error)| (value.powi(repeats as u128), error * repeats as f64))
-        .chain(one.map(|one| (one, UNIT)))
-        .filter(|(value, _)| !value.is_zero())
-        .map(|(value, error)| Cluster::new(value, vec![1], error))
-        .partition(|member| balanced.plain(member.value).norm() > least);
-    let is_own = |member: &Cluster| is_typed || stays(member.value, &moved);
-    if *need == Need::EachMode && negligible.iter().any(is_own) {
+    let counts = |member: &Cluster| balanced.plain(member.value).norm() > least;
+    let members = Cluster::simple(&multipliers).into_iter();
+    let (members, negligible): (Vec<_>, Vec<_>) = members.partition(counts);
+    let is_genuine = |member: &Cluster| is_typed || stays(member.value, &moved, STEADY);
+    if problem.need == Need::EachMode && negligible.iter().any(is_genuine) {
         return Err(Setback::Precision);
     }
     let mut clusters = match is_typed {
-        true => balanced.repeated(members, |_| None)?,
-        false => balanced.clusters(members, || moved.clone())?,
+        true => balanced.repeated(members, &|_| None)?,
+        false => balanced.clusters(members, &mut || moved.clone())?,
     };
     clusters.retain(|cluster| !cluster.value.is_zero());
-    let lasting: usize = clusters.iter().map(Cluster::multiplicity).sum();
+    let lasting = total_multiplicity(&clusters);
 
     // Terms may be missing for the multipliers that were left out or joined. Rounded data may add some.
-    let state = map.state.map(Field::approx);
-    let chains = clusters.iter().map(|own| chain(&state, &balanced, own));
-    let mut chains = chains
-        .collect::<Option<Vec<_>>>()
-        .ok_or(Setback::Precision)?;
+    let mut chains = Vec::new();
+    for cluster in &clusters {
+        chains.push(chain(state, &balanced, cluster).ok_or(Setback::Precision)?);
+    }
     let links: usize = chains.iter().map(|chain| chain.sizes.len()).sum();
     let unlinked = |count: usize| state.rows().saturating_sub(outline.zeros + count);
     let is_faithful = problem.stand_in.is_none() && orbit.is_rational();
@@ -97,11 +116,8 @@ pub fn from_eigenvectors<T: Hardware>(
         false => outline.terms.saturating_sub(unlinked(links)),
     };
     cut_to_count(&mut chains, fewest.min(outline.terms), outline.terms)?;
-    let longest = chains
-        .iter()
-        .map(|chain| chain.sizes.len())
-        .max()
-        .unwrap_or(0);
+    let lengths = chains.iter().map(|chain| chain.sizes.len());
+    let longest = lengths.max().unwrap_or(0);
     if is_faithful && (longest < outline.longest || (is_typed && longest > outline.longest)) {
         return Err(Setback::Precision);
     }
@@ -121,21 +137,21 @@ pub fn from_eigenvectors<T: Hardware>(
     let is_sure = estimate <= options.tolerance || radius.is_zero();
     let far = &[FAR_PERIOD, FARTHER_PERIOD][..if is_sure { 1 } else { 2 }];
     let transient = size + 1 - lasting;
-    let check = Check::new(orbit, outline, solver, transient, far, options)?;
-    let check = check.by_component(system.order);
+    let mut check = problem.check(solver, transient, far)?;
+    check.hold_each_component(system.order);
 
-    let regular = Regular::new(map.system.imported(Rounding::default()), options)?;
-    let terms = |own: &Chain| orbit.terms(&regular, &own.multiplier, &own.links, orbit.skipped);
-    let groups = chains.iter().map(terms).collect::<Attempt<Vec<_>>>()?;
-    let from_period = (*need == Need::Sum).then_some(orbit.skipped + transient);
+    let regular = Regular::new(map.system, options)?;
+    let part = |chain: &Chain| orbit.part(&regular, &chain.multiplier, &chain.links, orbit.skipped);
+    let parts = chains.iter().map(part).collect::<Attempt<Vec<_>>>()?;
     let checked = |noise: f64| {
-        let versions = groups
-            .iter()
-            .map(|own| vec![without_noise(own, noise), own.clone()]);
-        let formula = Formula {
-            faded: if is_typed { 0 } else { unlinked(lasting) },
-            ..orbit.formula(rows.choose(versions.collect(), from_period)?, 0)
-        };
+        let versions =
+            |part: &Part| vec![without_noise(part, system.dimension, noise), part.clone()];
+        let versions = parts.iter().map(versions).collect();
+        let chosen = problem
+            .rows
+            .choose(versions, problem.first_period(transient))?;
+        let mut formula = orbit.blank(0).with_parts(chosen);
+        formula.faded = if is_typed { 0 } else { unlinked(lasting) };
         check.passed(formula, !is_sure)
     };
     match [ENTRY_NOISE, 0.0].into_iter().find_map(checked) {
@@ -146,115 +162,78 @@ pub fn from_eigenvectors<T: Hardware>(
     }
 }
 
-/// Whether slightly different data, whose multipliers have `moved`, have this one too. If none are known, they do.
-pub fn stays(multiplier: Scaled<c64>, moved: &[Scaled<c64>]) -> bool {
-    let gap = |other: &Scaled<c64>| other.sub(&multiplier).magnitude();
-    moved.is_empty()
-        || moved
-            .iter()
-            .any(|other| gap(other).ratio(multiplier.magnitude()) < 1e-3)
-}
-
 /// Keeps the links that stand above rounding, but from `fewest` to `most` of them.
 fn cut_to_count(chains: &mut Vec<Chain>, fewest: usize, most: usize) -> Attempt<()> {
     let mut sizes = Vec::from_iter(chains.iter().flat_map(|chain| &chain.sizes).copied());
     sizes.order_by(|a, b| b.total_cmp(a));
-    let count = sizes
-        .partition_point(|&size| size > LINK_NOISE)
-        .clamp(fewest, most);
+    let above_noise = sizes.partition_point(|&size| size > LINK_NOISE);
+    let count = above_noise.clamp(fewest, most);
     let least = match count {
         0 => f64::INFINITY,
         _ => *sizes.get(count - 1).ok_or(Setback::Precision)?,
     };
-    if least <= LINK_NOISE
-        && sizes
-            .get(count)
-            .is_some_and(|next| least <= LINK_GAP * next)
-    {
+    let next = sizes.get(count);
+    if least <= LINK_NOISE && next.is_some_and(|next| least <= LINK_GAP * next) {
         return Err(Setback::Precision);
     }
     for chain in chains.iter_mut() {
         chain.sizes.retain(|&size| size >= least);
-        chain.links = chain
-            .links
-            .sub_matrix(0..chain.links.rows(), 0..chain.sizes.len());
+        let (rows, kept) = (chain.links.rows(), chain.sizes.len());
+        chain.links = chain.links.sub_matrix(0..rows, 0..kept);
     }
     chains.retain(|chain| !chain.sizes.is_empty());
     Ok(())
 }
 
 /// Drops the parts of entries that are under `noise` times the largest of their phase, in their term or a later one.
-fn without_noise(terms: &[Term], noise: f64) -> Vec<Term> {
-    let mut terms = terms.to_vec();
-    let mut tops = vec![Magnitude::zero(); terms[0].vectors.len()];
-    for term in terms.iter_mut().rev() {
-        for (vector, top) in term.vectors.iter_mut().zip(&mut tops) {
-            *top = top.larger(largest(vector.iter().map(|entry| entry.value.magnitude())));
+fn without_noise(part: &Part, d: usize, noise: f64) -> Part {
+    let mut part = part.clone();
+    let mut tops = vec![Magnitude::zero(); part.rows.cols() / d];
+    for degree in (0..part.rows.rows()).rev() {
+        for (vector, top) in part.rows.row_mut(degree).chunks_mut(d).zip(&mut tops) {
+            *top = top.larger(largest(vector.iter().map(Field::magnitude)));
             for entry in vector {
-                let Scaled { mantissa, exponent } = entry.value;
-                let kept = |part: f64| match Magnitude::new(part.abs(), exponent).ratio(*top) {
-                    share if share < noise => 0.0,
-                    _ => part,
-                };
-                entry.value = Scaled::new(c64::new(kept(mantissa.re), kept(mantissa.im)), exponent);
+                *entry = without_parts_under(*entry, noise, *top);
             }
         }
     }
-    terms
+    part
 }
 
-fn chain(state: &Matrix<Scaled<c64>>, balanced: &Balanced, cluster: &Cluster) -> Option<Chain> {
-    // The state in balanced units, scaled to a largest entry near one.
-    let state = Matrix::from_fn(state.rows(), 1, |i, _| {
-        state[(i, 0)].ldexp(-balanced.units[i])
-    });
-    let exponent = state.largest().exponent;
-    let state = state.map(|entry| entry.ldexp(-exponent).saturated());
+fn chain(state: &Matrix<Rounded>, balanced: &Balanced, cluster: &Cluster) -> Option<Chain> {
+    let (state, exponent) = balanced.balanced_column(state, 0);
+    let matrix = &balanced.matrix;
 
-    // Its coordinates along the cluster's right chains, which the left chains pick out.
+    // The state's coordinates along the cluster's right chains, which the left chains pick out.
     let value = balanced.plain(cluster.value);
     let (right, left) = if cluster.blocks == [1] {
-        let [right, left] = Eigenvectors::new(&balanced.matrix, value)?.in_every_entry()?;
-        (
-            Matrix::from_column(&right),
-            Matrix::from_column(&left).adjoint(),
-        )
+        let [right, left] = Eigenvectors::new(matrix, value)?.in_every_entry()?;
+        let left = Matrix::from_column(&left).adjoint();
+        (Matrix::from_column(&right), left)
     } else {
-        let left = balanced
-            .chains_of(&balanced.matrix.transpose(), cluster)
-            .ok()?;
-        (
-            balanced.chains_of(&balanced.matrix, cluster).ok()?,
-            left.transpose(),
-        )
+        let left = balanced.chains_of(&matrix.transpose(), cluster).ok()?;
+        (balanced.chains_of(matrix, cluster).ok()?, left.transpose())
     };
     let mut weights = Lu::new(left.times(&right), 1)?.solve(left.times(&state).view());
 
     // Each link shifts the coordinates by one place within their Jordan blocks.
-    let places: Vec<usize> = cluster
-        .blocks
-        .iter()
-        .flat_map(|&block| (0..block).rev())
-        .collect();
+    let places = links(&cluster.blocks);
     let mut links = Matrix::zeros(right.rows(), 0);
     let mut sizes = Vec::new();
     for j in 0..cluster.blocks[0] {
         let link = right.times(&weights);
-        let growth = (value.norm() / balanced.matrix.norm()).powi(j as i32);
+        let growth = (value.norm() / matrix.norm()).powi(j as i32);
         let size = link.norm() * growth / state.norm().max(f64::MIN_POSITIVE);
         sizes.push(size);
-        sizes
-            .iter_mut()
-            .for_each(|earlier| *earlier = size.max(*earlier));
+        for earlier in &mut sizes {
+            *earlier = size.max(*earlier);
+        }
         links = links.beside(&Matrix::from_fn(link.rows(), 1, |i, _| {
             Scaled::new(link[(i, 0)], exponent + balanced.units[i])
         }));
-        weights = Matrix::from_fn(places.len(), 1, |i, _| {
-            if places[i] > 0 {
-                weights[(i + 1, 0)] / value
-            } else {
-                c64::ZERO
-            }
+        weights = Matrix::from_fn(places.len(), 1, |i, _| match places.get(i + 1) {
+            Some(1..) => weights[(i + 1, 0)] / value,
+            _ => c64::ZERO,
         });
     }
     Some(Chain {

@@ -4,26 +4,65 @@
 //! polynomial are solutions too. So a few such solutions give a basis. The exact number of nonzero multipliers
 //! says when it is complete.
 
-use super::check::Rows;
-use super::closed_form::{Formula, Need, Orbit, values_at};
-use super::coefficient::Base;
-use super::columns::{formulas_from, unit_values};
-use super::family::GeneralFormula;
-use super::history::history;
-use super::mode::{Mode, Share};
-use super::mode_space::{ModeSpace, space_of};
+use super::check::{Rows, nearest_to_one};
+use super::closed_form::{Formula, Need};
+use super::columns::{MatrixTerm, all_valid_from, formulas_from, side_by_side, unit_values};
+use super::history::{History, history};
+use super::mode::Mode;
+use super::mode_space::{ModeSpace, absorb, constants, space_of};
+use super::orbit::{Orbit, require_one_solution, values_at};
 use super::outline::Meant;
 use super::spectral::Spectral;
-use crate::dense::{Matrix, Span};
+use crate::dense::{Matrix, ScaledMatrix, Span};
 use crate::descriptor::consistency;
 use crate::error::{Result, Setback, ensure};
-use crate::model::{Initial, Recurrence};
+use crate::model::{Initial, Recurrence, Rounding};
 use crate::modular::structure;
-use crate::number::{Field, Number, Random, Residue, Scaled};
+use crate::number::{Field, Number, Random, Residue};
 use crate::options::{Inconsistent, Options};
 use crate::product::leading_is_singular;
 use crate::solve::{Solver, evaluate};
-use faer::Par;
+use faer::{Mat, Par, c64};
+
+/// Every solution of an equation: from `valid_from` on, `particular` plus any combination of the `basis`.
+///
+/// Solutions that agree from there on count as one. A real equation has a real basis.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct GeneralFormula {
+    /// The first index at which the transients of zero multipliers and inputs have ended.
+    pub valid_from: i64,
+    /// One solution.
+    pub particular: Formula,
+    /// What each constant multiplies.
+    pub basis: Vec<Formula>,
+    /// The terms of all these, each with d x (1 + constants) matrices. The particular solution is column 0.
+    pub terms: Vec<MatrixTerm>,
+    /// That no solution takes the known values, or why a weak delay has no [`constant_map`](Self::constant_map).
+    pub warning: Option<String>,
+    pub(crate) history: Option<History>,
+}
+
+impl GeneralFormula {
+    /// For an unforced weak delay with N of at most 128: the constants are this times the history, newest first.
+    pub fn constant_map(&self) -> Option<&Mat<Number>> {
+        self.history.as_ref().map(|history| &history.constant_map)
+    }
+
+    fn new(mut particular: Formula, mut basis: Vec<Formula>, valid_from: i64) -> Self {
+        for formula in basis.iter_mut().chain([&mut particular]) {
+            formula.valid_from = valid_from;
+        }
+        Self {
+            valid_from,
+            terms: side_by_side(&Vec::from_iter([&particular].into_iter().chain(&basis))),
+            particular,
+            basis,
+            warning: None,
+            history: None,
+        }
+    }
+}
 
 pub fn general_formula<T: Spectral>(
     system: &Recurrence<T>,
@@ -36,22 +75,16 @@ pub fn general_formula<T: Spectral>(
 
     // States that were computed meet the constraints of a singular equation only to within rounding.
     let singular = leading_is_singular(system, options);
-    let rule = if singular && !T::EXACT {
-        Inconsistent::Project
-    } else {
-        Inconsistent::Refuse
+    let rule = match singular && !T::EXACT {
+        true => Inconsistent::Project,
+        false => Inconsistent::Refuse,
     };
     let options = &options.clone().inconsistent(rule);
 
     let Some(known) = known.filter(|known| known.known.contains(&true)) else {
         return all_solutions(system, singular, options);
     };
-    ensure!(
-        known.state.cols() == 1,
-        Input,
-        "the initial values hold {} solutions; give vectors, for one formula",
-        known.state.cols()
-    );
+    require_one_solution(known.state.cols())?;
     if !singular || consistency(system, known, options)?.consistent {
         return solutions_through(system, known, options);
     }
@@ -69,31 +102,28 @@ fn family<T: Spectral>(
     known: &Initial<T>,
     options: &Options,
 ) -> Result<[Matrix<T>; 2]> {
-    let options = options
-        .clone()
-        .inconsistent(Inconsistent::Family)
-        .tolerance(1e-14);
+    let options = options.clone().inconsistent(Inconsistent::Family);
+    let options = options.tolerance(1e-14);
     let offsets = (0..system.order as i64).rev();
     let indices = Vec::from_iter(offsets.map(|offset| system.start.saturating_add(offset)));
     let found = evaluate(&mut Solver::new(system, known, &options)?, &indices)?;
-    Ok([found.values, found.basis].map(|values| {
-        let d = system.dimension;
-        let columns = values.first().map_or(0, |value| value.ncols());
-        Matrix::from_fn(system.state_size(), columns, |i, j| {
-            values[i / d].get(i % d, j).saturated()
-        })
-    }))
+    let stacked = |values: &[ScaledMatrix<T>]| {
+        let (d, columns) = (
+            system.dimension,
+            values.first().map_or(0, |value| value.ncols()),
+        );
+        let entry = |i: usize, j: usize| values[i / d].get(i % d, j).saturated();
+        Matrix::from_fn(system.state_size(), columns, entry)
+    };
+    Ok([stacked(&found.values), stacked(&found.basis)])
 }
 
 /// The unforced equation, with the period that it has in common with its forcing.
 fn homogeneous<T: Field>(system: &Recurrence<T>) -> Recurrence<T> {
     let mut unforced = system.unforced();
     if system.forced_period() > system.period() {
-        let copies = std::iter::repeat_n(
-            &system.rows[..],
-            system.forced_period() / system.row_count(),
-        );
-        unforced.rows = Vec::from_iter(copies.flatten().cloned()).into();
+        let count = system.rows.len() * (system.forced_period() / system.row_count());
+        unforced.rows = Vec::from_iter(system.rows.iter().cycle().take(count).cloned()).into();
         unforced.meaning = system.meaning.rearranged(homogeneous);
     }
     unforced
@@ -110,19 +140,14 @@ fn solutions_through<T: Spectral>(
     // Each free direction is one at an unknown value of its own, where the others are zero. With those values fixed the
     // rest follow, so that no rounded value stands for what is meant.
     let mut fixed = known.fitted(system)?;
-    let is_own = |row: usize, column: usize| {
-        let is_unit = |j: usize| {
-            free[(row, j)]
-                .sub(&T::from_f64(f64::from(j == column)))
-                .is_zero()
-        };
-        state[(row, 0)].is_zero() && (0..free.cols()).all(is_unit)
-    };
-    let places = (0..free.cols()).map(|column| (0..free.rows()).find(|&row| is_own(row, column)));
-    let places = places
-        .collect::<Option<Vec<_>>>()
-        .ok_or(Setback::Precision)?;
-    places.iter().for_each(|&row| fixed.known[row] = true);
+    let mut places = Vec::new();
+    for column in 0..free.cols() {
+        let unit = |j: usize| T::from_f64(f64::from(j == column));
+        let is_unit = |row: usize| (0..free.cols()).all(|j| free[(row, j)].sub(&unit(j)).is_zero());
+        let place = (0..free.rows()).find(|&row| state[(row, 0)].is_zero() && is_unit(row));
+        places.push(place.ok_or(Setback::Precision)?);
+        fixed.known[places[column]] = true;
+    }
     let direction = |column: usize| {
         let mut values = unit_values(system, places[column]);
         values.known.clone_from(&fixed.known);
@@ -131,29 +156,31 @@ fn solutions_through<T: Spectral>(
     let particular = T::formula(system, &fixed, options)?;
     let unforced = homogeneous(system);
     let candidates = formulas_from(&unforced, places.len(), &direction, Need::Sum, options)?;
-    let firsts = candidates.iter().map(|formula| formula.valid_from);
-    let valid_from = firsts.fold(particular.valid_from, i64::max);
+    let valid_from = all_valid_from(&candidates, particular.valid_from);
 
     // Solutions are independent if their states are, once the transients have ended.
-    let settled = candidates
-        .iter()
-        .map(|own| (own.valid_from - system.start) as usize)
-        .max()
-        .unwrap_or(0);
+    let settled = (all_valid_from(&candidates, system.start) - system.start) as usize;
     let tolerance = system.rank_tolerance(options);
     let alone = options.clone().par(Par::Seq);
     let mut random = Random::new(23);
-    let (mut exact_span, mut rounded_span) = (Span::new(), Span::new());
+    let (mut exact, mut modular, mut rounded) = (Span::new(), Span::new(), Span::new());
     let mut basis = Vec::new();
     for (column, formula) in candidates.into_iter().enumerate() {
         let (orbit, mut solver) = Orbit::new(&unforced, &direction(column), options)?;
-        let is_new = if tolerance == 0.0 && !T::EXACT {
-            let later = Meant::<Residue>::new(&orbit, 0, &alone)?.after(settled, &alone)?;
-            exact_span.insert(later.entries()).is_none()
+        let mut later = || values_at(&mut solver, settled..settled + system.order);
+        let is_new = if const { T::EXACT } {
+            let state = Matrix::from_column(&later()?).map(Field::to_exact);
+            exact.insert(state.entries()).is_none()
+        } else if tolerance == 0.0 {
+            let meant = Meant::<Residue>::new(&orbit.complex(), 0, &alone)?;
+            modular
+                .insert(meant.after(settled, &alone)?.entries())
+                .is_none()
         } else {
-            let later = values_at(&mut solver, settled..settled + system.order)?.concat();
-            let later = Matrix::from_column(&later).uncertain(tolerance, &mut random);
-            rounded_span.insert(later.entries()).is_none()
+            let state = Matrix::from_column(&later()?).map(Field::approx);
+            rounded
+                .insert(state.uncertain(tolerance, &mut random).entries())
+                .is_none()
         };
         if is_new && !formula.terms.is_empty() {
             basis.push(formula);
@@ -180,44 +207,30 @@ fn all_solutions<T: Spectral>(
     let due = free
         .cols()
         .saturating_sub(structure(&unforced, options)?.zeros());
-    let (mut spaces, blank) = mode_spaces(&unforced, &free, due, options)?;
-    let mut valid_from = blank.valid_from;
-    let mut particular = blank.clone();
-    if !system.forcing.is_empty() {
-        let initial = Initial::from_state(state, system.order);
-        let forced = T::formula_for(system, &initial, Need::EachMode, options)?;
-        spaces
-            .iter_mut()
-            .for_each(|space| space.is_confirmed &= forced.is_confirmed);
-        let response = response(&forced, &spaces);
-        require_solutions(system, response.iter(), options)?;
-        particular = blank.with_modes(response)?;
-    }
-    spaces.iter_mut().for_each(ModeSpace::make_whole);
-
-    // The inputs only choose among the solutions, and may start a transient of their own.
-    let inputs = given.inputs.len() / given.dimension;
-    let has_transient = valid_from > system.start;
-    let delay = if has_transient {
-        inputs.next_multiple_of(blank.period)
-    } else {
-        inputs
+    let formula = |system, state| {
+        let initial = Initial::from_state(state, given.order);
+        T::formula_for(system, &initial, Need::EachMode, options)
     };
-    valid_from = valid_from.saturating_add(delay as i64);
+    let mut random = Random::new(22);
+    let (mut spaces, blank) = mode_spaces(due, &mut || {
+        let weights = Matrix::from_fn(free.cols(), 1, |_, _| T::from_f64(random.off_zero()));
+        formula(&unforced, free.times(&weights))
+    })?;
 
-    let members = spaces.iter().flat_map(|space| &space.basis);
-    require_solutions(&unforced, members.map(|member| &member.1), options)?;
-    let mut basis = Vec::new();
-    for space in &spaces {
-        for (_, member) in &space.basis {
-            for share in space.shares(blank.real) {
-                basis.push(blank.with_modes(vec![Mode {
-                    share,
-                    ..member.clone()
-                }])?);
-            }
-        }
-    }
+    // In floating point, what elimination has left of each mode must still satisfy every row of the equation.
+    let rows_of = |system: &Recurrence<T>| {
+        let complex = || system.imported::<c64>(Rounding::default());
+        (!T::EXACT).then(|| Rows::new(&complex(), options))
+    };
+    let particular = match system.forcing.is_empty() {
+        true => blank.clone(),
+        false => blank.with_modes(response(
+            &formula(system, state)?,
+            &mut spaces,
+            rows_of(system),
+        )?)?,
+    };
+    let basis = basis(&mut spaces, &blank, rows_of(&unforced))?;
     let count = basis.len();
     ensure!(
         (count..=count + blank.faded).contains(&due),
@@ -230,50 +243,37 @@ fn all_solutions<T: Spectral>(
         }
     );
 
+    // The inputs only choose among the solutions, and may start a transient of their own.
+    let inputs = given.inputs.len() / given.dimension;
+    let delay = match blank.valid_from > system.start {
+        true => inputs.next_multiple_of(blank.period),
+        false => inputs,
+    };
+    let valid_from = blank.valid_from.saturating_add(delay as i64);
+
     let mut general = GeneralFormula::new(particular, basis, valid_from);
-    match history(given, &spaces, &general, options)? {
+    match history(given, &spaces, valid_from, options)? {
         Ok(history) => general.history = history,
         Err(reason) => {
-            general.warning = Some(format!(
-                "the constants are not given in terms of the history: {reason}"
-            ))
+            let lack = "the constants are not given in terms of the history";
+            general.warning = Some(format!("{lack}: {reason}"));
         }
     }
     Ok(general)
 }
 
-/// The spaces of an unforced equation whose first states are spanned by `free`, and a formula without terms that
-/// says from where they hold. Solutions are drawn until there are `due` constants, or one adds none.
-fn mode_spaces<T: Spectral>(
-    system: &Recurrence<T>,
-    free: &Matrix<T>,
+/// The spaces of an unforced equation, and a formula without terms that says from where they hold. Solutions are drawn
+/// until there are `due` constants, or one adds none.
+fn mode_spaces(
     due: usize,
-    options: &Options,
+    draw: &mut dyn FnMut() -> Result<Formula>,
 ) -> Result<(Vec<ModeSpace>, Formula)> {
-    let mut random = Random::new(22);
-    let mut spaces: Vec<ModeSpace> = Vec::new();
-    let mut valid_from = system.start;
-    let mut count = 0;
+    let (mut spaces, mut valid_from, mut count) = (Vec::new(), i64::MIN, 0);
     loop {
-        let weights = Matrix::from_fn(free.cols(), 1, |_, _| T::from_f64(random.off_zero()));
-        let initial = Initial::from_state(free.times(&weights), system.order);
-        let mut formula = T::formula_for(system, &initial, Need::EachMode, options)?;
+        let mut formula = draw()?;
         valid_from = valid_from.max(formula.valid_from);
-        for mode in &formula.modes {
-            let at = space_of(&spaces, &mode.base).unwrap_or_else(|| {
-                spaces.push(ModeSpace::new(mode.base.clone()));
-                spaces.len() - 1
-            });
-            spaces[at].is_confirmed &= formula.is_confirmed;
-            let chain = std::iter::successors(Some(mode.moved(formula.origin())), Mode::derivative);
-            Vec::from_iter(chain)
-                .into_iter()
-                .rev()
-                .for_each(|link| spaces[at].insert(link));
-        }
-
-        let constants = |space: &ModeSpace| space.basis.len() * space.shares(formula.real).len();
-        let before = std::mem::replace(&mut count, spaces.iter().map(constants).sum());
+        absorb(&mut spaces, &formula);
+        let before = std::mem::replace(&mut count, constants(&spaces, formula.real).len());
         if count >= due || count == before {
             formula.valid_from = valid_from;
             return Ok((spaces, formula.with_modes(Vec::new())?));
@@ -282,52 +282,46 @@ fn mode_spaces<T: Spectral>(
 }
 
 /// The part of a `forced` solution that the forcing sustains: that of the multiplier one, less what the constants give.
-fn response(forced: &Formula, spaces: &[ModeSpace]) -> Vec<Mode> {
-    let from_one = |mode: &&Mode| {
-        let root = mode.base.root(0);
-        let gap = match root.exact {
-            _ if mode.base.degree() > 1 && matches!(mode.base, Base::Exact(_)) => {
-                return f64::INFINITY;
-            }
-            Some(exact) => Field::sub(&exact, &Field::one()).magnitude(),
-            None => root.value.sub(&Scaled::one()).magnitude(),
-        };
-        if gap.is_zero() {
-            f64::NEG_INFINITY
-        } else {
-            gap.ln_abs()
-        }
+fn response(forced: &Formula, spaces: &mut [ModeSpace], rows: Option<Rows>) -> Result<Vec<Mode>> {
+    for space in spaces.iter_mut() {
+        space.is_confirmed &= forced.is_confirmed;
+    }
+    let modes = &forced.modes;
+    let is_one = |mode: &Mode| mode.base.root(0).exact == Some(Field::one());
+    let nearest = modes.iter().position(is_one);
+    let rounded = modes.iter().map(|mode| mode.base.root(0).value);
+    let Some(nearest) = nearest.or_else(|| nearest_to_one(rounded)) else {
+        return Ok(Vec::new());
     };
-    let nearest = forced
-        .modes
-        .iter()
-        .min_by(|a, b| from_one(a).total_cmp(&from_one(b)));
-    let reduced = |mode: &Mode| {
-        let mode = mode.moved(forced.origin());
-        let rest = space_of(spaces, &mode.base).map(|at| spaces[at].remainder(mode.clone()));
-        rest.filter(|rest| !rest.is_zero()).unwrap_or(mode)
-    };
-    nearest.map(reduced).into_iter().collect()
+    let mode = modes[nearest].moved(forced.origin());
+    let rest = space_of(spaces, &mode.base).map(|at| spaces[at].remainder(mode.clone()));
+    let mode = rest.filter(|rest| !rest.is_zero()).unwrap_or(mode);
+    require_solution(&mode, rows.as_ref())?;
+    Ok(vec![mode])
 }
 
-/// In floating point, what elimination has left of each mode must still satisfy every row of the equation.
-fn require_solutions<'a, T: Field>(
-    system: &Recurrence<T>,
-    modes: impl Iterator<Item = &'a Mode>,
-    options: &Options,
-) -> Result<()> {
-    if T::EXACT {
-        return Ok(());
+/// What each constant multiplies.
+fn basis(spaces: &mut [ModeSpace], blank: &Formula, rows: Option<Rows>) -> Result<Vec<Formula>> {
+    for space in spaces.iter_mut() {
+        space.make_whole();
+        for (_, member) in &space.basis {
+            require_solution(member, rows.as_ref())?;
+        }
     }
-    let rows = Rows::new(system, options);
-    for mode in modes {
-        // The real part of a pair solves a real equation if its upper member does.
-        let whole = Mode {
-            share: Share::Whole(0),
-            ..mode.clone()
-        };
+    let mut basis = Vec::new();
+    for constant in constants(spaces, blank.real) {
+        let mut mode = constant.member.clone();
+        mode.share = constant.share;
+        basis.push(blank.with_modes(vec![mode])?);
+    }
+    Ok(basis)
+}
+
+/// The real part of a pair solves a real equation if its upper member does.
+fn require_solution(mode: &Mode, rows: Option<&Rows>) -> Result<()> {
+    if let Some(rows) = rows {
         ensure!(
-            rows.are_solved_by(&whole.terms(system.dimension)?, true),
+            rows.are_solved_by(&mode.part(), true),
             Accuracy,
             "the solution of a multiplier of modulus {} misses a row of the equation; use Rational arithmetic, or raise Options::tolerance",
             mode.base.root(0).value.magnitude()

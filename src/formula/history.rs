@@ -4,9 +4,8 @@
 use super::closed_form::{Formula, Need};
 use super::coefficient::Coefficient;
 use super::columns::{formulas_from, unit_values};
-use super::family::{GeneralFormula, History};
 use super::mode::{Mode, Share};
-use super::mode_space::{ModeSpace, Place, space_of};
+use super::mode_space::{Constant, ModeSpace, constants, space_of};
 use super::spectral::Spectral;
 use crate::dense::Matrix;
 use crate::error::{ErrorKind, Result};
@@ -20,11 +19,23 @@ use faer::Mat;
 /// Each entry of the history costs a formula, and adds a term to about N lines.
 const MAX_SIZE: usize = 128;
 
+/// Everything here has a weight for each entry of the history, newest first.
+#[derive(Clone, Debug)]
+pub struct History {
+    /// The index of the newest value.
+    pub newest: i64,
+    /// For each constant, a mode of one row whose value at its origin is the weights.
+    pub constants: Vec<Mode>,
+    pub constant_map: Mat<Number>,
+    /// The values after the newest and before the formula holds, each d x N.
+    pub early: Vec<Mat<Number>>,
+}
+
 /// `Ok(None)` unless the equation is an unforced weak delay, and otherwise the history or why it was not found.
 pub fn history<T: Spectral>(
     system: &Recurrence<T>,
     spaces: &[ModeSpace],
-    general: &GeneralFormula,
+    valid_from: i64,
     options: &Options,
 ) -> Result<Result<Option<History>, String>> {
     let is_unforced = system.forcing.is_empty() && system.inputs.is_empty();
@@ -42,7 +53,7 @@ pub fn history<T: Spectral>(
     } else {
         "use Rational arithmetic"
     };
-    match of_weak_delay(system, spaces, general, options) {
+    match of_weak_delay(system, spaces, valid_from, options) {
         Ok(Some(history)) => Ok(Ok(Some(history))),
         Err(error) if error.kind() == ErrorKind::Cancelled => Err(error),
         _ => Ok(Err(format!("their weights were not found; {cure}"))),
@@ -52,78 +63,80 @@ pub fn history<T: Spectral>(
 fn of_weak_delay<T: Spectral>(
     system: &Recurrence<T>,
     spaces: &[ModeSpace],
-    general: &GeneralFormula,
+    valid_from: i64,
     options: &Options,
 ) -> Result<Option<History>> {
     let size = system.state_size();
-    let units = Matrix::identity(size);
     let unit = |row| unit_values(system, row);
     let formulas = formulas_from(system, size, &unit, Need::EachMode, options)?;
-    let mut modes = formulas.iter().flat_map(|formula| &formula.modes);
-    if modes.any(|mode| space_of(spaces, &mode.base).is_none()) {
+    let Some(constants) = weights(&formulas, spaces) else {
         return Ok(None);
-    }
+    };
 
-    let mut constants = Vec::new();
-    for (at, space) in spaces.iter().enumerate() {
-        for (place, member) in &space.basis {
-            let weight = |formula| weight(formula, spaces, at, (*place, member));
-            let Some(weights) = formulas.iter().map(weight).collect::<Option<Vec<_>>>() else {
-                return Ok(None);
+    let newest = system.start + system.order as i64 - 1;
+    let indices = Vec::from_iter(newest + 1..valid_from);
+    let units = Initial::from_state(Matrix::identity(size), system.order);
+    let mut solver = Solver::new(system, &units, options)?;
+    let mut early = Vec::new();
+    if !indices.is_empty() {
+        for value in evaluate(&mut solver, &indices)?.values {
+            let entry = |i: usize, j: usize| match value.get(i, j) {
+                exact if T::EXACT => Number::of(&exact.mantissa),
+                rounded => Number::of(&rounded),
             };
-
-            // The real part of w v is re(w) re(v) - im(w) im(v), and a sum over the roots has it twice.
-            for share in space.shares(general.particular.real) {
-                let twice = if space.base.degree() > 2 { 2.0 } else { 1.0 };
-                let factor = match share {
-                    Share::Real(_) => twice,
-                    Share::Imaginary(_) => -twice,
-                    _ => 1.0,
-                };
-                let row = weights.iter().map(|weight| weight.scaled(factor)).collect();
-                let mode = Mode::new(space.base.clone(), vec![row], Coefficient::of(1.0));
-                constants.push(Mode { share, ..mode });
-            }
+            early.push(table(system.dimension, size, &entry));
         }
     }
     let numbers = constants.iter().map(numbers).collect::<Result<Vec<_>>>()?;
-
-    let newest = system.start + system.order as i64 - 1;
-    let indices = Vec::from_iter(newest + 1..general.valid_from);
-    let mut solver = Solver::new(system, &Initial::from_state(units, system.order), options)?;
-    let values = match indices.len() {
-        0 => Vec::new(),
-        _ => evaluate(&mut solver, &indices)?.values,
-    };
-    let early = values.iter().map(|value| {
-        Mat::from_fn(system.dimension, size, |i, j| match value.get(i, j) {
-            exact if T::EXACT => Number::of(&exact.mantissa),
-            rounded => Number::of(&rounded),
-        })
-    });
     Ok(Some(History {
         newest,
-        constant_map: Mat::from_fn(numbers.len(), size, |i, j| numbers[i][j].clone()),
+        constant_map: table(numbers.len(), size, &|i, j| numbers[i][j].clone()),
         constants,
-        early: early.collect(),
+        early,
     }))
 }
 
-/// How much of a basis solution of space `at` a formula holds. No other is nonzero at its pivot.
-fn weight(
-    formula: &Formula,
-    spaces: &[ModeSpace],
-    at: usize,
-    (place, member): (Place, &Mode),
-) -> Option<Coefficient> {
-    let base = &spaces[at].base;
-    let pivot = &member.rows[place.0][place.1];
+fn table(rows: usize, cols: usize, entry: &dyn Fn(usize, usize) -> Number) -> Mat<Number> {
+    Mat::from_fn(rows, cols, entry)
+}
+
+/// For each constant, its weights in the `formulas`. `None` unless the spaces hold those.
+fn weights(formulas: &[Formula], spaces: &[ModeSpace]) -> Option<Vec<Mode>> {
+    for mode in formulas.iter().flat_map(|formula| &formula.modes) {
+        space_of(spaces, &mode.base)?;
+    }
+    let of_constant = |constant: &Constant| {
+        // The real part of w v is re(w) re(v) - im(w) im(v), and a sum over the roots has it twice.
+        let base = &spaces[constant.space].base;
+        let twice = if base.degree() > 2 { 2.0 } else { 1.0 };
+        let factor = match constant.share {
+            Share::Real(_) => twice,
+            Share::Imaginary(_) => -twice,
+            _ => 1.0,
+        };
+        let weight = |formula| Some(weight(formula, spaces, constant)?.scaled(factor));
+        let row = formulas.iter().map(weight).collect::<Option<_>>()?;
+        let mut mode = Mode::new(base.clone(), vec![row], Coefficient::of(1.0));
+        mode.share = constant.share;
+        Some(mode)
+    };
+    constants(spaces, formulas[0].real)
+        .iter()
+        .map(of_constant)
+        .collect()
+}
+
+/// How much of a constant's basis solution a formula holds. No other is nonzero at its pivot.
+fn weight(formula: &Formula, spaces: &[ModeSpace], constant: &Constant) -> Option<Coefficient> {
+    let (base, member) = (&spaces[constant.space].base, constant.member);
+    let (power, entry) = constant.pivot;
     let mut sum = Coefficient::of(0.0);
     for mode in &formula.modes {
-        if space_of(spaces, &mode.base) == Some(at)
-            && let Some(row) = mode.entry(place.1).moved(member.origin).rows.get(place.0)
+        if space_of(spaces, &mode.base) == Some(constant.space)
+            && let Some(row) = mode.entry(entry).moved(member.origin).rows.get(power)
         {
-            let divisor = base.inverse(&base.times(pivot, &mode.denominator))?;
+            let divisor =
+                base.inverse(&base.times(&member.rows[power][entry], &mode.denominator))?;
             sum = sum.plus(&base.times(&base.times(&row[0], &member.denominator), &divisor));
         }
     }
@@ -131,7 +144,7 @@ fn weight(
 }
 
 fn numbers(constant: &Mode) -> Result<Vec<Number>> {
-    let (Share::Whole(root) | Share::Real(root) | Share::Imaginary(root)) = constant.share else {
+    let Some(root) = constant.share.root() else {
         return Ok(Vec::new());
     };
     let part = |number: Number| match (constant.share, &number.exact) {
@@ -141,8 +154,7 @@ fn numbers(constant: &Mode) -> Result<Vec<Number>> {
         (Share::Imaginary(_), None) => Number::of(&number.value.im()),
         _ => number,
     };
-    let numbers = constant
-        .base
-        .numbers(&constant.rows[0], &constant.denominator, root)?;
+    let (weights, below) = (&constant.rows[0], &constant.denominator);
+    let numbers = constant.base.numbers(weights, below, root)?;
     Ok(numbers.into_iter().map(part).collect())
 }

@@ -1,19 +1,19 @@
 //! Solutions in closed form.
 
-pub mod check;
+mod check;
 pub mod closed_form;
-pub mod coefficient;
+mod coefficient;
 pub mod columns;
-pub mod eigenvectors;
-pub mod exact;
-pub mod family;
-pub mod float;
+mod eigenvectors;
+mod exact;
+mod float;
 pub mod general;
-pub mod guided;
-pub mod history;
+mod guided;
+mod history;
 pub mod mode;
-pub mod mode_space;
+mod mode_space;
 pub mod notation;
-pub mod outline;
-pub mod problem;
+mod orbit;
+mod outline;
+mod problem;
 pub mod spectral;

@@ -1,9 +1,10 @@
 //! The part of a closed form that belongs to one multiplier, or to the roots of one polynomial.
 
 use super::coefficient::{Base, Coefficient};
-use crate::dense::Polynomial;
+use crate::algebra::nearness::Rounded;
+use crate::dense::Matrix;
 use crate::error::Result;
-use crate::number::{ComplexRational, Field, Number};
+use crate::number::{ComplexRational, Field, Number, Rational};
 use faer::c64;
 
 /// What a mode takes of the solutions at the roots of its base.
@@ -16,6 +17,15 @@ pub enum Share {
     /// A part of that of one root, which lies above the real axis. For real equations.
     Real(usize),
     Imaginary(usize),
+}
+
+impl Share {
+    pub fn root(self) -> Option<usize> {
+        match self {
+            Self::All => None,
+            Self::Whole(root) | Self::Real(root) | Self::Imaginary(root) => Some(root),
+        }
+    }
 }
 
 /// With x = k - `origin`, the sum over j of x^j base^x `rows[j]` / `denominator`.
@@ -40,35 +50,11 @@ impl Mode {
         }
     }
 
-    /// From terms in floating point, of which those of one multiplier come together and by degree.
-    pub fn of_terms(terms: &[Term], real: bool) -> Vec<Self> {
-        let groups = terms.chunk_by(|a, b| a.multiplier == b.multiplier && a.degree < b.degree);
-        let modes = groups.map(Self::of_one_multiplier);
-        modes
-            .filter_map(|mode| {
-                if real {
-                    mode.in_real_form()
-                } else {
-                    Some(mode)
-                }
-            })
-            .collect()
-    }
-
-    fn of_one_multiplier(terms: &[Term]) -> Self {
-        let mut rows = Vec::new();
-        for term in terms {
-            let entries = term.vectors.iter().flatten();
-            let row = Vec::from_iter(entries.map(|entry| Coefficient::Float(entry.value)));
-            let count = rows.len().max(term.degree + 1);
-            rows.resize(count, vec![Coefficient::of(0.0); row.len()]);
-            rows[term.degree] = row;
-        }
-        Self::new(
-            Base::Float(terms[0].multiplier.value),
-            rows,
-            Coefficient::of(1.0),
-        )
+    /// The roots of the base that it takes a share of.
+    pub fn roots(&self) -> std::ops::Range<usize> {
+        self.share
+            .root()
+            .map_or(0..self.base.degree(), |root| root..root + 1)
     }
 
     /// For a real equation: a conjugate pair as twice the real part of its upper member. `None` for a
@@ -103,21 +89,15 @@ impl Mode {
             self.change(|base, entry| base.times(entry, &inverse));
             self.denominator = Coefficient::of(1.0);
         }
-        while self.rows.len() > 1
-            && self.rows[self.rows.len() - 1]
-                .iter()
-                .all(Coefficient::is_zero)
-        {
-            self.rows.pop();
-        }
+        let is_present = |row: &Vec<Coefficient>| !row.iter().all(Coefficient::is_zero);
+        let highest = self.rows.iter().rposition(is_present).unwrap_or(0);
+        self.rows.truncate(highest + 1);
     }
 
     /// The same solution, counted from another origin.
     pub fn moved(&self, origin: i128) -> Self {
-        let mut moved = Self {
-            origin,
-            ..self.clone()
-        };
+        let mut moved = self.clone();
+        moved.origin = origin;
         let shift = origin - self.origin;
         if shift == 0 {
             return moved;
@@ -139,13 +119,10 @@ impl Mode {
 
     /// One entry of one phase alone.
     pub fn entry(&self, entry: usize) -> Self {
+        let rows = self.rows.iter().map(|row| vec![row[entry].clone()]);
         Self {
             base: self.base.clone(),
-            rows: self
-                .rows
-                .iter()
-                .map(|row| vec![row[entry].clone()])
-                .collect(),
+            rows: rows.collect(),
             denominator: self.denominator.clone(),
             ..*self
         }
@@ -154,22 +131,20 @@ impl Mode {
     /// With its polynomial differentiated. If the mode solves an unforced equation, so does this: it is a
     /// combination of the mode's shifts by whole periods.
     pub fn derivative(&self) -> Option<Self> {
-        let higher = self.rows.iter().enumerate().skip(1);
-        let rows = higher.map(|(power, row)| row.iter().map(|x| x.scaled(power as f64)).collect());
-        let rows: Vec<_> = rows.collect();
-        (!rows.is_empty()).then(|| Self {
-            rows,
-            ..self.clone()
-        })
+        let mut derivative = self.clone();
+        derivative.rows.remove(0);
+        for (power, row) in (1..).zip(&mut derivative.rows) {
+            row.iter_mut().for_each(|x| *x = x.scaled(power.into()));
+        }
+        (!derivative.rows.is_empty()).then_some(derivative)
     }
 
     /// Its terms in numbers, without those that are zero.
-    pub fn terms(&self, dimension: usize) -> Result<Vec<Term>> {
-        let (roots, weight) = match self.share {
-            Share::All => (0..self.base.degree(), None),
-            Share::Whole(root) => (root..root + 1, None),
-            Share::Real(root) => (root..root + 1, Some(c64::new(0.5, 0.0))),
-            Share::Imaginary(root) => (root..root + 1, Some(c64::new(0.0, -0.5))),
+    pub fn terms(&self, d: usize) -> Result<Vec<Term>> {
+        let weight = match self.share {
+            Share::All | Share::Whole(_) => None,
+            Share::Real(_) => Some(c64::new(0.5, 0.0)),
+            Share::Imaginary(_) => Some(c64::new(0.0, -0.5)),
         };
         let mut mode = self.moved(0);
         if let Some(weight) = weight {
@@ -182,48 +157,46 @@ impl Mode {
             exact: number.exact.as_ref().map(Field::conj),
         };
         let mut terms = Vec::new();
-        for root in roots {
+        for root in self.roots() {
             for (degree, row) in mode.rows.iter().enumerate() {
                 if row.iter().all(Coefficient::is_zero) {
                     continue;
                 }
-                let term = |multiplier: Number, numbers: &[Number]| Term {
-                    multiplier,
-                    degree,
-                    vectors: numbers.chunks(dimension).map(<[_]>::to_vec).collect(),
-                };
                 let multiplier = self.base.root(root);
                 let numbers = self.base.numbers(row, &mode.denominator, root)?;
                 if weight.is_some() {
                     let numbers = Vec::from_iter(numbers.iter().map(conjugate));
-                    terms.push(term(conjugate(&multiplier), &numbers));
+                    terms.push(Term::new(conjugate(&multiplier), degree, &numbers, d));
                 }
-                terms.push(term(multiplier, &numbers));
+                terms.push(Term::new(multiplier, degree, &numbers, d));
             }
         }
         Ok(terms)
     }
 
+    /// Of a mode in floating point, the whole solution at its multiplier.
+    pub fn part(&self) -> Part {
+        let (rows, below) = (self.moved(0).rows, self.denominator.rounded());
+        let entry = |j: usize, i: usize| rows[j][i].rounded().div(&below);
+        Part {
+            multiplier: self.base.root(0).value,
+            rows: Matrix::from_fn(rows.len(), rows[0].len(), entry),
+        }
+    }
+
     /// The entries at `k` of an exact mode of one solution. Its irrational parts cancel in the sum over the roots.
     pub fn exact_at(&self, k: i128) -> Option<Vec<ComplexRational>> {
-        let (Base::Exact(roots), Coefficient::Exact(below)) = (&self.base, &self.denominator)
-        else {
-            return None;
-        };
-        let inverse = Coefficient::Exact(roots.inverse(below)?);
-        let growth = self.base.times(&self.base.power(k - self.origin), &inverse);
-        let x = Coefficient::constant(
-            crate::Rational::from(i64::try_from(k - self.origin).ok()?).to_exact(),
-        );
+        let (base, roots) = (&self.base, self.base.exact()?);
+        let inverse = Coefficient::Exact(roots.inverse(self.denominator.exact()?)?);
+        let growth = base.times(&base.power(k - self.origin), &inverse);
+        let x = Rational::from(i64::try_from(k - self.origin).ok()?);
+        let x = Coefficient::constant(x.to_exact());
         let value = |entry: usize| {
-            let rows = self.rows.iter().rev();
-            let polynomial = rows.fold(Coefficient::of(0.0), |sum, row| {
-                self.base.times(&sum, &x).plus(&row[entry])
-            });
-            let Coefficient::Exact(value) = self.base.times(&polynomial, &growth) else {
-                return None;
-            };
-            let sum = roots.trace(&value);
+            let mut polynomial = Coefficient::of(0.0);
+            for row in self.rows.iter().rev() {
+                polynomial = base.times(&polynomial, &x).plus(&row[entry]);
+            }
+            let sum = roots.trace(base.times(&polynomial, &growth).exact()?);
             Some(match self.share {
                 Share::Real(_) => sum.re.ldexp(1 - roots.degree() as i128).to_exact(),
                 _ => sum,
@@ -233,16 +206,39 @@ impl Mode {
     }
 }
 
-/// For each j below `count`, the binomial coefficient (k choose j) as a polynomial in k.
-pub fn binomials(count: usize) -> Vec<Polynomial<ComplexRational>> {
-    let mut found = vec![Polynomial::one()];
-    for j in 1..count {
-        let longer = found[j - 1].times(&Polynomial::linear(&Field::from_f64((j - 1) as f64)));
-        found.push(
-            longer.map(|entry: &ComplexRational| Field::div(entry, &Field::from_f64(j as f64))),
-        );
+/// The terms of one multiplier in floating point, as they are found and checked.
+#[derive(Clone)]
+pub struct Part {
+    pub multiplier: Rounded,
+    /// For each power of k, the d entries of each phase.
+    pub rows: Matrix<Rounded>,
+}
+
+impl Part {
+    /// The powers of k that are present.
+    fn degrees(&self) -> impl Iterator<Item = usize> {
+        (0..self.rows.rows()).filter(|&j| !self.rows.row(j).iter().all(Field::is_zero))
     }
-    found
+
+    pub fn terms(&self, d: usize) -> impl Iterator<Item = Term> {
+        self.degrees().map(move |degree| {
+            let numbers = Vec::from_iter(self.rows.row(degree).iter().map(Number::of));
+            Term::new(Number::of(&self.multiplier), degree, &numbers, d)
+        })
+    }
+
+    pub fn mode(&self) -> Mode {
+        let row = |j: usize| {
+            self.rows
+                .row(j)
+                .iter()
+                .copied()
+                .map(Coefficient::Float)
+                .collect()
+        };
+        let rows = (0..=self.degrees().last().unwrap_or(0)).map(row).collect();
+        Mode::new(Base::Float(self.multiplier), rows, Coefficient::of(1.0))
+    }
 }
 
 /// One term of a [`Formula`](crate::Formula).
@@ -258,10 +254,12 @@ pub struct Term {
 }
 
 impl Term {
-    pub(crate) fn is_zero(&self) -> bool {
-        self.vectors
-            .iter()
-            .flatten()
-            .all(|entry| entry.value.is_zero())
+    /// The `numbers` are the `d` entries of each phase.
+    fn new(multiplier: Number, degree: usize, numbers: &[Number], d: usize) -> Self {
+        Self {
+            multiplier,
+            degree,
+            vectors: numbers.chunks(d).map(<[_]>::to_vec).collect(),
+        }
     }
 }

@@ -2,8 +2,10 @@
 //!
 //! That form makes the basis the one a person would choose: for a scalar equation, the powers of k.
 
+use super::closed_form::Formula;
 use super::coefficient::{Base, Coefficient};
 use super::mode::{Mode, Share};
+use crate::algebra::nearness::largest;
 use crate::modular::{common_denominator, integer};
 use crate::number::{ComplexRational, Field, Magnitude};
 use crate::sorting::SortOnce;
@@ -14,6 +16,8 @@ const NEGLIGIBLE: f64 = 1e-11;
 const PIVOT_SHARE: f64 = 1e-2;
 /// A rational basis solution is scaled to integers if the factor has at most so many bits.
 const WHOLE_BITS: usize = 16;
+/// Rounded multipliers of two solutions that are this close are the same.
+const SAME: f64 = 1e-12;
 
 /// A power of k, and an entry of a phase.
 pub type Place = (usize, usize);
@@ -26,33 +30,26 @@ pub struct ModeSpace {
     pub basis: Vec<(Place, Mode)>,
 }
 
-fn largest<'a>(entries: impl IntoIterator<Item = &'a Coefficient>) -> Magnitude {
-    let sizes = entries.into_iter().map(|entry| entry.rounded().magnitude());
-    sizes.fold(Magnitude::zero(), Magnitude::larger)
+fn size(entry: &Coefficient) -> Magnitude {
+    entry.rounded().magnitude()
 }
 
 /// Takes from `mode` the multiple of `other` that clears its entry at `place`. Nothing is divided.
 fn clear(mode: &mut Mode, place: Place, other: &Mode) {
-    let Some(own) = mode.rows.get(place.0).map(|row| row[place.1].scaled(-1.0)) else {
+    let weight = mode.rows.get(place.0).map(|row| row[place.1].scaled(-1.0));
+    let Some(weight) = weight.filter(|weight| !weight.is_zero()) else {
         return;
     };
-    if own.is_zero() {
-        return;
-    }
     let pivot = &other.rows[place.0][place.1];
     mode.change(|base, entry| base.times(entry, pivot));
     mode.denominator = mode.base.times(&mode.denominator, pivot);
 
     let blank = vec![Coefficient::of(0.0); other.rows[0].len()];
-    mode.rows
-        .resize(mode.rows.len().max(other.rows.len()), blank);
-    for (entry, other) in mode
-        .rows
-        .iter_mut()
-        .flatten()
-        .zip(other.rows.iter().flatten())
-    {
-        *entry = entry.plus(&mode.base.times(&own, other));
+    let count = mode.rows.len().max(other.rows.len());
+    mode.rows.resize(count, blank);
+    let entries = mode.rows.iter_mut().flatten();
+    for (entry, other) in entries.zip(other.rows.iter().flatten()) {
+        *entry = entry.plus(&mode.base.times(&weight, other));
     }
     mode.rows[place.0][place.1] = Coefficient::of(0.0);
 }
@@ -65,17 +62,8 @@ fn normalize(mode: &mut Mode, place: Place) {
 }
 
 impl ModeSpace {
-    pub fn new(base: Base) -> Self {
-        Self {
-            base,
-            is_confirmed: true,
-            basis: Vec::new(),
-        }
-    }
-
     /// What is left of a mode beside the basis.
     pub fn remainder(&self, mut mode: Mode) -> Mode {
-        let size = |entry: &Coefficient| entry.rounded().magnitude();
         let is_rounded = matches!(self.base, Base::Float(_));
         let rows = mode.rows.iter().filter(|_| is_rounded);
         let mut bulks = Vec::from_iter(rows.map(|row| Vec::from_iter(row.iter().map(size))));
@@ -94,11 +82,8 @@ impl ModeSpace {
 
         // A small entry beside large ones may be a component in other units, and a small row a drift.
         for (row, bulks) in mode.rows.iter_mut().zip(bulks) {
-            let scale = bulks
-                .iter()
-                .copied()
-                .fold(Magnitude::zero(), Magnitude::larger);
-            let is_error = !self.is_confirmed && largest(&*row).ratio(scale) < NEGLIGIBLE;
+            let share = largest(row.iter().map(size)).ratio(largest(bulks.iter().copied()));
+            let is_error = !self.is_confirmed && share < NEGLIGIBLE;
             for (entry, bulk) in row.iter_mut().zip(bulks) {
                 if is_error || (self.is_confirmed && size(entry).ratio(bulk) < NEGLIGIBLE) {
                     *entry = Coefficient::of(0.0);
@@ -110,7 +95,7 @@ impl ModeSpace {
     }
 
     /// Adds a solution, unless it is a combination of those before.
-    pub fn insert(&mut self, mode: Mode) {
+    fn insert(&mut self, mode: Mode) {
         let mut mode = self.remainder(Mode {
             base: self.base.clone(),
             denominator: Coefficient::of(1.0),
@@ -119,7 +104,7 @@ impl ModeSpace {
         let power = mode.rows.len() - 1;
         let highest = &mode.rows[power];
         let is_pivot = |entry: &Coefficient| match self.base {
-            Base::Float(_) => entry.rounded().magnitude().ratio(largest(highest)) >= PIVOT_SHARE,
+            Base::Float(_) => size(entry).ratio(largest(highest.iter().map(size))) >= PIVOT_SHARE,
             Base::Exact(_) => !entry.is_zero(),
         };
         let Some(entry) = highest.iter().position(is_pivot) else {
@@ -133,16 +118,6 @@ impl ModeSpace {
         }
         self.basis.push(((power, entry), mode));
         self.basis.order_by_key(|member| member.0);
-    }
-
-    /// What each basis solution gives constants to: each root, and for a `real` equation the two parts of a pair.
-    pub fn shares(&self, real: bool) -> Vec<Share> {
-        let of_root = |root: usize| match self.base.root(root).value.mantissa.im {
-            height if !real || height == 0.0 => vec![Share::Whole(root)],
-            height if height > 0.0 => vec![Share::Real(root), Share::Imaginary(root)],
-            _ => Vec::new(),
-        };
-        (0..self.base.degree()).flat_map(of_root).collect()
     }
 
     /// Scales each rational basis solution to integers, where those are short. No more may then be inserted.
@@ -168,5 +143,54 @@ pub fn space_of(spaces: &[ModeSpace], base: &Base) -> Option<usize> {
     nearest.filter(|at| away(at) <= SAME)
 }
 
-/// Rounded multipliers of two solutions that are this close are the same.
-const SAME: f64 = 1e-12;
+/// Adds the modes of a solution of an unforced equation, and their derivatives.
+pub fn absorb(spaces: &mut Vec<ModeSpace>, formula: &Formula) {
+    for mode in &formula.modes {
+        let at = space_of(spaces, &mode.base).unwrap_or(spaces.len());
+        if at == spaces.len() {
+            spaces.push(ModeSpace {
+                base: mode.base.clone(),
+                is_confirmed: true,
+                basis: Vec::new(),
+            });
+        }
+        spaces[at].is_confirmed &= formula.is_confirmed;
+        let chain = std::iter::successors(Some(mode.moved(formula.origin())), Mode::derivative);
+        for link in Vec::from_iter(chain).into_iter().rev() {
+            spaces[at].insert(link);
+        }
+    }
+}
+
+/// One free constant: a share of a basis solution of a space.
+pub struct Constant<'a> {
+    pub space: usize,
+    pub pivot: Place,
+    pub member: &'a Mode,
+    pub share: Share,
+}
+
+pub fn constants(spaces: &[ModeSpace], real: bool) -> Vec<Constant<'_>> {
+    let mut constants = Vec::new();
+    for (space, ModeSpace { base, basis, .. }) in spaces.iter().enumerate() {
+        for &(pivot, ref member) in basis {
+            constants.extend(shares(base, real).into_iter().map(|share| Constant {
+                space,
+                pivot,
+                member,
+                share,
+            }));
+        }
+    }
+    constants
+}
+
+/// What each basis solution gives constants to: each root, and for a `real` equation the two parts of a pair.
+fn shares(base: &Base, real: bool) -> Vec<Share> {
+    let of_root = |root: usize| match base.root(root).value.mantissa.im {
+        height if !real || height == 0.0 => vec![Share::Whole(root)],
+        height if height > 0.0 => vec![Share::Real(root), Share::Imaginary(root)],
+        _ => Vec::new(),
+    };
+    (0..base.degree()).flat_map(of_root).collect()
+}

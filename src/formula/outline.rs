@@ -1,13 +1,13 @@
 //! A solution as it is meant, in an arithmetic that knows its zeros, and what its residues tell of its closed form.
 
-use super::closed_form::Orbit;
+use super::orbit::Orbit;
 use crate::algebra::guided::{krylov_flops, stepped};
 use crate::algebra::partial_fractions::minimal_polynomial;
 use crate::dense::{Matrix, Polynomial, reduce};
 use crate::descriptor::{exact_projection, shuffle};
 use crate::error::Attempt;
 use crate::kernel::Element;
-use crate::model::{Initial, Recurrence, Rounding};
+use crate::model::{Recurrence, Rounding};
 use crate::number::{Field, Residue};
 use crate::options::{Inconsistent, Options};
 use crate::product::{Regular, Window};
@@ -21,7 +21,7 @@ pub struct Meant<S> {
 
 impl<S: Element> Meant<S> {
     /// Irrational data are right to so many `bits`, or to 256 if that is more.
-    pub fn new<T: Field>(orbit: &Orbit<T>, bits: u32, options: &Options) -> Attempt<Self> {
+    pub fn new(orbit: &Orbit, bits: u32, options: &Options) -> Attempt<Self> {
         let system = orbit.system.imported::<S>(Rounding { bits, twin: 0 });
         let mut state = orbit.initial.imported::<S>(bits);
         if !orbit.singular {
@@ -32,7 +32,7 @@ impl<S: Element> Meant<S> {
         let reduction = shuffle(&orbit.system, &system, &exactly)?;
         let constraints = &reduction.plain_constraints;
         let misses = constraints.times(&state.above(&Matrix::identity(1)));
-        let Initial { known, .. } = &orbit.initial;
+        let known = &orbit.initial.known;
         let unknown = Vec::from_iter((0..known.len()).filter(|&row| !known[row]));
         if !unknown.is_empty() {
             let mut rows = constraints.select_columns(&unknown).beside(&misses);
@@ -49,7 +49,7 @@ impl<S: Element> Meant<S> {
     /// The state after so many `steps`.
     pub fn after(&self, steps: usize, options: &Options) -> Attempt<Matrix<S>> {
         let regular = Regular::new(self.system.clone(), options)?;
-        stepped(&regular, &self.state, S::one(), steps)
+        stepped(&regular, &self.state, steps)
     }
 
     /// The equation once its inputs have ended.
@@ -71,9 +71,9 @@ impl<S: Element> Meant<S> {
         let below = Matrix::from_fn(forced, 1, |_, _| S::one());
         let regular = self.periodic(options)?;
         let state = self.after(periods * period, options)?;
-        minimal_polynomial(state.above(&below), |state| {
+        minimal_polynomial(state.above(&below), &|state| {
             let state = state.sub_matrix(0..self.state.rows(), 0..1);
-            Ok(stepped(&regular, &state, S::one(), period)?.above(&below))
+            Ok(stepped(&regular, &state, period)?.above(&below))
         })
     }
 }
@@ -94,7 +94,7 @@ pub struct Outline {
 }
 
 impl Outline {
-    pub fn new<T: Field>(orbit: &Orbit<T>, options: &Options) -> Attempt<Self> {
+    pub fn new(orbit: &Orbit, options: &Options) -> Attempt<Self> {
         let options = &options.clone().par(Par::Seq);
         let (d, order, period) = (orbit.system.dimension, orbit.system.order, orbit.period);
         let meant = Meant::<Residue>::new(orbit, 0, options)?;
@@ -114,10 +114,11 @@ impl Outline {
         // The terms give an entry if they give the later ones, and their polynomial annihilates it with those.
         let is_transient = |&entry: &usize| {
             let later = values[entry..].iter().step_by(period * d);
-            let products = annihilator.0.iter().zip(later).map(|(a, y)| a.mul(y));
-            !products
-                .fold(Residue::zero(), |sum, next| sum.add(&next))
-                .is_zero()
+            let mut sum = Residue::zero();
+            for (weight, value) in annihilator.0.iter().zip(later) {
+                sum = sum.add(&weight.mul(value));
+            }
+            !sum.is_zero()
         };
         let last = (0..(orbit.skipped + zeros) * period * d).rfind(is_transient);
         let factors = annihilator.square_free_factors();
@@ -131,7 +132,7 @@ impl Outline {
     }
 
     /// Of the partial fractions. The terms of the multipliers cost as much again as finding them.
-    pub fn flops<T: Field>(&self, orbit: &Orbit<T>) -> f64 {
+    pub fn flops(&self, orbit: &Orbit) -> f64 {
         let (system, period) = (&orbit.system, orbit.period);
         let reduction = 4.0 * period as f64 * (system.dimension as f64).powi(2);
         krylov_flops(system, (orbit.skipped + self.zeros) * period, 1)

@@ -5,11 +5,10 @@
 //! and if a change of the data by the rank tolerance moves its members about as far as they lie apart. The ranks alone
 //! follow the whole norm, and would join the lesser eigenvalues of a graded matrix.
 
-use super::structure::{Join, Jordan, JordanEigenvalue, chains, columns, stairs_at};
-use crate::dense::{
-    Eigenvectors, Elimination, Matrix, Orthogonal, RankDecision, balance_cycle, block_sizes,
-    clearly_invertible, equilibrate, leading_entry,
-};
+use super::structure::{Join, Jordan, JordanEigenvalue, blocks_at, chains, columns, links};
+use crate::algebra::nearness::{Rounded, gap, largest, linked};
+use crate::dense::{Eigenvectors, Elimination, Matrix, Orthogonal, RankDecision};
+use crate::dense::{balance_cycle, clearly_invertible, equilibrate, leading_entry};
 use crate::error::{Error, Result, ensure, error};
 use crate::number::{Field, Fuzzy, Magnitude, Number, Random, Scaled};
 use crate::options::Options;
@@ -28,16 +27,16 @@ const LEAST_MOVE: f64 = 0.25;
 /// One eigenvalue.
 #[derive(Clone)]
 pub struct Cluster {
-    pub value: Scaled<c64>,
+    pub value: Rounded,
     pub blocks: Vec<usize>,
     /// Estimated, relative to the value. Zero if the blocks are certain.
     pub error: f64,
     /// The Jordan chains as columns, where they are known already.
-    pub chains: Option<Matrix<Scaled<c64>>>,
+    pub chains: Option<Matrix<Rounded>>,
 }
 
 impl Cluster {
-    pub fn new(value: Scaled<c64>, blocks: Vec<usize>, error: f64) -> Self {
+    pub fn new(value: Rounded, blocks: Vec<usize>, error: f64) -> Self {
         Self {
             value,
             blocks,
@@ -46,9 +45,23 @@ impl Cluster {
         }
     }
 
+    /// One for each value with its error.
+    pub fn simple(values: &[(Rounded, f64)]) -> Vec<Self> {
+        let simple = |&(value, error)| Self::new(value, vec![1], error);
+        values.iter().map(simple).collect()
+    }
+
     pub fn multiplicity(&self) -> usize {
         self.blocks.iter().sum()
     }
+
+    pub fn is_resolved(&self, options: &Options) -> bool {
+        !options.checked || self.error <= options.tolerance
+    }
+}
+
+pub fn total_multiplicity(clusters: &[Cluster]) -> usize {
+    clusters.iter().map(Cluster::multiplicity).sum()
 }
 
 /// A matrix as 2^`exponent` D `matrix` D^-1, with D the powers of two in `units`.
@@ -62,7 +75,7 @@ pub struct Balanced {
     pub joins: Vec<Join>,
 }
 
-pub fn undecided(value: Scaled<c64>) -> Error {
+pub fn undecided(value: Rounded) -> Error {
     error!(
         Accuracy,
         "the Jordan blocks of the eigenvalue of modulus {} cannot be told in floating point; use Rational arithmetic, or change Options::rank_tolerance",
@@ -71,14 +84,13 @@ pub fn undecided(value: Scaled<c64>) -> Error {
 }
 
 /// The largest distance of a member from `centre`.
-fn radius(members: &[Cluster], centre: Scaled<c64>) -> Magnitude {
-    members.iter().fold(Magnitude::zero(), |radius, member| {
-        radius.larger(member.value.sub(&centre).magnitude())
-    })
+fn radius(members: &[Cluster], centre: Rounded) -> Magnitude {
+    let distance = |member: &Cluster| member.value.sub(&centre).magnitude();
+    largest(members.iter().map(distance))
 }
 
-fn mean(members: &[Cluster]) -> Scaled<c64> {
-    let count: usize = members.iter().map(Cluster::multiplicity).sum();
+fn mean(members: &[Cluster]) -> Rounded {
+    let count = total_multiplicity(members);
     let mean = members.iter().fold(Scaled::zero(), |sum, member| {
         let weight = member.multiplicity() as f64 / count as f64;
         sum.add(&member.value.mul(&Scaled::from_f64(weight)))
@@ -93,7 +105,7 @@ fn mean(members: &[Cluster]) -> Scaled<c64> {
 }
 
 impl Balanced {
-    pub fn new(entries: &Matrix<Scaled<c64>>, options: &Options) -> Self {
+    pub fn new(entries: &Matrix<Rounded>, options: &Options) -> Self {
         let exponent = entries.largest().exponent;
         let mut matrix = [entries.map(|entry| entry.ldexp(-exponent).saturated())];
         let units = balance_cycle(&mut matrix, &[false]).remove(0);
@@ -108,27 +120,24 @@ impl Balanced {
         }
     }
 
-    pub fn plain(&self, value: Scaled<c64>) -> c64 {
+    pub fn plain(&self, value: Rounded) -> c64 {
         value.ldexp(-self.exponent).saturated()
     }
 
-    /// The blocks at `value` if they account for all the members, and the close decisions on the way.
-    fn blocks_at(
+    /// The blocks at `value` if they have this `multiplicity`, and the close decisions on the way.
+    fn blocks(
         &self,
-        value: Scaled<c64>,
-        members: &[Cluster],
+        value: Rounded,
+        multiplicity: usize,
     ) -> (Option<Vec<usize>>, Vec<RankDecision>) {
         let mut ranks = Orthogonal::new(Some(self.threshold));
-        let blocks = stairs_at(&self.matrix, &self.plain(value), &mut ranks)
-            .filter(|stairs| {
-                stairs.infinite() == members.iter().map(Cluster::multiplicity).sum::<usize>()
-            })
-            .map(|stairs| block_sizes(&stairs.heights));
-        (blocks, ranks.close)
+        let blocks = blocks_at(&self.matrix, &self.plain(value), &mut ranks);
+        let accounts = |blocks: &Vec<usize>| blocks.iter().sum::<usize>() == multiplicity;
+        (blocks.filter(accounts), ranks.close)
     }
 
     /// A cheap test that spares most clusters their ranks.
-    fn may_be_one(&self, members: &[Cluster], mean: Scaled<c64>) -> bool {
+    fn may_be_one(&self, members: &[Cluster], mean: Rounded) -> bool {
         // Eigenvalues of quite different size are distinct however small, unless they ring zero.
         let alike = mean.is_zero() || radius(members, mean).ratio(mean.magnitude()) <= 0.5;
         // The square of a perturbed nilpotent matrix has a trace of the order of the perturbation.
@@ -149,10 +158,9 @@ impl Balanced {
             let mut random = Random::new(18);
             let matrix = self.matrix.uncertain(self.threshold, &mut random);
             let value = Fuzzy::uncertain(self.plain(member.value), self.threshold, &mut random);
-            stairs_at(&matrix, &value, &mut Elimination).map(|stairs| block_sizes(&stairs.heights))
+            blocks_at(&matrix, &value, &mut Elimination)
         };
-        let by_norm = self.blocks_at(member.value, std::slice::from_ref(&member));
-        match by_norm.0 {
+        match self.blocks(member.value, member.multiplicity()).0 {
             Some(blocks) if blocks < member.blocks && by_entries().as_ref() == Some(&blocks) => {
                 Cluster::new(member.value, blocks, member.error)
             }
@@ -160,27 +168,20 @@ impl Balanced {
         }
     }
 
-    /// The `members` as one eigenvalue, with a record of how far that moves them.
-    fn join(
-        &mut self,
-        members: &[Cluster],
-        value: Scaled<c64>,
-        blocks: Vec<usize>,
-        spectral_radius: Magnitude,
-    ) -> Cluster {
-        let distance = radius(members, value);
-        let scale = if value.is_zero() {
-            distance.larger(spectral_radius.ldexp(-10))
-        } else {
-            value.magnitude()
+    /// The `members` as one eigenvalue, with a record of how far that moves them. `top` is the spectral radius.
+    fn join(&mut self, members: &[Cluster], joined: Cluster, top: Magnitude) -> Cluster {
+        let distance = radius(members, joined.value);
+        let scale = match joined.value.is_zero() {
+            true => distance.larger(top.ldexp(-10)),
+            false => joined.value.magnitude(),
         };
         self.joins.push(Join {
-            value: Number::of(&value),
-            count: blocks.iter().sum(),
+            value: Number::of(&joined.value),
+            count: joined.multiplicity(),
             distance,
             relative: distance.ratio(scale),
         });
-        Cluster::new(value, blocks, 0.0)
+        joined
     }
 
     /// Joins the `members` that are one eigenvalue for all that the data can tell.
@@ -189,27 +190,27 @@ impl Balanced {
     pub fn clusters(
         &mut self,
         mut members: Vec<Cluster>,
-        moved: impl FnOnce() -> Vec<Scaled<c64>>,
+        moved: &mut dyn FnMut() -> Vec<Rounded>,
     ) -> Result<Vec<Cluster>> {
         let moved = LazyCell::new(moved);
         let moves = |member: &Cluster, radius: Magnitude| {
-            let distance = |other: &Scaled<c64>| other.sub(&member.value).magnitude();
+            let distance = |other: &Rounded| other.sub(&member.value).magnitude();
             let far = |other| distance(other).ratio(radius) >= LEAST_MOVE;
             moved.iter().all(far)
         };
         let mut found = Vec::new();
 
         // Negligible eigenvalues that have no digit are zero.
-        let spectral_radius = radius(&members, Scaled::zero());
+        let top = radius(&members, Scaled::zero());
         let (zeros, others): (Vec<_>, Vec<_>) = members.iter().cloned().partition(|member| {
             let size = member.value.magnitude();
-            size.is_zero() || (size.ratio(spectral_radius) <= NEGLIGIBLE && moves(member, size))
+            size.is_zero() || (size.ratio(top) <= NEGLIGIBLE && moves(member, size))
         });
         if zeros.iter().any(|member| !member.value.is_zero())
-            && let (Some(blocks), close) = self.blocks_at(Scaled::zero(), &zeros)
+            && let (Some(blocks), close) = self.blocks(Scaled::zero(), total_multiplicity(&zeros))
         {
             self.close.extend(close);
-            found.push(self.join(&zeros, Scaled::zero(), blocks, spectral_radius));
+            found.push(self.join(&zeros, Cluster::new(Scaled::zero(), blocks, 0.0), top));
             members = others;
         }
 
@@ -228,11 +229,11 @@ impl Balanced {
                     || members.iter().any(|member| moves(member, radius))
             };
             if self.may_be_one(&members, value) {
-                let (blocks, close) = self.blocks_at(value, &members);
+                let (blocks, close) = self.blocks(value, total_multiplicity(&members));
                 if (blocks.is_some() || !close.is_empty()) && in_doubt() {
                     self.close.extend(close);
                     if let Some(blocks) = blocks {
-                        found.push(self.join(&members, value, blocks, spectral_radius));
+                        found.push(self.join(&members, Cluster::new(value, blocks, 0.0), top));
                         continue;
                     }
                 }
@@ -254,35 +255,23 @@ impl Balanced {
     pub fn repeated(
         &self,
         members: Vec<Cluster>,
-        known: impl Fn(usize) -> Option<Vec<usize>>,
+        known: &dyn Fn(usize) -> Option<Vec<usize>>,
     ) -> Result<Vec<Cluster>> {
-        let mut groups: Vec<Vec<Cluster>> = Vec::new();
-        for member in members {
-            let size = member.value.magnitude();
-            let meets = |other: &Cluster| {
-                let gap = other.value.sub(&member.value).magnitude();
-                gap.ratio(size) <= 4.0 * (member.error + other.error + f64::EPSILON)
-            };
-            let met = groups.extract_if(.., |group| group.iter().any(meets));
-            let mut group = Vec::from_iter(met.flatten());
-            group.push(member);
-            groups.push(group);
-        }
-
+        let meet = |a: &Cluster, b: &Cluster| {
+            gap(a.value, b.value) <= 4.0 * (a.error + b.error + f64::EPSILON)
+        };
         let as_one = |mut group: Vec<Cluster>| {
             if group.len() == 1 {
                 return Ok(group.remove(0));
             }
             let value = mean(&group);
-            let blocks = known(group.len()).or_else(|| self.blocks_at(value, &group).0);
+            let by_ranks = || self.blocks(value, total_multiplicity(&group)).0;
+            let blocks = known(group.len()).or_else(by_ranks);
+            let blocks = blocks.ok_or_else(|| undecided(value))?;
             let error = group.iter().map(|member| member.error).fold(0.0, f64::max);
-            Ok(Cluster::new(
-                value,
-                blocks.ok_or_else(|| undecided(value))?,
-                error,
-            ))
+            Ok(Cluster::new(value, blocks, error))
         };
-        groups.into_iter().map(as_one).collect()
+        linked(members, meet).into_iter().map(as_one).collect()
     }
 
     /// The Jordan chains of `matrix`, which is the balanced matrix or its transpose.
@@ -304,60 +293,68 @@ impl Balanced {
     }
 
     /// The result for the caller, with a basis if the options ask for one.
-    pub fn into_jordan(self, mut clusters: Vec<Cluster>, options: &Options) -> Result<Jordan> {
-        let size = self.matrix.rows();
-
-        // The chains that are missing come from the balanced matrix, and may then depend on the others.
+    pub fn into_jordan(mut self, mut clusters: Vec<Cluster>, options: &Options) -> Result<Jordan> {
         if options.factors && clusters.iter().any(|cluster| cluster.chains.is_none()) {
-            let mut basis = [Matrix::zeros(size, size)];
-            let mut next = 0;
-            for cluster in &mut clusters {
-                let chains = match cluster.chains.take() {
-                    Some(chains) => chains,
-                    None => self.unbalanced(&self.chains_of(&self.matrix, cluster)?, cluster),
-                };
-                for j in 0..chains.cols() {
-                    let link =
-                        Matrix::from_fn(size, 1, |i, _| chains[(i, j)].ldexp(-self.units[i]));
-                    let shift = -link.largest().exponent;
-                    let link = link.map(|entry| entry.ldexp(shift).saturated());
-                    basis[0].paste(0, next, link.view());
-                    next += 1;
-                }
-                cluster.chains = Some(chains);
-            }
-            equilibrate(&mut basis, 1);
-            ensure!(
-                clearly_invertible(&basis[0], 1e-15),
-                Accuracy,
-                "the Jordan basis is singular to working precision; use Rational arithmetic, or floquet with Options::vectors"
-            );
+            self.complete_basis(&mut clusters)?;
         }
-
-        let part = |cluster: Cluster| {
+        let mut parts = Vec::new();
+        for cluster in clusters {
             let eigenvalue = JordanEigenvalue {
                 value: Number::of(&cluster.value),
                 blocks: cluster.blocks,
                 polynomial: None,
             };
-            (
+            parts.push((
                 eigenvalue,
                 cluster.chains.iter().flat_map(columns).collect(),
-            )
-        };
-        let parts = clusters.into_iter().map(part).collect();
-        let mut joins = self.joins;
-        joins.retain(|join| join.relative > options.tolerance);
-        joins.order_by(|a, b| b.relative.total_cmp(&a.relative));
+            ));
+        }
+        self.joins.retain(|join| join.relative > options.tolerance);
+        self.joins
+            .order_by(|a, b| b.relative.total_cmp(&a.relative));
         Ok(Jordan {
-            joins,
-            ..Jordan::assemble(parts, self.close)
+            joins: self.joins,
+            close_decisions: self.close,
+            ..Jordan::assemble(parts)
         })
     }
 
+    /// The chains that are missing come from the balanced matrix, and may then depend on the others.
+    fn complete_basis(&self, clusters: &mut [Cluster]) -> Result<()> {
+        let size = self.matrix.rows();
+        let mut basis = [Matrix::zeros(size, size)];
+        let mut next = 0;
+        for cluster in clusters {
+            let chains = match cluster.chains.take() {
+                Some(chains) => chains,
+                None => self.unbalanced(&self.chains_of(&self.matrix, cluster)?, cluster),
+            };
+            for j in 0..chains.cols() {
+                basis[0].paste(0, next, self.balanced_column(&chains, j).0.view());
+                next += 1;
+            }
+            cluster.chains = Some(chains);
+        }
+        equilibrate(&mut basis, 1);
+        ensure!(
+            clearly_invertible(&basis[0], 1e-15),
+            Accuracy,
+            "the Jordan basis is singular to working precision; use Rational arithmetic, or floquet with Options::vectors"
+        );
+        Ok(())
+    }
+
+    /// A column in the balanced units with a largest entry near one, and the exponent that this took from it.
+    pub fn balanced_column(&self, columns: &Matrix<Rounded>, j: usize) -> (Matrix<c64>, i128) {
+        let entry = |i: usize, _| columns[(i, j)].ldexp(-self.units[i]);
+        let column = Matrix::from_fn(columns.rows(), 1, entry);
+        let exponent = column.largest().exponent;
+        (column.map(|x| x.ldexp(-exponent).saturated()), exponent)
+    }
+
     /// Chains of the balanced matrix as chains of the original.
-    fn unbalanced(&self, chains: &Matrix<c64>, cluster: &Cluster) -> Matrix<Scaled<c64>> {
-        let links: Vec<usize> = cluster.blocks.iter().flat_map(|&block| 0..block).collect();
+    fn unbalanced(&self, chains: &Matrix<c64>, cluster: &Cluster) -> Matrix<Rounded> {
+        let links = links(&cluster.blocks);
         Matrix::from_fn(chains.rows(), links.len(), |i, j| {
             let exponent = self.units[i] - links[j] as i128 * self.exponent;
             Scaled::new(chains[(i, j)], exponent)

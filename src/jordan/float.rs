@@ -7,10 +7,12 @@
 use super::clusters::{Balanced, Cluster, undecided};
 use super::guided::{confirm_eigenspaces, eigenspaces};
 use super::structure::Jordan;
-use crate::algebra::guided::{disturbed, krylov_flops, ladder, stepped, twice};
+use crate::algebra::guided::{self, Route, disturbed, is_route_specific, krylov_flops};
+use crate::algebra::guided::{least_seconds, stepped, twice};
+use crate::algebra::nearness::Rounded;
 use crate::dense::Matrix;
-use crate::driver::{CLIMB_SECONDS, Candidate, Hardware, Plan, Precision, Trial, Work, drive};
-use crate::error::{Attempt, ErrorKind, Result, Setback, error};
+use crate::driver::{CLIMB_SECONDS, Hardware, Plan, Precision, Trial, Work, drive};
+use crate::error::{Attempt, Result, Setback, error};
 use crate::floquet::spectrum;
 use crate::model::{Recurrence, Rounding};
 use crate::modular::{Structure, structure, structure_seconds};
@@ -25,35 +27,18 @@ const INSTANT_SECONDS: f64 = 0.02;
 /// or than this where there are chains to find.
 const PATIENT_SECONDS: f64 = 1.0;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Route {
-    Multipliers,
-    InvariantFactors,
-}
-
-/// The attempts `by_factors` come first if they begin within the `patience`.
-fn plan<T: Hardware>(
-    size: f64,
-    mut by_factors: Vec<Candidate<Route>>,
-    patience: f64,
-) -> Plan<Route> {
-    let least = by_factors[0].seconds;
+/// The invariant factors take so many `flops`.
+fn plan<T: Hardware>(size: f64, flops: f64, has_chains: bool) -> Plan<Route> {
     let work = Work {
         flops: 12.0 * size.powi(3),
         steps: size * size,
     };
-    by_factors.push(Candidate::new::<T>(
-        Route::Multipliers,
-        Precision::Native,
-        work,
-    ));
-
-    let mut plan = Plan::cheapest_first(by_factors);
-    if least <= patience {
-        let wait = (30.0 * least).clamp(PATIENT_SECONDS, CLIMB_SECONDS);
-        plan.postpone(|attempt| attempt.route == Route::Multipliers, wait);
-    }
-    plan
+    let patience = match has_chains {
+        true => PATIENT_SECONDS,
+        false => INSTANT_SECONDS,
+    };
+    let wait = (30.0 * least_seconds(flops)).clamp(PATIENT_SECONDS, CLIMB_SECONDS);
+    guided::plan::<T>(work, flops, patience, wait)
 }
 
 pub fn jordan<T: Hardware>(system: &Recurrence<T>, options: &Options) -> Result<Jordan> {
@@ -63,27 +48,17 @@ pub fn jordan<T: Hardware>(system: &Recurrence<T>, options: &Options) -> Result<
     let system = &system.unforced();
 
     // The exact structure says which route is the more promising, and checks that of the multipliers.
-    let by_factors = ladder(
-        Route::InvariantFactors,
-        krylov_flops(system, system.period(), system.state_size()),
-    );
-    let least = by_factors[0].seconds;
-    let exact = (least > INSTANT_SECONDS && structure_seconds(system) <= CLIMB_SECONDS)
+    let flops = krylov_flops(system, system.period(), system.state_size());
+    let is_instant = least_seconds(flops) <= INSTANT_SECONDS;
+    let exact = (!is_instant && structure_seconds(system) <= CLIMB_SECONDS)
         .then(|| structure(system, options))
         .transpose()?;
     // The eigenvectors of a long product's lesser multipliers are lost in its f64 matrix.
     let has_chains = exact.as_ref().is_some_and(|exact| {
         !exact.is_simple() || (options.factors && (exact.zeros() > 1 || system.period() > 1))
     });
-    let plan = plan::<T>(
-        size,
-        by_factors,
-        if has_chains {
-            PATIENT_SECONDS
-        } else {
-            INSTANT_SECONDS
-        },
-    );
+    let plan = plan::<T>(size, flops, has_chains);
+    let complex = system.imported(Rounding::default());
 
     let mut refusal = error!(
         Accuracy,
@@ -93,12 +68,10 @@ pub fn jordan<T: Hardware>(system: &Recurrence<T>, options: &Options) -> Result<
     let outcome = drive(&plan, cure, options, |candidate, options| {
         let found = match candidate.route {
             Route::Multipliers => from_multipliers(system, exact.as_ref(), options),
-            Route::InvariantFactors => from_factors(system, candidate.precision, options),
+            Route::Guided => from_factors(&complex, candidate.precision, options),
         };
         match found {
-            Err(Setback::Final(error))
-                if matches!(error.kind(), ErrorKind::Accuracy | ErrorKind::NoConvergence) =>
-            {
+            Err(Setback::Final(error)) if is_route_specific(&error) => {
                 refusal = error;
                 Err(Setback::Precision)
             }
@@ -112,34 +85,26 @@ pub fn jordan<T: Hardware>(system: &Recurrence<T>, options: &Options) -> Result<
 }
 
 /// The multipliers of slightly different data, or none if they are not found.
-pub fn moved_multipliers<T: Hardware>(
-    system: &Recurrence<T>,
-    options: &Options,
-) -> Vec<Scaled<c64>> {
+pub fn moved_multipliers<T: Hardware>(system: &Recurrence<T>, options: &Options) -> Vec<Rounded> {
     let rough = options.clone().tolerance(1e-2).rank_tolerance(0.0);
     let found = spectrum(&disturbed(system, options), system.state_size(), &rough);
     let multipliers = found.into_iter().flat_map(|found| found.multipliers);
     multipliers.map(|multiplier| multiplier.0).collect()
 }
 
-fn from_factors<T: Hardware>(
-    system: &Recurrence<T>,
+fn from_factors(
+    system: &Recurrence<c64>,
     precision: Precision,
     options: &Options,
 ) -> Attempt<Jordan> {
-    let decompose = |system: &Recurrence<T>, with_chains: bool| {
-        twice(
-            precision,
-            8 * system.state_size().pow(2),
-            options,
-            |bits, options| {
-                let identity = Matrix::identity(system.state_size());
-                let regular = Regular::new(system.imported(Rounding::default()), options)?;
-                let matrix = stepped(&regular, &identity, Field::zero(), system.period())?;
-                let found = eigenspaces(&matrix, bits, with_chains)?;
-                Ok((matrix.map(Field::approx), found))
-            },
-        )
+    let size = system.state_size();
+    let decompose = |system: &Recurrence<c64>, with_chains: bool| {
+        twice(precision, 8 * size * size, options, &|bits, options| {
+            let regular = Regular::new(system.imported(Rounding::default()), options)?;
+            let matrix = stepped(&regular, &Matrix::identity(size), system.period())?;
+            let found = eigenspaces(&matrix, bits, with_chains)?;
+            Ok((matrix.map(Field::approx), found))
+        })
     };
     let [(matrix, mut members), (_, twin)] = decompose(system, options.factors)?;
     confirm_eigenspaces(&mut members, &twin)?;
@@ -150,14 +115,14 @@ fn from_factors<T: Hardware>(
 
     // Without the moved eigenvalues the ranks would decide alone, so this precision has failed.
     let mut setback = None;
-    let moved = || match decompose(&disturbed(system, options), false) {
+    let mut moved = || match decompose(&disturbed(system, options), false) {
         Ok([(_, moved), _]) => moved.iter().map(|cluster| cluster.value).collect(),
         Err(cause) => {
             setback = Some(cause);
             Vec::new()
         }
     };
-    let clusters = balanced.clusters(members, moved);
+    let clusters = balanced.clusters(members, &mut moved);
     setback.map_or(Ok(()), Err)?;
     Ok(balanced.into_jordan(clusters?, options)?)
 }
@@ -184,8 +149,7 @@ fn from_multipliers<T: Hardware>(
     if multipliers.len() < system.state_size() {
         return Err(Setback::Precision);
     }
-    let simple = |&(value, error): &(Scaled<c64>, f64)| Cluster::new(value, vec![1], error);
-    let mut members: Vec<_> = multipliers.iter().map(simple).collect();
+    let mut members = Cluster::simple(&multipliers);
     let zeros = members.iter().filter(|m| m.value.is_zero()).count();
     if let Some(exact) = exact.filter(|exact| zeros > 0 && exact.zeros() == zeros) {
         members.retain(|member| !member.value.is_zero());
@@ -194,22 +158,20 @@ fn from_multipliers<T: Hardware>(
     let has_exact_ranks = system.rank_tolerance(options) == 0.0;
     let clusters = match exact {
         _ if !has_exact_ranks => {
-            balanced.clusters(members, || moved_multipliers(system, options))?
+            balanced.clusters(members, &mut || moved_multipliers(system, options))?
         }
         Some(exact) if exact.is_simple() => members,
-        _ => balanced.repeated(members, |multiplicity| only_blocks(exact?, multiplicity))?,
+        _ => balanced.repeated(members, &|multiplicity| only_blocks(exact?, multiplicity))?,
     };
 
     // Simple eigenvalues that lie apart need no ranks, but any others of typed data do, whatever those cost.
     let is_unproved = has_exact_ranks && exact.is_none() && clusters.len() < system.state_size();
-    let late = is_unproved
-        .then(|| structure(system, options))
-        .transpose()?;
+    let late = is_unproved.then(|| structure(system, options));
+    let late = late.transpose()?;
     let exact = exact.or(late.as_ref());
 
     // Rounding computed data can only have split eigenvalues, so the structure is the exact one or a coarser one.
-    let misses = |cluster: &&Cluster| options.checked && cluster.error > options.tolerance;
-    if let Some(doubtful) = clusters.iter().find(misses) {
+    if let Some(doubtful) = clusters.iter().find(|found| !found.is_resolved(options)) {
         return Err(undecided(doubtful.value).into());
     }
     if let Some(exact) = exact {
@@ -236,10 +198,8 @@ mod tests {
 
     #[test]
     fn invariant_factors_get_more_patience_where_there_are_chains() {
-        let first = |patience| {
-            plan::<f64>(40.0, ladder(Route::InvariantFactors, 1e6), patience).begins_with(1)[0].0
-        };
-        assert_eq!(first(INSTANT_SECONDS), Route::Multipliers);
-        assert_eq!(first(PATIENT_SECONDS), Route::InvariantFactors);
+        let first = |has_chains| plan::<f64>(40.0, 1e6, has_chains).begins_with(1)[0].0;
+        assert_eq!(first(false), Route::Multipliers);
+        assert_eq!(first(true), Route::Guided);
     }
 }

@@ -5,14 +5,11 @@
 
 use super::clusters::Cluster;
 use crate::algebra::guided::confirm;
-use crate::algebra::roots::float_roots;
+use crate::algebra::roots::{Precise, float_roots};
 use crate::dense::{Matrix, Polynomial, cyclic_spaces, leading_entry, same_blocks};
 use crate::error::{Attempt, Setback};
 use crate::kernel::axpy;
-use crate::number::{Big, Field, Guided};
-use num_complex::Complex;
-
-type Value = Complex<Big>;
+use crate::number::{Field, Guided};
 
 /// Each distinct eigenvalue, with its chains if `with_chains`.
 pub fn eigenspaces(matrix: &Matrix<Guided>, bits: u32, with_chains: bool) -> Attempt<Vec<Cluster>> {
@@ -36,9 +33,9 @@ pub fn eigenspaces(matrix: &Matrix<Guided>, bits: u32, with_chains: bool) -> Att
     for (piece, blocks) in same_blocks(&spaces) {
         let (zeros, piece) = piece.without_zeros();
         let mut roots = float_roots(&piece.map(|c| c.value.clone()), bits)?;
-        roots.extend((0..zeros).map(|_| Value::zero()));
+        roots.extend((0..zeros).map(|_| Precise::zero()));
         for root in roots {
-            let chain = |((polynomial, krylov), &length): (&(Polynomial<Value>, _), _)| {
+            let chain = |((polynomial, krylov), &length): (&(Polynomial<Precise>, _), _)| {
                 let mut weights = Matrix::zeros(length, polynomial.degree());
                 let mut quotient = polynomial.clone();
                 for link in 0..length {
@@ -64,8 +61,8 @@ pub fn eigenspaces(matrix: &Matrix<Guided>, bits: u32, with_chains: bool) -> Att
 /// Removes what the random generators left in the chains, whose links are rows, longest chain first.
 ///
 /// Each eigenvector gets a one at its pivot, and the other links get a zero there wherever a chain can be added to theirs.
-fn normalize(chains: &mut [Matrix<Value>]) -> Attempt<()> {
-    let clear = |chain: &mut Matrix<Value>, link: usize, other: &Matrix<Value>, pivot: usize| {
+fn normalize(chains: &mut [Matrix<Precise>]) -> Attempt<()> {
+    let clear = |chain: &mut Matrix<Precise>, link: usize, other: &Matrix<_>, pivot: usize| {
         if link + other.rows() >= chain.rows() {
             let factor = chain[(link, pivot)].neg();
             (link..chain.rows()).for_each(|j| axpy(chain.row_mut(j), &factor, other.row(j - link)));
@@ -107,10 +104,10 @@ pub fn confirm_eigenspaces(found: &mut [Cluster], twin: &[Cluster]) -> Attempt<(
     if !found.iter().map(blocks).eq(twin.iter().map(blocks)) {
         return Err(Setback::Precision);
     }
-    for (own, other) in found.iter_mut().zip(twin) {
-        confirm(std::slice::from_mut(&mut own.value), &[other.value])?;
-        if let (Some(own), Some(other)) = (&mut own.chains, &other.chains) {
-            confirm(own.entries_mut(), other.entries())?;
+    for (cluster, other) in found.iter_mut().zip(twin) {
+        confirm(std::slice::from_mut(&mut cluster.value), &[other.value])?;
+        if let (Some(chains), Some(other)) = (&mut cluster.chains, &other.chains) {
+            confirm(chains.entries_mut(), other.entries())?;
         }
     }
     Ok(())

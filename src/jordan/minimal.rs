@@ -1,10 +1,12 @@
 //! The minimal polynomial, from the Jordan structure.
 
 use super::method::JordanMethod;
+use super::structure::JordanEigenvalue;
+use crate::algebra::characteristic::times_power;
 use crate::dense::Polynomial;
 use crate::error::Result;
 use crate::model::Recurrence;
-use crate::number::Scaled;
+use crate::number::{ComplexRational, Scaled, lower};
 use crate::options::Options;
 use faer::c64;
 
@@ -14,35 +16,36 @@ pub fn minimal_polynomial<T: JordanMethod>(
     options: &Options,
 ) -> Result<Vec<Scaled<T>>> {
     let eigenvalues = T::jordan(system, &options.clone().factors(false))?.eigenvalues;
-    if !T::EXACT {
-        let roots = eigenvalues.iter().flat_map(|eigenvalue| {
-            std::iter::repeat_n(&eigenvalue.value.value, eigenvalue.blocks[0])
-        });
-        let product = roots.fold(Polynomial::<Scaled<c64>>::one(), |product, root| {
-            product.times(&Polynomial::linear(root))
-        });
-        return Ok(product
+    Ok(if const { T::EXACT } {
+        exact(&eigenvalues).0.iter().map(|c| lower(c, 0)).collect()
+    } else {
+        rounded(&eigenvalues)
             .0
             .iter()
-            .map(|coefficient| crate::number::lower(coefficient, 0))
-            .collect());
+            .map(|c| lower(c, 0))
+            .collect()
+    })
+}
+
+fn rounded(eigenvalues: &[JordanEigenvalue]) -> Polynomial<Scaled<c64>> {
+    let mut product = Polynomial::one();
+    for eigenvalue in eigenvalues {
+        let factor = Polynomial::linear(&eigenvalue.value.value);
+        product = times_power(product, &factor, eigenvalue.blocks[0]);
     }
-    let mut factors: Vec<_> = Vec::new();
-    for factor in eigenvalues
-        .into_iter()
-        .filter_map(|eigenvalue| Some((eigenvalue.polynomial?, eigenvalue.blocks[0])))
-    {
-        if !factors.contains(&factor) {
-            factors.push(factor);
+    product
+}
+
+/// The roots of one polynomial have the same blocks, and the first stands for all.
+fn exact(eigenvalues: &[JordanEigenvalue]) -> Polynomial<ComplexRational> {
+    let mut product = Polynomial::one();
+    for (i, eigenvalue) in eigenvalues.iter().enumerate() {
+        let is_conjugate = |other: &JordanEigenvalue| other.polynomial == eigenvalue.polynomial;
+        if let Some(factor) = &eigenvalue.polynomial
+            && !eigenvalues[..i].iter().any(is_conjugate)
+        {
+            product = times_power(product, &Polynomial(factor.clone()), eigenvalue.blocks[0]);
         }
     }
-    let powers = factors
-        .into_iter()
-        .flat_map(|(factor, power)| std::iter::repeat_n(Polynomial(factor), power));
-    Ok(powers
-        .fold(Polynomial::one(), |product, factor| product.times(&factor))
-        .0
-        .iter()
-        .map(|c| crate::number::lower(c, 0))
-        .collect())
+    product
 }

@@ -51,15 +51,14 @@ pub struct Jordan {
 impl Jordan {
     /// The Jordan matrix, with ones above the diagonal.
     pub fn form(&self) -> Mat<Number> {
-        let chains = self.eigenvalues.iter().flat_map(|eigenvalue| {
-            eigenvalue
-                .blocks
-                .iter()
-                .map(move |&size| (eigenvalue, size))
-        });
-        let places: Vec<_> = chains
-            .flat_map(|(eigenvalue, size)| (0..size).map(move |link| (eigenvalue, link)))
-            .collect();
+        let mut places = Vec::new();
+        for eigenvalue in &self.eigenvalues {
+            places.extend(
+                links(&eigenvalue.blocks)
+                    .iter()
+                    .map(|&link| (eigenvalue, link)),
+            );
+        }
         Mat::from_fn(places.len(), places.len(), |i, j| {
             let (eigenvalue, link) = places[j];
             let constant = f64::from(link > 0 && i + 1 == j);
@@ -71,11 +70,17 @@ impl Jordan {
         })
     }
 
+    /// Each eigenvalue as often as it occurs.
+    pub(crate) fn repeated_values(&self) -> Vec<Number> {
+        let mut values = Vec::new();
+        for JordanEigenvalue { value, blocks, .. } in &self.eigenvalues {
+            values.extend(std::iter::repeat_n(value, blocks.iter().sum()).cloned());
+        }
+        values
+    }
+
     /// From each eigenvalue with its columns of the basis.
-    pub(crate) fn assemble(
-        mut parts: Vec<(JordanEigenvalue, Vec<Vec<Number>>)>,
-        close_decisions: Vec<RankDecision>,
-    ) -> Self {
+    pub(crate) fn assemble(mut parts: Vec<(JordanEigenvalue, Vec<Vec<Number>>)>) -> Self {
         parts.order_by(|a, b| Number::order(&a.0.value.value, &b.0.value.value));
         let (eigenvalues, columns): (Vec<_>, Vec<_>) = parts.into_iter().unzip();
         let columns = columns.concat();
@@ -84,16 +89,27 @@ impl Jordan {
         Self {
             eigenvalues,
             basis,
-            close_decisions,
+            close_decisions: Vec::new(),
             joins: Vec::new(),
         }
     }
 }
 
 pub fn columns<S: Field>(matrix: &Matrix<S>) -> Vec<Vec<Number>> {
-    (0..matrix.cols())
-        .map(|j| matrix.column(j).iter().map(Number::of).collect())
-        .collect()
+    let column = |j: usize| matrix.column(j).iter().map(Number::of).collect();
+    (0..matrix.cols()).map(column).collect()
+}
+
+/// For each column of these Jordan blocks, its place in its chain. An eigenvector has place zero.
+pub fn links(blocks: &[usize]) -> Vec<usize> {
+    blocks.iter().flat_map(|&block| 0..block).collect()
+}
+
+/// `matrix` - `value` I.
+pub fn shifted<S: Field>(matrix: &Matrix<S>, value: &S) -> Matrix<S> {
+    let mut shifted = matrix.clone();
+    shifted.add_to_diagonal(&value.neg());
+    shifted
 }
 
 /// The staircase of `matrix` - `value` I, whose heights are Weyr's ranks.
@@ -102,15 +118,17 @@ pub fn stairs_at<S: Element>(
     value: &S,
     ranks: &mut impl Ranks<S>,
 ) -> Option<Stairs<S>> {
-    let mut shifted = matrix.clone();
-    shifted.add_to_diagonal(&value.neg());
-    Stairs::new(
-        Matrix::identity(matrix.rows()),
-        shifted,
-        Some(matrix.norm()),
-        ranks,
-        1,
-    )
+    let (unit, scale) = (Matrix::identity(matrix.rows()), matrix.norm());
+    Stairs::new(unit, shifted(matrix, value), Some(scale), ranks, 1)
+}
+
+/// The sizes of the Jordan blocks at `value`, largest first.
+pub fn blocks_at<S: Element>(
+    matrix: &Matrix<S>,
+    value: &S,
+    ranks: &mut impl Ranks<S>,
+) -> Option<Vec<usize>> {
+    Some(block_sizes(&stairs_at(matrix, value, ranks)?.heights))
 }
 
 /// The Jordan chains at `value` as columns, if they have these block sizes.
@@ -120,12 +138,12 @@ pub fn chains<S: Element>(
     blocks: &[usize],
     ranks: &mut impl Ranks<S>,
 ) -> Option<Matrix<S>> {
-    let stairs =
-        stairs_at(matrix, value, ranks).filter(|stairs| block_sizes(&stairs.heights) == blocks)?;
-    Some(
-        stairs
-            .right
-            .sub_matrix(0..matrix.rows(), 0..stairs.infinite())
-            .times(&stairs.chains(ranks)?.2),
-    )
+    let stairs = stairs_at(matrix, value, ranks)?;
+    if block_sizes(&stairs.heights) != blocks {
+        return None;
+    }
+    let space = stairs
+        .right
+        .sub_matrix(0..matrix.rows(), 0..stairs.infinite());
+    Some(space.times(&stairs.chains(ranks)?.2))
 }

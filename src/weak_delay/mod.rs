@@ -1,7 +1,8 @@
 //! Delays that leave the characteristic polynomial as it is.
 
 pub mod analysis;
+mod factors;
+pub mod paper;
 pub mod reduction;
-pub mod rounding;
-pub mod subcase;
-pub mod terms;
+mod rounding;
+mod terms;

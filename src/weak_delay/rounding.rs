@@ -4,15 +4,13 @@
 //! Parameters that mix it with the slow modes lose those to rounding. So the rounded factors are compared with stepping,
 //! and if they miss, the modes are parted by modulus, and each group gets a basis whose solutions are orthonormal.
 
-use super::terms::power;
+use super::factors::Factors;
+use super::terms::Terms;
+use crate::algebra::nearness::{Rounded, largest};
 use crate::dense::{Lu, Matrix};
-use crate::number::{Field, Guided, Magnitude, Random, Scaled};
-use faer::c64;
+use crate::number::{Field, Guided, Random};
 use std::collections::VecDeque;
 use std::f64::consts::LN_2;
-
-/// The matrix, the output and the parameter map.
-pub type Factors<S> = [Matrix<S>; 3];
 
 /// The random histories on which factors are tried.
 pub const PROBES: usize = 3;
@@ -28,16 +26,16 @@ const MAX_SQUARINGS: usize = 80;
 /// Solutions of the delayed equation, by plain stepping.
 pub struct Probes {
     /// As columns, newest first.
-    histories: Matrix<Scaled<c64>>,
+    histories: Matrix<Rounded>,
     /// From x(-m) on, with a column for each history.
-    values: Vec<Matrix<Scaled<c64>>>,
+    values: Vec<Matrix<Rounded>>,
     m: usize,
     merge_step: usize,
 }
 
 impl Probes {
-    pub fn new([a, b]: &[Matrix<Guided>; 2], m: usize, merge_step: usize) -> Self {
-        let d = a.rows();
+    pub fn new(terms: &Terms<Guided>, merge_step: usize) -> Self {
+        let (d, m) = (terms.a.rows(), terms.m);
         let mut random = Random::new(22);
         let histories = Matrix::from_fn(d * (m + 1), PROBES, |_, _| {
             Guided::from_f64(random.off_zero())
@@ -47,8 +45,8 @@ impl Probes {
         let mut window: VecDeque<_> = (0..=m).rev().map(value).collect();
         let mut values: Vec<_> = window.iter().map(|x| x.map(Field::approx)).collect();
         for _ in 0..merge_step + CHECKED_STEPS {
-            let mut next = a.times(&window[m]);
-            next.add_multiple(&Guided::one(), &b.times(&window[0]));
+            let mut next = terms.a.times(&window[m]);
+            next.add_multiple(&Guided::one(), &terms.b.times(&window[0]));
             values.push(next.map(Field::approx));
             window.pop_front();
             window.push_back(next);
@@ -62,22 +60,20 @@ impl Probes {
     }
 
     /// The largest error of the factors, used in 53 bits, relative to the value and the `older` ones before it.
-    pub fn miss(&self, [matrix, output, map]: &Factors<Scaled<c64>>, older: usize) -> f64 {
-        let largest =
-            |value: &Matrix<Scaled<c64>>, probe: usize| value.select_columns(&[probe]).largest();
-        let mut parameters = map.times(&self.histories);
+    pub fn miss(&self, factors: &Factors<Rounded>, older: usize) -> f64 {
+        let size = |value: &Matrix<Rounded>, probe: usize| value.select_columns(&[probe]).largest();
+        let mut parameters = factors.map.times(&self.histories);
         let mut worst = 0.0f64;
         for (k, value) in self.values[self.m..].iter().enumerate() {
             if k >= self.merge_step {
-                let error = output.times(&parameters).minus(value);
+                let error = factors.output.times(&parameters).minus(value);
                 let recent = &self.values[self.m + k - older.min(self.m)..=self.m + k];
                 for probe in 0..PROBES {
-                    let sizes = recent.iter().map(|value| largest(value, probe));
-                    let scale = sizes.fold(Magnitude::zero(), Magnitude::larger);
-                    worst = worst.max(largest(&error, probe).ratio(scale));
+                    let scale = largest(recent.iter().map(|value| size(value, probe)));
+                    worst = worst.max(size(&error, probe).ratio(scale));
                 }
             }
-            parameters = matrix.times(&parameters);
+            parameters = factors.matrix.times(&parameters);
         }
         worst
     }
@@ -85,11 +81,12 @@ impl Probes {
 
 /// The same system with a block diagonal matrix. `logs` are those of its eigenvalues' moduli, largest first.
 pub fn parted(
-    [matrix, output, map]: &Factors<Guided>,
+    factors: &Factors<Guided>,
     logs: &[f64],
     merge_step: usize,
     bits: u32,
 ) -> Option<Factors<Guided>> {
+    let (matrix, output) = (&factors.matrix, &factors.output);
     let count = matrix.rows();
     let least_gap = PARTING_GROWTH / merge_step.max(LEAST_SPAN) as f64;
     let mut blocks = Matrix::zeros(count, count);
@@ -117,7 +114,11 @@ pub fn parted(
         outer = inner;
         first = end;
     }
-    Some([blocks, output.times(&to_old), to_new.times(map)])
+    Some(Factors {
+        matrix: blocks,
+        output: output.times(&to_old),
+        map: to_new.times(&factors.map),
+    })
 }
 
 /// `matrix` over e^`log`.
@@ -133,8 +134,9 @@ fn inside_circle(matrix: &Matrix<Guided>, bits: u32) -> Option<Matrix<Guided>> {
     shifted.add_to_diagonal(&Guided::one());
     let mut projector = Lu::new(shifted, 1)?.inverse();
     for _ in 0..MAX_SQUARINGS {
-        let square = power(&projector, 2);
-        let mut sum = power(&Matrix::identity(matrix.rows()).minus(&projector), 2);
+        let square = projector.times(&projector);
+        let rest = Matrix::identity(matrix.rows()).minus(&projector);
+        let mut sum = rest.times(&rest);
         sum.add_multiple(&Guided::one(), &square);
         let next = Lu::new(sum, 1)?.solve(square.view());
 

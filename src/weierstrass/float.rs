@@ -4,12 +4,11 @@
 //! Where its ranks are in doubt, the structure is decided apart, and every later route follows that: the staircase in
 //! double-double, the multipliers, and for data that have the structure as they stand the exact method in big floats.
 
-use super::eigenpairs::setback;
 use super::form::{Weierstrass, pencil};
-use super::found::{Found, largest_first};
 use super::guided;
 use super::orthogonal::Levelled;
-use super::outcome::outcome;
+use super::outcome::{Found, largest_first, outcome};
+use super::schur::setback;
 use super::structure::{Structure, decided, evident_nullity, has_zeros, holds_by_entries};
 use crate::algebra::guided::ladder;
 use crate::dense::{Known, Matrix, Orthogonal, RankDecision};
@@ -40,16 +39,11 @@ enum Route {
 }
 
 fn plan<T: Hardware>(size: usize, has_leading: bool) -> Plan<Route> {
-    let work = Work {
-        flops: 20.0 * (size as f64).powi(3),
-        steps: 0.0,
-    };
-    let mut candidates = ladder(Route::Elimination, work.flops);
-    candidates.push(Candidate::new::<T>(
-        Route::Staircase,
-        Precision::Native,
-        work,
-    ));
+    let flops = 20.0 * (size as f64).powi(3);
+    let attempt =
+        |route, precision| Candidate::new::<T>(route, precision, Work { flops, steps: 0.0 });
+    let mut candidates = ladder(Route::Elimination, flops);
+    candidates.push(attempt(Route::Staircase, Precision::Native));
 
     // Without a leading coefficient the staircase has nothing to split, and the multipliers know more ways.
     let finer = if has_leading {
@@ -57,7 +51,7 @@ fn plan<T: Hardware>(size: usize, has_leading: bool) -> Plan<Route> {
     } else {
         [Route::Multipliers, Route::Staircase]
     };
-    candidates.extend(finer.map(|route| Candidate::new::<T>(route, Precision::Double, work)));
+    candidates.extend(finer.map(|route| attempt(route, Precision::Double)));
     Plan::cheapest_first(candidates)
 }
 
@@ -98,7 +92,7 @@ pub fn weierstrass<T: Hardware>(
 }
 
 /// What one route leaves for the next.
-struct Search<'a, T: Field> {
+struct Search<'a, T> {
     system: &'a Recurrence<T>,
     pencil: &'a [Matrix<T>; 2],
     threads: usize,
@@ -143,7 +137,7 @@ impl<T: Hardware> Search<'_, T> {
     }
 
     fn is_exact(&self) -> bool {
-        self.structure.as_ref().is_some_and(|own| own.is_exact)
+        self.structure.as_ref().is_some_and(|known| known.is_exact)
     }
 
     fn prefers_elimination(&self) -> bool {
@@ -153,17 +147,14 @@ impl<T: Hardware> Search<'_, T> {
     /// Decides the structure too.
     fn first_staircase(&mut self, options: &Options) -> Attempt<Found<T>> {
         // Exact ranks are foretold as well as those by the default tolerance.
-        let mut ranks = Orthogonal::new(options.rank_tolerance.filter(|&own| own > 0.0));
-        let (by_norm, found) = match Levelled::<T, T>::new(self.system, self.pencil, options) {
-            Ok(levelled) => match levelled.stairs(&mut ranks, self.threads) {
-                Some(stairs) => {
-                    let heights = stairs.heights.clone();
-                    (Some(heights), levelled.form(stairs, self.threads, options))
-                }
-                None => (None, Err(singular_pencil().into())),
-            },
-            Err(setback) => (None, Err(setback)),
-        };
+        let mut ranks = Orthogonal::new(options.rank_tolerance.filter(|&given| given > 0.0));
+        let mut by_norm = None;
+        let found = Levelled::<T, T>::new(self.system, self.pencil, options).and_then(|levelled| {
+            let stairs = levelled.stairs(&mut ranks, self.threads);
+            let stairs = stairs.ok_or_else(singular_pencil)?;
+            by_norm = Some(stairs.heights.clone());
+            levelled.form(stairs, self.threads, options)
+        });
         self.close = ranks.close;
         if !options.checked {
             return found;
@@ -172,22 +163,22 @@ impl<T: Hardware> Search<'_, T> {
         let found = found.and_then(|found| self.with_zeros(found, options));
         if let (Ok(form), true) = (&found, self.close.is_empty()) {
             // Ranks that were clearly kept are certain, and so are those that zeros take away.
-            let infinite: usize = form.heights.iter().sum();
+            let infinite: usize = form.split.heights.iter().sum();
             if infinite == evident_nullity(&self.pencil[1]) && form.top_error() <= options.tolerance
             {
                 self.structure = Some(Structure {
-                    heights: form.heights.clone(),
+                    heights: form.split.heights.clone(),
                     is_exact: true,
                 });
                 return found;
             }
-            if self.system.state_size() > ALWAYS_COMPARED && form.shortfall(options) == 0 {
-                let tolerance = self.system.rank_tolerance(options);
-                if tolerance > 0.0
-                    && holds_by_entries(self.pencil, &form.split, &form.heights, tolerance)
-                {
-                    return found;
-                }
+            let tolerance = self.system.rank_tolerance(options);
+            if self.system.state_size() > ALWAYS_COMPARED
+                && form.shortfall(options) == 0
+                && tolerance > 0.0
+                && holds_by_entries(self.pencil, &form.split, tolerance)
+            {
+                return found;
             }
         }
 
@@ -212,14 +203,14 @@ impl<T: Hardware> Search<'_, T> {
 
     /// If those that miss the tolerance are as many as the exact zeros, they are these.
     fn with_zeros(&self, mut found: Found<T>, options: &Options) -> Attempt<Found<T>> {
-        let is_left = |own: &&mut Cluster| own.error > options.tolerance;
+        let is_left = |value: &&mut Cluster| value.error > options.tolerance;
         let left = Vec::from_iter(found.eigenvalues.iter_mut().filter(is_left));
         if !left.is_empty()
-            && left.iter().all(|own| own.error > LEAST_ERROR_AT_ZERO)
+            && left.iter().all(|value| value.error > LEAST_ERROR_AT_ZERO)
             && has_zeros(self.system, left.len(), options)?
         {
-            for own in left {
-                *own = Cluster::new(Scaled::zero(), vec![1], 0.0);
+            for value in left {
+                *value = Cluster::new(Scaled::zero(), vec![1], 0.0);
             }
             found.eigenvalues = largest_first(found.eigenvalues);
         }
@@ -242,9 +233,8 @@ impl<T: Hardware> Search<'_, T> {
         if spectrum.multipliers.len() != best.split.j.rows() {
             return Err(Setback::Precision);
         }
-        let simple = |&(value, error): &(_, f64)| Cluster::new(value, vec![1], error);
         Ok(Found {
-            eigenvalues: largest_first(spectrum.multipliers.iter().map(simple).collect()),
+            eigenvalues: largest_first(Cluster::simple(&spectrum.multipliers)),
             method: Technique::StaircaseQz,
             precision: spectrum.precision,
             ..best.clone()

@@ -1,14 +1,14 @@
 //! The decomposition as the caller sees it.
 
 use super::split::Split;
-use crate::dense::{Lu, Matrix, RankDecision, block_sizes};
+use crate::dense::{Lu, Matrix, RankDecision};
 use crate::driver::Accuracy;
 use crate::error::{Result, ensure, error};
 use crate::floquet::Unresolved;
 use crate::jordan::structure::Jordan;
 use crate::kernel::Element;
 use crate::model::Recurrence;
-use crate::number::{ComplexRational, Field, Number, Scaled};
+use crate::number::{Field, Number};
 use crate::options::Options;
 use faer::{Mat, c64};
 
@@ -82,118 +82,77 @@ pub fn pencil<T: Field>(system: &Recurrence<T>, options: &Options) -> Result<[Ma
     options.reserve::<T>(22.0 * (size as f64).powi(2), "the Weierstrass form")?;
     let (mut a, mut e) = (Matrix::zeros(size, size), Matrix::identity(size));
     (d..size).for_each(|j| a[(j - d, j)] = T::one());
-    for (term, lag) in system.lags.iter().enumerate() {
-        a.paste(
-            size - d,
-            size - lag * d,
-            system.row(0).col_range(term * d..(term + 1) * d),
-        );
+    for &lag in &system.lags {
+        a.paste(size - d, size - lag * d, system.block(0, lag).view());
     }
     e.paste(size - d, size - d, system.leading_at(0).view());
     Ok([a, e])
 }
 
 pub fn condition<S: Element>(matrix: &Matrix<S>) -> f64 {
-    Lu::new(matrix.clone(), 1).map_or(f64::MAX, |lu| {
-        let condition = lu.inverse_norm() * matrix.norm() / matrix.rows() as f64;
-        if condition.is_finite() {
-            condition.max(1.0)
-        } else {
-            f64::MAX
-        }
-    })
-}
-
-impl<T: Field> Weierstrass<T> {
-    /// Fills in the factors, as far as the options ask for them. The eigenvalues are left to the caller.
-    pub(super) fn new(
-        split: &Split<T>,
-        heights: &[usize],
-        jordan: Option<Jordan>,
-        accuracy: Accuracy,
-        options: &Options,
-    ) -> Result<Self> {
-        let in_jordan_form = |jordan: &Jordan| match jordan
-            .eigenvalues
-            .iter()
-            .all(|eigenvalue| eigenvalue.value.exact.is_some())
-            && T::EXACT
-        {
-            true => turned::<T, ComplexRational>(split, jordan),
-            false => turned::<T, Scaled<c64>>(split, jordan),
-        };
-        let factors = || WeierstrassFactors {
-            p: split.p.to_faer(),
-            q: split.q.to_faer(),
-            j: split.j.to_faer(),
-            h: split.h.to_faer(),
-        };
-        Ok(Self {
-            eigenvalues: Vec::new(),
-            unresolved: None,
-            infinite_blocks: block_sizes(heights),
-            factors: options.factors.then(factors),
-            jordan_factors: jordan
-                .as_ref()
-                .filter(|_| options.factors)
-                .map(in_jordan_form)
-                .transpose()?,
-            jordan,
-            residual: 0.0,
-            conditions: [1.0; 2],
-            close_decisions: Vec::new(),
-            accuracy,
-        })
+    let Some(lu) = Lu::new(matrix.clone(), 1) else {
+        return f64::MAX;
+    };
+    let condition = lu.inverse_norm() * matrix.norm() / matrix.rows() as f64;
+    if condition.is_finite() {
+        condition.max(1.0)
+    } else {
+        f64::MAX
     }
 }
 
-pub fn repeated_eigenvalues(jordan: &Jordan) -> Vec<Number> {
-    jordan
-        .eigenvalues
-        .iter()
-        .flat_map(|eigenvalue| {
-            std::iter::repeat_n(eigenvalue.value.clone(), eigenvalue.blocks.iter().sum())
-        })
-        .collect()
+impl<T: Field> Split<T> {
+    pub fn factors(&self) -> WeierstrassFactors<T> {
+        WeierstrassFactors {
+            p: self.p.to_faer(),
+            q: self.q.to_faer(),
+            j: self.j.to_faer(),
+            h: self.h().to_faer(),
+        }
+    }
 }
 
-pub(super) fn plain(factors: &WeierstrassFactors<Number>) -> Split<c64> {
-    let [p, q, j, h] = [&factors.p, &factors.q, &factors.j, &factors.h].map(|matrix| {
-        Matrix::from_fn(matrix.nrows(), matrix.ncols(), |i, j| {
-            matrix[(i, j)].value.saturated()
-        })
-    });
-    Split { p, q, j, h }
-}
-
-/// The factors after the change to J's Jordan basis, made in the arithmetic `C`.
-pub(super) fn turned<T: Field, C: Element>(
-    split: &Split<T>,
+/// The factors after the change to J's Jordan basis, made in the arithmetic `C`; and the same in f64.
+pub fn in_jordan_form<C: Element>(
+    mut split: Split<C>,
     jordan: &Jordan,
-) -> Result<WeierstrassFactors<Number>> {
+) -> Result<(WeierstrassFactors<Number>, Split<c64>)> {
     let (finite, size) = (split.j.rows(), split.p.rows());
-    let basis = jordan.basis.as_ref().map_or_else(
-        || Matrix::zeros(0, 0),
-        |basis| Matrix::from_fn(finite, finite, |i, j| basis[(i, j)].to::<C>()),
-    );
-    let [mut p, mut q, h] = [&split.p, &split.q, &split.h].map(|matrix| matrix.convert::<C>(0));
+    let entry = |i, j| {
+        jordan
+            .basis
+            .as_ref()
+            .map_or_else(C::zero, |basis| basis[(i, j)].to())
+    };
+    let basis = Matrix::from_fn(finite, finite, entry);
     let lu = Lu::new(basis.clone(), 1).ok_or_else(|| {
         error!(
             Accuracy,
             "the Jordan basis of J is singular to working precision; drop Options::jordan"
         )
     })?;
-    p.paste(0, 0, lu.solve(p.part(0..finite, 0..size)).view());
-    q.paste(0, 0, q.sub_matrix(0..size, 0..finite).times(&basis).view());
-    let [p, q, h] = [p, q, h].map(|matrix| {
-        Mat::from_fn(matrix.rows(), matrix.cols(), |i, j| {
-            Number::of(&matrix[(i, j)])
-        })
-    });
-    Ok(WeierstrassFactors {
-        p,
-        q,
+    let p = lu.solve(split.p.part(0..finite, 0..size));
+    let q = split.q.sub_matrix(0..size, 0..finite).times(&basis);
+    split.p.paste(0, 0, p.view());
+    split.q.paste(0, 0, q.view());
+
+    let numbers = |m: &Matrix<C>| Mat::from_fn(m.rows(), m.cols(), |i, j| Number::of(&m[(i, j)]));
+    let factors = WeierstrassFactors {
+        p: numbers(&split.p),
+        q: numbers(&split.q),
         j: jordan.form(),
-        h,
-    })
+        h: numbers(&split.h()),
+    };
+    let rounded = Split {
+        p: plain(&factors.p),
+        q: plain(&factors.q),
+        j: plain(&factors.j),
+        heights: split.heights,
+    };
+    Ok((factors, rounded))
+}
+
+fn plain(numbers: &Mat<Number>) -> Matrix<c64> {
+    let entry = |i, j| numbers[(i, j)].value.saturated();
+    Matrix::from_fn(numbers.nrows(), numbers.ncols(), entry)
 }

@@ -1,13 +1,12 @@
 //! The Weierstrass form in f64 or double-double: scaling, an orthogonal staircase, and the eigenproblem of the finite part.
 
-use super::correction::corrected;
-use super::eigenpairs::{Eigenpairs, conjugate_pairs, setback};
-use super::estimate::{Bases, Estimated, estimated};
+use super::estimate::{Bases, Estimated, conjugate_pairs};
 use super::form::pencil;
-use super::found::{Found, largest_first};
+use super::outcome::{Found, largest_first};
 use super::residual::{balanced_residual, quotient};
+use super::schur::{eigenpairs, qz_eigenvalues, schur, setback, triangle};
 use super::split::{Split, finite_part, split};
-use crate::dense::{Known, Lu, Matrix, Ranks, Stairs, block_sizes, level_pencil, scale};
+use crate::dense::{Known, Lu, Matrix, Ranks, Stairs, level_pencil, scale};
 use crate::driver::{Hardware, Precision, Technique};
 use crate::error::{Attempt, Setback};
 use crate::jordan::clusters::Cluster;
@@ -15,7 +14,6 @@ use crate::kernel::Element;
 use crate::model::{Recurrence, Rounding};
 use crate::number::{Field, Float, Scaled, same_type};
 use crate::options::Options;
-use crate::schur::{Cycle, Plan};
 use faer::c64;
 
 /// Up to this condition number of the finite part's E, J is E^-1 A as it comes.
@@ -40,14 +38,42 @@ impl Units {
     ) -> Attempt<[Matrix<S>; 2]> {
         let meant = pencil(&system.imported::<S>(Rounding::default()), options);
         let mut meant = meant.map_err(setback)?;
-        for (matrix, own) in meant.iter_mut().zip([0, self.lead]) {
+        for (matrix, lead) in meant.iter_mut().zip([0, self.lead]) {
             for (i, row) in self.rows.iter().enumerate() {
                 for (entry, col) in matrix.row_mut(i).iter_mut().zip(&self.cols) {
-                    *entry = entry.ldexp(row + col + own);
+                    *entry = entry.ldexp(row + col + lead);
                 }
             }
         }
         Ok(meant)
+    }
+
+    /// The factors of the original pencil, from those of the levelled one. E's own scale goes into J, and along each chain.
+    fn undo<T: Field>(&self, split: &mut Split<T>) {
+        let finite = split.j.rows();
+        let mut along = vec![0; finite];
+        along.extend(split.links().iter().map(|&link| link as i128 * self.lead));
+        for (i, col) in self.cols.iter().enumerate() {
+            let lead = if i < finite { self.lead } else { -along[i] };
+            for (entry, row) in split.p.row_mut(i).iter_mut().zip(&self.rows) {
+                *entry = entry.ldexp(row + lead);
+            }
+            for (entry, link) in split.q.row_mut(i).iter_mut().zip(&along) {
+                *entry = entry.ldexp(col + link);
+            }
+        }
+        scale(split.j.entries_mut(), self.lead);
+    }
+
+    /// The eigenvalues of the original pencil, largest first, with relative errors.
+    fn eigenvalues(&self, values: Vec<Estimated>, options: &Options) -> Vec<Cluster> {
+        let eigenvalue = |(value, error): Estimated| {
+            // A zero that is not certain has no digit, and only its error says how large it may be.
+            let value = if value.is_zero() { error.into() } else { value };
+            let error = quotient(error, value.norm()) * f64::from(options.checked);
+            Cluster::new(Scaled::new(value, self.lead), vec![1], error)
+        };
+        largest_first(values.into_iter().map(eigenvalue).collect())
     }
 
     fn largest_lift(&self) -> i128 {
@@ -122,37 +148,36 @@ impl<'a, T: Hardware, S: Float + Element> Levelled<'a, T, S> {
         let factors = || {
             let mut ranks = Known::new(&stairs.heights, stairs.a.rows());
             let levelled = split(&stairs, &leading, j.clone(), &mut ranks, threads)?;
-            let mut split = unscaled(&levelled, &self.units, &stairs.heights);
+            let mut split = levelled.convert();
+            self.units.undo(&mut split);
             let residual = balanced_residual(self.given, &mut split, threads, options);
             Some((levelled, split, residual))
         };
-        let ((pairs, factors), by_qz) = both(
-            threads,
-            || both(threads, || Eigenpairs::new(&j, threads, options), factors),
-            || (qz && !triangular).then(|| qz_eigenvalues(vec![e, a], threads)),
-        );
-        let pairs = pairs?;
-        let (levelled, split, residual) = factors.ok_or(Setback::Precision)?;
+        let (mut pairs, mut factored, mut by_qz) = (Err(Setback::Precision), None, None);
+        let mut for_qz = (qz && !triangular).then(|| vec![e, a]);
+        let jobs: [Job; 3] = [
+            &mut || pairs = eigenpairs(&j, threads, options),
+            &mut || factored = factors(),
+            &mut || by_qz = for_qz.take().map(|pencil| qz_eigenvalues(pencil, threads)),
+        ];
+        side_by_side(jobs, threads);
+        let (values, vectors) = pairs?;
+        let (levelled, split, residual) = factored.ok_or(Setback::Precision)?;
 
-        let mut values = match options.checked {
-            true => self.judged(&levelled, &pairs, threads, options),
-            false => pairs.values.iter().map(|&value| (value, 0.0)).collect(),
+        let mut found = if !options.checked {
+            with_error(&values, 0.0)
+        } else if let Some(bases) = Bases::new(&levelled, &values, &vectors, threads) {
+            self.judged(&bases, options)
+        } else {
+            with_error(&values, f64::MAX)
         };
         if let Some(by_qz) = by_qz {
-            values = preferring(&by_qz?, values, options);
+            found = preferring(&by_qz?, found, options);
         }
-        let eigenvalues = values.into_iter().map(|(value, error)| {
-            // A zero that is not certain has no digit, and only its error says how large it may be.
-            let value = if value.is_zero() { error.into() } else { value };
-            let error = quotient(error, value.norm()) * f64::from(options.checked);
-            Cluster::new(Scaled::new(value, self.units.lead), vec![1], error)
-        });
-
         Ok(Found {
-            eigenvalues: largest_first(eigenvalues.collect()),
+            eigenvalues: self.units.eigenvalues(found, options),
             residual,
             split,
-            heights: stairs.heights,
             method: match qz {
                 true => Technique::StaircaseQz,
                 false => Technique::StaircaseQr,
@@ -166,69 +191,51 @@ impl<'a, T: Hardware, S: Float + Element> Levelled<'a, T, S> {
 
     /// The eigenvalues are judged in the whole pencil, so that no rank decision is taken on trust. Those that miss the
     /// tolerance in f64 are corrected.
-    fn judged(
-        &self,
-        split: &Split<S>,
-        pairs: &Eigenpairs<S>,
-        threads: usize,
-        options: &Options,
-    ) -> Vec<Estimated> {
-        let values = &pairs.values;
-        let Some(bases) = Bases::new(split, pairs, threads) else {
-            return values.iter().map(|&value| (value, f64::MAX)).collect();
-        };
-        let mut found = estimated(&self.pencil, &bases, values, threads);
-        let mut is_short = Vec::from_iter(found.iter().map(|own| !is_within(own, options)));
-        for j in conjugate_pairs::<S>(values) {
-            let either = is_short[j] || is_short[j + 1];
-            is_short[j..j + 2].fill(either);
-        }
-        let short = Vec::from_iter((0..values.len()).filter(|&i| is_short[i]));
-        if !S::HARDWARE || short.is_empty() {
-            return found;
-        }
-
-        let Ok(finer) = self.units.pencil::<T, T::Double>(self.system, options) else {
-            return found;
-        };
-        let better = corrected(&finer, split, &bases, &found, &short, threads);
-        for (&i, better) in short.iter().zip(better) {
-            if is_within(&better, options) {
-                found[i] = better;
+    fn judged(&self, bases: &Bases<S>, options: &Options) -> Vec<Estimated> {
+        let mut found = bases.estimated(&self.pencil);
+        let short = short_of_tolerance(&found, S::COMPLEX, options);
+        if const { S::HARDWARE } && !short.is_empty() {
+            let Ok(finer) = self.units.pencil::<T, T::Double>(self.system, options) else {
+                return found;
+            };
+            for (&i, better) in short.iter().zip(bases.corrected(&finer, &found, &short)) {
+                if is_within(&better, options) {
+                    found[i] = better;
+                }
             }
         }
         found
     }
 }
 
+fn with_error(values: &[c64], error: f64) -> Vec<Estimated> {
+    values.iter().map(|&value| (value, error)).collect()
+}
+
 fn is_within((value, error): &Estimated, options: &Options) -> bool {
     *error <= options.tolerance * value.norm()
 }
 
-/// Two results, side by side if there are threads.
-fn both<A: Send, B: Send>(
-    threads: usize,
-    first: impl FnOnce() -> A + Send,
-    second: impl FnOnce() -> B + Send,
-) -> (A, B) {
-    if threads > 1 {
-        rayon::join(first, second)
-    } else {
-        (first(), second())
+/// The places of those that miss the tolerance, and of their conjugates.
+fn short_of_tolerance(found: &[Estimated], is_complex: bool, options: &Options) -> Vec<usize> {
+    let values = Vec::from_iter(found.iter().map(|&(value, _)| value));
+    let mut is_short = Vec::from_iter(found.iter().map(|value| !is_within(value, options)));
+    for j in conjugate_pairs(&values, is_complex) {
+        let either = is_short[j] || is_short[j + 1];
+        is_short[j..j + 2].fill(either);
     }
+    (0..found.len()).filter(|&i| is_short[i]).collect()
 }
 
-/// Of the pencil [E, A]. Without its bases QZ takes less than half the time.
-fn qz_eigenvalues<S: Float + Element>(pencil: Vec<Matrix<S>>, threads: usize) -> Attempt<Vec<c64>> {
-    let mut cycle = Cycle::new(pencil, vec![true, false], false);
-    cycle
-        .decompose(Plan::eigenvalues(threads))
-        .map_err(setback)?;
-    let values = cycle
-        .eigenvalues()
-        .into_iter()
-        .map(|value| Some(value.finite()?.saturated()));
-    values.collect::<Option<_>>().ok_or(Setback::Precision)
+type Job<'a> = &'a mut (dyn FnMut() + Send);
+
+fn side_by_side(jobs: [Job; 3], threads: usize) {
+    if threads > 1 {
+        let [first, second, third] = jobs;
+        rayon::join(|| rayon::join(first, second), third);
+    } else {
+        jobs.into_iter().for_each(|job| job());
+    }
 }
 
 /// Puts each of the `values` in place of the nearest `checked` one that is left, if it meets the tolerance. It is off by
@@ -238,27 +245,11 @@ fn preferring(values: &[c64], mut checked: Vec<Estimated>, options: &Options) ->
         let distance = |i: &usize| (checked[*i].0 - value).l1_norm();
         let nearest = (0..checked.len()).min_by(|a, b| distance(a).total_cmp(&distance(b)))?;
         let (other, error) = checked.swap_remove(nearest);
-        let own = (value, (other - value).norm() + error);
-        let serves = !options.checked || is_within(&own, options);
-        Some(if serves { own } else { (other, error) })
+        let preferred = (value, (other - value).norm() + error);
+        let serves = !options.checked || is_within(&preferred, options);
+        Some(if serves { preferred } else { (other, error) })
     };
     values.iter().filter_map(choose).collect()
-}
-
-/// The Schur form of one matrix, or the generalized one of [E, A], and the adjoints of the bases: that of the rows, and
-/// for a pencil that of the columns.
-pub fn schur_form<S: Float + Element>(
-    factors: Vec<Matrix<S>>,
-    threads: usize,
-    options: &Options,
-) -> Attempt<[Vec<Matrix<S>>; 2]> {
-    let inverted = [true, false][2 - factors.len()..].to_vec();
-    let mut cycle = Cycle::new(factors, inverted, true);
-    cycle.meter = options.meter.clone();
-    cycle.decompose(Plan::whole(threads)).map_err(setback)?;
-    let restored = cycle.factors.iter().zip(&cycle.exponents);
-    let forms = restored.map(|(factor, &exponent)| factor.map(|entry| entry.ldexp(exponent)));
-    Ok([forms.collect(), cycle.bases.clone()])
 }
 
 /// Takes the finite part of the staircase to generalized Schur form.
@@ -269,46 +260,20 @@ fn triangularize<S: Float + Element>(
 ) -> Attempt<()> {
     let (infinite, size) = (stairs.infinite(), stairs.a.rows());
     let [a, e] = finite_part(stairs);
-    let [forms, bases] = schur_form(vec![e, a], threads, options)?;
+    let cycle = schur(vec![e, a], threads, options)?;
 
     let left = stairs.left.sub_matrix(infinite..size, 0..size);
-    let left = bases[0].times_on(&left, threads);
+    let left = cycle.bases[0].times_on(&left, threads);
     stairs.left.paste(infinite, 0, left.view());
-    let columns = bases[1].adjoint();
+    let columns = cycle.bases[1].adjoint();
     let turn = |matrix: &mut Matrix<S>, rows: usize| {
         let part = matrix.sub_matrix(0..rows, infinite..size);
         matrix.paste(0, infinite, part.times_on(&columns, threads).view());
     };
     turn(&mut stairs.right, size);
-    for (matrix, form) in [&mut stairs.e, &mut stairs.a].into_iter().zip(forms) {
+    for (factor, matrix) in [&mut stairs.e, &mut stairs.a].into_iter().enumerate() {
         turn(matrix, infinite);
-        matrix.paste(infinite, infinite, form.view());
+        matrix.paste(infinite, infinite, triangle(&cycle, factor).view());
     }
     Ok(())
-}
-
-/// The factors of the original pencil, from those of the levelled one. E's own scale goes into J, and along each chain.
-fn unscaled<T: Field, S: Field>(levelled: &Split<S>, units: &Units, heights: &[usize]) -> Split<T> {
-    let (rows, cols, lead) = (&units.rows, &units.cols, units.lead);
-    let Split { p, q, j, h } = levelled;
-    let [p, q, j, h] = [p, q, j, h].map(|factor| factor.convert::<T>(0));
-    let mut split = Split { p, q, j, h };
-    let links = block_sizes(heights)
-        .into_iter()
-        .flat_map(|block| 0..block as i128);
-    let finite = split.j.rows();
-    let along: Vec<i128> = std::iter::repeat_n(0, finite)
-        .chain(links.map(|link| link * lead))
-        .collect();
-    for i in 0..rows.len() {
-        let own = if i < finite { lead } else { -along[i] };
-        for (entry, row) in split.p.row_mut(i).iter_mut().zip(rows) {
-            *entry = entry.ldexp(row + own);
-        }
-        for (entry, link) in split.q.row_mut(i).iter_mut().zip(&along) {
-            *entry = entry.ldexp(cols[i] + link);
-        }
-    }
-    scale(split.j.entries_mut(), lead);
-    split
 }

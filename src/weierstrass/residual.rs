@@ -9,7 +9,7 @@ use crate::options::Options;
 /// A residual of the factors may be this multiple of the tolerance.
 const RESIDUAL_ALLOWANCE: f64 = 100.0;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Residual {
     /// The largest entry of the residuals of P E Q and P A Q, each relative to the largest that it should have, or to 1.
     pub relative: f64,
@@ -51,8 +51,8 @@ pub fn balanced_residual<T: Hardware>(
 
 /// |P| |`matrix`| |Q|.
 fn terms<T: Hardware>(split: &Split<T>, matrix: &Matrix<T>, threads: usize) -> Matrix<f64> {
-    let [p, matrix, q] = [&split.p, matrix, &split.q].map(|factor| factor.map(T::size));
-    p.times_on(&matrix, threads).times_on(&q, threads)
+    let rows = split.p.map(T::size).times_on(&matrix.map(T::size), threads);
+    rows.times_on(&split.q.map(T::size), threads)
 }
 
 pub fn residual<T: Hardware>(
@@ -61,16 +61,10 @@ pub fn residual<T: Hardware>(
     threads: usize,
     options: &Options,
 ) -> Residual {
-    let mut worst = Residual {
-        relative: 0.0,
-        excess: 0.0,
-    };
+    let mut worst = Residual::default();
     for (matrix, wanted) in pencil.iter().zip(split.canonical()) {
-        let product = split
-            .p
-            .times_on(matrix, threads)
-            .times_on(&split.q, threads);
-        let miss = product.minus(&wanted);
+        let rows = split.p.times_on(matrix, threads);
+        let miss = rows.times_on(&split.q, threads).minus(&wanted);
         let (largest, scale) = (miss.extent().largest, wanted.extent().largest);
 
         // The terms matter only if the allowance alone is not enough.

@@ -1,37 +1,49 @@
 //! From the staircase to the Weierstrass form, by a generalized Sylvester equation.
 
 use crate::dense::{Lu, Matrix, Ranks, Stairs, block_sizes, multiply};
-use crate::kernel::{Element, Update};
+use crate::jordan::structure::links;
+use crate::kernel::Element;
+use crate::kernel::Update::{Add, Subtract};
 use crate::number::Field;
 
+/// The factors. H follows from the `heights`, which are the Weyr characteristic at infinity.
 #[derive(Clone)]
-pub struct Split<S: Field> {
+pub struct Split<S> {
     pub p: Matrix<S>,
     pub q: Matrix<S>,
     pub j: Matrix<S>,
-    pub h: Matrix<S>,
+    pub heights: Vec<usize>,
 }
 
 impl<S: Field> Split<S> {
+    pub fn convert<U: Field>(&self) -> Split<U> {
+        Split {
+            p: self.p.convert(0),
+            q: self.q.convert(0),
+            j: self.j.convert(0),
+            heights: self.heights.clone(),
+        }
+    }
+
+    /// For each column of H, its place in its chain.
+    pub fn links(&self) -> Vec<usize> {
+        links(&block_sizes(&self.heights))
+    }
+
+    pub fn h(&self) -> Matrix<S> {
+        let links = self.links();
+        let entry = |i: usize, k: usize| S::from_f64(f64::from(k == i + 1 && links[k] > 0));
+        Matrix::from_fn(links.len(), links.len(), entry)
+    }
+
     /// What P A Q and P E Q should be.
     pub fn canonical(&self) -> [Matrix<S>; 2] {
-        [(0, &self.j), (self.j.rows(), &self.h)].map(|(at, block)| {
-            let mut wanted = Matrix::identity(self.p.rows());
-            wanted.paste(at, at, block.view());
-            wanted
-        })
+        let mut a = Matrix::identity(self.p.rows());
+        let mut e = a.clone();
+        a.paste(0, 0, self.j.view());
+        e.paste(self.j.rows(), self.j.rows(), self.h().view());
+        [a, e]
     }
-}
-
-/// The 0/1 Jordan form with this Weyr characteristic.
-pub fn nilpotent_form<S: Field>(heights: &[usize]) -> Matrix<S> {
-    let links: Vec<usize> = block_sizes(heights)
-        .into_iter()
-        .flat_map(|block| 0..block)
-        .collect();
-    Matrix::from_fn(links.len(), links.len(), |i, k| {
-        S::from_f64(f64::from(k == i + 1 && links[k] > 0))
-    })
 }
 
 /// The finite part of the staircase, as [A, E].
@@ -52,64 +64,40 @@ pub fn split<S: Element>(
     threads: usize,
 ) -> Option<Split<S>> {
     let (size, infinite) = (stairs.a.rows(), stairs.infinite());
-    let top = 0..infinite;
-    let rest = infinite..size;
-    let all = 0..size;
-    let finite = 0..size - infinite;
+    let finite = size - infinite;
+    let update = |out: &mut Matrix<S>, update, left: &Matrix<S>, right: &Matrix<S>| {
+        let out = out.part_mut(0..left.rows(), 0..right.cols());
+        multiply(out, update, left.view(), right.view(), threads);
+    };
     let (lu, nilpotent, chains) = stairs.chains(ranks)?;
-    let mut upper = stairs.e.sub_matrix(top.clone(), rest.clone());
-    let mut coupling = lu.solve(
-        upper
-            .times_on(&j, threads)
-            .minus(&stairs.a.sub_matrix(top.clone(), rest.clone()))
-            .view(),
-    );
+
+    // R is the `coupling`.
+    let a_upper = stairs.a.sub_matrix(0..infinite, infinite..size);
+    let mut e_upper = stairs.e.sub_matrix(0..infinite, infinite..size);
+    let mut coupling = lu.solve(e_upper.times_on(&j, threads).minus(&a_upper).view());
     let mut end = infinite;
     for &height in stairs.heights.iter().skip(1).rev() {
-        let solved = coupling
-            .sub_matrix(end - height..end, finite.clone())
-            .times_on(&j, threads);
-        end -= height;
-        multiply(
-            coupling.part_mut(0..end, finite.clone()),
-            Update::Add,
-            nilpotent.part(0..end, end..end + height),
-            solved.view(),
-            threads,
-        );
+        let first = end - height;
+        let solved = coupling.sub_matrix(first..end, 0..finite);
+        let above = nilpotent.sub_matrix(0..first, first..end);
+        update(&mut coupling, Add, &above, &solved.times_on(&j, threads));
+        end = first;
     }
-    multiply(
-        upper.view_mut(),
-        Update::Add,
-        stairs.e.part(top.clone(), top.clone()),
-        coupling.view(),
-        threads,
-    );
+    let e_infinite = stairs.e.sub_matrix(0..infinite, 0..infinite);
+    update(&mut e_upper, Add, &e_infinite, &coupling);
 
-    let p_finite = leading.solve(stairs.left.part(rest.clone(), all.clone()));
-    let mut p_infinite = stairs.left.sub_matrix(top.clone(), all.clone());
-    multiply(
-        p_infinite.view_mut(),
-        Update::Subtract,
-        upper.view(),
-        p_finite.view(),
-        threads,
-    );
+    let p_finite = leading.solve(stairs.left.part(infinite..size, 0..size));
+    let mut p_infinite = stairs.left.sub_matrix(0..infinite, 0..size);
+    update(&mut p_infinite, Subtract, &e_upper, &p_finite);
     let p_infinite = Lu::new(chains.clone(), threads)?.solve(lu.solve(p_infinite.view()).view());
-    let kernel = stairs.right.sub_matrix(all.clone(), top);
-    let mut q_finite = stairs.right.sub_matrix(all, rest);
-    multiply(
-        q_finite.view_mut(),
-        Update::Add,
-        kernel.view(),
-        coupling.view(),
-        threads,
-    );
+    let kernel = stairs.right.sub_matrix(0..size, 0..infinite);
+    let mut q_finite = stairs.right.sub_matrix(0..size, infinite..size);
+    update(&mut q_finite, Add, &kernel, &coupling);
 
     Some(Split {
         p: p_finite.above(&p_infinite),
         q: q_finite.beside(&kernel.times_on(&chains, threads)),
         j,
-        h: nilpotent_form(&stairs.heights),
+        heights: stairs.heights.clone(),
     })
 }

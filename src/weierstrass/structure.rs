@@ -1,7 +1,7 @@
 //! The structure at infinity and at zero, where the staircase in f64 leaves a doubt.
 
 use super::split::Split;
-use crate::dense::{Lu, Matrix, block_sizes};
+use crate::dense::{Lu, Matrix};
 use crate::descriptor::{shuffle, singular_pencil};
 use crate::driver::Hardware;
 use crate::error::{Attempt, ErrorKind, Result, Setback};
@@ -30,17 +30,18 @@ fn verdict(heights: Attempt<Vec<usize>>) -> Result<Verdict> {
 
 /// Modulo primes. One prime will do for an answer that the floats have `foretold`.
 fn exact_heights(
-    system: impl Fn() -> Recurrence<Residue>,
-    foretold: impl Fn(&[usize]) -> bool,
+    system: &dyn Fn() -> Recurrence<Residue>,
+    foretold: &dyn Fn(&[usize]) -> bool,
     options: &Options,
 ) -> Result<Verdict> {
     let question = || {
         let system = system();
         verdict(shuffle(&system, &system, options).map(|reduction| reduction.counts))
     };
+    let is_certain = |heights: &[usize]| heights.is_empty() || foretold(heights);
     confirmed(
         question,
-        |answer| matches!(answer, Ok(Some(heights)) if heights.is_empty() || foretold(heights)),
+        |answer| matches!(answer, Ok(Some(heights)) if is_certain(heights)),
     )
 }
 
@@ -65,7 +66,7 @@ pub fn decided<T: Hardware>(
     options: &Options,
 ) -> Result<Structure> {
     let foretold = |heights: &[usize]| by_norm.as_deref() == Some(heights);
-    let exact = exact_heights(|| residues(system), foretold, options)?;
+    let exact = exact_heights(&|| residues(system), &foretold, options)?;
     let exact = exact.ok_or_else(singular_pencil)?;
     let heights = if system.rank_tolerance(options) == 0.0 || foretold(&exact) {
         Some(exact.clone())
@@ -97,7 +98,7 @@ pub fn has_zeros<T: Hardware>(
         return Ok(true);
     }
     let accounts = |heights: &[usize]| heights.iter().sum::<usize>() == count;
-    let heights = exact_heights(|| backwards(&residues(system)), accounts, options)?;
+    let heights = exact_heights(&|| backwards(&residues(system)), &accounts, options)?;
     Ok(heights.is_some_and(|heights| accounts(&heights)))
 }
 
@@ -130,22 +131,19 @@ pub fn evident_nullity<T: Hardware>(e: &Matrix<T>) -> usize {
 pub fn holds_by_entries<T: Hardware>(
     [a, e]: &[Matrix<T>; 2],
     split: &Split<T>,
-    heights: &[usize],
     tolerance: f64,
 ) -> bool {
-    let links = Vec::from_iter(block_sizes(heights).into_iter().flat_map(|block| 0..block));
+    let links = split.links();
     let mut random = Random::new(9);
-    let weights = Matrix::from_fn(links.len(), heights.len(), |i, stair| {
+    let weights = Matrix::from_fn(links.len(), split.heights.len(), |i, stair| {
         T::from_f64(random.off_zero() * f64::from(links[i] == stair))
     });
 
     // E takes each link where A takes the one before.
     let size = a.rows();
     let chains = split.q.sub_matrix(0..size, split.j.rows()..size);
-    let (later, earlier) = (
-        chains.times(&weights),
-        chains.times(&split.h.times(&weights)),
-    );
+    let later = chains.times(&weights);
+    let earlier = chains.times(&split.h().times(&weights));
     let miss = e.times(&later).minus(&a.times(&earlier));
     let mut terms = e.map(T::size).times(&later.map(T::size));
     terms.add_multiple(&1.0, &a.map(T::size).times(&earlier.map(T::size)));

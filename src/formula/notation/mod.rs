@@ -9,7 +9,9 @@ pub use style::tex_escaped;
 
 use super::closed_form::Formula;
 use super::columns::PowerFormula;
-use super::family::{GeneralFormula, History};
+use super::general::GeneralFormula;
+use super::history::History;
+use super::mode::Mode;
 use modes::Writer;
 use real::{Real, complex};
 use style::{Style, Summand};
@@ -27,11 +29,13 @@ fn page(lines: &[Line], style: Style) -> String {
     let lines = Vec::from_iter(lines.iter().map(line));
     match style {
         Style::Text => lines.join("\n") + "\n",
-        Style::Latex => format!(
-            "\\begin{{aligned}}\n{}\n\\end{{aligned}}\n",
-            lines.join(" \\\\\n")
-        ),
+        Style::Latex => environment("aligned", &lines),
     }
+}
+
+fn environment(name: &str, lines: &[String]) -> String {
+    let body = lines.join(" \\\\\n");
+    format!("\\begin{{{name}}}\n{body}\n\\end{{{name}}}\n")
 }
 
 /// Such as `k`, `k - 3` or `2k + 1`.
@@ -57,18 +61,16 @@ impl Formula {
     /// The left sides are y(`period` k + i), so this k counts periods from index 0 and not from `start`. An exact
     /// formula is exact here too: it has square roots, and sums over the roots of higher polynomials.
     pub fn to_text(&self, labels: &[String]) -> String {
-        page(
-            &self.equations(&[], labels, &mut Writer::new(Style::Text)),
-            Style::Text,
-        )
+        self.written(labels, Style::Text)
     }
 
     /// The same as an `aligned` environment, with the labels escaped.
     pub fn to_latex(&self, labels: &[String]) -> String {
-        page(
-            &self.equations(&[], labels, &mut Writer::new(Style::Latex)),
-            Style::Latex,
-        )
+        self.written(labels, Style::Latex)
+    }
+
+    fn written(&self, labels: &[String], style: Style) -> String {
+        page(&self.equations(&[], labels, &mut Writer::new(style)), style)
     }
 
     fn name(&self, component: usize, labels: &[String], style: Style) -> String {
@@ -84,22 +86,17 @@ impl Formula {
         let first = (i128::from(self.start) + phase as i128).div_euclid(self.period as i128);
         let origin = if self.starts_near_zero { -first } else { 0 };
         let x = with_offset("k", -first - origin);
-        let entries = self
-            .modes
-            .iter()
-            .map(|mode| mode.entry(phase * self.dimension + component));
-        entries
-            .flat_map(|entry| writer.summands(&entry.moved(origin), Some(&x)))
-            .collect()
+        let at = phase * self.dimension + component;
+        let of_mode = |mode: &Mode| writer.summands(&mode.entry(at).moved(origin), Some(&x));
+        self.modes.iter().flat_map(of_mode).collect()
     }
 
     /// This solution plus a constant times each of the `basis`.
     fn equations(&self, basis: &[Formula], labels: &[String], writer: &mut Writer) -> Vec<Line> {
         let style = writer.style;
-        let periods = if self.period == 1 {
-            "k".to_owned()
-        } else {
-            format!("{}k", self.period)
+        let periods = match self.period {
+            1 => "k".to_owned(),
+            period => format!("{period}k"),
         };
         let mut lines = Vec::new();
         for rest in 0..self.period as i128 {
@@ -107,8 +104,8 @@ impl Formula {
             for component in 0..self.dimension {
                 let mut summands = self.summands(phase, component, writer);
                 for (at, solution) in basis.iter().enumerate() {
-                    let own = solution.summands(phase, component, writer);
-                    summands.extend(multiple(&style.numbered("c", at + 1), own, style));
+                    let terms = solution.summands(phase, component, writer);
+                    summands.extend(multiple(&style.numbered("c", at + 1), terms, style));
                 }
                 let name = self.name(component, labels, style);
                 let left = format!("{name}({})", with_offset(&periods, rest));
@@ -135,10 +132,9 @@ impl GeneralFormula {
     fn written(&self, labels: &[String], style: Style) -> String {
         let mut writer = Writer::new(style);
         let mut lines = self.particular.equations(&self.basis, labels, &mut writer);
-        let history = self
-            .history
-            .as_ref()
-            .map(|history| self.of_history(history, labels, &mut writer));
+        // The history may name further roots.
+        let history = self.history.as_ref();
+        let history = history.map(|history| self.of_history(history, labels, &mut writer));
         let legend = writer.legend();
         lines.extend((!legend.is_empty()).then_some(Line::Remark("where")));
         lines.extend(legend.into_iter().map(Line::Equation));
@@ -148,40 +144,31 @@ impl GeneralFormula {
 
     fn of_history(&self, history: &History, labels: &[String], writer: &mut Writer) -> Vec<Line> {
         let (style, d) = (writer.style, self.particular.dimension);
-        let value = |component, index: i64| {
-            format!(
-                "{}({index})",
-                self.particular.name(component, labels, style)
-            )
-        };
+        let name = |component| self.particular.name(component, labels, style);
+        let value = |component, index: i64| format!("{}({index})", name(component));
         let entry = |at: usize| value(at % d, history.newest - (at / d) as i64);
-        let entries = 0..history.constant_map.ncols();
+        let combination = |weight: &mut dyn FnMut(usize) -> Option<Summand>| {
+            let entries = 0..history.constant_map.ncols();
+            style.sum(entries.filter_map(|j| Some(weight(j)?.times(entry(j)))))
+        };
 
         let mut lines = Vec::new();
-        lines.extend((!history.constants.is_empty()).then_some(Line::Remark("with the constants")));
+        if !history.constants.is_empty() {
+            lines.push(Line::Remark("with the constants"));
+        }
         for (at, constant) in history.constants.iter().enumerate() {
-            let weighted = entries.clone().filter_map(|j| {
-                Some(
-                    style
-                        .grouped(writer.summands(&constant.entry(j), None))?
-                        .times(entry(j)),
-                )
-            });
-            lines.push(Line::Equation([
-                style.numbered("c", at + 1),
-                style.sum(weighted),
-            ]));
+            let sum =
+                combination(&mut |j| style.grouped(writer.summands(&constant.entry(j), None)));
+            lines.push(Line::Equation([style.numbered("c", at + 1), sum]));
         }
 
-        lines.extend(
-            (!history.early.is_empty()).then_some(Line::Remark("and before the solutions merge")),
-        );
+        if !history.early.is_empty() {
+            lines.push(Line::Remark("and before the solutions merge"));
+        }
         for (index, weights) in (history.newest + 1..).zip(&history.early) {
             for i in 0..d {
-                let weighted = entries.clone().filter_map(|j| {
-                    Some(complex(&Real::parts(&weights[(i, j)]), style)?.times(entry(j)))
-                });
-                lines.push(Line::Equation([value(i, index), style.sum(weighted)]));
+                let sum = combination(&mut |j| complex(&Real::parts(&weights[(i, j)]), style));
+                lines.push(Line::Equation([value(i, index), sum]));
             }
         }
         lines
@@ -191,22 +178,19 @@ impl GeneralFormula {
 impl PowerFormula {
     /// An equation for each entry, row by row and counted from 1, such as `B^k[1,2] = 1/2 * k * 2^k`.
     pub fn to_text(&self) -> String {
-        let rows = self.entries(Style::Text).into_iter().enumerate();
-        let lines = rows.flat_map(|(i, row)| {
-            let line =
-                move |(j, entry)| Line::Equation([format!("B^k[{},{}]", i + 1, j + 1usize), entry]);
-            row.into_iter().enumerate().map(line)
-        });
-        page(&Vec::from_iter(lines), Style::Text)
+        let mut text = String::new();
+        for (i, row) in (1..).zip(self.entries(Style::Text)) {
+            for (j, entry) in (1..).zip(row) {
+                text += &format!("B^k[{i},{j}] = {entry}\n");
+            }
+        }
+        text
     }
 
     /// The matrix as a `pmatrix` environment.
     pub fn to_latex(&self) -> String {
         let rows = Vec::from_iter(self.entries(Style::Latex).iter().map(|row| row.join(" & ")));
-        format!(
-            "B^k = \\begin{{pmatrix}}\n{}\n\\end{{pmatrix}}\n",
-            rows.join(" \\\\\n")
-        )
+        format!("B^k = {}", environment("pmatrix", &rows))
     }
 
     fn entries(&self, style: Style) -> Vec<Vec<String>> {

@@ -1,12 +1,13 @@
 //! One entry of a mode as summands: conjugate pairs as cosine and sine, quadratic roots with square roots, and
 //! higher ones by their polynomial.
 
-use super::real::{Real, complex, square_root};
+use super::real::{Real, complex, is_negative, square_root};
 use super::style::{Style, Summand};
 use crate::algebra::conjugates::{Conjugates, Exact};
 use crate::formula::coefficient::{Base, Coefficient};
 use crate::formula::mode::{Mode, Share};
 use crate::number::{ComplexRational, Field, Number, Rational, Scaled};
+use faer::c64;
 use std::sync::Arc;
 
 /// The angles with a rational multiple of pi for a quadratic root: four times the squared cosine, and pi over the angle.
@@ -37,33 +38,22 @@ fn parts(base: &Base, value: &Coefficient, root: usize) -> Option<[Real; 2]> {
         return None;
     }
     let (size, radicand) = square_root(&spread.re);
-    let size = if roots.is_upper(root) {
-        size
-    } else {
-        size.neg()
+    let unit = match is_negative(&spread.re) {
+        true => c64::I,
+        false => c64::ONE,
     };
-    let offset = if spread.re < Rational::default() {
-        ComplexRational::new(Rational::default(), size)
-    } else {
-        size.to_exact()
-    };
+    let sign = if roots.is_upper(root) { 1.0 } else { -1.0 };
+    let offset = Field::mul(&size.to_exact(), &Field::from_c64(unit * sign));
     let rational = value.at(&centre);
     let factor = Field::mul(&value.derivative().at(&centre), &offset);
-    Some(
-        [(rational.re, factor.re), (rational.im, factor.im)].map(|(rational, factor)| Real::Surd {
-            rational,
-            factor,
-            radicand: radicand.clone(),
-        }),
-    )
+    let re = Real::Surd(rational.re, factor.re, radicand.clone());
+    Some([re, Real::Surd(rational.im, factor.im, radicand)])
 }
 
 impl Writer {
     pub fn new(style: Style) -> Self {
-        Self {
-            style,
-            named: Vec::new(),
-        }
+        let named = Vec::new();
+        Self { style, named }
     }
 
     /// A mode of one entry, as a function of `x`, which is `k` or such as `k - 3`. Without `x`, its value at the origin.
@@ -74,33 +64,23 @@ impl Writer {
         match (&mode.base, parts(&mode.base, &mode.base.power(1), 0)) {
             (Base::Exact(roots), None) => self.by_polynomial(mode, roots, x),
             _ => {
-                let roots = match mode.share {
-                    Share::All => 0..mode.base.degree(),
-                    Share::Whole(root) | Share::Real(root) | Share::Imaginary(root) => {
-                        root..root + 1
-                    }
-                };
-                roots
-                    .filter_map(|root| self.by_parts(mode, root, x))
-                    .flatten()
-                    .collect()
+                let of_roots = mode.roots().filter_map(|root| self.by_parts(mode, root, x));
+                of_roots.flatten().collect()
             }
         }
     }
 
     /// `x` as a factor or a base.
     fn factor(&self, x: &str) -> String {
-        if x.contains(' ') {
-            self.style.bracket(x)
-        } else {
-            x.to_owned()
+        match x.contains(' ') {
+            true => self.style.bracket(x),
+            false => x.to_owned(),
         }
     }
 
     fn power_of(&self, x: Option<&str>, degree: usize) -> String {
-        x.map_or_else(String::new, |x| {
-            self.style.power(&self.factor(x), &degree.to_string())
-        })
+        let power = |x| self.style.power(&self.factor(x), &degree.to_string());
+        x.map(power).unwrap_or_default()
     }
 
     fn by_parts(&self, mode: &Mode, root: usize, x: Option<&str>) -> Option<Vec<Summand>> {
@@ -133,21 +113,14 @@ impl Writer {
         for (degree, row) in mode.rows.iter().enumerate() {
             let value = parts(&mode.base, &row[0], root)?;
             let [re, im] = value.each_ref().map(|part| part.summand(style));
-            let negated = |part: Summand| Summand {
-                negative: !part.negative,
-                ..part
-            };
             let [along, across] = match mode.share {
-                Share::Real(_) => [re, im.map(negated)],
+                Share::Real(_) => [re, im.map(|part| part.negated_if(true))],
                 Share::Imaginary(_) => [im, re],
                 _ => [complex(&value, style), None],
             };
             for (size, wave) in [(along, &cosine), (across.filter(|_| x.is_some()), &sine)] {
-                summands.extend(size.map(|size| {
-                    size.times(self.power_of(x, degree))
-                        .times(&growth)
-                        .times(wave)
-                }));
+                let term = size.map(|size| size.times(self.power_of(x, degree)));
+                summands.extend(term.map(|term| term.times(&growth).times(wave)));
             }
         }
         Some(summands)
@@ -156,46 +129,40 @@ impl Writer {
     /// The modulus and the angle of a root above the real axis, of a real polynomial of degree two at most.
     fn polar(&self, base: &Base, root: usize) -> (Real, Summand) {
         let style = self.style;
-        let of_pi = |share: Real| {
-            Summand::new(false, style.sum(share.summand(style))).times(style.pick("pi", "\\pi"))
-        };
+        let of_pi =
+            |share: Real| Summand::positive(share.text(style)).times(style.pick("pi", "\\pi"));
         let Base::Exact(roots) = base else {
             let value = base.root(root).value;
             let angle = match Real::rounded(Scaled::new(value.arg() / std::f64::consts::PI, 0)) {
-                Real::Decimal(_) => Summand::new(
-                    false,
-                    style.sum(Real::rounded(value.arg().into()).summand(style)),
-                ),
+                Real::Decimal(_) => {
+                    Summand::positive(Real::rounded(value.arg().into()).text(style))
+                }
                 share => of_pi(share),
             };
             return (Real::rounded(value.magnitude()), angle);
         };
 
         let terms = &roots.polynomial.0;
-        let [re, square] = match roots.degree() {
-            1 => [
-                terms[0].re.neg(),
-                Field::mul(&terms[0], &Field::conj(&terms[0])).re,
-            ],
-            _ => [terms[1].re.neg().ldexp(-1), terms[0].re.clone()],
+        let constant = &terms[0];
+        let (re, square) = match roots.degree() {
+            1 => (
+                constant.re.neg(),
+                Field::mul(constant, &Field::conj(constant)).re,
+            ),
+            _ => (terms[1].re.neg().ldexp(-1), constant.re.clone()),
         };
-        let is_obtuse = re < Rational::default();
+        let is_obtuse = is_negative(&re);
         let squared_cosine = re.mul(&re).div(&square);
-        let special = SPECIAL_ANGLES
-            .iter()
-            .find(|angle| squared_cosine.ldexp(2) == angle.0.into());
-        let angle = match special {
+        let is_special = |angle: &&(i64, i64)| squared_cosine.ldexp(2) == angle.0.into();
+        let angle = match SPECIAL_ANGLES.iter().find(is_special) {
             Some(&(_, parts)) => {
                 let taken = if is_obtuse { parts - 1 } else { 1 };
                 of_pi(Real::fraction(Rational::from(taken).div(&parts.into())))
             }
             None => {
                 let size = Real::root_of(&squared_cosine).summand(style);
-                let cosine = size.map(|size| Summand {
-                    negative: is_obtuse,
-                    ..size
-                });
-                Summand::new(false, style.call("acos", &style.sum(cosine)))
+                let cosine = size.map(|size| size.negated_if(is_obtuse));
+                Summand::positive(style.call("acos", &style.sum(cosine)))
             }
         };
         (Real::root_of(&square), angle)
@@ -207,37 +174,26 @@ impl Writer {
             let number = complex(&Real::parts(&Number::of(value)), self.style)?;
             Some(number.times(self.style.power(variable, &power.to_string())))
         };
-        polynomial
-            .0
-            .iter()
-            .enumerate()
-            .rev()
-            .filter_map(term)
-            .collect()
+        let terms = polynomial.0.iter().enumerate().rev();
+        terms.filter_map(term).collect()
     }
 
     /// An exact coefficient over the mode's denominator, in the root called `name`.
     fn quotient(&self, mode: &Mode, value: &Coefficient, name: &str) -> Option<Summand> {
         let style = self.style;
-        let (Coefficient::Exact(above), Coefficient::Exact(below)) = (value, &mode.denominator)
-        else {
-            return None;
-        };
+        let (above, below) = (value.exact()?, mode.denominator.exact()?);
         if above.0 == below.0 {
-            return Some(Summand::new(false, "1"));
+            return Some(Summand::positive("1"));
         }
         let summands = self.polynomial(above, name);
         if below.degree() == 0 || summands.is_empty() {
             return style.grouped(summands);
         }
         let [above, below] = [summands, self.polynomial(below, name)].map(|sum| style.sum(sum));
-        Some(Summand::new(
-            false,
-            match style {
-                Style::Text => format!("({above})/({below})"),
-                Style::Latex => format!("\\frac{{{above}}}{{{below}}}"),
-            },
-        ))
+        Some(Summand::positive(match style {
+            Style::Text => format!("({above})/({below})"),
+            Style::Latex => format!("\\frac{{{above}}}{{{below}}}"),
+        }))
     }
 
     fn by_polynomial(
@@ -247,38 +203,27 @@ impl Writer {
         x: Option<&str>,
     ) -> Vec<Summand> {
         let style = self.style;
-        let name = match mode.share {
-            Share::All => "r".to_owned(),
-            Share::Whole(root) | Share::Real(root) | Share::Imaginary(root) => {
-                self.name(roots, root)
-            }
+        let name = match mode.share.root() {
+            Some(root) => self.name(roots, root),
+            None => "r".to_owned(),
         };
         let growth = |base: &str| x.map_or_else(String::new, |x| style.power(base, x));
-        let terms = mode.rows.iter().enumerate().filter_map(|(degree, row)| {
-            Some(
-                self.quotient(mode, &row[0], &name)?
-                    .times(self.power_of(x, degree)),
-            )
-        });
-        let terms = Vec::from_iter(terms);
+        let mut terms = Vec::new();
+        for (degree, row) in mode.rows.iter().enumerate() {
+            let quotient = self.quotient(mode, &row[0], &name);
+            terms.extend(quotient.map(|size| size.times(self.power_of(x, degree))));
+        }
         let with_growth = || terms.iter().map(|term| term.clone().times(growth(&name)));
 
         let [part, wave] = match mode.share {
             Share::Whole(_) => return with_growth().collect(),
             Share::All => {
-                let [sum, polynomial] = [
-                    style.sum(with_growth()),
-                    style.sum(self.polynomial(&roots.polynomial, style.pick("x", "r"))),
-                ];
-                return vec![Summand::new(
-                    false,
-                    match style {
-                        Style::Text => format!("sum({sum} for r in roots({polynomial}))"),
-                        Style::Latex => {
-                            format!("\\sum_{{{polynomial} = 0}} {}", style.bracket(&sum))
-                        }
-                    },
-                )];
+                let sum = style.sum(with_growth());
+                let factor = style.sum(self.polynomial(&roots.polynomial, style.pick("x", "r")));
+                return vec![Summand::positive(match style {
+                    Style::Text => format!("sum({sum} for r in roots({factor}))"),
+                    Style::Latex => format!("\\sum_{{{factor} = 0}} {}", style.bracket(&sum)),
+                })];
             }
             Share::Real(_) => ["re", "cos"],
             Share::Imaginary(_) => ["im", "sin"],
@@ -291,24 +236,19 @@ impl Writer {
             }
             _ => false,
         };
-        match x.filter(|_| mode.rows.iter().all(is_plain)) {
-            Some(x) => {
-                let phase = style
-                    .sum([Summand::new(false, style.call("arg", &name)).times(self.factor(x))]);
-                let factors = [growth(&style.call("abs", &name)), style.call(wave, &phase)];
-                terms
-                    .iter()
-                    .map(|term| term.clone().times(&factors[0]).times(&factors[1]))
-                    .collect()
-            }
-            None => {
-                vec![Summand::new(false, "1").times(style.call(part, &style.sum(with_growth())))]
-            }
-        }
+        let Some(x) = x.filter(|_| mode.rows.iter().all(is_plain)) else {
+            let sum = style.call(part, &style.sum(with_growth()));
+            return vec![Summand::positive("1").times(sum)];
+        };
+        let phase = Summand::positive(style.call("arg", &name)).times(self.factor(x));
+        let size = growth(&style.call("abs", &name));
+        let wave = style.call(wave, &style.sum([phase]));
+        let with_wave = |term: Summand| term.times(&size).times(&wave);
+        terms.into_iter().map(with_wave).collect()
     }
 
     fn name(&mut self, roots: &Arc<Conjugates>, root: usize) -> String {
-        let is_same = |own: &(Arc<Conjugates>, usize)| own.1 == root && Arc::ptr_eq(&own.0, roots);
+        let is_same = |(named, at): &(Arc<_>, usize)| *at == root && Arc::ptr_eq(named, roots);
         let place = self.named.iter().position(is_same).unwrap_or_else(|| {
             self.named.push((Arc::clone(roots), root));
             self.named.len() - 1
@@ -324,10 +264,8 @@ impl Writer {
             let value = roots.root(*root).value;
             let value = style.sum(complex(&[value.re(), value.im()].map(Real::Decimal), style));
             let [of, near] = ["the root of ", " near "].map(|words| style.words(words));
-            [
-                style.numbered("r", place + 1),
-                format!("{of}{polynomial}{near}{value}"),
-            ]
+            let meaning = format!("{of}{polynomial}{near}{value}");
+            [style.numbered("r", place + 1), meaning]
         };
         self.named.iter().enumerate().map(line).collect()
     }

@@ -15,12 +15,8 @@ const TRIAL_DIVISORS: u32 = 2000;
 #[derive(Clone)]
 pub enum Real {
     Decimal(Scaled<f64>),
-    /// `rational` + `factor` sqrt(`radicand`).
-    Surd {
-        rational: Rational,
-        factor: Rational,
-        radicand: UBig,
-    },
+    /// The first fraction, plus the second times the square root of the whole number.
+    Surd(Rational, Rational, UBig),
 }
 
 /// The square root of a fraction that is not negative, as a factor and a whole number that stays under the root.
@@ -40,33 +36,23 @@ pub fn square_root(square: &Rational) -> (Rational, UBig) {
             _ => radicand *= rest,
         }
     }
-    (
-        Rational::from_parts(outside.into(), below.clone()),
-        radicand,
-    )
+    let factor = Rational::from_parts(outside.into(), below.clone());
+    (factor, radicand)
 }
 
-fn is_negative(value: &Rational) -> bool {
+pub fn is_negative(value: &Rational) -> bool {
     *value < Rational::default()
 }
 
 impl Real {
     pub fn fraction(rational: Rational) -> Self {
-        Self::Surd {
-            rational,
-            factor: Rational::default(),
-            radicand: UBig::ONE,
-        }
+        Self::Surd(rational, Rational::zero(), UBig::ONE)
     }
 
     pub fn root_of(square: &Rational) -> Self {
         match square_root(square) {
             (factor, radicand) if radicand.is_one() => Self::fraction(factor),
-            (factor, radicand) => Self::Surd {
-                rational: Rational::default(),
-                factor,
-                radicand,
-            },
+            (factor, radicand) => Self::Surd(Rational::zero(), factor, radicand),
         }
     }
 
@@ -93,35 +79,27 @@ impl Real {
     pub fn is_zero(&self) -> bool {
         match self {
             Self::Decimal(value) => value.is_zero(),
-            Self::Surd {
-                rational, factor, ..
-            } => rational.is_zero() && factor.is_zero(),
+            Self::Surd(rational, factor, _) => rational.is_zero() && factor.is_zero(),
         }
     }
 
     /// Its sign, and the rest as one factor. `None` for zero.
     pub fn summand(&self, style: Style) -> Option<Summand> {
-        match self {
-            _ if self.is_zero() => None,
-            Self::Decimal(value) => Some(Summand::new(
-                value.mantissa < 0.0,
-                decimal(value.magnitude(), style),
-            )),
-            Self::Surd {
-                rational,
-                factor,
-                radicand,
-            } => Some(surd(rational, factor, radicand, style)),
-        }
+        (!self.is_zero()).then(|| match self {
+            Self::Decimal(x) => Summand::new(x.mantissa < 0.0, decimal(x.magnitude(), style)),
+            Self::Surd(rational, factor, radicand) => surd(rational, factor, radicand, style),
+        })
+    }
+
+    pub fn text(&self, style: Style) -> String {
+        style.sum(self.summand(style))
     }
 
     /// As the base of a power: in brackets, unless it is a plain number or a bare square root.
     pub fn base(&self, style: Style) -> String {
-        let text = style.sum(self.summand(style));
-        let digits = text
-            .strip_prefix("sqrt(")
-            .and_then(|rest| rest.strip_suffix(')'))
-            .unwrap_or(&text);
+        let text = self.text(style);
+        let radicand = text.strip_prefix("sqrt(").and_then(|x| x.strip_suffix(')'));
+        let digits = radicand.unwrap_or(&text);
         let is_bracketed = text.starts_with(style.pick("(", "\\left(")) && text.ends_with(')');
         if is_bracketed || digits.chars().all(|c| c.is_ascii_digit() || c == '.') {
             text
@@ -133,9 +111,8 @@ impl Real {
 
 /// To fifteen digits.
 fn decimal(size: Scaled<f64>, style: Style) -> String {
-    let rounded = size
-        .value()
-        .and_then(|value| format!("{value:.14e}").parse::<f64>().ok());
+    let round = |value: f64| format!("{value:.14e}").parse::<f64>().ok();
+    let rounded = size.value().and_then(round);
     let text = rounded.map_or_else(|| size.to_string(), |value| format!("{value:?}"));
     match (style, text.split_once('e')) {
         (Style::Latex, Some((digits, exponent))) => format!("{digits} \\cdot 10^{{{exponent}}}"),
@@ -155,10 +132,9 @@ fn surd(rational: &Rational, factor: &Rational, radicand: &UBig, style: Style) -
         Summand::new(is_negative(part) != negative, size.to_string()).times(unit)
     };
     let above = style.sum(parts.iter().map(whole));
-    let grouped = if parts.len() > 1 {
-        style.bracket(&above)
-    } else {
-        above.clone()
+    let grouped = match parts.len() {
+        1 => above.clone(),
+        _ => style.bracket(&above),
     };
     let text = match style {
         _ if below.is_one() => grouped,
@@ -171,10 +147,10 @@ fn surd(rational: &Rational, factor: &Rational, radicand: &UBig, style: Style) -
 /// A complex number as one summand. `None` for zero.
 pub fn complex([re, im]: &[Real; 2], style: Style) -> Option<Summand> {
     let imaginary = im.summand(style).map(|part| part.times("i"));
-    let mut whole = style.grouped(re.summand(style).into_iter().chain(imaginary).collect())?;
-    whole.factors = vec![style.sum([Summand {
-        negative: false,
-        ..whole.clone()
-    }])];
-    Some(whole)
+    let whole = style.grouped(re.summand(style).into_iter().chain(imaginary).collect())?;
+    let negative = whole.negative;
+    Some(Summand::new(
+        negative,
+        style.sum([whole.negated_if(negative)]),
+    ))
 }

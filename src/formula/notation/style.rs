@@ -21,6 +21,15 @@ impl Summand {
         }
     }
 
+    pub fn positive(factor: impl Into<String>) -> Self {
+        Self::new(false, factor)
+    }
+
+    pub fn negated_if(mut self, condition: bool) -> Self {
+        self.negative ^= condition;
+        self
+    }
+
     pub fn times(mut self, factor: impl Into<String>) -> Self {
         self.factors.push(factor.into());
         self
@@ -33,11 +42,10 @@ impl Style {
     }
 
     pub fn bracket(self, inner: &str) -> String {
-        format!(
-            "{}{inner}{}",
-            self.pick("(", "\\left("),
-            self.pick(")", "\\right)")
-        )
+        match self {
+            Self::Text => format!("({inner})"),
+            Self::Latex => format!("\\left({inner}\\right)"),
+        }
     }
 
     /// A function of plain text, such as `cos`, applied to `inner`.
@@ -74,31 +82,26 @@ impl Style {
 
     pub fn sum(self, summands: impl IntoIterator<Item = Summand>) -> String {
         let mut text = String::new();
-        for Summand {
-            negative,
-            mut factors,
-        } in summands
-        {
+        for mut summand in summands {
+            text += match (text.is_empty(), summand.negative) {
+                (true, false) => "",
+                (true, true) => "-",
+                (false, false) => " + ",
+                (false, true) => " - ",
+            };
+            let factors = &mut summand.factors;
             factors.retain(|factor| !factor.is_empty() && factor != "1");
-            text +=
-                [["", "-"], [" + ", " - "]][usize::from(!text.is_empty())][usize::from(negative)];
-            if factors.is_empty() {
-                text += "1";
-            }
+            text += if factors.is_empty() { "1" } else { "" };
             text += &factors.join(self.pick(" * ", " \\cdot "));
         }
-        if text.is_empty() {
-            "0".to_owned()
-        } else {
-            text
-        }
+        if text.is_empty() { "0".into() } else { text }
     }
 
     /// A sum as one summand, in brackets if it has several. `None` if it has none.
     pub fn grouped(self, mut summands: Vec<Summand>) -> Option<Summand> {
         match summands.len() {
             0 | 1 => summands.pop(),
-            _ => Some(Summand::new(false, self.bracket(&self.sum(summands)))),
+            _ => Some(Summand::positive(self.bracket(&self.sum(summands)))),
         }
     }
 

@@ -1,0 +1,48 @@
+//! When rounded numbers count as equal, or as zero.
+
+use crate::number::{Field, Magnitude, Scaled};
+use faer::c64;
+
+/// A number in 53 bits, of any size.
+pub type Rounded = Scaled<c64>;
+
+/// A multiplier that moves by less than this share of itself, when the data move by the rank tolerance, is no rounding.
+pub const STEADY: f64 = 1e-3;
+
+/// The distance to `other`, relative to `value`.
+pub fn gap(value: Rounded, other: Rounded) -> f64 {
+    value.sub(&other).magnitude().ratio(value.magnitude())
+}
+
+/// Whether slightly different data, whose multipliers have `moved`, have this one `within` a relative distance. If none
+/// are known, they do.
+pub fn stays(multiplier: Rounded, moved: &[Rounded], within: f64) -> bool {
+    moved.is_empty() || moved.iter().any(|&other| gap(multiplier, other) < within)
+}
+
+pub fn largest(sizes: impl IntoIterator<Item = Magnitude>) -> Magnitude {
+    sizes.into_iter().fold(Magnitude::zero(), Magnitude::larger)
+}
+
+/// Drops a real or imaginary part that is under this `share` of the `scale`.
+pub fn without_parts_under(value: Rounded, share: f64, scale: Magnitude) -> Rounded {
+    let kept = |part: f64| {
+        let size = Magnitude::new(part.abs(), value.exponent);
+        if size.ratio(scale) < share { 0.0 } else { part }
+    };
+    let mantissa = c64::new(kept(value.mantissa.re), kept(value.mantissa.im));
+    Scaled::new(mantissa, value.exponent)
+}
+
+/// Groups by single linkage. `are_near` gets the later member first.
+pub fn linked<M>(members: Vec<M>, are_near: impl Fn(&M, &M) -> bool) -> Vec<Vec<M>> {
+    let mut groups: Vec<Vec<M>> = Vec::new();
+    for member in members {
+        let is_near = |other: &M| are_near(&member, other);
+        let met = groups.extract_if(.., |group| group.iter().any(is_near));
+        let mut group = Vec::from_iter(met.flatten());
+        group.push(member);
+        groups.push(group);
+    }
+    groups
+}
