@@ -133,7 +133,7 @@ pub use floquet::{
 };
 pub use formula::closed_form::Formula;
 pub use formula::columns::{MatrixTerm, PowerFormula};
-pub use formula::family::GeneralFormula;
+pub use formula::general::GeneralFormula;
 pub use formula::mode::Term;
 pub use jordan::structure::{Join, Jordan, JordanEigenvalue};
 pub use memory::machine_memory;
@@ -146,9 +146,9 @@ pub use product::Plan;
 pub use progress::Progress;
 pub use schur::{Eigenvalue, Factor, PeriodicSchur, Residuals};
 pub use solve::{Sample, Solution, Solver, Stepper, Trajectory};
-pub use weak_delay::analysis::{Delay, PaperCase, WeakDelay};
+pub use weak_delay::analysis::{Delay, WeakDelay};
+pub use weak_delay::paper::{PaperCase, Subcase};
 pub use weak_delay::reduction::Undelayed;
-pub use weak_delay::subcase::Subcase;
 pub use weierstrass::{Weierstrass, WeierstrassFactors};
 
 /// The Rust in the README and the manual runs as documentation tests.

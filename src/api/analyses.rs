@@ -7,7 +7,7 @@ use crate::error::{Result, error};
 use crate::floquet::Floquet;
 use crate::formula::closed_form::Formula;
 use crate::formula::columns::PowerFormula;
-use crate::formula::family::GeneralFormula;
+use crate::formula::general::GeneralFormula;
 use crate::jordan::structure::Jordan;
 use crate::model::{Initial, Recurrence};
 use crate::options::{Method, Options};

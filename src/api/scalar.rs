@@ -7,7 +7,7 @@ use crate::exponential::Exponential;
 use crate::floquet::Floquet;
 use crate::formula::closed_form::Formula;
 use crate::formula::columns::PowerFormula;
-use crate::formula::family::GeneralFormula;
+use crate::formula::general::GeneralFormula;
 use crate::formula::spectral::Spectral;
 use crate::formula::{columns, general};
 use crate::jordan::structure::Jordan;
@@ -21,7 +21,7 @@ use crate::power::Computed;
 use crate::schur::{PeriodicSchur, Residuals};
 use crate::solve::{Coefficients, Solution, Solver};
 use crate::weak_delay::analysis::Delay;
-use crate::weierstrass::{Decompose, Weierstrass};
+use crate::weierstrass::{self, Weierstrass};
 use crate::{descriptor, exponential, floquet, jordan, power, schur, solve, weak_delay};
 use faer::c64;
 
@@ -82,7 +82,7 @@ pub struct FloatTable<T> {
 }
 
 macro_rules! scalar {
-    ($type:ty, $floquet:expr) => {
+    ($type:ty, $kind:ident, $floquet:expr) => {
         impl Scalar for $type {}
         impl Tabled for $type {
             #[inline(never)]
@@ -96,7 +96,7 @@ macro_rules! scalar {
                     varying: solve::step_varying,
                     consistency: descriptor::consistency,
                     floquet: $floquet,
-                    weierstrass: Decompose::weierstrass,
+                    weierstrass: weierstrass::$kind::weierstrass,
                     jordan: jordan::method::JordanMethod::jordan,
                     delay: weak_delay::analysis::delay,
                     formula: Spectral::formula,
@@ -113,10 +113,14 @@ macro_rules! scalar {
         }
     };
 }
-scalar!(f64, floquet::floquet);
-scalar!(c64, floquet::floquet);
-scalar!(Rational, floquet::floquet_of_rounded::<_, f64>);
-scalar!(ComplexRational, floquet::floquet_of_rounded::<_, c64>);
+scalar!(f64, float, floquet::floquet);
+scalar!(c64, float, floquet::floquet);
+scalar!(Rational, exact, floquet::floquet_of_rounded::<_, f64>);
+scalar!(
+    ComplexRational,
+    exact,
+    floquet::floquet_of_rounded::<_, c64>
+);
 
 macro_rules! float_scalar {
     ($type:ty) => {
