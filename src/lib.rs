@@ -60,6 +60,8 @@ mod model;
 
 mod product;
 
+mod step;
+
 mod power;
 
 mod descriptor;
