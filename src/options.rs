@@ -109,8 +109,6 @@ pub struct Options {
     pub(crate) faint_share: f64,
     /// The data are approximations that were made in this precision, so no finer one and no exact rank tells more.
     pub(crate) finest: Option<crate::precision::Precision>,
-    /// A Krylov space is that of this power of B, whose largest eigenvalues lie farther apart.
-    pub(crate) krylov_periods: u128,
     pub(crate) meter: Meter,
     pub(crate) rules: Rules,
     pub(crate) par: Option<Par>,
@@ -140,7 +138,6 @@ impl Default for Options {
             force_qz: false,
             faint_share: 0.0,
             finest: None,
-            krylov_periods: 1,
             meter: Meter::default(),
             rules: Rules::default(),
             par: None,

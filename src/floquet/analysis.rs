@@ -3,7 +3,7 @@
 use super::multipliers::estimated;
 use super::result::Floquet;
 use super::sensitivity::analysis::with_sensitivities;
-use super::vectors::search::allowed_angle;
+use super::vectors::allowed_angle;
 use crate::driver::Hardware;
 use crate::error::{Result, ensure, error};
 use crate::model::{Recurrence, Rounding};

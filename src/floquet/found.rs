@@ -2,7 +2,6 @@
 
 use super::order::{Estimated, sort_by_modulus};
 use crate::driver::{Precision, Technique};
-use crate::error::{Attempt, Result, Setback};
 use crate::number::Field;
 
 /// Where no bound is known, a multiplier that has lost its digits is taken to be within this many
@@ -36,13 +35,10 @@ impl Spectrum {
         let mut whole = Self::in_f64(Vec::new(), Technique::Qr);
         let mut longest = 0;
         for part in parts {
-            let nonzero = part
-                .multipliers
-                .iter()
-                .filter(|pair| !pair.0.is_zero())
-                .count();
-            if nonzero + part.infinite > longest {
-                (longest, whole.method) = (nonzero + part.infinite, part.method);
+            let nonzero = part.multipliers.iter().filter(|pair| !pair.0.is_zero());
+            let length = nonzero.count() + part.infinite;
+            if length > longest {
+                (longest, whole.method) = (length, part.method);
             }
             whole.multipliers.extend(&part.multipliers);
             whole.infinite += part.infinite;
@@ -54,19 +50,19 @@ impl Spectrum {
     }
 }
 
-/// `None` where another route may yet answer.
-pub fn answered<A>(attempt: Attempt<A>) -> Result<Option<A>> {
-    match attempt {
-        Ok(answer) => Ok(Some(answer)),
-        Err(Setback::Final(error)) => Err(error),
-        Err(_) => Ok(None),
-    }
-}
-
 /// An eigenvalue of the factors.
 #[derive(Clone, Copy)]
 pub struct Computed {
     pub estimated: Estimated,
     /// Its relative change for a relative change in the coefficients.
     pub sensitivity: f64,
+}
+
+impl Computed {
+    pub fn new(estimated: Estimated, sensitivity: f64) -> Self {
+        Self {
+            estimated,
+            sensitivity,
+        }
+    }
 }

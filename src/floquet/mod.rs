@@ -24,5 +24,5 @@ pub use order::{Estimated, arrange, by_modulus_and_angle};
 pub use result::{Floquet, Multiplier, Stability};
 pub use sensitivity::entries::{NoDerivative, Sensitivity};
 pub use sensitivity::parameter::Derivative;
-pub use spectrum::spectrum;
+pub use spectrum::{crowded_spectrum, spectrum};
 pub use unresolved::{Unresolved, highest_reach, resolved};

@@ -4,10 +4,9 @@ use super::found::{REACH_CAP, Spectrum};
 use super::order::{Estimated, arrange, errors_at_top};
 use super::result::{Floquet, Multiplier, Stability};
 use super::spectrum::by_blocks;
-use super::structure::blocks::uncoupled_parts;
-use super::structure::lifetimes::couplings;
+use super::structure::blocks::{among, couplings, uncoupled_parts};
 use super::unresolved::{Unresolved, resolved};
-use super::vectors::search::{Vectors, vectors};
+use super::vectors::{Vectors, vectors};
 use super::verdict::is_defective_on_circle;
 use crate::dense::Matrix;
 use crate::driver::{Accuracy, Hardware};
@@ -27,22 +26,14 @@ pub fn estimated<T: Hardware>(system: &Recurrence<T>, options: &Options) -> Resu
 
     // Parts that do not touch have multipliers and verdicts of their own.
     let couplings = couplings(system);
-    let analysed = |components: &Vec<usize>| {
-        let part = system.restricted(components);
-        let couplings = couplings.select_rows(components).select_columns(components);
-        by_blocks(&part, &couplings, wanted, options).map(|spectrum| (part, spectrum))
-    };
-    let parts = uncoupled_parts(&couplings)
-        .iter()
-        .map(analysed)
-        .collect::<Result<Vec<_>>>()?;
-    let Spectrum {
-        multipliers: mut all,
-        infinite,
-        precision,
-        method,
-        ..
-    } = Spectrum::joined(parts.iter().map(|part| &part.1));
+    let mut parts = Vec::new();
+    for components in uncoupled_parts(&couplings) {
+        let part = system.restricted(&components);
+        let spectrum = by_blocks(&part, &among(&couplings, &components), wanted, 1, options)?;
+        parts.push((part, spectrum));
+    }
+    let whole = Spectrum::joined(parts.iter().map(|part| &part.1));
+    let (mut all, infinite) = (whole.multipliers, whole.infinite);
 
     arrange(&mut all, !T::COMPLEX, options.tolerance);
     let (count, below) = resolved(&all, wanted, options.tolerance);
@@ -50,37 +41,21 @@ pub fn estimated<T: Hardware>(system: &Recurrence<T>, options: &Options) -> Resu
         below,
         count: Some(size - infinite - count),
     });
-    let spectral_radius = radius(&all, system, options)?;
+    let spectral_radius = radius(&all, &|| system.meaning.is_rational(), options)?;
     let stability = Stability::of_radius(spectral_radius, options.tolerance);
-    let is_defective = stability == Stability::Marginal && has_defect(&parts, options)?;
+    let mut is_defective = false;
+    for (part, spectrum) in &parts {
+        if stability == Stability::Marginal && !is_defective {
+            is_defective = is_defective_on_circle(part, &spectrum.multipliers, options)?;
+        }
+    }
 
     let listed = &all[..count];
-    let mut found = if sides > 0 {
-        vectors(system, listed, options)?
-    } else {
-        Vec::new()
+    let found = match sides {
+        0 => Vec::new(),
+        _ => vectors(system, listed, options)?,
     };
-    found.resize(listed.len(), Vectors::default());
-    let describe = |(&(value, error), vectors): (&Estimated, Vectors)| {
-        let columns =
-            |rows: Matrix<c64>| Mat::from_fn(rows.cols(), rows.rows(), |i, j| rows[(j, i)]);
-        let has_vectors = vectors.right.is_some() || vectors.left.is_some();
-        let exponent = c64::new(value.ln_abs() / period as f64, value.arg() / period as f64);
-        Multiplier {
-            vector_error_estimate: (options.checked && has_vectors)
-                .then_some(vectors.error.min(1.0)),
-            vectors: vectors.right.map(columns),
-            left_vectors: vectors.left.map(columns),
-            repeated: vectors.repeated,
-            ..Multiplier::new(
-                value,
-                exponent,
-                options.checked.then_some(error.min(f64::MAX)),
-            )
-        }
-    };
-    let multipliers = Vec::from_iter(listed.iter().zip(found).map(describe));
-
+    let multipliers = described(listed, found, period, options);
     let estimates = multipliers
         .iter()
         .filter_map(|multiplier| multiplier.error_estimate);
@@ -91,16 +66,40 @@ pub fn estimated<T: Hardware>(system: &Recurrence<T>, options: &Options) -> Resu
         infinite,
         spectral_radius,
         stability,
-        accuracy: Accuracy::new::<T>(method, precision, worst),
+        accuracy: Accuracy::new::<T>(whole.method, whole.precision, worst),
         is_defective: false,
     };
     Ok(floquet.with_defect(is_defective))
 }
 
+/// The `listed` multipliers, of which the first ones may have vectors.
+fn described(
+    listed: &[Estimated],
+    mut found: Vec<Vectors>,
+    period: usize,
+    options: &Options,
+) -> Vec<Multiplier> {
+    let columns = |rows: Matrix<c64>| Mat::from_fn(rows.cols(), rows.rows(), |i, j| rows[(j, i)]);
+    let describe = |(&(value, error), vectors): (&Estimated, Vectors)| {
+        let has_estimate = options.checked && (vectors.right.is_some() || vectors.left.is_some());
+        let exponent = c64::new(value.ln_abs(), value.arg()) / period as f64;
+        let error = options.checked.then_some(error.min(f64::MAX));
+        Multiplier {
+            vector_error_estimate: has_estimate.then_some(vectors.error.min(1.0)),
+            vectors: vectors.right.map(columns),
+            left_vectors: vectors.left.map(columns),
+            repeated: vectors.repeated,
+            ..Multiplier::new(value, exponent, error)
+        }
+    };
+    found.resize(listed.len(), Vectors::default());
+    listed.iter().zip(found).map(describe).collect()
+}
+
 /// The spectral radius, which must not rest on a multiplier that has lost its digits.
-fn radius<T: Hardware>(
+fn radius(
     all: &[Estimated],
-    system: &Recurrence<T>,
+    is_rational: &dyn Fn() -> bool,
     options: &Options,
 ) -> Result<Magnitude> {
     let error = errors_at_top(all, 1, REACH_CAP, options.tolerance).fold(0.0, f64::max);
@@ -113,7 +112,7 @@ fn radius<T: Hardware>(
     if let (0, Some(bound)) = resolved(all, 1, options.tolerance)
         && bound.ratio(options.tolerance.into()) < 1.0
         && !bound.is_zero()
-        && !system.meaning.is_rational()
+        && !is_rational()
     {
         return Ok(bound);
     }
@@ -124,13 +123,4 @@ fn radius<T: Hardware>(
         "the spectral radius has an estimated error of {error:.1e}, and {cure}"
     )
     .with_estimate(error, options.tolerance))
-}
-
-fn has_defect<T: Hardware>(parts: &[(Recurrence<T>, Spectrum)], options: &Options) -> Result<bool> {
-    for (part, spectrum) in parts {
-        if is_defective_on_circle(part, &spectrum.multipliers, options)? {
-            return Ok(true);
-        }
-    }
-    Ok(false)
 }

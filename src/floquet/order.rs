@@ -26,7 +26,7 @@ pub fn arrange(multipliers: &mut [Estimated], real: bool, tolerance: f64) {
         }
     }
 
-    by_modulus_and_angle(multipliers, |own| own.0, tolerance);
+    by_modulus_and_angle(multipliers, |pair| pair.0, tolerance);
 }
 
 /// The same order, for anything that has a `value`.
@@ -61,6 +61,12 @@ pub fn distance(a: &Scaled<c64>, b: &Scaled<c64>) -> f64 {
     ((a - b).norm_sqr() / a.norm_sqr().max(b.norm_sqr())).sqrt()
 }
 
+/// The place of the first of the `others` that is nearest to `value`.
+pub fn nearest(value: &Scaled<c64>, others: impl Iterator<Item = Scaled<c64>>) -> Option<usize> {
+    let distances = others.map(|other| distance(value, &other)).enumerate();
+    Some(distances.min_by(|a, b| a.1.total_cmp(&b.1))?.0)
+}
+
 /// Whether each multiplier may be equal to another of the list, which is in order of modulus.
 pub fn overlapping(multipliers: &[Estimated]) -> Vec<bool> {
     // In order of angle, only the next few can be within the largest error.
@@ -87,22 +93,33 @@ pub fn overlapping(multipliers: &[Estimated]) -> Vec<bool> {
 /// `None` if it may have any.
 pub fn reach(&(value, error): &Estimated, cap: f64) -> Option<Magnitude> {
     let factor = 1.0 + if error.is_finite() { error } else { cap };
-    factor
-        .is_finite()
-        .then(|| value.magnitude().mul(&factor.into()))
+    factor.is_finite().then(|| value.abs() * factor)
 }
 
-/// The errors of the multipliers that may be among the `count` largest, or tied with those. The
-/// list is in order of modulus.
+/// Tells whether a multiplier may be among the `count` largest of the list, or tied with those. The list is in order
+/// of modulus.
+pub fn at_top(
+    multipliers: &[Estimated],
+    count: usize,
+    cap: f64,
+    tolerance: f64,
+) -> impl Fn(&Estimated) -> bool + use<> {
+    let last = multipliers.get(count.min(multipliers.len()).wrapping_sub(1));
+    let least = last.map_or_else(Magnitude::zero, |pair| pair.0.magnitude());
+    let cut = least * (1.0 - TIE * tolerance);
+    move |pair| reach(pair, cap).is_none_or(|reach| reach >= cut)
+}
+
+/// The errors of those multipliers.
 pub fn errors_at_top(
     multipliers: &[Estimated],
     count: usize,
     cap: f64,
     tolerance: f64,
 ) -> impl Iterator<Item = f64> {
-    let last = multipliers.get(count.min(multipliers.len()).wrapping_sub(1));
-    let least = last.map_or_else(Magnitude::zero, |pair| pair.0.magnitude());
-    let cut = least.mul(&(1.0 - TIE * tolerance).into());
-    let at_top = move |pair: &&Estimated| reach(pair, cap).is_none_or(|reach| reach >= cut);
-    multipliers.iter().filter(at_top).map(|pair| pair.1)
+    let is_at_top = at_top(multipliers, count, cap, tolerance);
+    multipliers
+        .iter()
+        .filter(move |pair| is_at_top(pair))
+        .map(|pair| pair.1)
 }

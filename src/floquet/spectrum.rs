@@ -1,22 +1,21 @@
-//! The multipliers with their error estimates: block by block, each by the route that suits it.
+//! The multipliers with their error estimates: block by block, each by the method that suits it.
 
-use super::dense::plan::formed_seconds;
 use super::dense::problem::Problem;
 use super::dense::search::all_multipliers;
-use super::found::{Spectrum, answered};
-use super::krylov::largest::largest;
+use super::found::Spectrum;
+use super::krylov::largest;
 use super::order::Estimated;
-use super::plan::{Method, Request, methods};
+use super::plan::{Method, Request};
 use super::polynomial::aberth::Roots;
-use super::structure::blocks::diagonal_blocks;
-use super::structure::lifetimes::{Lifetimes, couplings, natural_units};
+use super::structure::blocks::{among, couplings, diagonal_blocks, natural_units};
+use super::structure::lifetimes::Lifetimes;
 use crate::dense::Matrix;
-use crate::driver::{Hardware, Technique};
-use crate::error::{Result, ensure};
+use crate::driver::{Hardware, Technique, Trial, drive};
+use crate::error::{Result, Setback, ensure};
 use crate::model::Recurrence;
 use crate::number::{Field, Scaled};
 use crate::options::Options;
-use crate::product::leading_is_singular;
+use crate::step::DenseSteps;
 
 /// A spectrum whose `wanted` largest multipliers meet the tolerance, or else the best that the cap
 /// on work allows. Only multipliers that are exactly zero are given as zero, with no error.
@@ -25,7 +24,17 @@ pub fn spectrum<T: Hardware>(
     wanted: usize,
     options: &Options,
 ) -> Result<Spectrum> {
-    by_blocks(system, &couplings(system), wanted, options)
+    crowded_spectrum(system, wanted, 1, options)
+}
+
+/// The same, where the largest multipliers crowd, and lie apart in the power `krylov_periods` of B.
+pub fn crowded_spectrum<T: Hardware>(
+    system: &Recurrence<T>,
+    wanted: usize,
+    krylov_periods: u128,
+    options: &Options,
+) -> Result<Spectrum> {
+    by_blocks(system, &couplings(system), wanted, krylov_periods, options)
 }
 
 /// The same, given the equation's `couplings`.
@@ -33,76 +42,60 @@ pub fn by_blocks<T: Hardware>(
     system: &Recurrence<T>,
     couplings: &Matrix<f64>,
     wanted: usize,
+    krylov_periods: u128,
     options: &Options,
 ) -> Result<Spectrum> {
-    let of_components = |components: &Vec<usize>| {
-        let block = system.restricted(components).trimmed();
-        let units = natural_units(couplings.select_rows(components).select_columns(components));
-        let mut found = of_block(block.in_units(&units), wanted, options)?;
+    let mut parts = Vec::new();
+    for components in diagonal_blocks(couplings) {
+        let units = natural_units(among(couplings, &components));
+        let block = system.restricted(&components).trimmed().in_units(&units);
+        let mut found = of_block(&block, wanted, krylov_periods, options)?;
 
         // The lags that this block lacks give zeros.
-        let zeros = (system.order - block.order)
-            .saturating_mul(block.dimension)
-            .min(wanted);
-        options.reserve::<Estimated>(zeros as f64, "the list of multipliers (try Options::top)")?;
-        found
-            .multipliers
-            .extend(std::iter::repeat_n((Scaled::zero(), 0.0), zeros));
-        Ok(found)
-    };
-    let parts = diagonal_blocks(couplings)
-        .iter()
-        .map(of_components)
-        .collect::<Result<Vec<_>>>()?;
+        let zeros = (system.order - block.order).saturating_mul(block.dimension);
+        add_zeros(&mut found.multipliers, zeros.min(wanted), options)?;
+        parts.push(found);
+    }
     Ok(Spectrum::joined(&parts))
 }
 
 /// For an equation in balanced units.
 pub fn of_block<T: Hardware>(
-    system: Recurrence<T>,
+    system: &Recurrence<T>,
     wanted: usize,
+    krylov_periods: u128,
     options: &Options,
 ) -> Result<Spectrum> {
-    let size = system.state_size();
-    let wanted = wanted.min(size);
-    let singular = leading_is_singular(&system, options);
-    let roots = (!singular).then(|| Roots::new(&system, formed_seconds(&system), options));
-    let roots = roots.transpose()?.flatten();
-    let request = Request {
-        state_size: size,
-        wanted,
-        is_singular: singular,
-        is_discretised: options.finest.is_some(),
-        aberth_seconds: roots.as_ref().map(Roots::seconds),
-        dense_seconds: formed_seconds(&system),
+    let request = Request::new(system, wanted, krylov_periods, options);
+    let (wanted, is_singular) = (request.wanted, request.is_singular);
+    let roots = match is_singular {
+        true => None,
+        false => Roots::new(system, request.dense_seconds, options)?,
     };
-    let with_zeros = |mut found: Vec<Estimated>, technique| {
-        options
-            .reserve::<Estimated>(wanted as f64, "the list of multipliers (try Options::top)")?;
-        found.resize(wanted.max(found.len()), (Scaled::zero(), 0.0));
-        Ok(Spectrum::in_f64(found, technique))
-    };
-    let dies_out = || !singular && Lifetimes::new(&system).fewest_live() == 0;
+    let plan = request.for_values(roots.as_ref().map(Roots::seconds), options.finest.is_some());
 
-    for method in methods(&request) {
-        match (method, &roots) {
-            (Method::Aberth, Some(roots)) if let Some(found) = answered(roots.all(options))? => {
-                return with_zeros(found, Technique::Aberth);
-            }
-            (Method::Krylov { patience }, _)
-                if let Some(found) = answered(largest(&system, wanted, patience, options))? =>
-            {
-                return Ok(Spectrum::in_f64(found, Technique::Krylov));
+    let with_zeros = |mut found: Vec<Estimated>, technique| {
+        let zeros = wanted.saturating_sub(found.len());
+        add_zeros(&mut found, zeros, options).map(|()| Spectrum::in_f64(found, technique))
+    };
+    let dies_out = || !is_singular && Lifetimes::new(system).fewest_live() == 0;
+    let outcome = drive(&plan, "", options, |candidate, _| {
+        Ok(Trial::Accepted(match (candidate.route, &roots) {
+            (Method::Aberth, Some(roots)) => with_zeros(roots.all(options)?, Technique::Aberth)?,
+            (Method::Krylov(space), _) => {
+                let found = largest(&DenseSteps::new(system), wanted, space, options)?;
+                Spectrum::in_f64(found, Technique::Krylov)
             }
             (Method::Dense, _) if !dies_out() => {
-                options.reserve::<T>(
-                    12.0 * (size as f64).powi(2),
-                    "finding all multipliers (try Options::top)",
-                )?;
-                return all_multipliers(&Problem::new(system, singular, options), wanted, options);
+                let entries = 12.0 * (system.state_size() as f64).powi(2);
+                options.reserve::<T>(entries, "finding all multipliers (try Options::top)")?;
+                all_multipliers(&Problem::new(system, is_singular, options), wanted, options)?
             }
-            _ => {}
-        }
+            _ => return Err(Setback::Precision),
+        }))
+    })?;
+    if let Trial::Accepted(spectrum) = outcome {
+        return Ok(spectrum);
     }
     ensure!(
         dies_out(),
@@ -111,4 +104,10 @@ pub fn of_block<T: Hardware>(
          ask for another number with Options::top, or raise Options::tolerance"
     );
     with_zeros(Vec::new(), Technique::Qr)
+}
+
+fn add_zeros(multipliers: &mut Vec<Estimated>, count: usize, options: &Options) -> Result<()> {
+    options.reserve::<Estimated>(count as f64, "the list of multipliers (try Options::top)")?;
+    multipliers.resize(multipliers.len() + count, (Scaled::zero(), 0.0));
+    Ok(())
 }

@@ -158,7 +158,11 @@ impl<S: Element> Window<S> {
     }
 
     pub fn load(&mut self, state: View<'_, S>, exponent: i128, step: u128) -> Attempt<()> {
-        self.load_with(exponent, step, |i, row| row.clone_from_slice(state.row(i)))
+        match self.columns {
+            // A call to copy each entry would show in a Krylov step.
+            1 => self.load_with(exponent, step, |i, row| row[0] = state.row(i)[0].clone()),
+            _ => self.load_with(exponent, step, |i, row| row.clone_from_slice(state.row(i))),
+        }
     }
 
     /// The rows of the state, newest first. They are scaled by [`Window::exponent`].
@@ -168,59 +172,36 @@ impl<S: Element> Window<S> {
         rows(near).chain(rows(far)).map(|row| &row[..self.columns])
     }
 
-    /// Starts a window of one column at step 0.
-    pub fn load_column(&mut self, column: impl Iterator<Item = S>) -> Attempt<()> {
-        (self.head, self.exponent, self.step) = (0, 0, 0);
-        match self.ring.cols() {
-            1 => self
-                .ring
-                .entries_mut()
-                .iter_mut()
-                .zip(column)
-                .for_each(|(entry, value)| *entry = value),
-            width => self
-                .ring
-                .entries_mut()
-                .iter_mut()
-                .step_by(width)
-                .zip(column)
-                .for_each(|(entry, value)| *entry = value),
-        }
-        self.rescale(0.0)
-    }
-
-    /// Copies out the first column.
-    pub fn read_column(&self, column: &mut [S]) {
-        if self.ring.cols() > 1 {
-            return column
-                .iter_mut()
-                .zip(self.rows())
-                .for_each(|(entry, row)| *entry = row[0].clone());
-        }
-        let [near, far] = self.newest(self.order);
-        column[..near.len()].clone_from_slice(near);
-        column[near.len()..].clone_from_slice(far);
-    }
-
     pub fn exponent(&self) -> i128 {
         self.exponent
     }
 
     /// Some block rows of the state.
     pub fn blocks(&self, blocks: Range<usize>) -> Block<S> {
-        let d = self.dimension;
-        let mut matrix = Matrix::zeros(blocks.len() * d, self.columns);
-        for (i, row) in self
-            .rows()
-            .skip(blocks.start * d)
-            .take(matrix.rows())
-            .enumerate()
-        {
-            matrix.row_mut(i).clone_from_slice(row);
-        }
+        let mut matrix = Matrix::zeros(blocks.len() * self.dimension, self.columns);
+        self.copy_rows(blocks.start * self.dimension, &mut matrix);
         Block {
             matrix,
             exponent: self.exponent,
+        }
+    }
+
+    /// Fills `rows` with those of the state from `first` on.
+    pub fn copy_rows(&self, first: usize, rows: &mut Matrix<S>) {
+        let (width, height) = (self.ring.cols(), self.ring.rows());
+        let top = (self.head * self.dimension + first) % height;
+        let unwrapped = rows.rows().min(height - top);
+        for (from, to) in [(top, 0..unwrapped), (0, unwrapped..rows.rows())] {
+            if width == self.columns {
+                let entries = &self.ring.entries()[from * width..][..to.len() * width];
+                rows.entries_mut()[to.start * width..to.end * width].clone_from_slice(entries);
+            } else {
+                rows.paste(
+                    to.start,
+                    0,
+                    self.ring.part(from..from + to.len(), 0..self.columns),
+                );
+            }
         }
     }
 

@@ -12,7 +12,7 @@ pub use quadrature::{Rule, step_error};
 
 use crate::driver::Precision;
 use crate::error::Result;
-use crate::floquet::{Spectrum, spectrum};
+use crate::floquet::{Spectrum, crowded_spectrum};
 use crate::model::Recurrence;
 use crate::number::{Big, Double};
 use crate::options::Options;
@@ -64,11 +64,10 @@ impl Collocated {
                 true => FAINT_SHARE.powf(periods.recip()),
                 false => 0.0,
             },
-            krylov_periods: periods as u128,
             finest: Some(self.precision),
             ..options.tolerance(tolerance)
         };
-        spectrum(&self.system, count, &options)
+        crowded_spectrum(&self.system, count, periods as u128, &options)
     }
 
     /// The error that rounding the times and the coefficients gives a well-conditioned multiplier. Meshes share much of

@@ -8,19 +8,18 @@
 use super::problem::Problem;
 use crate::dense::Matrix;
 use crate::descriptor::shuffle;
-use crate::driver;
-use crate::driver::{Candidate, Hardware, Precision, Technique, Trial, Work, drive};
+use crate::driver::{Candidate, Hardware, Plan, Precision, Technique, Trial, Work, drive};
 use crate::error::{Attempt, ErrorKind, Result, Setback};
 use crate::floquet::found::Spectrum;
-use crate::floquet::modes::arithmetic::imported;
 use crate::floquet::modes::comparison::differences;
-use crate::floquet::modes::cycle::decomposed;
-use crate::floquet::modes::stepper::{States, Stepper};
+use crate::floquet::modes::cycle::eigenvalues;
+use crate::floquet::modes::run::Run;
 use crate::floquet::order::{Estimated, sort_by_modulus};
 use crate::modular::Structure;
-use crate::number::{Field, Magnitude, Random, Scaled, UNIT};
+use crate::number::{Field, Random, Scaled, UNIT};
 use crate::options::Options;
-use crate::schur::Plan;
+use crate::schur::{self, Cycle};
+use crate::step::{DenseSteps, States, Steps};
 use faer::c64;
 
 /// Double-double resolves shorter chains than this.
@@ -30,21 +29,18 @@ const LONGEST_SECONDS: f64 = 2.0;
 
 /// All multipliers, if the equation has a long chain and few other multipliers.
 pub fn beside_chains<T: Hardware>(
-    problem: &Problem<T>,
+    problem: &Problem<'_, T>,
     exact: &Structure,
     options: &Options,
 ) -> Result<Option<Spectrum>> {
     // The reduction of a singular equation turns its chains at infinity into chains at zero.
-    let (system, infinite) = (&problem.system, exact.infinite.iter().sum::<usize>());
+    let (system, infinite) = (problem.system, exact.infinite.iter().sum::<usize>());
+    let (size, is_singular) = (system.state_size(), problem.outline.is_singular);
     let periods = exact.zero_blocks.first().unwrap_or(&0) + infinite;
-    let size = system.state_size();
     let count = exact.nonzero.iter().flatten().sum::<usize>();
-    let is_structural = !problem.shape.singular && count == problem.shape.lifetimes.fewest_live();
-    if periods < LONG_CHAIN || count == 0 || is_structural {
-        return Ok(None);
-    }
+    let is_structural = !is_singular && count == problem.lifetimes.fewest_live();
 
-    let length = if problem.shape.singular {
+    let length = if is_singular {
         size
     } else {
         system.row_length()
@@ -54,91 +50,85 @@ pub fn beside_chains<T: Hardware>(
     let flops = count as f64 * (steps * step + (4 * size + 30 * count) as f64 * count as f64);
     let candidate =
         |power: u32| Candidate::new::<T>((), Precision::Big(1 << power), Work { flops, steps });
-    let candidates = (8..16)
-        .map(candidate)
-        .filter(|own| own.seconds <= LONGEST_SECONDS);
-    let candidates = Vec::from_iter(candidates);
-    if candidates.is_empty() {
+    let mut candidates = Vec::from_iter((8..16).map(candidate));
+    candidates.retain(|candidate| candidate.seconds <= LONGEST_SECONDS);
+    if periods < LONG_CHAIN || count == 0 || is_structural || candidates.is_empty() {
         return Ok(None);
     }
 
-    let mut coarser: Option<Vec<Scaled<c64>>> = None;
-    let outcome = drive(
-        &driver::Plan::cheapest_first(candidates),
-        "",
-        options,
-        |candidate, options| {
-            let values = match run(problem, periods, count, candidate.precision, options) {
-                Err(Setback::Final(error)) if error.kind() != ErrorKind::Cancelled => {
-                    Err(Setback::Precision)
-                }
-                values => values,
-            }?;
-            let before = coarser.replace(values.clone()).ok_or(Setback::Precision)?;
-            let errors = differences(&values, &before, Magnitude::zero());
-            let mut multipliers: Vec<Estimated> = values
-                .into_iter()
-                .zip(errors.iter().map(|error| error + 4.0 * UNIT))
-                .collect();
-            if !multipliers
-                .iter()
-                .all(|(value, error)| *error <= options.tolerance / 4.0 && !value.is_zero())
-            {
-                return Err(Setback::Precision);
+    let mut coarser = Vec::new();
+    let plan = Plan::cheapest_first(candidates);
+    let outcome = drive(&plan, "", options, |candidate, options| {
+        let run = Run::new(candidate.precision, 1, options);
+        let values = match after_periods(problem, periods, count, run) {
+            Err(Setback::Final(error)) if error.kind() != ErrorKind::Cancelled => {
+                Err(Setback::Precision)
             }
-            sort_by_modulus(&mut multipliers);
-            multipliers.resize(size - infinite, (Scaled::zero(), 0.0));
-            let precision = candidate.precision;
-            Ok(Trial::Accepted(Spectrum {
-                is_refined: true,
-                multipliers,
-                infinite,
-                precision,
-                method: Technique::DeflatedQz,
-            }))
-        },
-    )?;
-    Ok(if let Trial::Accepted(spectrum) = outcome {
-        Some(spectrum)
-    } else {
-        None
+            values => values,
+        }?;
+        let confirmed = confirmed(&values, &coarser, options.tolerance / 4.0);
+        coarser = values;
+        let mut multipliers = confirmed.ok_or(Setback::Precision)?;
+        multipliers.resize(size - infinite, (Scaled::zero(), 0.0));
+        Ok(Trial::Accepted(Spectrum {
+            multipliers,
+            infinite,
+            precision: candidate.precision,
+            is_refined: true,
+            method: Technique::DeflatedQz,
+        }))
+    })?;
+    Ok(match outcome {
+        Trial::Accepted(spectrum) => Some(spectrum),
+        Trial::Short { .. } => None,
     })
 }
 
+/// The `values` in order of modulus, if none is zero and each is within `limit` of a `coarser` one.
+fn confirmed(
+    values: &[Scaled<c64>],
+    coarser: &[Scaled<c64>],
+    limit: f64,
+) -> Option<Vec<Estimated>> {
+    let errors = differences(values, coarser)
+        .into_iter()
+        .map(|error| error + 4.0 * UNIT);
+    let mut found = Vec::from_iter(values.iter().copied().zip(errors));
+    sort_by_modulus(&mut found);
+    let is_sound = |(value, error): &Estimated| *error <= limit && !value.is_zero();
+    found.iter().all(is_sound).then_some(found)
+}
+
 /// The multipliers on the span of `count` random states after so many `periods`.
-fn run<T: Hardware>(
-    problem: &Problem<T>,
+fn after_periods<T: Hardware>(
+    problem: &Problem<'_, T>,
     periods: usize,
     count: usize,
-    precision: Precision,
-    options: &Options,
+    run: Run<'_>,
 ) -> Attempt<Vec<Scaled<c64>>> {
-    let mut system = imported::<T, T::Big>(&problem.system, precision, 0);
-    if problem.shape.singular {
-        system = shuffle(&problem.system, &system, options)?.plain_system();
+    let mut system = run.imported::<T, T::Big>(problem.system);
+    if problem.outline.is_singular {
+        system = shuffle(problem.system, &system, run.options)?.plain_system();
     }
-    let (size, stepper) = (system.state_size(), Stepper::new(&system)?);
-    let bits = crate::floquet::modes::arithmetic::bits(precision);
-    let mut random = Random::new(bits.into());
-    let mut random = |rows, cols| {
-        Matrix::from_fn(rows, cols, |_, _| {
-            T::Big::from_f64(random.off_zero()).with_bits(bits)
-        })
-    };
+    let (size, steps) = (system.state_size(), DenseSteps::new(&system));
+    let mut random = Random::new(run.bits().into());
+    let mut entry = |_, _| T::Big::from_f64(random.off_zero()).with_bits(run.bits());
 
     // The states before and after one more period, in random coordinates, are a small pencil.
-    let mut states = States::new(random(size, count));
-    let coordinates = random(count, size);
+    let mut columns = Matrix::from_fn(size, count, &mut entry);
+    let coordinates = Matrix::from_fn(count, size, &mut entry);
     let mut pencil = Vec::new();
     for period in 0..=periods {
-        stepper.forward(&mut states, 0..system.period(), None, &mut |_| {});
-        options
+        let mut states = States::new(columns);
+        steps.forward(&mut states, 0..system.period(), None, &mut |_| {})?;
+        columns = states.into_columns();
+        run.options
             .meter
             .advance(2.0 * (count * system.rows.len()) as f64)?;
         if period + 1 >= periods {
-            let columns = Matrix::from_fn(size, count, |i, j| states.row(i)[j].clone());
             pencil.push(coordinates.times(&columns));
         }
     }
-    Ok(decomposed(pencil, vec![true, false], 0, Plan::eigenvalues(1), options)?.1)
+    let mut cycle = Cycle::new(pencil, vec![true, false], false);
+    eigenvalues(&mut cycle, schur::Plan::eigenvalues(1), 0, run.options)
 }

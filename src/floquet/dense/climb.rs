@@ -1,89 +1,52 @@
-//! What the attempts of a dense plan share: an allowance of time, and the choice of arithmetic.
+//! The way through a plan to the best result that it gives.
 
-use super::plan::Route;
-use crate::driver::{Candidate, Precision};
-use crate::error::{Attempt, ErrorKind, Setback};
+use crate::driver::{Candidate, Plan, Precision, Trial, drive};
+use crate::error::{Attempt, ErrorKind, Result, Setback};
 use crate::options::Options;
 
-/// Once the spectral radius is known, further arithmetics may take this long in all, or this many
-/// times as long as the first run.
+/// Once a result is usable, further arithmetics may take this long in all, or this many times as long as its run.
 const LESSER_SECONDS: f64 = 2.0;
 const LESSER_RATIO: f64 = 30.0;
 
-/// The threads that are worth waking for a run.
-pub fn threads_for(candidate: &Candidate<Route>, options: &Options) -> usize {
-    // The model of a graded matrix leaves out the many short loops of its groups.
-    let least = if matches!(candidate.route, Route::Graded(_)) {
-        4e-5
-    } else {
-        2e-4
-    };
-    if candidate.seconds > least {
-        options.threads()
-    } else {
-        1
-    }
-}
-
-/// What a climb through the candidates remembers.
-pub struct Climb {
-    /// The seconds left for runs that would only improve on a usable result.
-    allowance: Option<f64>,
-    /// Why the last run gave nothing.
-    pub failure: Setback,
-}
-
-impl Climb {
-    pub fn new() -> Self {
-        Self {
-            allowance: None,
-            failure: Setback::Precision,
-        }
-    }
-
-    /// Notes that `candidate` gave a result whose spectral radius is sound.
-    pub fn usable(&mut self, candidate: &Candidate<Route>) {
-        self.allowance
-            .get_or_insert(LESSER_SECONDS.max(LESSER_RATIO * candidate.seconds));
-    }
-
-    /// Runs `work` if the allowance permits. One that does not converge, or does not fit in memory,
-    /// leaves the others their chance.
-    pub fn run<A>(
-        &mut self,
-        candidate: &Candidate<Route>,
-        work: impl FnOnce() -> Attempt<A>,
-    ) -> Attempt<A> {
-        if let Some(left) = self
-            .allowance
-            .as_mut()
-            .filter(|_| candidate.precision != Precision::Native)
+/// The first accepted result, or else the best partial one, or else why the last attempt gave nothing.
+///
+/// An attempt that does not converge, or does not fit in memory, leaves the others their chance. After a partial result
+/// that `is_usable`, they only have a short allowance of time.
+pub fn climb<R, A>(
+    plan: &Plan<R>,
+    cure: &str,
+    options: &Options,
+    is_usable: &dyn Fn(&A) -> bool,
+    mut attempt: impl FnMut(&Candidate<R>, &Options) -> Attempt<Trial<A>>,
+) -> Result<Attempt<A>> {
+    let mut allowance: Option<f64> = None;
+    let mut failure = Setback::Precision;
+    let outcome = drive(plan, cure, options, |candidate, options| {
+        if let Some(left) = &mut allowance
+            && candidate.precision != Precision::Native
         {
             *left -= candidate.seconds;
             if *left < 0.0 {
                 return Err(Setback::Precision);
             }
         }
-        match work() {
+        let trial = attempt(candidate, options);
+        match trial {
+            Ok(Trial::Short { ref partial, .. }) if partial.as_ref().is_some_and(is_usable) => {
+                allowance.get_or_insert(LESSER_SECONDS.max(LESSER_RATIO * candidate.seconds));
+            }
             Err(Setback::Final(error))
                 if matches!(error.kind(), ErrorKind::NoConvergence | ErrorKind::Limit) =>
             {
-                self.failure = Setback::Final(error);
-                Err(Setback::Precision)
+                failure = Setback::Final(error);
+                return Err(Setback::Precision);
             }
-            outcome => outcome,
+            _ => {}
         }
-    }
+        trial
+    })?;
+    Ok(match outcome {
+        Trial::Accepted(result) => Ok(result),
+        Trial::Short { partial, .. } => partial.ok_or(failure),
+    })
 }
-
-/// Calls a function that is generic over the data `T` and the arithmetic of a precision.
-macro_rules! at_precision {
-    ($precision:expr, $function:ident::<$data:ident>($($argument:expr),*)) => {
-        match $precision {
-            Precision::Double => $function::<$data, $data::Double>($($argument),*),
-            Precision::Big(_) => $function::<$data, $data::Big>($($argument),*),
-            _ => $function::<$data, $data>($($argument),*),
-        }
-    };
-}
-pub(crate) use at_precision;

@@ -1,9 +1,10 @@
 //! All multipliers, by QR on the formed product or by periodic QZ on its factors.
 
-pub mod chains;
+mod chains;
 pub mod climb;
+pub mod factors;
 pub mod plan;
 pub mod problem;
-pub mod repeated;
+mod repeated;
 pub mod search;
-pub mod smallest;
+mod smallest;

@@ -1,6 +1,8 @@
 //! The dense routes to the multipliers: what each costs, and their order.
 
+use crate::driver::Precision::{Double, Native};
 use crate::driver::{Candidate, Hardware, Plan, Precision, Technique, Work};
+use crate::floquet::modes::run::Run;
 use crate::model::Recurrence;
 use crate::options::Options;
 
@@ -59,11 +61,22 @@ impl Route {
     }
 }
 
+/// The run of a candidate, on the threads that are worth waking for it.
+pub fn run_of<'a>(candidate: &Candidate<Route>, options: &'a Options) -> Run<'a> {
+    let is_parallel = match candidate.route {
+        // The model of a graded matrix leaves out the many short loops of its groups.
+        Route::Graded(_) => candidate.seconds > 4e-5,
+        _ => candidate.seconds > 2e-4,
+    };
+    let threads = if is_parallel { options.threads() } else { 1 };
+    Run::new(candidate.precision, threads, options)
+}
+
 /// The modelled time of all multipliers from the formed product, in f64.
 pub fn formed_seconds<T: Hardware>(system: &Recurrence<T>) -> f64 {
     let size = system.state_size() as f64;
     let flops = 4.0 * stepping_flops(system) + 2.0 * VECTOR_FLOPS * size.powi(3);
-    Work { flops, steps: 0.0 }.seconds::<T>(Precision::Native)
+    Work { flops, steps: 0.0 }.seconds::<T>(Native)
 }
 
 /// To take N states through the period.
@@ -77,10 +90,11 @@ pub fn stepping_flops<T: Hardware>(system: &Recurrence<T>) -> f64 {
 pub struct Outline {
     pub period: usize,
     pub order: usize,
-    /// The entries of the state that are read again.
+    /// The entries of the state at phase 0 that are read again; all, if it `is_singular`.
     pub live: usize,
     pub stepping_flops: f64,
     pub has_leading: bool,
+    /// Whether a leading coefficient is singular, to within the rank tolerance.
     pub is_singular: bool,
     /// Whether the leading coefficient may be divided out at no loss.
     pub is_divisible: bool,
@@ -109,18 +123,17 @@ pub fn plan<T: Hardware>(
     parts: Parts,
     options: &Options,
 ) -> Plan<Route> {
-    let mut candidates = match parts {
-        Parts::Values => outline.graded::<T>(wanted, options),
-        Parts::Vectors { .. } => Vec::new(),
-    };
-    let graded_seconds = candidates.first().map(|graded| graded.seconds);
-    candidates.extend(outline.grouped::<T>(options));
-    candidates.extend(outline.formed_and_steps::<T>(wanted, options));
-    candidates.retain(|attempt| {
-        options
-            .finest
-            .is_none_or(|finest| attempt.precision <= finest)
-    });
+    let routes = outline.routes(wanted, parts, options).into_iter();
+    let candidates = routes.map(|(route, precision)| outline.candidate::<T>(route, precision));
+    let mut candidates = Vec::from_iter(candidates);
+    let is_graded = |attempt: &Candidate<Route>| matches!(attempt.route, Route::Graded(_));
+    let graded_seconds = candidates
+        .first()
+        .filter(|first| is_graded(first))
+        .map(|graded| graded.seconds);
+    if let Some(finest) = options.finest {
+        candidates.retain(|attempt| attempt.precision <= finest);
+    }
     let mut plan = Plan::cheapest_first(candidates);
 
     // The formed product loses the small multipliers of a long period, and in a short one is the likeliest to serve.
@@ -129,25 +142,21 @@ pub fn plan<T: Hardware>(
     let wait = match graded_seconds {
         Some(seconds) if is_long => seconds,
         _ if wanted == Wanted::All && graded_seconds.is_none() => {
-            STEPS_SHARE * outline.steps::<T>(Precision::Native).seconds
+            STEPS_SHARE * outline.candidate::<T>(Route::Steps, Native).seconds
         }
         _ => 0.0,
     };
     plan.postpone(is_formed, wait);
     if let Some(seconds) = plan.seconds_of(is_formed) {
-        plan.cap_from(
-            wait.min(
-                plan.seconds_of(|attempt| !is_formed(attempt))
-                    .unwrap_or(wait),
-            ),
-        );
+        let of_others = plan.seconds_of(|attempt| !is_formed(attempt));
+        plan.cap_from(wait.min(of_others.unwrap_or(wait)));
         if !is_long {
-            plan.postpone(|attempt| matches!(attempt.route, Route::Graded(_)), seconds);
+            plan.postpone(is_graded, seconds);
         }
     }
 
     // It also keeps too few digits of the vectors of small multipliers.
-    for precision in [Precision::Native, Precision::Double] {
+    for precision in [Native, Double] {
         let is_rival = |attempt: &Candidate<Route>| {
             matches!(attempt.route, Route::Grouped(_)) && attempt.precision == precision
         };
@@ -155,18 +164,12 @@ pub fn plan<T: Hardware>(
             && spread * precision.unit() > HOPELESS_TOLERANCES * options.tolerance
             && let Some(seconds) = plan.seconds_of(is_rival)
         {
-            plan.postpone(
-                |attempt| is_formed(attempt) && attempt.precision == precision,
-                seconds,
-            );
+            let is_hopeless =
+                |attempt: &Candidate<Route>| is_formed(attempt) && attempt.precision == precision;
+            plan.postpone(is_hopeless, seconds);
         }
     }
     plan
-}
-
-/// How much more error the tolerance allows than the usual one.
-fn slack(options: &Options) -> f64 {
-    (options.tolerance / USUAL_TOLERANCE).min(1e3)
 }
 
 impl Outline {
@@ -174,35 +177,76 @@ impl Outline {
         self.live.max(1) as f64
     }
 
-    /// A guess, from the state being renewed every r steps.
-    fn groups(&self) -> f64 {
-        (self.period as f64 / self.order.max(4) as f64).ceil()
-    }
-
-    fn may_group(&self) -> bool {
-        self.period > 1 && self.is_invertible && self.is_divisible
-    }
-
     /// The factors of the single steps.
-    fn step_count(&self) -> usize {
+    pub fn step_count(&self) -> usize {
         self.period * if self.has_leading { 2 } else { 1 }
     }
 
-    /// After `products` flops, so many `factors` are decomposed at `flops_each` times the cube of their order.
-    fn candidate<T: Hardware>(
-        &self,
-        route: Route,
-        precision: Precision,
-        products: f64,
-        factors: f64,
-        flops_each: f64,
-    ) -> Candidate<Route> {
+    /// All that apply, each with its arithmetic.
+    fn routes(&self, wanted: Wanted, parts: Parts, options: &Options) -> Vec<(Route, Precision)> {
+        // How much more error the tolerance allows than the usual one.
+        let slack = (options.tolerance / USUAL_TOLERANCE).min(1e3);
+        let (size, period) = (self.size(), self.period as f64);
+        let may_group = self.period > 1 && self.is_invertible && self.is_divisible;
+        let mut routes = Vec::new();
+
+        let is_dear = VALUE_FLOPS * size.powi(3) * period > GRADED_FLOPS;
+        if may_group && is_dear && matches!(parts, Parts::Values) {
+            let (share, reach) = match self.live > MODEST_SIZE {
+                true => (LARGER_STATE_SHARE, GRADED_REACH),
+                false => (1.0, MODEST_REACH),
+            };
+            let condition = share * slack * GRADED_CONDITION;
+            let is_within_reach =
+                wanted == Wanted::Largest || size * period.sqrt() <= slack * reach;
+            if is_within_reach && condition > LEAST_CONDITION {
+                routes.push((Route::Graded(condition), Native));
+            }
+            routes.push((Route::Graded(DOUBLE_CONDITION), Double));
+        }
+
+        for (condition, precision) in [(GROUP_CONDITION, Native), (DOUBLE_CONDITION, Double)] {
+            if may_group && self.period > 4 && slack * condition > LEAST_CONDITION {
+                routes.push((Route::Grouped(slack * condition), precision));
+            }
+        }
+
+        let is_single = self.step_count() == 1;
+        let is_safe_unchecked = is_single || wanted == Wanted::Largest && self.is_divisible;
+        let may_form = !self.is_singular && (options.checked || is_safe_unchecked);
+        let big = (8..13).map(|power| Precision::Big(1 << power));
+        for precision in [Native, Double].into_iter().chain(big) {
+            if may_form {
+                routes.push((Route::Formed, precision));
+            }
+            if !is_single {
+                routes.push((Route::Steps, precision));
+            }
+        }
+        routes
+    }
+
+    fn candidate<T: Hardware>(&self, route: Route, precision: Precision) -> Candidate<Route> {
+        // The number of groups is a guess, from the state being renewed every r steps.
+        let groups = (self.period as f64 / self.order.max(4) as f64).ceil();
+        let (stepping, cube) = (self.stepping_flops, self.size().powi(3));
+        let graded = |groups: f64| stepping + 2.0 * groups * cube;
+
+        // After the flops of the products, so many factors are decomposed at so many flops over the cube of their order.
+        let (products, factors, flops_each) = match (route, precision) {
+            (Route::Graded(_), Native) => (graded(groups), 2.0, VALUE_FLOPS),
+            (Route::Graded(_), _) => (graded((groups / 5.0).ceil()), 2.0, GRADED_VALUE_FLOPS),
+            (Route::Grouped(_), Native) => (5.0 * stepping, groups, VECTOR_FLOPS),
+            (Route::Grouped(_), _) => (5.0 * stepping, (groups / 3.0).ceil(), VECTOR_FLOPS),
+            (Route::Formed, _) => (4.0 * stepping, 1.0, VECTOR_FLOPS),
+            (Route::Steps, _) => (0.0, self.step_count() as f64, VECTOR_FLOPS),
+        };
         let slowdown = match precision {
             Precision::Big(_) => 1.0,
-            Precision::Native if self.live >= BLOCKED_SIZE => 2.0,
+            Native if self.live >= BLOCKED_SIZE => 2.0,
             _ => ROTATION_SLOWDOWN,
         };
-        let schur = factors * flops_each * self.size().powi(3);
+        let schur = factors * flops_each * cube;
         let work = Work {
             flops: products + slowdown * schur,
             steps: factors * (2.0 * self.size().powi(2) + 200.0) + self.period as f64,
@@ -212,123 +256,10 @@ impl Outline {
             ..Candidate::new::<T>(route, precision, work)
         }
     }
-
-    fn graded<T: Hardware>(&self, wanted: Wanted, options: &Options) -> Vec<Candidate<Route>> {
-        let (period, cube) = (self.period as f64, self.size().powi(3));
-        if !self.may_group() || VALUE_FLOPS * cube * period <= GRADED_FLOPS {
-            return Vec::new();
-        }
-        let graded = |precision, condition, groups: f64, flops_each| {
-            let products = self.stepping_flops + 2.0 * groups * cube;
-            self.candidate::<T>(
-                Route::Graded(condition),
-                precision,
-                products,
-                2.0,
-                flops_each,
-            )
-        };
-        let (share, reach) = if self.live > MODEST_SIZE {
-            (LARGER_STATE_SHARE, GRADED_REACH)
-        } else {
-            (1.0, MODEST_REACH)
-        };
-        let condition = share * slack(options) * GRADED_CONDITION;
-        let is_within_reach =
-            wanted == Wanted::Largest || self.size() * period.sqrt() <= slack(options) * reach;
-
-        let mut candidates = Vec::new();
-        if is_within_reach && condition > LEAST_CONDITION {
-            candidates.push(graded(
-                Precision::Native,
-                condition,
-                self.groups(),
-                VALUE_FLOPS,
-            ));
-        }
-        candidates.push(graded(
-            Precision::Double,
-            DOUBLE_CONDITION,
-            (self.groups() / 5.0).ceil(),
-            GRADED_VALUE_FLOPS,
-        ));
-        candidates
-    }
-
-    fn grouped<T: Hardware>(&self, options: &Options) -> Vec<Candidate<Route>> {
-        let mut candidates = Vec::new();
-        for (precision, condition, groups) in [
-            (
-                Precision::Native,
-                slack(options) * GROUP_CONDITION,
-                self.groups(),
-            ),
-            (
-                Precision::Double,
-                slack(options) * DOUBLE_CONDITION,
-                (self.groups() / 3.0).ceil(),
-            ),
-        ] {
-            if self.may_group() && self.period > 4 && condition > LEAST_CONDITION {
-                let products = 5.0 * self.stepping_flops;
-                candidates.push(self.candidate::<T>(
-                    Route::Grouped(condition),
-                    precision,
-                    products,
-                    groups,
-                    VECTOR_FLOPS,
-                ));
-            }
-        }
-        candidates
-    }
-
-    fn steps<T: Hardware>(&self, precision: Precision) -> Candidate<Route> {
-        self.candidate::<T>(
-            Route::Steps,
-            precision,
-            0.0,
-            self.step_count() as f64,
-            VECTOR_FLOPS,
-        )
-    }
-
-    /// These are offered in every arithmetic.
-    fn formed_and_steps<T: Hardware>(
-        &self,
-        wanted: Wanted,
-        options: &Options,
-    ) -> Vec<Candidate<Route>> {
-        let is_single = self.step_count() == 1;
-        let is_safe_unchecked = is_single || wanted == Wanted::Largest && self.is_divisible;
-        let may_form = !self.is_singular && (options.checked || is_safe_unchecked);
-
-        let mut candidates = Vec::new();
-        let big = (8..13).map(|power| Precision::Big(1 << power));
-        for precision in [Precision::Native, Precision::Double]
-            .into_iter()
-            .chain(big)
-        {
-            if may_form {
-                candidates.push(self.candidate::<T>(
-                    Route::Formed,
-                    precision,
-                    4.0 * self.stepping_flops,
-                    1.0,
-                    VECTOR_FLOPS,
-                ));
-            }
-            if !is_single {
-                candidates.push(self.steps::<T>(precision));
-            }
-        }
-        candidates
-    }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::Precision::{Double, Native};
     use super::*;
 
     /// Dense blocks of order 40.
@@ -351,32 +282,19 @@ mod tests {
 
     #[test]
     fn the_formed_product_comes_first_unless_it_would_lose_what_is_wanted() {
-        assert_eq!(
-            first(outline(2), Wanted::All, Parts::Values),
-            (Route::Formed, Native)
-        );
-        assert_eq!(
-            first(outline(200), Wanted::Largest, Parts::Values),
-            (Route::Formed, Native)
-        );
+        let values = |period, wanted| first(outline(period), wanted, Parts::Values);
+        assert_eq!(values(2, Wanted::All), (Route::Formed, Native));
+        assert_eq!(values(200, Wanted::Largest), (Route::Formed, Native));
         assert!(matches!(
-            first(outline(200), Wanted::All, Parts::Values),
+            values(200, Wanted::All),
             (Route::Graded(_), Native)
         ));
         assert!(matches!(
-            first(outline(20_000), Wanted::All, Parts::Values),
+            values(20_000, Wanted::All),
             (Route::Graded(_), Double)
         ));
 
-        let with_vectors = |spread| {
-            plan::<f64>(
-                &outline(8),
-                Wanted::All,
-                Parts::Vectors { spread },
-                &Options::default(),
-            )
-            .begins_with(1)[0]
-        };
+        let with_vectors = |spread| first(outline(8), Wanted::All, Parts::Vectors { spread });
         assert_eq!(with_vectors(10.0), (Route::Formed, Native));
         assert!(matches!(with_vectors(1e12), (Route::Grouped(_), Native)));
     }

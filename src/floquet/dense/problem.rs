@@ -1,34 +1,62 @@
-//! An equation whose multipliers are all sought, and its factors on each route.
+//! An equation whose multipliers are all sought, and what every dense route needs to know of it.
 
-use super::plan::{Outline, Route, stepping_flops};
-use crate::dense::Matrix;
+use super::plan::{Outline, stepping_flops};
+use crate::dense::clearly_invertible;
 use crate::driver::Hardware;
-use crate::error::{Attempt, Setback};
-use crate::floquet::modes::cycle::Modes;
-use crate::floquet::modes::factors::Factors;
-use crate::floquet::structure::shape::Shape;
-use crate::kernel::Element;
+use crate::floquet::structure::cores::determinant;
+use crate::floquet::structure::lifetimes::Lifetimes;
 use crate::model::Recurrence;
 use crate::modular::{Structure, structure, structure_seconds};
-use crate::number::{Float, Random};
+use crate::number::Magnitude;
 use crate::options::Options;
 use std::sync::OnceLock;
 
 /// The exact structure is sought only if it is modelled to take no longer.
 const EXACT_SECONDS: f64 = 30.0;
+/// A core counts as invertible if a change of this many rank tolerances leaves it so.
+const CORE_MARGIN: f64 = 1e3;
+/// Division by a leading coefficient of this condition, for each of its rows, costs few digits.
+const DIVISIBLE_CONDITION: f64 = 1e2;
 
 /// An unforced equation in balanced units.
-pub struct Problem<T> {
-    pub system: Recurrence<T>,
-    pub shape: Shape,
+pub struct Problem<'a, T> {
+    pub system: &'a Recurrence<T>,
+    pub outline: Outline,
+    pub lifetimes: Lifetimes,
+    /// The modulus of the live part's determinant, if every core is square and clearly invertible.
+    pub determinant: Option<Magnitude>,
     exact: OnceLock<Option<Structure>>,
 }
 
-impl<T: Hardware> Problem<T> {
-    pub fn new(system: Recurrence<T>, singular: bool, options: &Options) -> Self {
+impl<'a, T: Hardware> Problem<'a, T> {
+    pub fn new(system: &'a Recurrence<T>, is_singular: bool, options: &Options) -> Self {
+        let lifetimes = Lifetimes::new(system);
+        let margin = options.rank_threshold().max(1e-15) * CORE_MARGIN;
+        let (live, determinant) = match is_singular {
+            true => (system.state_size(), None),
+            false => {
+                let determinant = determinant(system, &lifetimes, Some(margin), options.threads());
+                (lifetimes.live(0).len(), determinant)
+            }
+        };
+
+        let limit = DIVISIBLE_CONDITION * system.dimension as f64;
+        let is_divisible = |phase| clearly_invertible(&system.leading_at(phase), limit.recip());
+        let outline = Outline {
+            period: system.period(),
+            order: system.order,
+            live,
+            stepping_flops: stepping_flops(system),
+            has_leading: !system.leading.is_empty(),
+            is_singular,
+            is_divisible: !is_singular && (0..system.leading_count()).all(is_divisible),
+            is_invertible: determinant.is_some(),
+        };
         Self {
-            shape: Shape::new(&system, singular, options),
             system,
+            outline,
+            lifetimes,
+            determinant,
             exact: OnceLock::new(),
         }
     }
@@ -37,73 +65,9 @@ impl<T: Hardware> Problem<T> {
     pub fn exact(&self, options: &Options) -> Option<&Structure> {
         let find = || {
             let affordable =
-                options.finest.is_none() && structure_seconds(&self.system) <= EXACT_SECONDS;
-            affordable.then(|| structure(&self.system, options).ok())?
+                options.finest.is_none() && structure_seconds(self.system) <= EXACT_SECONDS;
+            affordable.then(|| structure(self.system, options).ok())?
         };
         self.exact.get_or_init(find).as_ref()
-    }
-
-    pub fn outline(&self) -> Outline {
-        Outline {
-            period: self.system.period(),
-            order: self.system.order,
-            live: self.shape.live,
-            stepping_flops: stepping_flops(&self.system),
-            has_leading: !self.system.leading.is_empty(),
-            is_singular: self.shape.singular,
-            is_divisible: self.shape.divisible,
-            is_invertible: self.shape.determinant.is_some(),
-        }
-    }
-
-    /// The factors of `system`, which is this equation in the arithmetic of a run.
-    pub fn factors<S: Element>(
-        &self,
-        system: &Recurrence<S>,
-        route: Route,
-        threads: usize,
-        options: &Options,
-    ) -> Attempt<Factors<S>> {
-        let lifetimes = &self.shape.lifetimes;
-        match route {
-            Route::Steps => Factors::steps(system, lifetimes, options),
-            Route::Grouped(limit) => Factors::grouped(system, lifetimes, limit, options),
-            _ => match Factors::formed(system, lifetimes, threads, options) {
-                // A single step needs no product, and so no common exponent.
-                Err(Setback::Range) if system.period() == 1 && system.leading.is_empty() => {
-                    Factors::steps(system, lifetimes, options)
-                }
-                formed => formed,
-            },
-        }
-    }
-
-    /// With `noise`, every entry is first moved by a few units in the last of so many bits.
-    ///
-    /// A defective multiplier that comes out exactly repeated has vectors that say nothing of its
-    /// error. The noise splits it as rounding usually does, and the residuals count it.
-    pub fn modes<S: Float + Element>(
-        &self,
-        factors: &Factors<S>,
-        noise: Option<u32>,
-        with_left: bool,
-        (threads, options): (usize, &Options),
-    ) -> Attempt<Modes<S>> {
-        let mut random = Random::new(11);
-        let prepared = |matrix: &Matrix<S>| match noise {
-            Some(bits) => {
-                let shift = matrix.largest().exponent + 8 - i128::from(bits);
-                matrix.map(|entry| entry.add(&S::from_f64(random.off_zero()).ldexp(shift)))
-            }
-            None => matrix.clone(),
-        };
-        let matrices = factors.matrices.iter().map(prepared).collect();
-        Modes::by_schur(
-            factors,
-            matrices,
-            self.shape.singular,
-            with_left,
-            (threads, options),
-        )
     }
 }

@@ -7,7 +7,7 @@
 use crate::floquet::modes::comparison::differences;
 use crate::floquet::order::{Estimated, distance, sort_by_modulus};
 use crate::modular::Structure;
-use crate::number::{Field, Magnitude, Scaled, UNIT};
+use crate::number::{Field, Scaled, UNIT};
 use crate::sorting::SortOnce;
 use faer::c64;
 
@@ -27,48 +27,45 @@ pub fn merged(
     }
 
     // A simple multiplier keeps the estimate from its residual as well.
-    let (own, sizes) = means(finer.get(..count)?, &multiplicities)?;
-    let (others, _) = means(coarser.get(..count)?, &multiplicities)?;
-    let differences = differences(&own, &others, Magnitude::zero());
-    let estimated = |at: usize| {
-        let least = if sizes[at] == 1 {
-            finer[at].1
-        } else {
-            (4 + sizes[at]) as f64 * UNIT
-        };
-        (own[at], differences[at] + least)
+    let (means, sizes) = cluster_means(finer.get(..count)?, &multiplicities)?;
+    let (coarser_means, _) = cluster_means(coarser.get(..count)?, &multiplicities)?;
+    let differences = differences(&means, &coarser_means);
+    let estimated = |at: usize| match sizes[at] {
+        1 => (means[at], differences[at] + finer[at].1),
+        size => (means[at], differences[at] + (4 + size) as f64 * UNIT),
     };
     let mut found = Vec::from_iter((0..count).map(estimated));
     sort_by_modulus(&mut found);
-    found.extend(&finer[count..]);
-    found[..count]
+    let is_sound = |(mean, error): &Estimated| *error <= limit && !mean.is_zero();
+    found
         .iter()
-        .all(|(mean, error)| *error <= limit && !mean.is_zero())
-        .then_some(found)
+        .all(is_sound)
+        .then(|| [&found, &finer[count..]].concat())
 }
 
 /// For each value the mean and the size of its cluster, if the clusters have these sizes, which are in order.
-fn means(values: &[Estimated], multiplicities: &[usize]) -> Option<(Vec<Scaled<c64>>, Vec<usize>)> {
+fn cluster_means(
+    values: &[Estimated],
+    multiplicities: &[usize],
+) -> Option<(Vec<Scaled<c64>>, Vec<usize>)> {
     let labels = single_linkage(values, multiplicities.len());
     let mut sums = vec![(Scaled::zero(), 0); multiplicities.len()];
     for (&label, (value, _)) in labels.iter().zip(values) {
-        sums[label] = (value.add(&sums[label].0), sums[label].1 + 1);
+        sums[label] = (*value + sums[label].0, sums[label].1 + 1);
     }
     let mut sizes = Vec::from_iter(sums.iter().map(|sum| sum.1));
     sizes.sort_unstable();
-    let mean = |&label: &usize| sums[label].0.div(&Scaled::from_f64(sums[label].1 as f64));
-    (sizes == multiplicities).then(|| {
-        labels
-            .iter()
-            .map(|label| (mean(label), sums[*label].1))
-            .unzip()
-    })
+    let of_member = |&label: &usize| {
+        let (sum, size) = sums[label];
+        (sum / c64::from(size as f64), size)
+    };
+    (sizes == multiplicities).then(|| labels.iter().map(of_member).unzip())
 }
 
 /// Labels the `count` pieces that a shortest spanning tree leaves without its longest edges.
 fn single_linkage(values: &[Estimated], count: usize) -> Vec<usize> {
     // Prim's algorithm. An edge is a length, the value that it adds, and the one that it starts from.
-    let mut open = Vec::from_iter((0..values.len()).map(|own| (f64::INFINITY, own, 0)));
+    let mut open = Vec::from_iter((0..values.len()).map(|to| (f64::INFINITY, to, 0)));
     let mut edges = Vec::with_capacity(values.len());
     while let Some(shortest) = (0..open.len()).min_by(|&a, &b| open[a].0.total_cmp(&open[b].0)) {
         let edge = open.swap_remove(shortest);
@@ -85,9 +82,9 @@ fn single_linkage(values: &[Estimated], count: usize) -> Vec<usize> {
     let mut longest = Vec::from_iter(0..edges.len());
     longest.order_by(|&a, &b| edges[b].0.total_cmp(&edges[a].0));
     let mut labels = vec![0; values.len()];
-    for (at, &(_, own, from)) in edges.iter().enumerate() {
+    for (at, &(_, to, from)) in edges.iter().enumerate() {
         let begun = longest[..count].iter().position(|&cut| cut == at);
-        labels[own] = begun.unwrap_or(labels[from]);
+        labels[to] = begun.unwrap_or(labels[from]);
     }
     labels
 }

@@ -6,19 +6,19 @@
 //! once both have converged.
 
 use super::problem::Problem;
-use crate::dense::{Block, Lu, Matrix, map_tasks};
-use crate::driver::{Hardware, Precision};
+use crate::dense::{Lu, Matrix};
+use crate::driver::Hardware;
 use crate::error::{Attempt, Result, Setback};
 use crate::floquet::found::Computed;
-use crate::floquet::modes::arithmetic::imported;
-use crate::floquet::modes::comparison::{CLOSE, SAFETY, differences, has_close_pair};
-use crate::floquet::modes::cycle::decomposed;
+use crate::floquet::modes::comparison::{CLOSE, differences, errors_by_twins, has_close_pair};
+use crate::floquet::modes::cycle::eigenvalues;
+use crate::floquet::modes::run::Run;
 use crate::kernel::{Element, Update, norm};
 use crate::model::{Recurrence, Rounding};
-use crate::number::{Field, Float, Magnitude, Number, Random, Scaled, UNIT};
+use crate::number::{Field, Float, Number, Random, Scaled};
 use crate::options::Options;
-use crate::product::{Regular, Window, leading_is_singular};
-use crate::schur::Plan;
+use crate::product::{Regular, leading_is_singular};
+use crate::schur::{Cycle, Plan};
 use crate::sorting::SortOnce;
 use faer::c64;
 
@@ -37,73 +37,61 @@ const MAX_SHARE: f64 = 0.2;
 /// Replaces the last of the finite multipliers, which are in order of modulus, from the first that misses
 /// the tolerance on. `Precision`, and no change, if they are many or do not come out right.
 pub fn mend<T: Hardware>(
-    problem: &Problem<T>,
+    problem: &Problem<'_, T>,
     found: &mut [Computed],
-    threads: usize,
-    options: &Options,
+    run: Run<'_>,
 ) -> Attempt<()> {
-    let size = problem.system.state_size();
-    let may_be_invertible = problem.shape.singular || problem.shape.determinant.is_some();
-    let misses = |own: &Computed| own.estimated.1 > options.tolerance;
+    let (system, outline, options) = (problem.system, problem.outline, run.options);
+    let size = system.state_size();
+    let may_be_invertible = outline.is_singular || outline.is_invertible;
+    let misses = |value: &Computed| value.estimated.1 > options.tolerance;
     let sound = found.iter().position(misses).unwrap_or(0);
-    if size < LEAST_SIZE || !may_be_invertible || problem.shape.live != size || sound == 0 {
+    if size < LEAST_SIZE || !may_be_invertible || outline.live != size || sound == 0 {
         return Err(Setback::Precision);
     }
 
     let count = found.len() - sound;
     let reach = found[sound].estimated.0.ln_abs() + LOG_GAP;
-    let width = found.len() - found.partition_point(|own| own.estimated.0.ln_abs() > reach);
+    let width = found.len() - found.partition_point(|value| value.estimated.0.ln_abs() > reach);
     let width = width.max(count + SPARE_VECTORS);
     if width as f64 > MAX_SHARE * size as f64 {
         return Err(Setback::Precision);
     }
 
     // The values of a state are alike in size only if they neither grow nor decay. Otherwise Ritz values stray.
-    let period = problem.system.period() as i128;
+    let period = system.period() as i128;
     let growth = found[sound].estimated.0.exponent / period;
-    let backwards = reversed(&problem.system, growth).map_err(|_| Setback::Range)?;
+    let backwards = reversed(system, growth).map_err(|_| Setback::Range)?;
     if leading_is_singular(&backwards, options) {
         return Err(Setback::Precision);
     }
-    let finer = reversed::<T::Double>(&imported(&problem.system, Precision::Double, 0), growth)?;
-    let runs = map_tasks(threads, 2, &|twin| -> Attempt<Vec<_>> {
-        let mut random = Random::new(31 + twin as u64);
-        let start = Matrix::from_fn(size, width, |_, _| {
-            <T as Field>::from_f64(random.off_zero())
-        });
-        let mut rough = Subspace::new(backwards.clone(), start, options)?;
+    let rough = Regular::new(backwards, options)?;
+    let finer = reversed::<T::Double>(&system.imported(Rounding::default()), growth)?;
+    let runs = run.with_twin(&|run| {
+        let mut random = Random::new(31 + run.twin);
+        let mut basis = Matrix::from_fn(size, width, |_, _| Field::from_f64(random.off_zero()));
         for _ in 0..ROUGH_PERIODS {
-            rough.iterate()?;
+            basis = orthogonalized(&rough.after_period(&basis)?.matrix)?;
         }
-        let system = finer.imported::<T::Double>(Rounding {
-            bits: 0,
-            twin: twin as u64,
-        });
-        let fine = Subspace::new(system, rough.basis.convert(0), options)?;
-        let largest = dominant(fine, count, options)?;
-        let inverses = largest.iter().rev();
-        Ok(inverses
-            .map(|value| Scaled::one().ldexp(growth * period).div(value))
-            .collect())
-    });
-    let runs = runs.into_iter().collect::<Attempt<Vec<_>>>()?;
-    let errors = differences(&runs[0], &runs[1], Magnitude::zero());
-    let errors = errors.iter().map(|difference| SAFETY * (difference + UNIT));
-    let better = Vec::from_iter(runs[0].iter().copied().zip(errors));
+        let fine = Regular::<T::Double>::new(finer.imported(run.rounding()), options)?;
+        let largest = dominant(&fine, basis.convert(0), count, options)?;
+        let scale = Scaled::one().ldexp(growth * period);
+        Ok(Vec::from_iter(
+            largest.iter().rev().map(|&value| scale / value),
+        ))
+    })?;
+    let (values, errors) = (&runs[0], errors_by_twins(&runs));
 
     // With the sound ones they make all the distinct multipliers only if all lie below those.
-    let last_sound = found[sound - 1].estimated.0.magnitude();
-    let is_sound = |&(value, error): &(Scaled<c64>, f64)| {
-        error <= options.tolerance && value.magnitude().ratio(last_sound) < 1.0 - CLOSE
+    let last_sound = found[sound - 1].estimated.0.abs();
+    let is_sound = |at: usize| {
+        errors[at] <= options.tolerance && values[at].abs().ratio(last_sound) < 1.0 - CLOSE
     };
-    if better.len() != count || !better.iter().all(is_sound) || has_close_pair(&runs[0], CLOSE) {
+    if values.len() != count || !(0..count).all(is_sound) || has_close_pair(values, CLOSE) {
         return Err(Setback::Precision);
     }
-    for (own, estimated) in found[sound..].iter_mut().zip(better) {
-        *own = Computed {
-            estimated,
-            sensitivity: 0.0,
-        };
+    for at in 0..count {
+        found[sound + at] = Computed::new((values[at], errors[at]), 0.0);
     }
     Ok(())
 }
@@ -119,9 +107,8 @@ fn reversed<T: Field>(system: &Recurrence<T>, growth: i128) -> Result<Recurrence
     let mut leading = Vec::new();
     for phase in (0..system.period()).rev() {
         let block = |lag: usize| {
-            system
-                .block(phase, lag)
-                .map(|entry| entry.ldexp(-growth * lag as i128))
+            let shift = -growth * lag as i128;
+            system.block(phase, lag).map(|entry| entry.ldexp(shift))
         };
         for &lag in inner() {
             blocks.extend(block(lag).entries().iter().map(Field::neg));
@@ -132,74 +119,35 @@ fn reversed<T: Field>(system: &Recurrence<T>, growth: i128) -> Result<Recurrence
     Ok(Recurrence::from_blocks(system.dimension, &lags, blocks)?.with_leading_blocks(leading))
 }
 
-struct Subspace<S> {
-    regular: Regular<S>,
-    window: Window<S>,
-    basis: Matrix<S>,
-}
-
-impl<S: Element> Subspace<S> {
-    fn new(system: Recurrence<S>, basis: Matrix<S>, options: &Options) -> Attempt<Self> {
-        Ok(Self {
-            window: Window::new(system.dimension, system.order, basis.cols()),
-            regular: Regular::new(system, options)?,
-            basis,
-        })
-    }
-
-    /// Takes it through a period. Returns the basis before that, and its images.
-    fn iterate(&mut self) -> Attempt<(Matrix<S>, Block<S>)> {
-        self.window.load(self.basis.view(), 0, 0)?;
-        let period = self.regular.system.period() as u128;
-        self.window.advance(&self.regular, period)?;
-        let images = self.window.state();
-        let basis = std::mem::replace(&mut self.basis, orthogonalized(&images.matrix)?);
-        Ok((basis, images))
-    }
-}
-
 /// The `count` largest Ritz values, once a period moves them by less than the tolerance.
 fn dominant<S: Float + Element>(
-    mut subspace: Subspace<S>,
+    regular: &Regular<S>,
+    basis: Matrix<S>,
     count: usize,
     options: &Options,
 ) -> Attempt<Vec<Scaled<c64>>> {
+    let mut images = regular.after_period(&basis)?;
     let mut earlier = Vec::new();
-    subspace.iterate()?;
     for _ in 1..MOST_FINE_PERIODS {
-        let (basis, images) = subspace.iterate()?;
-        let mut values = ritz_values(&basis, &images, options)?;
+        let basis = orthogonalized(&images.matrix)?;
+        images = regular.after_period(&basis)?;
+
+        // The basis is orthonormal only to f64, so its Gram matrix is divided out.
+        let adjoint = basis.adjoint();
+        let gram = Lu::new(adjoint.times(&basis), 1).ok_or(Setback::Precision)?;
+        let projection = gram.solve(adjoint.times(&images.matrix).view());
+        let mut cycle = Cycle::new(vec![projection], vec![false], false);
+        let mut values = eigenvalues(&mut cycle, Plan::eigenvalues(1), images.exponent, options)?;
+        values.order_by(Number::order);
         values.truncate(count);
-        let changes = differences(&values, &earlier, Magnitude::zero());
+
+        let changes = differences(&values, &earlier);
         if changes.iter().all(|&change| change <= options.tolerance) {
             return Ok(values);
         }
         earlier = values;
     }
     Err(Setback::Precision)
-}
-
-/// Largest first.
-fn ritz_values<S: Float + Element>(
-    basis: &Matrix<S>,
-    images: &Block<S>,
-    options: &Options,
-) -> Attempt<Vec<Scaled<c64>>> {
-    // The basis is orthonormal only to f64, so its Gram matrix is divided out.
-    let adjoint = basis.adjoint();
-    let gram = Lu::new(adjoint.times(basis), 1).ok_or(Setback::Precision)?;
-    let projection = gram.solve(adjoint.times(&images.matrix).view());
-    let plan = Plan::eigenvalues(1);
-    let mut values = decomposed(
-        vec![projection],
-        vec![false],
-        images.exponent,
-        plan,
-        options,
-    )?
-    .1;
-    values.order_by(Number::order);
-    Ok(values)
 }
 
 /// The same nested spans, by classical Gram-Schmidt taken twice.

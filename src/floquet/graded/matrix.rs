@@ -3,7 +3,7 @@
 //! Rows far apart in scale decouple, and the QR iteration finds the small eigenvalues of what is left to high relative
 //! accuracy. That is usual but not certain, so twins check it.
 
-use crate::dense::{Lu, Matrix, eliminate, multiply, scale};
+use crate::dense::{Lu, Matrix, eliminate, scale};
 use crate::error::{Attempt, Setback};
 use crate::kernel::{Element, Update, vectorized};
 use crate::number::Field;
@@ -78,8 +78,8 @@ impl<S: Element> Graded<S> {
     /// Multiplies this triangle from the left by another.
     pub fn multiply_by_graded(&mut self, upper: Self) {
         self.multiply_by(upper.rows, 0);
-        for (own, other) in self.exponents.iter_mut().zip(upper.exponents) {
-            *own += other;
+        for (exponent, other) in self.exponents.iter_mut().zip(upper.exponents) {
+            *exponent += other;
         }
     }
 
@@ -89,10 +89,8 @@ impl<S: Element> Graded<S> {
             #[inline(always)]
             || {
                 // Over a long period the rows draw apart, until each sees only its own pivot.
-                if self
-                    .exponents
-                    .is_sorted_by(|above, below| above - below > LOST_BITS)
-                {
+                let are_apart = |above: &i128, below: &i128| above - below > LOST_BITS;
+                if self.exponents.is_sorted_by(are_apart) {
                     for i in 0..upper.rows() {
                         let pivot = upper[(i, i)].clone();
                         for entry in &mut self.rows.row_mut(i)[i..] {
@@ -114,15 +112,15 @@ impl<S: Element> Graded<S> {
         let least_weight = 1.0.ldexp(-LOST_BITS);
         let mut weights = vec![0.0; size];
         for i in (0..size).rev() {
-            let own = self.exponents[i];
-            let below = self.exponents.get(i + 1).copied().unwrap_or(own);
-            self.exponents[i] = below.max(own);
+            let level = self.exponents[i];
+            let below = self.exponents.get(i + 1).copied().unwrap_or(level);
+            self.exponents[i] = below.max(level);
             let lowering = 1.0.ldexp((below - self.exponents[i]).max(-2 * LOST_BITS));
             for weight in &mut weights[i + 1..] {
                 let lowered = *weight * lowering;
                 *weight = if lowered < least_weight { 0.0 } else { lowered };
             }
-            weights[i] = 1.0.ldexp(own - self.exponents[i]);
+            weights[i] = 1.0.ldexp(level - self.exponents[i]);
             for (entry, &weight) in upper.row_mut(i)[i..].iter_mut().zip(&weights[i..]) {
                 *entry = entry.mul(&S::from_f64(weight));
             }
@@ -136,13 +134,8 @@ impl<S: Element> Graded<S> {
                 let end = size.min(left + TRIANGLE_BLOCK);
                 let factor = upper.part(rows.clone(), top..end);
                 let known = self.rows.part(top..end, left..end);
-                multiply(
-                    band.part_mut(0..rows.len(), left - top..end - top),
-                    Update::Set,
-                    factor,
-                    known,
-                    1,
-                );
+                let out = band.part_mut(0..rows.len(), left - top..end - top);
+                S::gemm(out, Update::Set, factor, known);
             }
             self.rows.paste(top, top, band.view());
         }
@@ -176,47 +169,48 @@ impl<S: Element> Graded<S> {
 
         // Across a wide gap in scale, the lower rows see only the Schur complement of the upper.
         for scales in exponents.chunk_by(|above, below| above - below < DECOUPLING_BITS) {
-            let (own, others) = (0..scales.len(), scales.len()..rest.rows());
-            let mut piece = rest.sub_matrix(own.clone(), own.clone());
-            let mut complement = rest.sub_matrix(others.clone(), others.clone());
-            if !others.is_empty() {
-                let solved = Lu::new(piece.clone(), 1)
-                    .ok_or(Setback::Precision)?
-                    .solve(rest.part(own.clone(), others.clone()));
-                multiply(
+            let (upper, lower) = (0..scales.len(), scales.len()..rest.rows());
+            let piece = rest.sub_matrix(upper.clone(), upper.clone());
+            let mut complement = rest.sub_matrix(lower.clone(), lower.clone());
+            if !lower.is_empty() {
+                let factors = Lu::new(piece.clone(), 1).ok_or(Setback::Precision)?;
+                let solved = factors.solve(rest.part(upper.clone(), lower.clone()));
+                let coupling = rest.part(lower, upper);
+                S::gemm(
                     complement.view_mut(),
                     Update::Subtract,
-                    rest.part(others, own.clone()),
+                    coupling,
                     solved.view(),
-                    1,
                 );
             }
             rest = complement;
-
-            // Scales that one factor cannot hold are spread over diagonal factors.
-            let count = (scales[0] - scales[scales.len() - 1]) / FACTOR_BITS + 1;
-            let mut factors = Vec::new();
-            if count == 1 {
-                own.for_each(|i| scale(piece.row_mut(i), scales[i] - scales[0]));
-                // One more elimination, now with pivots that know the scales, puts the rows in their true order.
-                let mut basis = piece.clone();
-                piece = Lu::new(piece, 1)
-                    .ok_or(Setback::Precision)?
-                    .split_into(&mut basis)
-                    .times(&basis);
-            } else {
-                let share =
-                    |k: i128, i: usize| S::one().ldexp(-((scales[0] - scales[i] + k) / count));
-                let diagonal = |k| {
-                    Matrix::from_fn(own.end, own.end, |i, j| {
-                        if i == j { share(k, i) } else { S::zero() }
-                    })
-                };
-                factors.extend((0..count).map(diagonal));
-            }
-            factors.push(piece);
-            pieces.push((factors, scales[0]));
+            pieces.push((with_scales(piece, scales)?, scales[0]));
         }
         Ok(pieces)
     }
+}
+
+/// The factors of a product that is similar to the `piece` with its rows at these falling `scales`, over the first.
+fn with_scales<S: Element>(mut piece: Matrix<S>, scales: &[i128]) -> Attempt<Vec<Matrix<S>>> {
+    let size = scales.len();
+    let count = (scales[0] - scales[size - 1]) / FACTOR_BITS + 1;
+    if count == 1 {
+        (0..size).for_each(|i| scale(piece.row_mut(i), scales[i] - scales[0]));
+
+        // One more elimination, now with pivots that know the scales, puts the rows in their true order.
+        let factors = Lu::new(piece.clone(), 1).ok_or(Setback::Precision)?;
+        return Ok(vec![factors.split_into(&mut piece).times(&piece)]);
+    }
+
+    // Scales that one factor cannot hold are spread over diagonal factors.
+    let mut factors = Vec::new();
+    for k in 0..count {
+        let mut diagonal = Matrix::zeros(size, size);
+        for i in 0..size {
+            diagonal[(i, i)] = S::one().ldexp(-((scales[0] - scales[i] + k) / count));
+        }
+        factors.push(diagonal);
+    }
+    factors.push(piece);
+    Ok(factors)
 }

@@ -1,6 +1,9 @@
 //! All multipliers of a long period, from a product whose rows keep their own scales.
 
-pub mod matrix;
-pub mod multipliers;
-pub mod radius;
-pub mod treppeniteration;
+mod matrix;
+mod multipliers;
+mod radius;
+mod stretch;
+mod treppeniteration;
+
+pub use multipliers::graded;

@@ -7,19 +7,17 @@
 
 use super::radius::error_of_largest;
 use super::treppeniteration::Treppeniteration;
-use crate::dense::map_tasks;
 use crate::driver::{Hardware, Precision};
 use crate::error::{Attempt, Setback};
 use crate::floquet::dense::problem::Problem;
 use crate::floquet::found::Computed;
-use crate::floquet::modes::comparison::{CLOSE, SAFETY, differences, has_close_pair};
-use crate::floquet::modes::cycle::{decomposed, is_infinite};
-use crate::floquet::structure::cores::determinant_in_double;
+use crate::floquet::modes::comparison::{CLOSE, errors_by_twins, has_close_pair};
+use crate::floquet::modes::cycle::{eigenvalues, is_infinite};
+use crate::floquet::modes::run::Run;
+use crate::floquet::structure::cores::determinant;
 use crate::kernel::Element;
-use crate::model::Rounding;
-use crate::number::{Field, Float, Magnitude, Number, Scaled, UNIT};
-use crate::options::Options;
-use crate::schur::Plan;
+use crate::number::{Field, Float, Magnitude, Number, Scaled};
+use crate::schur::{Cycle, Plan};
 use crate::sorting::SortOnce;
 use faer::c64;
 
@@ -39,87 +37,69 @@ const CLOSE_AMONG_FEW: f64 = 1e-2;
 
 /// The nonzero multipliers, from groups of steps of this `condition`, in f64 or double-double.
 pub fn graded<T: Hardware>(
-    problem: &Problem<T>,
+    problem: &Problem<'_, T>,
     condition: f64,
-    precision: Precision,
-    threads: usize,
-    options: &Options,
+    run: Run<'_>,
 ) -> Attempt<Vec<Computed>> {
-    let count = 1 + usize::from(options.checked);
-    let is_native = precision == Precision::Native;
-    let twin = |twin: usize, threads: usize| {
-        let condition = condition * TWIN_CONDITION.powi(twin as i32);
-        let run = if is_native {
-            run::<T, T>
-        } else {
-            run::<T, T::Double>
-        };
-        run(problem, twin as u64, condition, (threads, options))
+    let tolerance = run.options.tolerance;
+    let values_of = |run: Run<'_>| match run.precision {
+        Precision::Native => values::<T, T>(problem, condition, run),
+        _ => values::<T, T::Double>(problem, condition, run),
     };
-    let runs = map_tasks(threads, count, &|index| twin(index, threads / count));
-    let mut runs = runs.into_iter().collect::<Attempt<Vec<_>>>()?;
-    let mut errors = errors_of(&runs);
+    let mut runs = run.with_twin(&values_of)?;
+    let mut errors = errors_by_twins(&runs);
 
-    if options.checked {
+    if run.options.checked {
         // A miss of the determinant that the twins do not explain may belong to any multiplier.
-        let product = runs[0]
-            .iter()
-            .fold(Magnitude::one(), |product, z| product.mul(&z.magnitude()));
-        let allowed = errors.iter().sum::<f64>().max(options.tolerance);
-        let explains = |determinant| (product.ratio(determinant) - 1.0).abs() <= allowed;
-        let in_double =
-            || determinant_in_double(&problem.system, &problem.shape.lifetimes, threads);
-        let explained = problem.shape.determinant.is_some_and(explains)
-            || !is_native && in_double().is_some_and(|own| explains(own.magnitude()));
-        let close = if errors.len() <= FEW {
-            CLOSE_AMONG_FEW
-        } else {
-            CLOSE
+        let allowed = errors.iter().sum::<f64>().max(tolerance);
+        let close = match errors.len() {
+            ..=FEW => CLOSE_AMONG_FEW,
+            _ => CLOSE,
         };
-        if !explained || has_close_pair(&runs[0], close) {
+        if !has_determinant(problem, &runs[0], allowed, run) || has_close_pair(&runs[0], close) {
             return Err(Setback::Precision);
         }
 
         // One difference may be small by chance, so a narrow pass needs a second.
         let worst = errors.iter().copied().fold(0.0, f64::max);
-        if (NARROW_PASS * options.tolerance..=options.tolerance).contains(&worst) {
-            runs.push(twin(2, threads)?);
-            errors = errors_of(&runs);
+        if (NARROW_PASS * tolerance..=tolerance).contains(&worst) {
+            runs.push(values_of(Run { twin: 2, ..run })?);
+            errors = errors_by_twins(&runs);
         }
 
-        let own = &runs[0];
-        let largest = error_of_largest(problem, own, (threads, options))?;
-        for (error, value) in errors.iter_mut().zip(own) {
-            if *value == own[0] || *value == own[0].conj() {
-                *error = error.max(largest);
+        let (largest, its_error) = (runs[0][0], error_of_largest(problem, &runs[0], run)?);
+        for (error, value) in errors.iter_mut().zip(&runs[0]) {
+            if *value == largest || *value == largest.conj() {
+                *error = error.max(its_error);
             }
         }
     }
-    let errors = shared_with_neighbours(&runs[0], &errors, options.tolerance);
-
-    let computed = |estimated| Computed {
-        estimated,
-        sensitivity: 0.0,
-    };
-    Ok(runs[0].iter().copied().zip(errors).map(computed).collect())
+    Ok(shared_with_neighbours(&runs[0], &errors, tolerance))
 }
 
-/// For each value of the first run, from its largest difference to another run.
-fn errors_of(runs: &[Vec<Scaled<c64>>]) -> Vec<f64> {
-    let mut largest = vec![0.0f64; runs[0].len()];
-    for other in &runs[1..] {
-        let differences = differences(&runs[0], other, Magnitude::zero());
-        for (largest, difference) in largest.iter_mut().zip(differences) {
-            *largest = largest.max(difference);
-        }
-    }
-    Vec::from_iter(largest.iter().map(|own| SAFETY * (own + UNIT)))
+/// Whether the product of the `values` is within `allowed` of the determinant, in f64 or in the run's precision.
+fn has_determinant<T: Hardware>(
+    problem: &Problem<'_, T>,
+    values: &[Scaled<c64>],
+    allowed: f64,
+    run: Run<'_>,
+) -> bool {
+    let product = values
+        .iter()
+        .fold(Magnitude::one(), |product, z| product * z.abs());
+    let is_near = |determinant| (product.ratio(determinant) - 1.0).abs() <= allowed;
+    let in_double = || {
+        let system = run.imported::<T, T::Double>(problem.system);
+        determinant(&system, &problem.lifetimes, None, run.threads)
+    };
+    problem.determinant.is_some_and(is_near)
+        || run.precision == Precision::Double && in_double().is_some_and(is_near)
 }
 
 /// A difference is one sample of an error, and may be small by chance. Multipliers of like modulus
 /// have errors of like size, so each gets the largest among those. Errors grow down the list, so it
 /// also gets those just before it, and that of the next, as far as these meet the `tolerance`.
-fn shared_with_neighbours(values: &[Scaled<c64>], errors: &[f64], tolerance: f64) -> Vec<f64> {
+fn shared_with_neighbours(values: &[Scaled<c64>], errors: &[f64], tolerance: f64) -> Vec<Computed> {
     let shared = |at: usize| {
         let is_alike = |&other: &usize| {
             let ratio = values[other].magnitude().ratio(values[at].magnitude());
@@ -127,44 +107,38 @@ fn shared_with_neighbours(values: &[Scaled<c64>], errors: &[f64], tolerance: f64
             is_in_line || (LIKE_MODULUS.recip()..=LIKE_MODULUS).contains(&ratio)
         };
         let near = at.saturating_sub(NEIGHBOURS)..values.len().min(at + NEIGHBOURS + 1);
-        near.filter(is_alike)
-            .map(|other| errors[other])
-            .fold(errors[at], f64::max)
+        let alike = near.filter(is_alike).map(|other| errors[other]);
+        Computed::new((values[at], alike.fold(errors[at], f64::max)), 0.0)
     };
     (0..values.len()).map(shared).collect()
 }
 
 /// In order of modulus.
-fn run<T: Hardware, S: Float + Element>(
-    problem: &Problem<T>,
-    twin: u64,
+fn values<T: Hardware, S: Float + Element>(
+    problem: &Problem<'_, T>,
     condition: f64,
-    context: (usize, &Options),
+    run: Run<'_>,
 ) -> Attempt<Vec<Scaled<c64>>> {
     let iteration = Treppeniteration {
-        system: &problem.system,
-        lifetimes: &problem.shape.lifetimes,
-        rounding: Rounding { bits: 0, twin },
-        condition,
-        options: context.1,
+        system: problem.system,
+        lifetimes: &problem.lifetimes,
+        condition: condition * TWIN_CONDITION.powi(run.twin as i32),
+        run,
     };
-    let graded = iteration.graded::<S>(context.0)?;
     let mut values = Vec::new();
-    for (matrices, exponent) in graded.into_pieces()? {
+    for (matrices, exponent) in iteration.graded::<S>()?.into_pieces()? {
         let plan = Plan {
             blocked: matrices[0].rows() >= BLOCKED_SIZE,
-            ..Plan::eigenvalues(context.0)
+            ..Plan::eigenvalues(run.threads)
         };
         let inverted = vec![false; matrices.len()];
-        values.extend(decomposed(matrices, inverted, exponent, plan, context.1)?.1);
+        let mut cycle = Cycle::new(matrices, inverted, false);
+        values.extend(eigenvalues(&mut cycle, plan, exponent, run.options)?);
     }
 
     // The cores are invertible, so a zero has lost all its digits.
-    if values.is_empty()
-        || values
-            .iter()
-            .any(|value| value.is_zero() || is_infinite(value))
-    {
+    let is_lost = |value: &Scaled<c64>| value.is_zero() || is_infinite(value);
+    if values.is_empty() || values.iter().any(is_lost) {
         return Err(Setback::Precision);
     }
     values.order_by(Number::order);

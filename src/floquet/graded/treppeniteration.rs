@@ -8,14 +8,14 @@
 //! factors T2 L1.
 
 use super::matrix::Graded;
+use super::stretch::Stretch;
 use crate::dense::{Lu, Matrix, map_tasks};
 use crate::error::{Attempt, Setback};
-use crate::floquet::modes::stretch::Stretch;
+use crate::floquet::modes::run::Run;
 use crate::floquet::structure::lifetimes::Lifetimes;
 use crate::kernel::Element;
-use crate::model::{Recurrence, Rounding};
+use crate::model::Recurrence;
 use crate::number::Field;
-use crate::options::Options;
 use crate::product::Window;
 use std::ops::Range;
 
@@ -33,10 +33,9 @@ const HARDWARE_CHUNK_RENEWALS: usize = 32;
 pub struct Treppeniteration<'a, T> {
     pub system: &'a Recurrence<T>,
     pub lifetimes: &'a Lifetimes,
-    pub rounding: Rounding,
     /// The condition number that a group aims at.
     pub condition: f64,
-    pub options: &'a Options,
+    pub run: Run<'a>,
 }
 
 /// The live part of a product of steps.
@@ -47,13 +46,12 @@ struct Factored<S> {
 
 impl<T: Field> Treppeniteration<'_, T> {
     /// A matrix similar to the live part of B. All phases must have equally many live entries.
-    pub fn graded<S: Element>(&self, threads: usize) -> Attempt<Graded<S>> {
-        let period = self.system.period();
+    pub fn graded<S: Element>(&self) -> Attempt<Graded<S>> {
+        let (period, threads) = (self.system.period(), self.run.threads);
         let size = self.lifetimes.live(0).len();
-        let renewals = if S::HARDWARE {
-            HARDWARE_CHUNK_RENEWALS
-        } else {
-            CHUNK_RENEWALS
+        let renewals = match S::HARDWARE {
+            true => HARDWARE_CHUNK_RENEWALS,
+            false => CHUNK_RENEWALS,
         };
         let least_length = LEAST_CHUNK.max(renewals * self.system.order);
         let count = threads.min(period / least_length).max(1);
@@ -92,14 +90,7 @@ impl<T: Field> Treppeniteration<'_, T> {
     ) -> Attempt<Factored<S>> {
         let system = self.system;
         let stretch_from = |first: usize, length: usize| {
-            let least_length = STRETCH_GROUPS * length;
-            Stretch::new(
-                system,
-                first..phases.end,
-                least_length,
-                self.rounding,
-                self.options,
-            )
+            Stretch::new(system, first..phases.end, STRETCH_GROUPS * length, self.run)
         };
         let mut stretch = stretch_from(phases.start, 1)?;
         let mut live = self.lifetimes.live(phases.start);
@@ -117,10 +108,10 @@ impl<T: Field> Treppeniteration<'_, T> {
             }
 
             // Step the basis through the next group.
-            let mut sources = live.iter().enumerate().peekable();
             let step = (first - stretch.phases.start) as u128;
+            let mut sources = live.iter().enumerate().peekable();
             window.load_with(0, step, |i, row| {
-                match sources.next_if(|source| *source.1 == i) {
+                match sources.next_if(|from| *from.1 == i) {
                     Some((from, _)) => row.clone_from_slice(product.basis.row(from)),
                     None => row.fill(S::zero()),
                 }
@@ -136,9 +127,8 @@ impl<T: Field> Treppeniteration<'_, T> {
             // A group that is far worse conditioned than was aimed at is taken again, shorter.
             let largest = stepped.extent().largest;
             let lu = Lu::new(stepped, threads);
-            let found = lu
-                .as_ref()
-                .map_or(1e20, |lu| (largest / lu.least_pivot()).clamp(2.0, 1e20));
+            let least = lu.as_ref().map(Lu::least_pivot);
+            let found = least.map_or(1e20, |least| (largest / least).clamp(2.0, 1e20));
             let cost = found.ln() / length as f64;
             if found > OVERSHOOT * self.condition && length > 1 {
                 length = ((aim / cost) as usize).clamp(length.div_ceil(4), length - 1);

@@ -2,69 +2,29 @@
 
 use super::filter::{Filter, Resolvent};
 use super::operator::Operator;
-use crate::dense::{Matrix, scale};
+use super::ritz::Schur;
+use super::search::Search;
+use super::tuning::{MAX_WIDTH, Tuning};
+use crate::dense::Matrix;
 use crate::driver::Hardware;
 use crate::error::{Attempt, Setback};
-use crate::kernel::{Element, Update, View, ViewMut, norm};
+use crate::kernel::{Update, View, ViewMut, norm};
 use crate::number::{Field, Random};
-use crate::schur::{Cycle, Plan};
-use crate::sorting::SortOnce;
+use crate::step::Monodromy;
 use faer::c64;
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2};
 use std::ops::Range;
 
-/// The most vectors in a block, which fill a cache line of f64.
-pub const MAX_WIDTH: usize = 8;
 /// A vector that keeps this share of its length needs no second pass (Daniel, Gragg, Kaufman and Stewart 1976).
 const KEPT_SHARE: f64 = FRAC_1_SQRT_2;
 /// What is left of a vector under this share of its length is noise.
 const NOISE_SHARE: f64 = 1e-15;
 
-/// Of the projected matrix, with its eigenvalues.
-pub struct Schur<T> {
-    pub cycle: Cycle<T>,
-    pub values: Vec<c64>,
-}
-
-impl<T: Hardware> Schur<T> {
-    pub fn new(matrix: View<'_, T>, with_bases: bool) -> Attempt<Self> {
-        let mut cycle = Cycle::new(vec![Matrix::from_view(matrix)], vec![false], with_bases);
-        let plan = Plan {
-            whole: with_bases,
-            ..Plan::whole(1)
-        };
-        cycle.decompose(plan).map_err(|_| Setback::Precision)?;
-        let values = cycle.eigenvalues().into_iter();
-        let values = values.map(|value| Some(value.finite()?.saturated()));
-        Ok(Self {
-            values: values.collect::<Option<_>>().ok_or(Setback::Precision)?,
-            cycle,
-        })
-    }
-
-    /// The places of the values, largest first, and the upper of a conjugate pair before the lower.
-    pub fn order(&self) -> Vec<usize> {
-        let mut order = Vec::from_iter(0..self.values.len());
-        order.order_by(|&a, &b| {
-            let (a, b) = (self.values[a], self.values[b]);
-            let by_modulus = b.norm_sqr().total_cmp(&a.norm_sqr());
-            by_modulus.then(b.im.total_cmp(&a.im))
-        });
-        order
-    }
-
-    fn triangle(&self) -> Matrix<T> {
-        let mut triangle = self.cycle.factors[0].clone();
-        scale(triangle.entries_mut(), self.cycle.exponents[0]);
-        triangle
-    }
-}
-
 /// B V = V H + W C, up to the span of some locked vectors, which is taken to be invariant.
 ///
 /// The rows of `basis` are the locked vectors, those of V, and the `width` of W. `projection` is B in that basis.
-pub struct Arnoldi<T, S> {
-    pub operator: Operator<S>,
+pub struct Arnoldi<'a, T> {
+    operator: Operator<'a, T>,
     /// The Ritz values of the locked vectors.
     pub locked: Vec<c64>,
     basis: Matrix<T>,
@@ -84,26 +44,31 @@ pub struct Arnoldi<T, S> {
     shares: Vec<T>,
 }
 
-impl<T: Hardware, S: Element> Arnoldi<T, S> {
-    /// Starts from random vectors, and has `room` for so many at first.
-    pub fn new(operator: Operator<S>, periods: u128, room: usize, seed: u64) -> Self {
-        let (length, width) = operator.shape();
+impl<'a, T: Hardware> Arnoldi<'a, T> {
+    /// Starts from random vectors.
+    pub fn new(monodromy: &'a mut dyn Monodromy<T>, search: &Search, tuning: &Tuning) -> Self {
+        let (length, width, room) = (tuning.length, tuning.width, tuning.first_room());
         let mut space = Self {
-            operator,
+            operator: Operator::new(monodromy, length, width),
             locked: Vec::new(),
             basis: Matrix::zeros(room + width, length),
             projection: Matrix::zeros(room + width, room),
             end: 0,
             restarted: 0,
             width,
-            periods,
+            periods: search.space.periods,
             filter: Filter::default(),
             start_exponent: 0,
-            random: Random::new(seed),
+            random: Random::new(search.seed),
             shares: Vec::new(),
         };
         space.draw_afresh();
         space
+    }
+
+    /// The power of two that B is divided by.
+    pub fn exponent(&self) -> i128 {
+        self.operator.exponent.unwrap_or(0)
     }
 
     /// The number of vectors in V.
@@ -282,12 +247,8 @@ impl<T: Hardware, S: Element> Arnoldi<T, S> {
             Some(copy) => copy.view(),
             None => View::new(vectors.view().row(0), length, 1, 1),
         };
-        T::gemm(
-            ViewMut::new(conjugates, count, width, width),
-            Update::Set,
-            earlier,
-            adjoint,
-        );
+        let products = ViewMut::new(conjugates, count, width, width);
+        T::gemm(products, Update::Set, earlier, adjoint);
         for (i, other) in others.enumerate() {
             for j in 0..width {
                 shares[j * count + i] = Field::conj(&conjugates[i * width + j]);
@@ -297,18 +258,14 @@ impl<T: Hardware, S: Element> Arnoldi<T, S> {
                 }
             }
         }
-        T::gemm(
-            vectors,
-            Update::Subtract,
-            View::new(shares, width, count, count),
-            earlier,
-        );
+        let shares = View::new(shares, width, count, count);
+        T::gemm(vectors, Update::Subtract, shares, earlier);
     }
 
     /// What has become of the latest start, given the Schur form of H. That of a block must have its bases.
     pub fn filter(&self, schur: &Schur<T>) -> Filter {
         let mut filter = self.filter.clone();
-        let unit = self.operator.exponent.unwrap_or(0);
+        let unit = self.exponent();
         filter.ln_lengths += (self.start_exponent - filter.powers as i128 * unit) as f64 * LN_2;
         filter.values.clone_from(&schur.values);
         filter.resolvents.extend(self.resolvent(schur));
@@ -368,12 +325,9 @@ impl<T: Hardware, S: Element> Arnoldi<T, S> {
         let turned = |rows: View<'_, T>| Matrix::from_view(rows).times(&turn.transpose());
         let mut projection = Matrix::zeros(self.projection.rows(), self.projection.cols());
         if locked > 0 {
+            let above = turned(self.projection.part(0..locked, self.active()));
             projection.paste(0, 0, self.locked_part());
-            projection.paste(
-                0,
-                locked,
-                turned(self.projection.part(0..locked, self.active())).view(),
-            );
+            projection.paste(0, locked, above.view());
         }
         projection.paste(locked, locked, schur.triangle().part(0..kept, 0..kept));
         projection.paste(end, locked, turned(self.coupling()).view());
@@ -399,15 +353,10 @@ impl<T: Hardware, S: Element> Arnoldi<T, S> {
         let mut pieces = Matrix::zeros(parts, length);
         let basis = self.basis.part(0..weights.cols(), 0..length);
         T::gemm(pieces.view_mut(), Update::Set, weights.view(), basis);
-        let joined = |(first, last): (&T, &T)| match T::COMPLEX {
-            true => first.to_c64(),
-            false => c64::new(first.to_c64().re, last.to_c64().re),
+        let joined = |i: usize| match T::COMPLEX {
+            true => pieces[(0, i)].to_c64(),
+            false => c64::new(pieces[(0, i)].to_c64().re, pieces[(1, i)].to_c64().re),
         };
-        pieces
-            .row(0)
-            .iter()
-            .zip(pieces.row(parts - 1))
-            .map(joined)
-            .collect()
+        (0..length).map(joined).collect()
     }
 }

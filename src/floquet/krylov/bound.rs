@@ -34,17 +34,18 @@ pub enum Region {
 }
 
 pub struct Claim {
-    pub region: Region,
+    region: Region,
     /// The least modulus that counts.
-    pub cut: f64,
+    cut: f64,
     /// Of the holes, conjugates included.
-    pub centres: Vec<c64>,
+    centres: Vec<c64>,
     /// The radius of a hole, relative to its centre.
-    pub hole: f64,
+    hole: f64,
     /// Then the gain is the same at conjugate points.
-    pub is_real: bool,
+    is_real: bool,
 }
 
+#[derive(PartialEq)]
 pub enum Standing {
     Shown,
     /// The gain at some point is too small by a factor with this logarithm.
@@ -54,6 +55,19 @@ pub enum Standing {
 }
 
 impl Claim {
+    /// With a hole about each of the `values` on and outside the `cut`.
+    pub fn new(region: Region, cut: f64, values: &[c64], hole: f64, is_real: bool) -> Self {
+        let mut centres = values.to_vec();
+        centres.retain(|value| value.norm() >= cut);
+        Self {
+            region,
+            cut,
+            centres,
+            hole,
+            is_real,
+        }
+    }
+
     pub fn standing(&self, filter: &Filter) -> Standing {
         match self.region {
             Region::PositiveAxis => self.on_the_axis(filter),

@@ -1,10 +1,16 @@
 //! The largest multipliers of a large state, by stepping a few vectors through the period.
+//!
+//! It sees the equation only as [`Steps`](crate::step::Steps).
 
-pub mod arnoldi;
-pub mod bound;
-pub mod budget;
-pub mod filter;
-pub mod largest;
-pub mod operator;
-pub mod restart;
-pub mod ritz;
+mod arnoldi;
+mod bound;
+mod filter;
+mod largest;
+mod operator;
+mod restart;
+mod ritz;
+mod search;
+mod tuning;
+
+pub use largest::{largest, unchecked_modes};
+pub use search::Space;

@@ -3,59 +3,22 @@
 //! A search is a series of passes, each from a random start. The first ends when the wanted values have converged and the
 //! [bound](super::bound) shows that nothing lies between them. Further ones lock those, and clear their holes.
 
-use super::arnoldi::{Arnoldi, Schur};
+use super::arnoldi::Arnoldi;
 use super::bound::{CHANCE, Claim, Region, Standing};
-use super::budget::{Budget, Looks, block_width};
-use super::operator::{Operator, rayleigh_quotients};
-use super::ritz::{BY_SCHUR_FORM, Ritz, RitzVectors, places_outside};
+use super::operator::Operator;
+use super::ritz::{Ritz, RitzVectors, Schur};
+use super::search::{Copies, Search};
+use super::tuning::{Looks, Tuning, block_width};
 use crate::driver::Hardware;
 use crate::error::{Attempt, Setback};
-use crate::floquet::order::TIE;
-use crate::kernel::Element;
-use crate::model::Recurrence;
 use crate::number::Scaled;
 use crate::options::Options;
-use crate::schur::Side;
 use crate::sorting::SortOnce;
+use crate::step::{Monodromy, Steps};
 use faer::c64;
 
-/// A space of single vectors starts with room for this many, which is all that most runs need.
-const FIRST_ROOM: usize = 7;
-/// The radius of a hole that will be cleared, and the least that rounding allows. The bound holds at the rim once the
-/// residual is about `CHANCE` times the radius.
-const WIDE_HOLE: f64 = 1e-5;
-const LEAST_HOLE: f64 = 1e-14;
 /// A block clears a hole by itself if it has so many more vectors than it found values there.
 const SPARE_VECTORS: usize = 2;
-
-/// Whether to look for further copies of the values that were found, and for their closest neighbours.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Copies {
-    Sought,
-    /// Only where the verdict depends on them. Neighbours beyond the tolerance are always found.
-    OnCircle,
-    /// The search on the other side answers for them.
-    Elsewhere,
-}
-
-/// What to look for.
-#[derive(Clone, Copy)]
-pub struct Search {
-    pub side: Side,
-    pub count: usize,
-    /// The space is that of this power of B. The tolerance and the residual are relative to its eigenvalues.
-    pub periods: u128,
-    pub tolerance: f64,
-    pub residual: f64,
-    /// Periods of the power method that come first if `count` is one.
-    pub power_steps: u128,
-    /// Whether to show that nothing was missed outside the holes.
-    pub is_bounded: bool,
-    pub copies: Copies,
-    /// The modelled seconds after which it gives up.
-    pub patience: f64,
-    pub seed: u64,
-}
 
 /// The largest multipliers, over 2^`exponent`, and their vectors. Those tied with the last are
 /// included, and of a real equation's conjugate pair only the upper one.
@@ -66,39 +29,41 @@ pub struct Dominant {
     pub ritz_values: Vec<Scaled<c64>>,
 }
 
-impl Dominant {
-    pub fn values(&self) -> Vec<Scaled<c64>> {
-        let values = self.pairs.iter();
-        values
-            .map(|pair| Scaled::new(pair.0, self.exponent))
-            .collect()
-    }
-}
-
 /// `Precision` if they do not converge, or the bound is not met. Their residuals in the equation are not checked here.
 pub fn dominant<T: Hardware>(
-    system: &Recurrence<T>,
+    steps: &dyn Steps<T>,
     search: Search,
     options: &Options,
 ) -> Attempt<Dominant> {
-    let in_blocks = |width| match Run::<T, T>::search(system, search, width, options) {
-        Err(Setback::Range) => Run::<T, T::Wide>::search(system, search, width, options),
-        result => result,
+    let (work, length) = (steps.work(), steps.size(0));
+    let mut monodromy = steps.monodromy(search.side, options)?;
+    let mut in_blocks = |width| {
+        let tuning = Tuning::new(work, length, &search, width);
+        let is_perron = search.count == 1 && width == 1 && steps.is_nonnegative();
+        let region = if is_perron {
+            Region::PositiveAxis
+        } else {
+            Region::Outside
+        };
+        Solver::new(&mut *monodromy, search, tuning, region, options)?.passes()
     };
-    let width = block_width(system, search.count);
+    let width = block_width(work, length, search.count);
     let mut found = match in_blocks(width) {
         Err(Setback::Precision) if width > 1 => in_blocks(1),
         result => result,
     }?;
-    if search.periods > 1 {
-        found.exponent = rayleigh_quotients(system, search.side, &mut found.pairs, options)?;
+
+    if search.space.periods > 1 {
+        let mut operator = Operator::new(&mut *monodromy, length, 1);
+        for (value, vector) in &mut found.pairs {
+            operator.rayleigh_quotient(value, vector)?;
+        }
+        found.exponent = operator.exponent.unwrap_or(0);
+    }
+    for (_, vector) in &mut found.pairs {
+        *vector = monodromy.floquet_vector(std::mem::take(vector));
     }
     Ok(found)
-}
-
-fn is_nonnegative<T: Hardware>(system: &Recurrence<T>) -> bool {
-    let mut entries = system.rows.iter().map(|entry| entry.to_c64());
-    system.leading.is_empty() && entries.all(|entry| entry.re >= 0.0 && entry.im == 0.0)
 }
 
 /// What the Ritz values of a space show.
@@ -109,121 +74,86 @@ enum Look {
     Unconverged(f64),
 }
 
-/// How a pass ended.
-struct Pass<T> {
-    schur: Schur<T>,
-    found: Vec<Ritz>,
-    is_spoiled: bool,
-}
-
-/// A search under way, on an operator in the arithmetic `S`.
-struct Run<'a, T, S> {
-    space: Arnoldi<T, S>,
-    budget: Budget,
+/// A search under way.
+struct Solver<'a, T> {
+    space: Arnoldi<'a, T>,
+    tuning: Tuning,
     search: Search,
+    /// Where the present pass is to show that no multiplier lies.
+    region: Region,
     options: &'a Options,
 }
 
-impl<'a, T: Hardware, S: Element> Run<'a, T, S> {
-    fn search(
-        system: &Recurrence<T>,
+impl<'a, T: Hardware> Solver<'a, T> {
+    fn new(
+        monodromy: &'a mut dyn Monodromy<T>,
         search: Search,
-        width: usize,
+        tuning: Tuning,
+        region: Region,
         options: &'a Options,
-    ) -> Attempt<Dominant> {
-        let budget = Budget::new(
-            system,
-            (search.count, search.periods),
-            width,
-            search.patience,
-        );
-        budget.reserve::<T>(options)?;
-        let operator = Operator::<S>::new(system, search.side, width, options)?;
-        let room = if width == 1 {
-            FIRST_ROOM
-        } else {
-            budget.capacity
-        };
-        let mut space = Arnoldi::new(operator, search.periods, room, search.seed);
-
-        let is_for_radius = search.count == 1 && width == 1;
-        let mut region = Region::Outside;
-        if is_for_radius && is_nonnegative(system) {
+    ) -> Attempt<Self> {
+        tuning.reserve::<T>(options)?;
+        let mut space = Arnoldi::new(monodromy, &search, &tuning);
+        if region == Region::PositiveAxis {
             space.make_start_positive();
-            region = Region::PositiveAxis;
         }
 
         // A period first removes what the zero multipliers hold. Further ones are the power method:
         // far cheaper than a larger space, but they would drown all multipliers below the largest.
+        let is_for_radius = search.count == 1 && tuning.width == 1;
         space.power_start(if is_for_radius { search.power_steps } else { 1 })?;
-        let run = Self {
+        Ok(Self {
             space,
-            budget,
+            tuning,
             search,
+            region,
             options,
-        };
-        run.passes(region)
+        })
     }
 
-    fn passes(mut self, mut region: Region) -> Attempt<Dominant> {
+    fn passes(mut self) -> Attempt<Dominant> {
         loop {
-            let Pass {
-                schur,
-                found,
-                is_spoiled,
-            } = self.pass(region)?;
-            let has_open_holes = match region {
-                Region::Holes => !found.is_empty(),
-                _ => self.leaves_holes_open(&found),
-            };
-            let is_over = !is_spoiled && !has_open_holes;
+            let (schur, found, standing) = self.pass()?;
+            let is_spoiled = standing == Standing::Spoiled;
+            let is_over = !is_spoiled && !self.leaves_holes_open(&found);
             if is_over && self.space.locked.is_empty() {
                 return Ok(self.result(&found));
             }
-            if is_over && found.is_empty() {
-                return self.locked_result();
+            if !is_over || !found.is_empty() {
+                self.lock(schur)?;
             }
-
-            self.lock(schur)?;
             if is_over {
                 return self.locked_result();
             }
-            region = match is_spoiled && region != Region::Holes {
+
+            self.region = match is_spoiled && self.region != Region::Holes {
                 true => Region::Outside,
                 false => Region::Holes,
             };
-            self.budget.start_afresh(self.space.locked.len())?;
-            self.budget.reserve::<T>(self.options)?;
+            self.tuning.start_afresh(self.space.locked.len())?;
+            self.tuning.reserve::<T>(self.options)?;
         }
     }
 
-    /// The restart loop. It ends when the budget does.
-    fn pass(&mut self, region: Region) -> Attempt<Pass<T>> {
-        let mut looks = self.looks(region);
+    /// The restart loop. It ends with a bound that is shown or spoiled, or when the tuning gives up.
+    fn pass(&mut self) -> Attempt<(Schur<T>, Vec<Ritz>, Standing)> {
+        let mut looks = self.looks();
         loop {
             let is_full = self.extend_until_due(&mut looks)?;
-            let with_bases = is_full || self.budget.width > 1 || self.space.size() >= BY_SCHUR_FORM;
-            let schur = Schur::new(self.space.projected(), with_bases)?;
-            let (lack, is_crowded) = match self.look(&schur, region)? {
+            let schur = Schur::new(self.space.projected(), is_full || self.tuning.width > 1)?;
+            let (lack, is_crowded) = match self.look(&schur)? {
                 Look::Unconverged(lack) => (lack, false),
                 Look::Converged(_, Standing::Short(lack)) => (lack, true),
-                Look::Converged(found, standing) => {
-                    let is_spoiled = matches!(standing, Standing::Spoiled);
-                    return Ok(Pass {
-                        schur,
-                        found,
-                        is_spoiled,
-                    });
-                }
+                Look::Converged(found, standing) => return Ok((schur, found, standing)),
             };
             looks.fell_short(lack);
 
             if is_full {
-                self.budget.restart(is_crowded)?;
-                self.budget.reserve::<T>(self.options)?;
-                let keep = (self.unlocked_count() + self.space.size()) / 2;
-                let order = schur.order();
-                self.space.restart(schur, &order[..keep])?;
+                self.tuning.restart(is_crowded)?;
+                self.tuning.reserve::<T>(self.options)?;
+                let mut kept = schur.order();
+                kept.truncate((self.unlocked_count() + self.space.size()) / 2);
+                self.space.restart(schur, &kept)?;
             }
         }
     }
@@ -233,12 +163,16 @@ impl<'a, T: Hardware, S: Element> Run<'a, T, S> {
         self.search.count.saturating_sub(self.space.locked.len())
     }
 
-    fn looks(&self, region: Region) -> Looks {
+    fn hole(&self) -> f64 {
+        self.search.hole(self.tuning.width)
+    }
+
+    fn looks(&self) -> Looks {
         if !self.space.locked.is_empty() {
-            let length = self.space.operator.shape().0 as f64;
+            let length = self.tuning.length as f64;
             return Looks::new(0.1 * CHANCE / length.sqrt(), self.cut(&[]));
         }
-        let at_rim = match self.search.is_bounded && region == Region::Outside {
+        let at_rim = match self.search.is_bounded && self.region == Region::Outside {
             true => CHANCE * self.hole(),
             false => 1.0,
         };
@@ -247,15 +181,13 @@ impl<'a, T: Hardware, S: Element> Run<'a, T, S> {
 
     /// Returns whether the space is full.
     fn extend_until_due(&mut self, looks: &mut Looks) -> Attempt<bool> {
-        let Budget {
-            capacity, width, ..
-        } = self.budget;
+        let (capacity, width) = (self.tuning.capacity, self.tuning.width);
         let is_full = |size: usize| size + width > capacity;
         while !is_full(self.space.size()) {
             let subdiagonal = self.space.extend(capacity)?;
             let size = self.space.size();
             let diagonal = self.space.projected().row(size - width)[size - width];
-            looks.step(self.budget.step(), diagonal.size(), subdiagonal);
+            looks.step(self.tuning.step(), diagonal.size(), subdiagonal);
             let is_due = size > self.unlocked_count() + 1 && looks.is_due(size, self.space.added());
             if is_due || is_full(size) {
                 return Ok(is_full(size));
@@ -264,9 +196,9 @@ impl<'a, T: Hardware, S: Element> Run<'a, T, S> {
         Err(Setback::Precision)
     }
 
-    fn look(&self, schur: &Schur<T>, region: Region) -> Attempt<Look> {
+    fn look(&self, schur: &Schur<T>) -> Attempt<Look> {
         let cut = self.cut(&schur.values);
-        let places = places_outside(schur, cut);
+        let places = schur.places_outside(cut);
         let mut found = Vec::new();
         if !places.is_empty() {
             // The least of the wanted values is the last to converge, so it is looked at first.
@@ -285,21 +217,11 @@ impl<'a, T: Hardware, S: Element> Run<'a, T, S> {
         }
 
         // A pass that finds something in the holes leaves their bound to the next.
-        let (is_claimed, values) = match region {
+        let (is_claimed, values) = match self.region {
             Region::Holes => (found.is_empty(), &self.space.locked),
             _ => (self.search.is_bounded, &schur.values),
         };
-        let claim = Claim {
-            region,
-            cut,
-            centres: values
-                .iter()
-                .copied()
-                .filter(|value| value.norm() >= cut)
-                .collect(),
-            hole: self.hole(),
-            is_real: !T::COMPLEX,
-        };
+        let claim = Claim::new(self.region, cut, values, self.hole(), !T::COMPLEX);
         let standing = match is_claimed {
             true => claim.standing(&self.space.filter(schur)),
             false => Standing::Shown,
@@ -312,30 +234,24 @@ impl<'a, T: Hardware, S: Element> Run<'a, T, S> {
         let values = self.space.locked.iter().chain(values);
         let mut moduli = Vec::from_iter(values.map(|value| value.norm()));
         moduli.order_by(|a, b| b.total_cmp(a));
-        let last = moduli.get(self.search.count - 1).unwrap_or(&0.0);
-        last * (1.0 - TIE * self.search.tolerance)
-    }
-
-    /// A hole that may stay open must lie within the tolerance.
-    fn hole(&self) -> f64 {
-        let may_stay_open = self.search.copies == Copies::OnCircle && self.budget.width == 1;
-        let least = if may_stay_open { LEAST_HOLE } else { WIDE_HOLE };
-        least.max(self.search.tolerance / 2.0)
+        moduli.get(self.search.count - 1).unwrap_or(&0.0) * (1.0 - self.search.tie())
     }
 
     /// Whether another pass must clear the holes of the values that one has `found`.
     fn leaves_holes_open(&self, found: &[Ritz]) -> bool {
-        let values = with_conjugates::<T>(found);
+        let values = with_conjugates(found, !T::COMPLEX);
         let is_crowded = |value: &c64| {
-            let is_near =
-                |other: &&c64| (*other - value).norm() <= 2.0 * self.hole() * value.norm();
-            values.iter().filter(is_near).count() + SPARE_VECTORS > self.budget.width
+            let reach = 2.0 * self.hole() * value.norm();
+            let near = values
+                .iter()
+                .filter(|&other| (other - value).norm() <= reach);
+            near.count() + SPARE_VECTORS > self.tuning.width
         };
-        let is_on_circle =
-            |value: &c64| self.scaled(*value).ln_abs().abs() <= TIE * self.search.tolerance;
+        let is_on_circle = |value: &c64| self.scaled(value).ln_abs().abs() <= self.search.tie();
         match self.search.copies {
+            _ if self.region == Region::Holes => !found.is_empty(),
             Copies::Elsewhere => false,
-            Copies::OnCircle if self.budget.width == 1 => values.iter().any(is_on_circle),
+            Copies::OnCircle if self.tuning.width == 1 => values.iter().any(is_on_circle),
             Copies::OnCircle | Copies::Sought => values.iter().any(is_crowded),
         }
     }
@@ -347,9 +263,9 @@ impl<'a, T: Hardware, S: Element> Run<'a, T, S> {
         }
         let cut = self.cut(&schur.values);
         let vectors = RitzVectors::new(self.space.projected(), &schur)?;
-        let mut places = places_outside(&schur, cut);
-        let lesser = places_outside(&schur, cut / 2.0).split_off(places.len());
-        let room = (self.budget.lockable() / 4).saturating_sub(places.len());
+        let mut places = schur.places_outside(cut);
+        let lesser = schur.places_outside(cut / 2.0).split_off(places.len());
+        let room = (self.tuning.lockable() / 4).saturating_sub(places.len());
         for at in lesser.into_iter().take(room) {
             let ritz = vectors.pair(at)?;
             if vectors.excess(&ritz, self.space.coupling(), self.search.residual) <= 1.0 {
@@ -362,33 +278,33 @@ impl<'a, T: Hardware, S: Element> Run<'a, T, S> {
     fn locked_result(&self) -> Attempt<Dominant> {
         let schur = Schur::new(self.space.locked_part(), true)?;
         let vectors = RitzVectors::new(self.space.locked_part(), &schur)?;
-        let places = places_outside(&schur, self.cut(&[]));
-        let found = places.into_iter().map(|at| vectors.pair(at));
-        let found = found.collect::<Attempt<Vec<_>>>()?;
-        (!found.is_empty())
-            .then(|| self.result(&found))
-            .ok_or(Setback::Precision)
+        let mut found = Vec::new();
+        for at in schur.places_outside(self.cut(&[])) {
+            found.push(vectors.pair(at)?);
+        }
+        if found.is_empty() {
+            return Err(Setback::Precision);
+        }
+        Ok(self.result(&found))
     }
 
     fn result(&self, found: &[Ritz]) -> Dominant {
         let pair = |ritz: &Ritz| (ritz.value, self.space.combination(&ritz.weights));
-        let values = with_conjugates::<T>(found).into_iter();
+        let values = with_conjugates(found, !T::COMPLEX);
         Dominant {
             pairs: found.iter().map(pair).collect(),
-            exponent: self.space.operator.exponent.unwrap_or(0),
-            ritz_values: values.map(|value| self.scaled(value)).collect(),
+            exponent: self.space.exponent(),
+            ritz_values: values.iter().map(|value| self.scaled(value)).collect(),
         }
     }
 
-    fn scaled(&self, value: c64) -> Scaled<c64> {
-        Scaled::new(value, self.space.operator.exponent.unwrap_or(0))
+    fn scaled(&self, value: &c64) -> Scaled<c64> {
+        Scaled::new(*value, self.space.exponent())
     }
 }
 
-fn with_conjugates<T: Hardware>(found: &[Ritz]) -> Vec<c64> {
+fn with_conjugates(found: &[Ritz], is_real: bool) -> Vec<c64> {
     let values = found.iter().map(|ritz| ritz.value);
-    let lower = values
-        .clone()
-        .filter(|value| !T::COMPLEX && value.im != 0.0);
+    let lower = values.clone().filter(|value| is_real && value.im != 0.0);
     values.chain(lower.map(|value| value.conj())).collect()
 }

@@ -1,14 +1,15 @@
 //! The Ritz pairs of a Krylov space, and whether they have converged.
 
-use super::arnoldi::Schur;
-use crate::dense::{Eigenvectors, Matrix};
+use crate::dense::{Eigenvectors, Matrix, scale};
 use crate::driver::Hardware;
 use crate::error::{Attempt, Setback};
 use crate::kernel::{View, normalize};
+use crate::schur::{Cycle, Plan};
+use crate::sorting::SortOnce;
 use faer::c64;
 
 /// From this order on, all vectors of a Schur form cost less than inverse iteration for a few.
-pub const BY_SCHUR_FORM: usize = 32;
+const BY_SCHUR_FORM: usize = 32;
 
 pub struct Ritz {
     pub value: c64,
@@ -16,12 +17,54 @@ pub struct Ritz {
     pub weights: Vec<c64>,
 }
 
-/// The places of the values on and outside the `cut`, largest first. Of a real equation's conjugate pair, only the upper.
-pub fn places_outside<T: Hardware>(schur: &Schur<T>, cut: f64) -> Vec<usize> {
-    let mut places = schur.order();
-    let is_listed = |value: c64| value.norm() >= cut && (T::COMPLEX || value.im >= 0.0);
-    places.retain(|&at| is_listed(schur.values[at]));
-    places
+/// The Schur form of the projected matrix, with its eigenvalues.
+pub struct Schur<T> {
+    pub cycle: Cycle<T>,
+    pub values: Vec<c64>,
+}
+
+impl<T: Hardware> Schur<T> {
+    /// It has its bases if the caller `needs_bases`, or the Ritz vectors will.
+    pub fn new(matrix: View<'_, T>, needs_bases: bool) -> Attempt<Self> {
+        let with_bases = needs_bases || matrix.rows() >= BY_SCHUR_FORM;
+        let mut cycle = Cycle::new(vec![Matrix::from_view(matrix)], vec![false], with_bases);
+        let plan = Plan {
+            whole: with_bases,
+            ..Plan::whole(1)
+        };
+        cycle.decompose(plan).map_err(|_| Setback::Precision)?;
+        let values = cycle.eigenvalues().into_iter();
+        let values = values.map(|value| Some(value.finite()?.saturated()));
+        Ok(Self {
+            values: values.collect::<Option<_>>().ok_or(Setback::Precision)?,
+            cycle,
+        })
+    }
+
+    /// The places of the values, largest first, and the upper of a conjugate pair before the lower.
+    pub fn order(&self) -> Vec<usize> {
+        let mut order = Vec::from_iter(0..self.values.len());
+        order.order_by(|&a, &b| {
+            let (a, b) = (self.values[a], self.values[b]);
+            let by_modulus = b.norm_sqr().total_cmp(&a.norm_sqr());
+            by_modulus.then(b.im.total_cmp(&a.im))
+        });
+        order
+    }
+
+    /// Those of the values on and outside the `cut`. Of a real equation's conjugate pair, only the upper.
+    pub fn places_outside(&self, cut: f64) -> Vec<usize> {
+        let mut places = self.order();
+        let is_listed = |value: c64| value.norm() >= cut && (T::COMPLEX || value.im >= 0.0);
+        places.retain(|&at| is_listed(self.values[at]));
+        places
+    }
+
+    pub fn triangle(&self) -> Matrix<T> {
+        let mut triangle = self.cycle.factors[0].clone();
+        scale(triangle.entries_mut(), self.cycle.exponents[0]);
+        triangle
+    }
 }
 
 /// The eigenvectors of the projected matrix.
@@ -36,7 +79,7 @@ pub struct RitzVectors<'a, T> {
 
 impl<'a, T: Hardware> RitzVectors<'a, T> {
     pub fn new(projected: View<'_, T>, schur: &'a Schur<T>) -> Attempt<Self> {
-        let by_form = projected.rows() >= BY_SCHUR_FORM && !schur.cycle.bases.is_empty();
+        let by_form = projected.rows() >= BY_SCHUR_FORM;
         let all = by_form.then(|| schur.cycle.eigenvectors(false, 1));
         let all = all.transpose().map_err(|_| Setback::Precision)?;
         let size = projected.rows();
@@ -52,16 +95,13 @@ impl<'a, T: Hardware> RitzVectors<'a, T> {
     /// Of the value at this place of the Schur form.
     pub fn pair(&self, at: usize) -> Attempt<Ritz> {
         let value = self.schur.values[at];
-        // Each place has its own seed, so that the copies of a value get different vectors.
         let by_iteration = || {
-            Eigenvectors::new(&self.matrix, value)?
-                .seeded(at as u64)
-                .right()
+            // Each place has its own seed, so that the copies of a value get different vectors.
+            let vectors = Eigenvectors::new(&self.matrix, value)?;
+            vectors.seeded(at as u64).right()
         };
-        let weights = self
-            .by_form(at)
-            .or_else(by_iteration)
-            .ok_or(Setback::Precision)?;
+        let weights = self.by_form(at).or_else(by_iteration);
+        let weights = weights.ok_or(Setback::Precision)?;
         Ok(Ritz { value, weights })
     }
 
@@ -90,8 +130,7 @@ impl<'a, T: Hardware> RitzVectors<'a, T> {
                 weight.im = part.to_c64().re;
             }
         }
-        normalize(&mut weights, c64::ONE)
-            .is_normal()
-            .then_some(weights)
+        let length = normalize(&mut weights, c64::ONE);
+        length.is_normal().then_some(weights)
     }
 }

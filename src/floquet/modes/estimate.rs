@@ -1,7 +1,7 @@
 //! From the residuals of the modes to the errors of their multipliers.
 
 use crate::dense::{map_tasks, row_shares};
-use crate::number::{Field, Scaled, UNIT};
+use crate::number::{Field, Magnitude, Scaled, UNIT};
 use crate::sorting::SortOnce;
 use faer::c64;
 
@@ -16,6 +16,25 @@ const RING_DISTANCE: f64 = 20.0;
 const LOST: f64 = 0.05;
 /// The work on a pair of multipliers, in multiplications of a matrix product.
 const PAIR_COST: usize = 64;
+/// The error of a stage counts as at least this, so that the product of two does not underflow.
+const LEAST_ERROR: f64 = 1e-150;
+
+/// What was measured of one mode at one factor: F x(k) = g x(k+1) + r, and y(k+1)* F = g y(k)* + s*.
+pub struct Residuals<'a> {
+    pub gain: Scaled<c64>,
+    /// y(k+1)* x(k+1), and y(k+1)* r.
+    pub pairing: Scaled<c64>,
+    pub weighted: Scaled<c64>,
+    /// The lengths of x(k), x(k+1), y(k+1), r and s.
+    pub source: Magnitude,
+    pub right: Magnitude,
+    pub left: Magnitude,
+    pub right_residual: Magnitude,
+    pub left_residual: Magnitude,
+    /// The parts of |y(k+1)| |F| |x(k)|.
+    pub terms: &'a [Magnitude],
+    pub is_inverted: bool,
+}
 
 /// What the residuals say of one multiplier. Errors are relative to it.
 #[derive(Clone, Debug, Default)]
@@ -45,6 +64,43 @@ pub struct Stage {
 }
 
 impl Evidence {
+    /// Counts one factor, in an arithmetic of so many `bits`. It `is_stage` if there are others.
+    pub fn add_factor(&mut self, at: &Residuals<'_>, bits: u32, is_stage: bool) {
+        let condition = at.left.mul(&at.right).ratio(at.pairing.magnitude());
+        self.condition = self.condition.max(condition.min(f64::INFINITY));
+
+        // Each is measured against g y* x.
+        let divisor = at.pairing.mul(&at.gain);
+        if divisor.is_zero() {
+            self.right = f64::INFINITY;
+            return;
+        }
+        let unit = divisor.magnitude();
+        let shift = at.weighted.div(&divisor).saturated();
+        self.shift += if at.is_inverted { -shift } else { shift };
+        let right = at.left.mul(&at.right_residual).ratio(unit);
+        self.right += right;
+        self.left += at.source.mul(&at.left_residual).ratio(unit);
+
+        // The product of the gains rounds once more for each factor.
+        let terms = at.terms.iter().fold(unit, |sum, terms| sum.add(terms));
+        self.sensitivity += terms.ratio(unit);
+        let rounding = terms.ldexp(-i128::from(bits)).ratio(unit);
+        self.rounding += rounding;
+
+        if is_stage {
+            let growth = at.right.mul(&at.gain.magnitude()).ratio(at.source);
+            self.stages.push(Stage {
+                growth: if at.is_inverted {
+                    growth.recip()
+                } else {
+                    growth
+                },
+                error: (right + rounding).max(LEAST_ERROR),
+            });
+        }
+    }
+
     /// The first-order error, whatever the directions of the residuals. Never NaN.
     fn bound(&self) -> f64 {
         let sum = self.right + self.left + self.rounding;
@@ -181,14 +237,9 @@ fn coupling(own: &[Stage], other: &[Stage], forward: bool) -> f64 {
 /// The change in the characteristic polynomial is `first_order` times the product of the distances
 /// to the others. At a distance that takes in k of those, the polynomial grows as the power k + 1.
 fn ring_radius(values: &[Scaled<c64>], i: usize, first_order: f64) -> f64 {
-    let others = values.iter().enumerate().filter(|&(j, _)| j != i);
-    let away = |other: &Scaled<c64>| {
-        other
-            .sub(&values[i])
-            .magnitude()
-            .ratio(values[i].magnitude())
-    };
-    let mut logs = Vec::from_iter(others.map(|(_, other)| away(other).max(UNIT).ln()));
+    let away = |j: usize| (values[j] - values[i]).abs().ratio(values[i].abs());
+    let others = (0..values.len()).filter(|&j| j != i);
+    let mut logs = Vec::from_iter(others.map(|j| away(j).max(UNIT).ln()));
     logs.order_by(f64::total_cmp);
     let mut sum = first_order.ln();
     let mut power = 1.0;

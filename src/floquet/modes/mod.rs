@@ -1,10 +1,8 @@
 //! Multipliers with their vectors, and the check that every route shares: residuals in the equation as given.
 
-pub mod arithmetic;
 pub mod comparison;
 pub mod cycle;
 pub mod estimate;
-pub mod factors;
+pub mod lanes;
 pub mod residual;
-pub mod stepper;
-pub mod stretch;
+pub mod run;

@@ -53,15 +53,6 @@ enum Step {
     To(c64),
 }
 
-/// How points are moved.
-#[derive(Clone, Copy)]
-struct Stage {
-    /// The points before this one are already near roots of their own.
-    placed: usize,
-    in_double: bool,
-    threads: usize,
-}
-
 impl Roots {
     /// `None` unless the roots are worth trying before a route that takes `dense_seconds`.
     pub fn new<T: Hardware>(
@@ -118,13 +109,17 @@ impl Factor {
         USUAL_SWEEPS * degree * (pairs * PAIR_SECONDS + terms * TERM_SECONDS)
     }
 
-    fn roots(&self, options: &Options) -> Attempt<Vec<Estimated>> {
-        let (polynomial, degree) = (&self.polynomial, self.polynomial.degree());
-        let threads = if degree > 2 * TASK {
+    fn threads(&self, options: &Options) -> usize {
+        if self.degree > (2 * TASK) as f64 {
             options.threads()
         } else {
             1
-        };
+        }
+    }
+
+    fn roots(&self, options: &Options) -> Attempt<Vec<Estimated>> {
+        let (polynomial, degree) = (&self.polynomial, self.polynomial.degree());
+        let threads = self.threads(options);
 
         // What a long delay leaves unfound lies anywhere, so those starts are spread over all circles.
         let seeded = polynomial
@@ -138,20 +133,12 @@ impl Factor {
 
         // In f64, and then in double-double for the discs that are too wide.
         let mut errors = vec![f64::INFINITY; degree];
-        let is_wide = |error: f64| error > options.tolerance / 4.0;
-        for (placed, in_double) in [(placed, false), (degree, true)] {
-            let moving = (0..degree).filter(|&i| is_wide(errors[i])).collect();
-            let stage = Stage {
-                placed,
-                in_double,
-                threads,
-            };
-            self.iterate(&mut points, &mut errors, moving, stage, options)?;
-        }
+        self.iterate(&mut points, &mut errors, placed, false, options)?;
+        self.iterate(&mut points, &mut errors, degree, true, options)?;
 
         let values = points.iter().map(|&point| Scaled::new(point, 0));
         let roots = isolated(Vec::from_iter(values.zip(errors))).ok_or(Setback::Precision)?;
-        if roots.iter().any(|root| is_wide(root.1)) {
+        if roots.iter().any(|root| is_wide(root.1, options)) {
             return Err(Setback::Precision);
         }
         match self.is_real {
@@ -160,16 +147,17 @@ impl Factor {
         }
     }
 
-    /// Moves each of the `moving` points until its residual is no more than rounding, and gives it
-    /// the relative radius of its disc.
+    /// Moves each point whose disc is too wide until its residual is no more than rounding, and gives it the relative
+    /// radius of its disc. The first `placed` points are already near roots of their own.
     fn iterate(
         &self,
         points: &mut [c64],
         errors: &mut [f64],
-        mut moving: Vec<usize>,
-        stage: Stage,
+        placed: usize,
+        in_double: bool,
         options: &Options,
     ) -> Attempt<()> {
+        let mut moving = Vec::from_iter((0..points.len()).filter(|&i| is_wide(errors[i], options)));
         for _ in 0..MAX_SWEEPS {
             if moving.is_empty() {
                 return Ok(());
@@ -180,26 +168,26 @@ impl Factor {
             let (inside, outside): (Vec<usize>, _) =
                 moving.iter().partition(|&&i| points[i].norm_sqr() <= 1.0);
             let tasks = Vec::from_iter(inside.chunks(TASK).chain(outside.chunks(TASK)));
-            let steps = map_tasks(stage.threads, tasks.len(), &|task| -> Attempt<Vec<_>> {
-                options.meter.advance(10.0 * (TASK * points.len()) as f64)?;
-                let mut steps = Vec::new();
-                for lanes in tasks[task].chunks(LANES) {
-                    let own = std::array::from_fn(|j| points[lanes[j.min(lanes.len() - 1)]]);
-                    for (&i, found) in lanes.iter().zip(self.evaluate(own, stage.in_double)) {
-                        let step = self.step(points[i], found, i < stage.placed, &repulsion);
-                        steps.push((i, step));
+            let steps = map_tasks(
+                self.threads(options),
+                tasks.len(),
+                &|task| -> Attempt<Vec<_>> {
+                    options.meter.advance(10.0 * (TASK * points.len()) as f64)?;
+                    let mut steps = Vec::new();
+                    for lanes in tasks[task].chunks(LANES) {
+                        let at = std::array::from_fn(|j| points[lanes[j.min(lanes.len() - 1)]]);
+                        for (&i, found) in lanes.iter().zip(self.evaluate(at, in_double)) {
+                            let step = self.step(points[i], found, i < placed, &repulsion);
+                            steps.push((i, step));
+                        }
                     }
-                }
-                Ok(steps)
-            });
+                    Ok(steps)
+                },
+            );
 
             moving.clear();
-            for (i, step) in steps
-                .into_iter()
-                .collect::<Attempt<Vec<_>>>()?
-                .into_iter()
-                .flatten()
-            {
+            let steps = steps.into_iter().collect::<Attempt<Vec<_>>>()?;
+            for (i, step) in steps.into_iter().flatten() {
                 match step {
                     Step::Settled(error) => errors[i] = error,
                     Step::To(point) if point.is_finite() => {
@@ -244,13 +232,16 @@ impl Factor {
         // In reciprocals: well inside the circle a long gap's power underflows, and the slope with it.
         let steepness = Field::div(&found.slope, &found.value);
         let is_short = is_placed && steepness.size() * SHORT_STEP > self.degree;
-        let others = if is_short {
-            c64::ZERO
-        } else {
-            repulsion.at(point)
+        let others = match is_short {
+            true => c64::ZERO,
+            false => repulsion.at(point),
         };
         Step::To(point - Field::div(&point, &(steepness - point * others)))
     }
+}
+
+fn is_wide(error: f64, options: &Options) -> bool {
+    error > options.tolerance / 4.0
 }
 
 /// The `discs`, narrowed if they lie well apart. `None` if two overlap.

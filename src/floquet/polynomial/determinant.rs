@@ -35,7 +35,16 @@ pub fn determinant<T: Tower>(system: &Recurrence<T>, products: usize) -> Option<
 
     let exact = system.imported::<T::Exact>(Rounding::default());
     let rows = Vec::from_iter((0..order).map(|i| row(&exact, i)));
-    let is_hopeless = || least_products(&rows, products) > products;
+    let terms = expansion(&rows, products)?;
+
+    // Of a term that cancels for irrational data, the fractions that stand in for those leave a trace.
+    let exponents = || terms.values().map(Field::exponent);
+    let spread = exponents().max()? - exponents().min()?;
+    (spread < TRACE_BITS || system.meaning.is_rational()).then_some(terms)
+}
+
+fn expansion(rows: &[Row], products: usize) -> Option<Terms> {
+    let is_hopeless = || least_products(rows, products) > products;
     let (mut left, mut has_cancelled) = (products, false);
 
     // Laplace's expansion, a row at a time, needs no division. Integers spare it the divisors that fractions look for.
@@ -78,12 +87,7 @@ pub fn determinant<T: Tower>(system: &Recurrence<T>, products: usize) -> Option<
     let terms = minors.into_values().next()?.into_iter();
     let terms =
         terms.map(|(power, term)| (power, Complex::new(fraction(term.re), fraction(term.im))));
-    let terms = Terms::from_iter(terms);
-
-    // Of a term that cancels for irrational data, the fractions that stand in for those leave a trace.
-    let exponents = || terms.values().map(Field::exponent);
-    let spread = exponents().max()? - exponents().min()?;
-    (spread < TRACE_BITS || system.meaning.is_rational()).then_some(terms)
+    Some(terms.collect())
 }
 
 /// The products that the expansion takes if each minor has one term. The count stops once it passes `limit`.

@@ -5,9 +5,9 @@ use super::step::Step;
 use crate::driver::Hardware;
 use crate::error::{ErrorKind, Result};
 use crate::floquet::multipliers::estimated;
-use crate::floquet::order::distance;
+use crate::floquet::order::{distance, nearest};
 use crate::floquet::result::{Floquet, Multiplier};
-use crate::floquet::vectors::search::allowed_angle;
+use crate::floquet::vectors::allowed_angle;
 use crate::model::{Recurrence, Rounding};
 use crate::number::{Field, UNIT};
 use crate::options::Options;
@@ -46,17 +46,21 @@ pub fn with_sensitivities<T: Hardware>(
 /// The first run, made good by two finer ones if the bound from its vectors is too large.
 fn checked(run: &dyn Fn(u64, &Options) -> Result<Floquet>, options: &Options) -> Result<Floquet> {
     let allowed = allowed_angle(options);
-    let misses = |own: &Multiplier| estimate(own).is_some_and(|error| error > allowed);
+    let misses =
+        |multiplier: &Multiplier| estimate(multiplier).is_some_and(|error| error > allowed);
     let mut found = run(0, options)?;
 
     // The bound knows only the angles of the vectors. Where components differ widely in size, the
     // small ones are usually far better than that, and a twin with moved data shows it.
     if found.multipliers.iter().any(misses) {
         let finer = options.clone().tolerance(FINEST_TOLERANCE);
-        match run(0, &finer).and_then(|own| Ok([own, run(1, &finer)?])) {
-            Ok([own, twin]) => {
-                let doubtful = found.multipliers.iter_mut().filter(|own| misses(own));
-                doubtful.for_each(|multiplier| improve(multiplier, &own, &twin));
+        match run(0, &finer).and_then(|first| Ok([first, run(1, &finer)?])) {
+            Ok([first, twin]) => {
+                for multiplier in &mut found.multipliers {
+                    if misses(multiplier) {
+                        improve(multiplier, &first, &twin);
+                    }
+                }
             }
             Err(error) if error.kind() == ErrorKind::Cancelled => return Err(error),
             Err(_) => {}
@@ -89,22 +93,19 @@ fn estimate(multiplier: &Multiplier) -> Option<f64> {
 /// Takes the sensitivity from a `finer` run, if its bound or its `twin` says that it is better.
 fn improve(multiplier: &mut Multiplier, finer: &Floquet, twin: &Floquet) {
     let value = multiplier.value;
-    let nearest = |run: &Floquet| {
-        let away = |other: &Multiplier| distance(&value, &other.value);
-        let others = run.multipliers.iter();
-        let nearest = others.min_by(|a, b| away(a).total_cmp(&away(b)))?;
+    let counterpart = |run: &Floquet| {
+        let others = &run.multipliers;
+        let other = &others[nearest(&value, others.iter().map(|other| other.value))?];
 
         // With `top`, a run may have listed another of several that are equal in modulus.
-        let reach = 2.0 * (multiplier.error_estimate? + nearest.error_estimate?) + UNIT.sqrt();
-        nearest
-            .sensitivity
-            .clone()
-            .filter(|_| away(nearest) <= reach)
+        let reach = 2.0 * (multiplier.error_estimate? + other.error_estimate?) + UNIT.sqrt();
+        let is_same = distance(&value, &other.value) <= reach;
+        other.sensitivity.clone().filter(|_| is_same)
     };
-    let Some(mut better) = nearest(finer) else {
+    let Some(mut better) = counterpart(finer) else {
         return;
     };
-    if let Some(twin) = nearest(twin) {
+    if let Some(twin) = counterpart(twin) {
         let measured = SAFETY * (difference(&better, &twin) + UNIT);
         better.error_estimate = better.error_estimate.map(|bound| bound.min(measured));
     }
@@ -148,7 +149,9 @@ fn differentiate(system: &Recurrence<c64>, multipliers: &mut [Multiplier], toler
             continue;
         }
         multiplier.sensitivity = Some(Sensitivity {
-            error_estimate: multiplier.error_estimate.map(|own| own + errors.worst()),
+            error_estimate: multiplier
+                .error_estimate
+                .map(|error| error + errors.worst()),
             tolerance,
             multiplier: multiplier.value,
             system: system.clone(),
@@ -160,9 +163,9 @@ fn differentiate(system: &Recurrence<c64>, multipliers: &mut [Multiplier], toler
 /// The difference from a `twin`, in the measure of the error estimate.
 fn difference(first: &Sensitivity, twin: &Sensitivity) -> f64 {
     let mut errors = RelativeErrors::default();
-    for (phase, (own, other)) in first.steps.iter().zip(&twin.steps).enumerate() {
-        errors.add(&Step::blocks(&first.system, phase), own, |i, j| {
-            (own.at(i, j) - other.at(i, j)).l1_norm()
+    for (phase, (step, other)) in first.steps.iter().zip(&twin.steps).enumerate() {
+        errors.add(&Step::blocks(&first.system, phase), step, |i, j| {
+            (step.at(i, j) - other.at(i, j)).l1_norm()
         });
     }
     errors.worst() + distance(&first.multiplier, &twin.multiplier)

@@ -1,6 +1,6 @@
 //! The derivative of a multiplier by a parameter of the model.
 
-use crate::floquet::vectors::search::VECTOR_TOLERANCES;
+use crate::floquet::vectors::VECTOR_TOLERANCES;
 use crate::number::Scaled;
 use faer::c64;
 

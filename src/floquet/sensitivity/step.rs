@@ -5,7 +5,7 @@
 //! by an entry of A is w* at its row times x(k) at its column, over y(k+1)* C x(k).
 
 use super::entries::{Bounds, StepDerivative};
-use crate::dense::{Lu, Matrix, clearly_invertible};
+use crate::dense::{Lu, Matrix, clearly_invertible, reduce};
 use crate::floquet::result::Multiplier;
 use crate::kernel::{axpy, dot, norm};
 use crate::model::Recurrence;
@@ -62,8 +62,11 @@ impl<'a> Step<'a> {
             let columns = if clearly_invertible(&system.leading_at(phase), INVERTIBLE) {
                 (0..system.dimension).collect()
             } else {
-                independent_columns(blocks.clone())?
+                reduce(&mut blocks.clone(), 0..blocks.cols())
             };
+            if columns.len() < system.dimension {
+                return None;
+            }
             let inverse = Lu::new(blocks.select_columns(&columns), 1)?.inverse();
             basis = Some((columns, inverse));
         }
@@ -199,24 +202,4 @@ impl<'a> Step<'a> {
 /// A row times a column, with no conjugate.
 fn times(row: &[c64], column: &[c64]) -> c64 {
     row.iter().zip(column).map(|(a, b)| a * b).sum()
-}
-
-/// A column for each row, by elimination on the largest entry that the row has left.
-fn independent_columns(mut rows: Matrix<c64>) -> Option<Vec<usize>> {
-    let mut columns = Vec::new();
-    for i in 0..rows.rows() {
-        let size = |j: &usize| rows[(i, *j)].size();
-        let column = (0..rows.cols()).max_by(|a, b| size(a).total_cmp(&size(b)))?;
-        if size(&column) == 0.0 {
-            return None;
-        }
-        for below in i + 1..rows.rows() {
-            let (pivots, others) = rows.row_pair(i, below);
-            let factor = -Field::div(&others[column], &pivots[column]);
-            axpy(others, &factor, pivots);
-            others[column] = c64::ZERO;
-        }
-        columns.push(column);
-    }
-    Some(columns)
 }

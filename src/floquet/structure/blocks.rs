@@ -1,9 +1,46 @@
 //! The diagonal blocks of an equation that is block triangular in some order of its components.
 
-use super::lifetimes::{couplings, natural_units};
-use crate::dense::Matrix;
+use crate::dense::{Matrix, balance_cycle, symmetrize};
+use crate::kernel::axpy;
 use crate::model::Recurrence;
 use crate::number::Field;
+
+/// What a component's coupling to itself counts for in balancing, which cannot change it.
+const DIAGONAL_WEIGHT: f64 = 1e-3;
+
+/// Entry (i, j) is the summed size of all coefficients by which component j enters equation i.
+pub fn couplings<S: Field>(system: &Recurrence<S>) -> Matrix<f64> {
+    let d = system.dimension;
+    let mut sums = Matrix::zeros(d, d);
+    for (rows, length) in [(&system.rows, system.row_length()), (&system.leading, d)] {
+        let mut totals = vec![0.0; d * length];
+        for phase in rows.chunks_exact(d * length) {
+            for (total, value) in totals.iter_mut().zip(phase) {
+                *total += value.size();
+            }
+        }
+        for (i, row) in totals.chunks_exact(length).enumerate() {
+            for block in row.chunks_exact(d) {
+                axpy(sums.row_mut(i), &1.0, block);
+            }
+        }
+    }
+    sums
+}
+
+/// The couplings among these components, in their order.
+pub fn among(couplings: &Matrix<f64>, components: &[usize]) -> Matrix<f64> {
+    couplings.select_rows(components).select_columns(components)
+}
+
+/// The exponents of the units in which the components are balanced, over all phases and lags at once.
+pub fn natural_units(mut couplings: Matrix<f64>) -> Vec<i128> {
+    let d = couplings.rows();
+    (0..d).for_each(|i| couplings[(i, i)] *= DIAGONAL_WEIGHT);
+    let first = symmetrize(&mut couplings);
+    let more = balance_cycle(&mut [couplings], &[false]).remove(0);
+    (0..d).map(|i| first[i] + more[i]).collect()
+}
 
 /// The strongly connected components of the graph of `couplings` (Tarjan 1972), in an order that
 /// makes the matrix block upper triangular.
@@ -25,18 +62,18 @@ pub fn diagonal_blocks(couplings: &Matrix<f64>) -> Vec<Vec<usize>> {
             stack.push(root);
             path.push((root, 0, 0));
         }
-        while let Some((own, place, from)) = path.pop() {
-            match (from..size).find(|&j| couplings[(own, j)] != 0.0) {
+        while let Some((component, place, from)) = path.pop() {
+            match (from..size).find(|&j| couplings[(component, j)] != 0.0) {
                 Some(next) if earliest[next] == UNSEEN => {
                     earliest[next] = stack.len();
-                    path.extend([(own, place, next), (next, stack.len(), 0)]);
+                    path.extend([(component, place, next), (next, stack.len(), 0)]);
                     stack.push(next);
                 }
                 Some(next) => {
-                    earliest[own] = earliest[own].min(earliest[next]);
-                    path.push((own, place, next + 1));
+                    earliest[component] = earliest[component].min(earliest[next]);
+                    path.push((component, place, next + 1));
                 }
-                None if earliest[own] == place => {
+                None if earliest[component] == place => {
                     let mut block = stack.split_off(place);
                     block.iter().for_each(|&member| earliest[member] = PLACED);
                     block.sort_unstable();
@@ -59,27 +96,17 @@ pub fn uncoupled_parts(couplings: &Matrix<f64>) -> Vec<Vec<usize>> {
     diagonal_blocks(&both_ways)
 }
 
-/// The whole equation in block upper triangular order and in balanced units.
-pub struct Arranged<S> {
-    pub system: Recurrence<S>,
+/// The order and the units in which an equation is block upper triangular and balanced.
+pub struct Arrangement {
     /// For each component, its place in the equation as given, and the exponent of its unit.
     pub components: Vec<usize>,
     pub units: Vec<i128>,
 }
 
-impl<S: Field> Arranged<S> {
-    pub fn new(system: &Recurrence<S>) -> Self {
-        let couplings = couplings(system);
-        let components = diagonal_blocks(&couplings).concat();
-        let units = natural_units(
-            couplings
-                .select_rows(&components)
-                .select_columns(&components),
-        );
-        Self {
-            system: system.restricted(&components).in_units(&units),
-            components,
-            units,
-        }
-    }
+pub fn arranged<S: Field>(system: &Recurrence<S>) -> (Recurrence<S>, Arrangement) {
+    let couplings = couplings(system);
+    let components = diagonal_blocks(&couplings).concat();
+    let units = natural_units(among(&couplings, &components));
+    let system = system.restricted(&components).in_units(&units);
+    (system, Arrangement { components, units })
 }

@@ -1,12 +1,8 @@
 //! Which entries of the state are ever read again. The others give zero multipliers by structure, and are dropped.
 
-use crate::dense::{Matrix, balance_cycle, symmetrize};
-use crate::kernel::{View, axpy};
+use crate::dense::Matrix;
 use crate::model::Recurrence;
 use crate::number::Field;
-
-/// What a component's coupling to itself counts for in balancing, which cannot change it.
-const DIAGONAL_WEIGHT: f64 = 1e-3;
 
 pub struct Lifetimes {
     /// For the phase at which a value is newest, and each of its components: the longest lag at which it is read.
@@ -25,30 +21,22 @@ impl Lifetimes {
             let length = phase.len() / d;
             (length - d..length).all(|j| (0..d).any(|i| !phase[i * length + j].is_zero()))
         };
-        let all_live = system.lags.last() == Some(&system.order)
-            && system
-                .rows
-                .chunks_exact(d * system.row_length())
-                .all(reads_oldest);
+        let mut phases = system.rows.chunks_exact(d * system.row_length());
+        let all_live = system.lags.last() == Some(&system.order) && phases.all(reads_oldest);
 
-        let mut last_read = vec![0; if all_live { 0 } else { period * d }];
-        let places = (0..period).flat_map(|phase| (0..d).map(move |component| (phase, component)));
-        for ((phase, component), life) in places.zip(&mut last_read) {
-            let is_read = |&(term, lag): &(usize, &usize)| {
-                let row = system.row(phase + lag - 1);
+        let longest_lag = |at: usize| {
+            let (phase, component) = (at / d, at % d);
+            let is_read = |&term: &usize| {
+                let row = system.row(phase + system.lags[term] - 1);
                 (0..d).any(|i| !row.row(i)[term * d + component].is_zero())
             };
-            *life = system
-                .lags
-                .iter()
-                .enumerate()
-                .rev()
-                .find(is_read)
-                .map_or(0, |(_, &lag)| lag);
-        }
+            let last = (0..system.lags.len()).rfind(is_read);
+            last.map_or(0, |term| system.lags[term])
+        };
+        let values = if all_live { 0 } else { period * d };
         Self {
             all_live,
-            last_read,
+            last_read: (0..values).map(longest_lag).collect(),
             dimension: d,
             order: system.order,
             period,
@@ -96,64 +84,27 @@ impl Lifetimes {
     }
 
     /// The live part of the companion matrix only shifts, but for the new live entries against those read for the last
-    /// time. That core has its rank defect and, up to sign, its determinant.
-    /// It is put in `gathered` unless it is a block of the row.
-    #[inline]
-    pub fn core<'a, S: Field>(
-        &self,
-        system: &'a Recurrence<S>,
-        phase: usize,
-        gathered: &'a mut Matrix<S>,
-    ) -> View<'a, S> {
-        let (d, row) = (self.dimension, system.row(phase));
+    /// time. That core has its rank defect and, up to sign, its determinant. `None` unless it is square.
+    pub fn core<S: Field>(&self, system: &Recurrence<S>, phase: usize) -> Option<Matrix<S>> {
+        let row = system.row(phase);
         if self.all_live {
-            return row.col_range(row.cols() - d..row.cols());
+            return Some(Matrix::from_view(
+                row.col_range(row.cols() - self.dimension..row.cols()),
+            ));
         }
-        let born: Vec<usize> = (0..d)
-            .filter(|&i| self.remaining(phase + 1, i) > 0)
-            .collect();
-        let dying: Vec<usize> = (0..row.cols())
-            .filter(|j| self.remaining(phase, (system.lags[j / d] - 1) * d + j % d) == 1)
-            .collect();
-        *gathered = Matrix::from_fn(born.len(), dying.len(), |i, j| {
-            row.row(born[i])[dying[j]].clone()
-        });
-        gathered.view()
+        let [born, dying] = self.born_and_dying(&system.lags, phase);
+        let entry = |i: usize, j: usize| row.row(born[i])[dying[j]].clone();
+        (born.len() == dying.len()).then(|| Matrix::from_fn(born.len(), dying.len(), entry))
     }
-}
 
-/// Entry (i, j) is the summed size of all coefficients by which component j enters equation i.
-pub fn couplings<S: Field>(system: &Recurrence<S>) -> Matrix<f64> {
-    let d = system.dimension;
-    let mut sums = Matrix::zeros(d, d);
-    for (rows, length) in [
-        (&system.rows[..], system.row_length()),
-        (&system.leading[..], d),
-    ] {
-        let mut totals = vec![0.0; d * length];
-        for phase in rows.chunks_exact(d * length) {
-            totals
-                .iter_mut()
-                .zip(phase)
-                .for_each(|(total, value)| *total += value.size());
-        }
-        for (i, row) in totals.chunks_exact(length).enumerate() {
-            row.chunks_exact(d)
-                .for_each(|block| axpy(sums.row_mut(i), &1.0, block));
-        }
+    /// The rows and the columns of a step's core.
+    fn born_and_dying(&self, lags: &[usize], phase: usize) -> [Vec<usize>; 2] {
+        let d = self.dimension;
+        let born = (0..d).filter(|&i| self.remaining(phase + 1, i) > 0);
+        let is_dying = |j: &usize| self.remaining(phase, (lags[j / d] - 1) * d + j % d) == 1;
+        [
+            born.collect(),
+            (0..lags.len() * d).filter(is_dying).collect(),
+        ]
     }
-    sums
-}
-
-/// The exponents of the units in which the components are balanced, over all phases and lags at once.
-pub fn natural_units(mut couplings: Matrix<f64>) -> Vec<i128> {
-    let d = couplings.rows();
-    (0..d).for_each(|i| couplings[(i, i)] *= DIAGONAL_WEIGHT);
-    let first = symmetrize(&mut couplings);
-    let more = balance_cycle(&mut [couplings], &[false]).remove(0);
-    first
-        .iter()
-        .zip(more)
-        .map(|(first, more)| first + more)
-        .collect()
 }

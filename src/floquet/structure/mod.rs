@@ -3,4 +3,3 @@
 pub mod blocks;
 pub mod cores;
 pub mod lifetimes;
-pub mod shape;

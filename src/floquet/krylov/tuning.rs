@@ -1,13 +1,15 @@
 //! The tuning of a Krylov search: how large its space is, when its Ritz values are looked at, and when it gives up.
 
-use super::arnoldi::MAX_WIDTH;
-use super::operator::period_seconds;
-use crate::driver::Hardware;
+use super::search::Search;
 use crate::error::{Attempt, Setback};
-use crate::model::Recurrence;
 use crate::options::Options;
 use crate::rates::{ENTRY_SECONDS, RESTART_SECONDS};
+use crate::step::Workload;
 
+/// The most vectors in a block, which fill a cache line of f64.
+pub const MAX_WIDTH: usize = 8;
+/// A space of single vectors starts with room for this many, which is all that most runs need.
+const FIRST_ROOM: usize = 7;
 /// A space beside locked vectors has room for at least so many, and so many are added before a look by the clock.
 const FRESH_ROOM: usize = 16;
 /// A space may grow to the first of these sizes, and towards the second as far as its periods outweigh its Schur forms.
@@ -37,17 +39,17 @@ const LOOK_INTERVAL: f64 = 5.0;
 const FORECAST_RETRY: f64 = 1e5;
 
 /// The vectors that share a pass over the coefficients, in a search for `count` multipliers.
-pub fn block_width<T: Hardware>(system: &Recurrence<T>, count: usize) -> usize {
-    let size = system.state_size() as f64;
-    let spread = system.period() as f64 / (system.order as f64 * size.sqrt());
+pub fn block_width(work: Workload, length: usize, count: usize) -> usize {
+    let size = length as f64;
+    let spread = (work.delay * size.sqrt()).recip();
     let has_room = size >= 2.0 * BLOCK_ROOMS[0].max(4.0 * count as f64);
-    let outweighs_space = system.rows.len() as f64 >= BLOCK_ROOMS[0] * size;
-    let pays = system.rows.len() >= UNCACHED_PERIOD && outweighs_space && spread >= LEAST_SPREAD;
+    let outweighs_space = work.coefficients as f64 >= BLOCK_ROOMS[0] * size;
+    let pays = work.coefficients >= UNCACHED_PERIOD && outweighs_space && spread >= LEAST_SPREAD;
     if pays && has_room { MAX_WIDTH } else { 1 }
 }
 
 /// The room and the time of a space that grows by `width` vectors.
-pub struct Budget {
+pub struct Tuning {
     pub width: usize,
     /// For the vectors that are not locked.
     pub capacity: usize,
@@ -55,7 +57,7 @@ pub struct Budget {
     locked: usize,
     most_locked: usize,
     /// Of a vector.
-    length: usize,
+    pub length: usize,
     stepping_seconds: f64,
     /// The modelled seconds that are left, and those spent.
     patience: f64,
@@ -64,21 +66,15 @@ pub struct Budget {
     crowded_fills: usize,
 }
 
-impl Budget {
-    /// For `count` eigenvalues of B to the power `periods`.
-    pub fn new<T: Hardware>(
-        system: &Recurrence<T>,
-        (count, periods): (usize, u128),
-        width: usize,
-        patience: f64,
-    ) -> Self {
-        let length = system.state_size();
-        let stepping_seconds = periods as f64 * period_seconds(system);
+impl Tuning {
+    pub fn new(work: Workload, length: usize, search: &Search, width: usize) -> Self {
+        let count = search.count;
+        let stepping_seconds = search.space.periods as f64 * work.seconds;
 
         // In a space of this size, a restart takes as long as the periods since the one before.
         let balanced = (stepping_seconds / (2.0 * width as f64 * RESTART_SECONDS)).sqrt();
         let room = match width {
-            1 if system.rows.len() < DEAR_PERIOD => 0.0,
+            1 if work.coefficients < DEAR_PERIOD => 0.0,
             1 => (balanced * SINGLE_SHARE).clamp(SINGLE_ROOMS[0], SINGLE_ROOMS[1]),
             _ => balanced.clamp(BLOCK_ROOMS[0], BLOCK_ROOMS[1]),
         };
@@ -97,10 +93,18 @@ impl Budget {
                 .min(length.saturating_sub(width + FRESH_ROOM)),
             length,
             stepping_seconds,
-            patience,
+            patience: search.space.patience,
             seconds: 0.0,
             restarts: 0,
             crowded_fills: 0,
+        }
+    }
+
+    /// The vectors that are allocated at once.
+    pub fn first_room(&self) -> usize {
+        match self.width {
+            1 => FIRST_ROOM,
+            _ => self.capacity,
         }
     }
 

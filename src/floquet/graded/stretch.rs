@@ -1,10 +1,10 @@
 //! The phases of a long period, brought into the arithmetic of a run a few at a time. A copy of all would not stay in cache.
 
 use crate::error::Attempt;
+use crate::floquet::modes::run::Run;
 use crate::kernel::Element;
-use crate::model::{Recurrence, Rounding};
+use crate::model::Recurrence;
 use crate::number::Field;
-use crate::options::Options;
 use crate::product::Regular;
 use std::ops::Range;
 
@@ -23,14 +23,12 @@ impl<S: Element> Stretch<S> {
         system: &Recurrence<T>,
         phases: Range<usize>,
         least_length: usize,
-        rounding: Rounding,
-        options: &Options,
+        run: Run<'_>,
     ) -> Attempt<Self> {
         let usual = USUAL_ENTRIES / (system.dimension * system.row_length());
         let phases = phases.start..phases.end.min(phases.start + usual.max(least_length));
-        Ok(Self {
-            regular: Regular::new(system.imported_phases(phases.clone(), rounding), options)?,
-            phases,
-        })
+        let part = system.imported_phases(phases.clone(), run.rounding());
+        let regular = Regular::new(part, run.options)?;
+        Ok(Self { phases, regular })
     }
 }
