@@ -2,7 +2,7 @@
 
 use super::probes::{Probes, estimate, has_zero_row};
 use super::{Plan, Regular, Window};
-use crate::dense::{Block, FLOOR, Matrix, Products, map_tasks, rescaling, scale};
+use crate::dense::{Block, CEILING, FLOOR, Matrix, Products, map_tasks, rescaling, scale};
 use crate::error::{Attempt, Setback};
 use crate::kernel::{DITHERED_PROBES, Dither, Element, Extent, Update, extent};
 use crate::number::Field;
@@ -50,18 +50,14 @@ impl<S: Element> Formed<S> {
 
     /// The error relative to the largest entry.
     pub fn estimate(&self) -> Option<f64> {
-        let identity = if self.top.matrix.rows() < self.top.matrix.cols() {
-            1.0
-        } else {
-            0.0
-        };
-        self.defect.as_ref().map(|defect| {
-            estimate(
-                defect,
-                self.top.matrix.extent().largest.max(identity),
-                self.steps,
-            )
-        })
+        let top = &self.top.matrix;
+        let identity = f64::from(top.rows() < top.cols());
+        let defect = self.defect.as_ref()?;
+        Some(estimate(
+            defect,
+            top.extent().largest.max(identity),
+            self.steps,
+        ))
     }
 }
 
@@ -96,30 +92,30 @@ fn form_by<S: Element>(
     let mix = probes.map_or(&no_probes, |probes| &probes.mix);
     let edge = |chunk: usize| steps.start + count * chunk as u128 / plan.chunks as u128;
 
-    let chunks = map_tasks(plan.threads, plan.chunks, &|chunk| -> Attempt<Formed<S>> {
+    let of_chunk = |chunk: usize| -> Attempt<Formed<S>> {
         let steps = edge(chunk)..edge(chunk + 1);
-        let (top, stepped) = Task {
+        let task = Task {
             regular,
             steps,
             plan,
             mix,
-        }
-        .assemble()?;
-        let defect = probes
-            .filter(|_| !has_zero_row(&top.matrix))
-            .map(|probes| probes.defect(top.matrix.view(), stepped.view()));
+        };
+        let (top, stepped) = task.assemble()?;
+        let probes = probes.filter(|_| !has_zero_row(&top.matrix));
         Ok(Formed {
+            defect: probes.map(|probes| probes.defect(top.matrix.view(), stepped.view())),
             top,
-            defect,
             algorithm: plan.algorithm,
             is_joined: false,
             steps: count,
         })
-    });
-    let joined = chunks
-        .into_iter()
-        .reduce(|earlier, later| join(earlier?, later?, mix, &regular.products));
-    joined.unwrap_or(Err(Setback::Precision))
+    };
+    let mut chunks = map_tasks(plan.threads, plan.chunks, &of_chunk).into_iter();
+    let mut product = chunks.next().ok_or(Setback::Precision)??;
+    for later in chunks {
+        product = join(product, later?, mix, &regular.products)?;
+    }
+    Ok(product)
 }
 
 /// The root of the sum of the squares of all terms of the product `left * right`.
@@ -139,22 +135,19 @@ fn join<S: Element>(
     let top = products.times(&later.top, &earlier.top)?;
     let (left, right) = (&later.top.matrix, &earlier.top.matrix);
     let shift = later.top.exponent + earlier.top.exponent - top.exponent;
-    let terms = if S::BOUNDED {
-        norm_of_terms(left, right)
-    } else {
-        0.0
-    };
-    if S::BOUNDED && terms.ldexp(shift) > MAX_CANCELLATION * top.matrix.norm() {
-        return Err(Setback::Precision);
+    let mut reach = 0.0;
+    if S::BOUNDED {
+        let terms = norm_of_terms(left, right);
+        if terms.ldexp(shift) > MAX_CANCELLATION * top.matrix.norm() {
+            return Err(Setback::Precision);
+        }
+        if terms > 0.0 {
+            reach = terms / left.norm();
+        }
     }
 
     // The later chunk's defect is scaled from a random vector to the earlier one's image of it.
     let defect = earlier.defect.zip(later.defect).map(|(first, second)| {
-        let reach = if terms > 0.0 {
-            terms / left.norm()
-        } else {
-            0.0
-        };
         let mut defect = left.times(&right.times(mix).minus(&first));
         defect.add_multiple(&S::from_f64(reach), &second);
         scale(defect.entries_mut(), shift);
@@ -166,6 +159,36 @@ fn join<S: Element>(
         is_joined: true,
         ..later
     })
+}
+
+/// These `columns`, as those of a product of this `size` and those of the probes beside it.
+fn parted(columns: Range<usize>, size: usize) -> [Range<usize>; 2] {
+    let Range { start, end } = columns;
+    [
+        start.min(size)..end.min(size),
+        start.max(size) - size..end.max(size) - size,
+    ]
+}
+
+/// One that keeps in range the `panels`, each of which has an extent and an exponent. Zero is preferred, and is required
+/// if rows of the identity follow.
+fn common_exponent(panels: &[(Extent, i128)], has_identity: bool) -> Option<i128> {
+    let nonzero = || panels.iter().filter(|(extent, _)| extent.largest != 0.0);
+    let fits = |common: i128, ceiling: f64| {
+        nonzero().all(|(extent, exponent)| {
+            let shift = exponent - common;
+            extent.least.ldexp(shift) >= FLOOR && extent.largest.ldexp(shift) <= ceiling
+        })
+    };
+    if has_identity {
+        return fits(0, FLOOR.recip()).then_some(0);
+    }
+    let tops = nonzero().map(|(extent, exponent)| exponent + extent.largest.exponent());
+    let highest = tops.max().unwrap_or(0);
+    if highest.abs() < 100 && fits(0, CEILING) {
+        return Some(0);
+    }
+    fits(highest, CEILING).then_some(highest)
 }
 
 struct Task<'a, S> {
@@ -184,96 +207,51 @@ impl<S: Element> Task<'_, S> {
 
     /// The product's rows and the stepped probes, with the panels brought to one exponent.
     fn assemble(&self) -> Attempt<(Block<S>, Matrix<S>)> {
-        let size = self.mix.rows();
+        let (size, plan) = (self.mix.rows(), self.plan);
         let rows = self.height() * self.regular.system.dimension;
         let outputs = Mutex::new([
             Matrix::zeros(rows, size),
             Matrix::zeros(rows, self.mix.cols()),
         ]);
-        let parts = |columns: Range<usize>| {
-            [
-                columns.start.min(size)..columns.end.min(size),
-                columns.start.max(size) - size..columns.end.max(size) - size,
-            ]
-        };
 
         // Each task takes one panel of columns through all the steps.
-        let panels = map_tasks(self.plan.threads, self.plan.panels, &|index| {
-            let panel = match self.plan.algorithm {
+        let of_panel = |index: usize| {
+            let panel = match plan.algorithm {
                 Algorithm::Direct => self.direct()?,
-                Algorithm::Algorithm1 => self.algorithm1(self.plan.panel(index))?,
-                _ => self.algorithm2(self.plan.panel(index), self.steps.end)?,
+                Algorithm::Algorithm1 => self.algorithm1(plan.panel(index))?,
+                _ => self.algorithm2(plan.panel(index), self.steps.end)?,
             };
-            let extent = extent(if S::BOUNDED {
-                panel.matrix.entries()
-            } else {
-                &[]
-            });
-            let [own, probes] = parts(self.plan.panel(index));
+            let (entries, exponent) = (panel.matrix.entries(), panel.exponent);
+            let extent = extent(if S::BOUNDED { entries } else { &[] });
             let mut outputs = outputs.lock().map_err(|_| Setback::Precision)?;
-            outputs[0].paste(0, own.start, panel.matrix.part(0..rows, 0..own.len()));
-            outputs[1].paste(
-                0,
-                probes.start,
-                panel
-                    .matrix
-                    .part(0..rows, own.len()..own.len() + probes.len()),
-            );
-            Ok((extent, panel.exponent))
-        });
+            let mut first = 0;
+            for (output, columns) in outputs.iter_mut().zip(parted(plan.panel(index), size)) {
+                let part = panel.matrix.part(0..rows, first..first + columns.len());
+                output.paste(0, columns.start, part);
+                first += columns.len();
+            }
+            Ok((extent, exponent))
+        };
+        let panels = map_tasks(plan.threads, plan.panels, &of_panel);
         let panels = panels.into_iter().collect::<Attempt<Vec<_>>>()?;
         let mut outputs = outputs.into_inner().map_err(|_| Setback::Precision)?;
 
-        // One exponent must keep every panel in range. Zero is preferred, and is required if rows
-        // of the identity follow.
-        let nonzero = || panels.iter().filter(|(extent, _)| extent.largest != 0.0);
-        let fits = |common: i128| {
-            let ceiling = if rows < size {
-                FLOOR.recip()
-            } else {
-                crate::dense::CEILING
-            };
-            nonzero().all(|(e, own)| {
-                e.least.ldexp(own - common) >= FLOOR && e.largest.ldexp(own - common) <= ceiling
-            })
-        };
-        let highest = nonzero()
-            .map(|(extent, own)| own + extent.largest.exponent())
-            .max()
-            .unwrap_or(0);
-        let candidates = if rows < size {
-            [0, 0]
-        } else {
-            [if highest.abs() < 100 { 0 } else { highest }, highest]
-        };
-        let exponent = candidates
-            .into_iter()
-            .find(|&common| fits(common))
-            .ok_or(Setback::Range)?;
-
-        for (index, (_, own)) in panels
-            .iter()
-            .enumerate()
-            .filter(|(_, panel)| panel.1 != exponent)
-        {
-            for (output, columns) in outputs.iter_mut().zip(parts(self.plan.panel(index))) {
-                (0..rows)
-                    .for_each(|i| scale(&mut output.row_mut(i)[columns.clone()], own - exponent));
+        let exponent = common_exponent(&panels, rows < size).ok_or(Setback::Range)?;
+        for (index, &(_, its_exponent)) in panels.iter().enumerate() {
+            if its_exponent == exponent {
+                continue;
+            }
+            for (output, columns) in outputs.iter_mut().zip(parted(plan.panel(index), size)) {
+                for i in 0..rows {
+                    scale(
+                        &mut output.row_mut(i)[columns.clone()],
+                        its_exponent - exponent,
+                    );
+                }
             }
         }
         let [matrix, stepped] = outputs;
         Ok((Block { matrix, exponent }, stepped))
-    }
-
-    /// Row `i` of the identity and the probes, in some columns.
-    fn starting_row(&self, i: usize, columns: &Range<usize>, row: &mut [S]) {
-        let size = self.mix.rows();
-        if columns.contains(&i) {
-            row[i - columns.start] = S::one();
-        }
-        for j in columns.start.max(size)..columns.end {
-            row[j - columns.start] = self.mix[(i, j - size)].clone();
-        }
     }
 
     fn first_dithered(&self) -> Option<usize> {
@@ -292,8 +270,14 @@ impl<S: Element> Task<'_, S> {
     /// Runs the recurrence from the identity, up to step `end`.
     fn algorithm2(&self, columns: Range<usize>, end: u128) -> Attempt<Block<S>> {
         let mut window = self.window(&columns);
+        let (size, first) = (self.mix.rows(), columns.start);
         window.load_with(0, self.steps.start, |i, row| {
-            self.starting_row(i, &columns, row)
+            if columns.contains(&i) {
+                row[i - first] = S::one();
+            }
+            for j in first.max(size)..columns.end {
+                row[j - first] = self.mix[(i, j - size)].clone();
+            }
         })?;
         window.advance(self.regular, end - self.steps.start)?;
         Ok(window.blocks(0..self.height()))
@@ -302,52 +286,39 @@ impl<S: Element> Task<'_, S> {
     /// Theorem 4.1: D_j(k) is the sum of A_l(k-1) D_j(k-l) over l < k, plus A_(j+k-1)(k-1). From k = r + 1 on, no term
     /// is left out and nothing is added, so the step kernel takes over.
     fn algorithm1(&self, columns: Range<usize>) -> Attempt<Block<S>> {
-        let (system, height) = (&self.regular.system, self.height());
-        let d = system.dimension;
-        let own = columns.start..columns.end.min(self.mix.rows()).max(columns.start);
-        let width = columns.len().next_multiple_of(S::LINE);
-        let mut sequence = Matrix::zeros(height * d, width);
+        let (system, products) = (&self.regular.system, &self.regular.products);
+        let (d, height) = (system.dimension, self.height());
+        let real = columns.start..columns.end.min(self.mix.rows()).max(columns.start);
+        let mut sequence = Matrix::zeros(height * d, columns.len().next_multiple_of(S::LINE));
         let first_phase = (self.steps.start % system.row_count() as u128) as usize;
-        let stepped = own.len().next_multiple_of(S::LINE);
+        let stepped = real.len().next_multiple_of(S::LINE);
 
         // The first steps, in which some terms would meet a block of the identity or a zero block.
-        for k in 0..if own.is_empty() { 0 } else { height } {
+        for k in 0..if real.is_empty() { 0 } else { height } {
             let row = system.row(first_phase + k);
-            let (mut newest, earlier) = sequence
-                .part_mut((height - 1 - k) * d..height * d, 0..stepped)
-                .split(d);
+            let known = sequence.part_mut((height - 1 - k) * d..height * d, 0..stepped);
+            let (mut newest, earlier) = known.split(d);
             for run in &self.regular.runs {
                 // The run's columns in the state k steps on, where the identity has moved down by k blocks.
-                let (first, moved) = ((run.lag - 1) * d, own.start + k * d..own.end + k * d);
+                let (first, moved) = ((run.lag - 1) * d, real.start + k * d..real.end + k * d);
                 let met = moved.start.max(first)..moved.end.min(first + run.count * d);
                 if !met.is_empty() {
-                    let terms = row.col_range(
-                        run.term * d + met.start - first..run.term * d + met.end - first,
-                    );
-                    newest
-                        .reborrow()
-                        .part(0..d, met.start - moved.start..met.end - moved.start)
-                        .copy_from(terms);
+                    let (from, to) = (run.term * d + met.start - first, met.start - moved.start);
+                    let mut target = newest.reborrow().part(0..d, to..to + met.len());
+                    target.copy_from(row.col_range(from..from + met.len()));
                 }
             }
             for run in self.regular.runs.iter().take_while(|run| run.lag <= k) {
                 let (count, first) = (run.count.min(k + 1 - run.lag) * d, (run.lag - 1) * d);
                 let terms = row.col_range(run.term * d..run.term * d + count);
-                S::gemm(
-                    newest.reborrow(),
-                    Update::Add,
-                    terms,
-                    earlier.view().row_range(first..first + count),
-                );
-                self.regular
-                    .products
+                let values = earlier.view().row_range(first..first + count);
+                S::gemm(newest.reborrow(), Update::Add, terms, values);
+                products
                     .meter
-                    .advance((2 * d * count * own.len()) as f64)?;
+                    .advance((2 * d * count * real.len()) as f64)?;
             }
             if S::EXACT {
-                self.regular
-                    .products
-                    .require_short(&Matrix::from_view(newest.view()))?;
+                products.require_short(&Matrix::from_view(newest.view()))?;
             }
         }
 
@@ -361,9 +332,9 @@ impl<S: Element> Task<'_, S> {
 
         // The probes take the same steps by the plain recurrence.
         let reached = self.steps.start + height as u128;
-        if own.end < columns.end {
-            let probes = self.algorithm2(own.end..columns.end, reached)?;
-            sequence.paste(0, own.len(), probes.at_exponent(0).view());
+        if real.end < columns.end {
+            let probes = self.algorithm2(real.end..columns.end, reached)?;
+            sequence.paste(0, real.len(), probes.at_exponent(0).view());
         }
         if reached == self.steps.end {
             return Ok(Block {
@@ -381,7 +352,8 @@ impl<S: Element> Task<'_, S> {
 
     /// The baseline: each companion matrix is written out and multiplied by faer.
     fn direct(&self) -> Attempt<Block<S>> {
-        let (system, size) = (&self.regular.system, self.mix.rows());
+        let (system, products) = (&self.regular.system, &self.regular.products);
+        let (size, threads) = (self.mix.rows(), self.plan.threads);
         let mut product = Block {
             matrix: Matrix::identity(size).beside(self.mix),
             exponent: 0,
@@ -389,30 +361,18 @@ impl<S: Element> Task<'_, S> {
         let mut companion = system.companion(0);
         let mut next = product.matrix.clone();
         for step in self.steps.clone() {
-            companion.paste(
-                0,
-                0,
-                system
-                    .full_row((step % system.row_count() as u128) as usize)
-                    .view(),
-            );
-            S::library_product(
-                next.view_mut(),
-                companion.view(),
-                product.matrix.view(),
-                self.plan.threads,
-            );
+            let phase = (step % system.row_count() as u128) as usize;
+            companion.paste(0, 0, system.full_row(phase).view());
+            let (left, right) = (companion.view(), product.matrix.view());
+            S::library_product(next.view_mut(), left, right, threads);
             if let Some(first) = self.first_dithered() {
                 let mut dither = Dither::new(first, step as u64);
                 (0..system.dimension).for_each(|i| dither.apply(i, next.row_mut(i)));
             }
             let formed = Block::new(next, product.exponent)?;
             next = std::mem::replace(&mut product, formed).matrix;
-            self.regular.products.require_short(&product.matrix)?;
-            self.regular
-                .products
-                .meter
-                .advance(2.0 * (size as f64).powi(3))?;
+            products.require_short(&product.matrix)?;
+            products.meter.advance(2.0 * (size as f64).powi(3))?;
         }
         Ok(product)
     }

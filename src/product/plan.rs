@@ -48,15 +48,7 @@ impl Plan {
             Algorithm::Auto => Algorithm::Algorithm1,
             fixed => fixed,
         };
-        let block_products: f64 = match algorithm {
-            Algorithm::Direct => steps as f64 * (r as f64).powi(2),
-            Algorithm::Algorithm1 => system
-                .lags
-                .iter()
-                .map(|&lag| steps.saturating_sub(lag as u128) as f64)
-                .sum(),
-            _ => steps as f64 * system.lags.len() as f64,
-        };
+        let block_products = block_products(algorithm, &system.lags, r, steps);
         let flops =
             if S::COMPLEX { 8.0 } else { 2.0 } * block_products * (d * d) as f64 * size as f64;
         let effort = if S::HARDWARE {
@@ -74,24 +66,9 @@ impl Plan {
             24.. => 12,
             _ => (L2_BYTES / ((size + d) * S::LINE * size_of::<S>())).clamp(4, 7),
         };
-        let long = algorithm != Algorithm::Direct
-            && steps >= 16 * (r * threads) as u128
-            && lines < 12 * threads;
-        // Spare tasks keep all threads busy when some run slower. A further chunk costs as much as r steps.
-        let spare = if threads > 1 {
-            (steps / (128 * (r * threads) as u128)).clamp(1, 4) as usize
-        } else {
-            1
-        };
-        let chunks = if long { threads * spare } else { 1 };
-        let panels = lines
-            .div_ceil(widest)
-            .next_multiple_of(if long { 1 } else { threads })
-            .min(lines);
-        let panels = if algorithm == Algorithm::Direct {
-            1
-        } else {
-            panels
+        let (chunks, panels) = match algorithm {
+            Algorithm::Direct => (1, 1),
+            _ => chunks_and_panels(steps / (r * threads) as u128, lines, widest, threads),
         };
         Self {
             algorithm,
@@ -120,6 +97,31 @@ impl Plan {
         let edge = |index: usize| (lines * index / self.panels * self.line).min(self.columns);
         edge(index)..edge(index + 1)
     }
+}
+
+fn block_products(algorithm: Algorithm, lags: &[usize], order: usize, steps: u128) -> f64 {
+    let after = |&lag: &usize| steps.saturating_sub(lag as u128) as f64;
+    match algorithm {
+        Algorithm::Direct => steps as f64 * (order as f64).powi(2),
+        Algorithm::Algorithm1 => lags.iter().map(after).sum(),
+        _ => steps as f64 * lags.len() as f64,
+    }
+}
+
+/// For so many cache `lines` of columns, in a state that each thread's share of the steps `renews` so often.
+fn chunks_and_panels(renews: u128, lines: usize, widest: usize, threads: usize) -> (usize, usize) {
+    let panels = lines.div_ceil(widest);
+    if renews < 16 || lines >= 12 * threads {
+        return (1, panels.next_multiple_of(threads).min(lines));
+    }
+
+    // Spare tasks keep all threads busy when some run slower. A further chunk costs as much as r steps.
+    let spare = if threads > 1 {
+        (renews / 128).clamp(1, 4)
+    } else {
+        1
+    };
+    (threads * spare as usize, panels)
 }
 
 impl Algorithm {

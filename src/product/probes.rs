@@ -38,12 +38,9 @@ impl<S: Element> Probes<S> {
 
     pub fn new(columns: usize) -> Self {
         let mut random = Random::new(columns as u64);
-        Self {
-            mix: Matrix::from_fn(columns, Self::count(columns), |_, _| {
-                S::from_f64(random.off_zero())
-            }),
-            random,
-        }
+        let entry = |_, _| S::from_f64(random.off_zero());
+        let mix = Matrix::from_fn(columns, Self::count(columns), entry);
+        Self { mix, random }
     }
 
     /// The place of the first dithered probe, in a state with its probes beside it.
@@ -53,34 +50,27 @@ impl<S: Element> Probes<S> {
 
     /// The state with its probes beside it. They are moved in the last place, so that no exact coincidence survives.
     pub fn attach(&mut self, state: &Matrix<S>) -> Matrix<S> {
-        state.beside(
-            &state
-                .times(&self.mix)
-                .map(|value| value.clone().nudged(&mut self.random)),
-        )
+        let mut probes = state.times(&self.mix);
+        for probe in probes.entries_mut() {
+            *probe = probe.clone().nudged(&mut self.random);
+        }
+        state.beside(&probes)
     }
 
     /// Makes the probes carry an error of this size in each entry, which the real columns are known to have.
     pub fn disturb(&mut self, state: &mut Matrix<S>, size: f64) {
         let first_dithered = self.first_dithered() - self.mix.rows();
-        let mut random = self.random.clone();
         for i in 0..state.rows() {
             for (j, probe) in state.row_mut(i)[self.mix.rows()..].iter_mut().enumerate() {
                 let gain = if j < first_dithered { 1.0 } else { DITHER_GAIN };
-                *probe = probe.add(&S::from_f64(gain * size * random.off_zero()));
+                *probe = probe.add(&S::from_f64(gain * size * self.random.off_zero()));
             }
         }
-        self.random = random;
     }
 
     pub fn defect(&self, columns: View<'_, S>, probes: View<'_, S>) -> Matrix<S> {
-        let mut defect = Matrix::from_view(probes);
-        S::gemm(
-            defect.view_mut(),
-            Update::Subtract,
-            columns,
-            self.mix.view(),
-        );
+        let (mut defect, mix) = (Matrix::from_view(probes), self.mix.view());
+        S::gemm(defect.view_mut(), Update::Subtract, columns, mix);
         for i in 0..defect.rows() {
             for sample in defect.row_mut(i).iter_mut().rev().take(DITHERED_PROBES) {
                 *sample = sample.mul(&S::from_f64(DITHER_GAIN.recip()));
@@ -93,22 +83,14 @@ impl<S: Element> Probes<S> {
     pub fn detach(&self, state: &Block<S>, steps: u128) -> (Block<S>, f64) {
         let (rows, columns) = (0..state.matrix.rows(), self.mix.rows());
         let matrix = state.matrix.sub_matrix(rows.clone(), 0..columns);
-        let defect = self.defect(
-            matrix.view(),
-            state.matrix.part(rows, columns..state.matrix.cols()),
-        );
-        let estimate = if has_zero_row(&state.matrix) {
-            f64::INFINITY
-        } else {
-            estimate(&defect, matrix.extent().largest, steps)
+        let probes = state.matrix.part(rows, columns..state.matrix.cols());
+        let defect = self.defect(matrix.view(), probes);
+        let estimate = match has_zero_row(&state.matrix) {
+            true => f64::INFINITY,
+            false => estimate(&defect, matrix.extent().largest, steps),
         };
-        (
-            Block {
-                matrix,
-                exponent: state.exponent,
-            },
-            estimate,
-        )
+        let exponent = state.exponent;
+        (Block { matrix, exponent }, estimate)
     }
 }
 

@@ -3,7 +3,7 @@
 use super::Window;
 use crate::dense::{Block, Lu, Matrix, Products, clearly_invertible, equilibrate, reduce, scale};
 use crate::error::{Attempt, Setback};
-use crate::kernel::{Element, Extent, LEAP, Run, extent};
+use crate::kernel::{Element, Extent, LEAP, Run, View, extent};
 use crate::model::{Recurrence, Rounding};
 use crate::number::{Field, PRIMES, Prime, Random, Residue};
 use crate::options::Options;
@@ -16,14 +16,7 @@ pub struct Regular<S> {
     pub system: Recurrence<S>,
     pub period: usize,
     pub runs: Vec<Run>,
-    /// How many steps cannot underflow, even if each cancels all that it can.
-    pub sure_burst: usize,
-    /// How many steps may pass between two looks at the range. Beyond the sure ones it is at most r, so that a look sees
-    /// every new value.
-    pub burst: usize,
-    /// How many steps cannot raise a value by more than 2^500. What underflows within them is lost beside any value that
-    /// ends above [`FLOOR`](crate::dense::FLOOR).
-    pub hopeful_burst: usize,
+    pub(super) bursts: Bursts,
     /// Of the forcing and the inputs.
     pub force: Extent,
     pub products: Products,
@@ -31,14 +24,54 @@ pub struct Regular<S> {
     pub is_pairwise: bool,
 }
 
+/// The numbers of steps that may pass between two looks at the range.
+#[derive(Clone, Copy)]
+pub(super) struct Bursts {
+    /// So many cannot underflow, even if each cancels all that it can.
+    pub sure: usize,
+    /// Beyond the sure ones this is at most r, so that a look sees every new value.
+    pub usual: usize,
+    /// So many cannot raise a value by more than 2^500. What underflows within them is lost beside any value that
+    /// ends above [`FLOOR`](crate::dense::FLOOR).
+    pub hopeful: usize,
+}
+
+impl Bursts {
+    fn new<S: Element>(system: &Recurrence<S>) -> Attempt<Self> {
+        let (mut extent, length) = (system.extent, system.row_length());
+        let safe = burst::<S>(extent, length)?;
+        extent.least = 1.0;
+        let hopeful = burst::<S>(extent, length)?;
+
+        // A sum that is not zero is a multiple of the last places of both factors of some term.
+        let cancelled_bits = if S::BOUNDED {
+            -2 * S::UNIT.exponent()
+        } else {
+            0
+        };
+        let sure = (500 / (500 / safe + cancelled_bits as usize)).clamp(1, safe);
+        let mut usual = sure;
+        if safe >= 4 {
+            usual = usual.max(system.order.min(USUAL_STEPS));
+        }
+        if system.dimension == 1 && usual > LEAP {
+            usual -= usual % LEAP;
+        }
+        Ok(Self {
+            sure,
+            usual,
+            hopeful,
+        })
+    }
+}
+
 /// The most steps in which rows of `length` coefficients of this extent cannot move a value by more than 2^500.
 pub fn burst<S: Field>(extent: Extent, length: usize) -> Attempt<usize> {
     if !S::BOUNDED || extent.largest == 0.0 {
         return Ok(USUAL_STEPS);
     }
-    let reach = (extent.largest * 2.0 * length as f64)
-        .max(extent.least.recip())
-        .max(2.0);
+    let growth = extent.largest * 2.0 * length as f64;
+    let reach = growth.max(extent.least.recip()).max(2.0);
     match (500 / (reach.exponent() + 1)) as usize {
         steps if steps > 0 && extent.largest.is_finite() => Ok(steps),
         _ => Err(Setback::Range),
@@ -46,61 +79,21 @@ pub fn burst<S: Field>(extent: Extent, length: usize) -> Attempt<usize> {
 }
 
 impl<S: Element> Regular<S> {
-    pub fn new(system: Recurrence<S>, options: &Options) -> Attempt<Self> {
-        let mut system = if system.leading.is_empty() {
-            system
-        } else {
-            divided_by_leading(&system, options)?
-        };
-        let Recurrence {
-            inputs, forcing, ..
-        } = &mut system;
-        inputs
-            .iter_mut()
-            .zip(forcing.iter().cycle())
-            .for_each(|(input, force)| *input = input.add(force));
-        let mut runs: Vec<Run> = Vec::new();
-        for (term, &lag) in system.lags.iter().enumerate() {
-            match runs.last_mut() {
-                Some(run) if run.lag + run.count == lag => run.count += 1,
-                _ => runs.push(Run {
-                    lag,
-                    term,
-                    count: 1,
-                }),
+    pub fn new(mut system: Recurrence<S>, options: &Options) -> Attempt<Self> {
+        if !system.leading.is_empty() {
+            system = divided_by_leading(&system, options)?;
+        }
+        if !system.forcing.is_empty() {
+            for (at, input) in system.inputs.iter_mut().enumerate() {
+                *input = input.add(&system.forcing[at % system.forcing.len()]);
             }
         }
         let force = extent(&system.forcing).join(extent(&system.inputs));
         burst::<S>(force, 1)?;
-        let safe = burst::<S>(system.extent, system.row_length())?;
-        let hopeful_burst = burst::<S>(
-            Extent {
-                least: 1.0,
-                ..system.extent
-            },
-            system.row_length(),
-        )?;
-
-        // A sum that is not zero is a multiple of the last places of both factors of some term.
-        let cancelled_bits = if S::BOUNDED {
-            -2 * S::UNIT.exponent()
-        } else {
-            0
-        } as usize;
-        let sure_burst = (500 / (500 / safe + cancelled_bits)).clamp(1, safe);
-        let mut burst = sure_burst;
-        if safe >= 4 {
-            burst = burst.max(system.order.min(USUAL_STEPS));
-        }
-        if system.dimension == 1 && burst > LEAP {
-            burst -= burst % LEAP;
-        }
         Ok(Self {
-            sure_burst,
-            burst,
-            hopeful_burst,
+            bursts: Bursts::new(&system)?,
             period: system.row_count(),
-            runs,
+            runs: runs(&system.lags),
             force,
             products: Products::new(options),
             is_pairwise: S::ENCLOSES && options.certify,
@@ -117,84 +110,89 @@ impl<S: Element> Regular<S> {
     }
 }
 
+fn runs(lags: &[usize]) -> Vec<Run> {
+    let mut runs = Vec::new();
+    let mut term = 0;
+    for consecutive in lags.chunk_by(|a, b| a + 1 == *b) {
+        let (lag, count) = (consecutive[0], consecutive.len());
+        runs.push(Run { lag, term, count });
+        term += count;
+    }
+    runs
+}
+
 fn divided_by_leading<S: Element>(
     system: &Recurrence<S>,
     options: &Options,
 ) -> Attempt<Recurrence<S>> {
-    let d = system.dimension;
-    let period = system.period();
-    let forced_period = system.forced_period();
-    let stored = period as f64 * system.row_length() as f64
-        + if system.forcing.is_empty() {
-            0.0
-        } else {
-            forced_period as f64
-        };
-    options.reserve::<S>(
-        stored * d as f64,
-        "the common period of the coefficients, leading and forcing",
-    )?;
+    let (d, period) = (system.dimension, system.period());
+    let forced_period = match system.forcing.is_empty() {
+        true => 0,
+        false => system.forced_period(),
+    };
+    let stored = period as f64 * system.row_length() as f64 + forced_period as f64;
+    let purpose = "the common period of the coefficients, leading and forcing";
+    options.reserve::<S>(stored * d as f64, purpose)?;
 
     // Quotients of numbers within 2^250 of one cannot underflow unseen.
-    let data = [
-        &system.leading[..],
+    for values in [
+        &*system.leading,
         &system.rows,
         &system.forcing,
         &system.inputs,
-    ];
-    for values in data {
-        if burst::<S>(extent(values), 1)? < 2 {
+    ] {
+        if S::BOUNDED && burst::<S>(extent(values), 1)? < 2 {
             return Err(Setback::Range);
         }
     }
 
-    // Each leading block is equilibrated and factored once.
-    let mut solvers = Vec::new();
+    let mut divisors = Vec::new();
     for phase in 0..system.leading_count() {
-        let mut leading = [system.leading_at(phase)];
-        let (rows, cols) = if S::EXACT {
-            (vec![0; d], vec![0; d])
-        } else {
-            equilibrate(&mut leading, 1)
+        divisors.push(Divisor::new(system.leading_at(phase), options.threads())?);
+    }
+    // The `values` are d x `width` blocks, which repeat.
+    let divided = |values: &[S], width: usize, steps: usize| {
+        let mut quotients = Vec::with_capacity(steps * d * width);
+        for step in 0..steps {
+            let block = View::new(&values[step * d * width % values.len()..], d, width, width);
+            let quotient = divisors[step % divisors.len()].divide(block);
+            quotients.extend_from_slice(quotient.entries());
+        }
+        quotients
+    };
+    let rows = divided(&system.rows, system.row_length(), period);
+    let mut quotient = Recurrence::from_rows(d, system.order, system.lags.clone(), rows);
+    quotient.forcing = divided(&system.forcing, 1, forced_period);
+    quotient.inputs = divided(&system.inputs, 1, system.inputs.len() / d);
+    Ok(quotient)
+}
+
+/// A leading block, factored after its rows and columns were multiplied by 2 to these powers.
+struct Divisor<S> {
+    factors: Lu<S>,
+    shifts: (Vec<i128>, Vec<i128>),
+}
+
+impl<S: Element> Divisor<S> {
+    fn new(mut block: Matrix<S>, threads: usize) -> Attempt<Self> {
+        let shifts = match S::EXACT {
+            true => Default::default(),
+            false => equilibrate(std::slice::from_mut(&mut block), 1),
         };
-        let [leading] = leading;
-        solvers.push((
-            Lu::new(leading, options.threads()).ok_or(Setback::Precision)?,
-            rows,
-            cols,
-        ));
+        let factors = Lu::new(block, threads).ok_or(Setback::Precision)?;
+        Ok(Self { factors, shifts })
     }
 
-    let divide = |step: usize, right: Matrix<S>| {
-        let (lu, rows, cols) = &solvers[step % solvers.len()];
-        let scaled = |mut scaled: Matrix<S>, by: &[i128]| {
-            for (i, &shift) in by.iter().enumerate() {
-                scale(scaled.row_mut(i), shift);
+    fn divide(&self, block: View<'_, S>) -> Matrix<S> {
+        let scaled = |mut matrix: Matrix<S>, shifts: &[i128]| {
+            for (i, &shift) in shifts.iter().enumerate() {
+                scale(matrix.row_mut(i), shift);
             }
-            scaled
+            matrix
         };
-        scaled(lu.solve(scaled(right, rows).view()), cols)
-            .entries()
-            .to_vec()
-    };
-    let vectors = |values: &[S], count: usize| -> Vec<S> {
-        values
-            .chunks(d)
-            .cycle()
-            .take(count)
-            .enumerate()
-            .flat_map(|(n, f)| divide(n, Matrix::from_column(f)))
-            .collect()
-    };
-
-    let rows = (0..period)
-        .flat_map(|step| divide(step, Matrix::from_view(system.row(step))))
-        .collect();
-    Ok(Recurrence {
-        forcing: vectors(&system.forcing, forced_period),
-        inputs: vectors(&system.inputs, system.inputs.len() / d),
-        ..Recurrence::from_rows(d, system.order, system.lags.clone(), rows)
-    })
+        let right = scaled(Matrix::from_view(block), &self.shifts.0);
+        scaled(self.factors.solve(right.view()), &self.shifts.1)
+    }
 }
 
 /// Whether the leading coefficient is singular at some phase: exactly, or within the rank tolerance if that applies.

@@ -66,51 +66,38 @@ impl<S: Element> Window<S> {
         let width = Self::width(columns);
 
         // The ring has room for the new values, and a small one has more so that it seldom wraps.
-        let roomy = if S::BOUNDED {
-            (RING_BYTES / (dimension * width * size_of::<S>())).min(16 * order)
-        } else {
-            0
-        };
         let spare = if S::HARDWARE && dimension == 1 {
             LEAP
         } else {
             1
         };
-        let ring = Matrix::zeros(
-            (order + spare).max(if order <= 8 || width == 1 { roomy } else { 0 }) * dimension,
-            width,
-        );
-
-        let (weights, scaled_weights) = (Vec::new(), vec![S::zero(); width]);
-        let area = order * dimension * width;
-        let saved = vec![
-            S::zero();
-            if S::BOUNDED && order * dimension <= SAVED_ROWS {
-                area
-            } else {
-                0
-            }
-        ];
-        let head = 0;
-        let exponent = 0;
-        let unexamined = 0;
-        let step = 0;
+        let mut blocks = order + spare;
+        if S::BOUNDED && (order <= 8 || width == 1) {
+            let roomy = RING_BYTES / (dimension * width * size_of::<S>());
+            blocks = blocks.max(roomy.min(16 * order));
+        }
+        let size = order * dimension;
+        let saved_rows = if S::BOUNDED && size <= SAVED_ROWS {
+            size
+        } else {
+            0
+        };
 
         Self {
-            ring,
+            ring: Matrix::zeros(blocks * dimension, width),
             dimension,
             order,
             columns,
-            head,
-            exponent,
-            unexamined,
-            step,
-            weights,
-            scaled_weights,
+            head: 0,
+            exponent: 0,
+            unexamined: 0,
+            step: 0,
+            weights: Vec::new(),
+            scaled_weights: vec![S::zero(); width],
             first_dithered: None,
             metered_columns: columns,
+            saved: vec![S::zero(); saved_rows * width],
             cautious_steps: 0,
-            saved,
         }
     }
 
@@ -133,7 +120,8 @@ impl<S: Element> Window<S> {
 
     /// The entries of the `count` newest block rows, newest first, in two pieces.
     pub fn newest(&self, count: usize) -> [&[S]; 2] {
-        self.places(count).map(|place| &self.ring.entries()[place])
+        let ([near, far], entries) = (self.places(count), self.ring.entries());
+        [&entries[near], &entries[far]]
     }
 
     /// Starts from the state whose rows `fill` writes, times 2^`exponent`.
@@ -144,15 +132,8 @@ impl<S: Element> Window<S> {
         mut fill: impl FnMut(usize, &mut [S]),
     ) -> Attempt<()> {
         (self.head, self.exponent, self.step) = (0, exponent, step);
-        let width = self.ring.cols();
-        for (i, row) in self
-            .ring
-            .entries_mut()
-            .chunks_exact_mut(width)
-            .take(self.order * self.dimension)
-            .enumerate()
-        {
-            fill(i, &mut row[..self.columns]);
+        for i in 0..self.order * self.dimension {
+            fill(i, &mut self.ring.row_mut(i)[..self.columns]);
         }
         self.rescale(0.0)
     }
@@ -220,11 +201,9 @@ impl<S: Element> Window<S> {
     }
 
     fn extent(&self, count: usize) -> Extent {
-        let ([near, far], entries) = (self.places(count), self.ring.entries());
-        if far.is_empty() {
-            extent(&entries[near])
-        } else {
-            extent(&entries[near]).join(extent(&entries[far]))
+        match self.newest(count) {
+            [near, []] => extent(near),
+            [near, far] => extent(near).join(extent(far)),
         }
     }
 
@@ -246,9 +225,9 @@ impl<S: Element> Window<S> {
                 return Err(Setback::Range);
             }
         }
-        self.places(self.order)
-            .into_iter()
-            .for_each(|place| scale(&mut self.ring.entries_mut()[place], -shift));
+        for place in self.places(self.order) {
+            scale(&mut self.ring.entries_mut()[place], -shift);
+        }
         self.exponent += shift;
         Ok(())
     }
@@ -266,7 +245,7 @@ impl<S: Element> Window<S> {
         mut steps: u128,
         mut watcher: Option<Watcher<'_, S>>,
     ) -> Attempt<()> {
-        let (system, d) = (&regular.system, self.dimension);
+        let (system, bursts, d) = (&regular.system, regular.bursts, self.dimension);
         if S::ENCLOSES && regular.is_pairwise && steps > longest_stretch(system.state_size()) {
             return self.advance_pairwise(regular, steps);
         }
@@ -291,14 +270,14 @@ impl<S: Element> Window<S> {
         let step_flops = (2 * d * system.row_length() * self.metered_columns) as f64;
 
         while steps > 0 {
-            let mut count = steps.min(regular.burst as u128) as usize;
+            let mut count = steps.min(bursts.usual as u128) as usize;
             // Rescaling after every step would dominate the time of a small state. So it takes more
             // steps than are certain not to underflow, and is saved first.
             let hopeful = !self.saved.is_empty()
                 && self.cautious_steps == 0
-                && steps.min(regular.hopeful_burst as u128) > 2 * count as u128;
+                && steps.min(bursts.hopeful as u128) > 2 * count as u128;
             if hopeful {
-                count = steps.min(regular.hopeful_burst as u128) as usize;
+                count = steps.min(bursts.hopeful as u128) as usize;
             }
             if watcher.is_some() {
                 count = count.min(blocks);
@@ -316,23 +295,20 @@ impl<S: Element> Window<S> {
                 if !sweep.forcing.is_empty() {
                     sweep.forcing_phase = remainder(self.step, sweep.forcing.len() / d);
                     faint = self.scale_forcing(regular.force)?;
-                    count = if faint {
-                        1
+                    if faint {
+                        count = 1;
                     } else if inputs_left > 0 {
-                        count.min(inputs_left as usize)
-                    } else {
-                        count
-                    };
+                        count = count.min(inputs_left as usize);
+                    }
                 }
             }
 
             // Only now is the state at the exponent that it keeps through the burst.
-            if hopeful {
-                let [near, far] = self
-                    .places(self.order)
-                    .map(|place| &self.ring.entries()[place]);
-                self.saved[..near.len()].clone_from_slice(near);
-                self.saved[near.len()..].clone_from_slice(far);
+            if S::BOUNDED && hopeful {
+                let [near, far] = self.places(self.order);
+                let (newer, older) = self.saved.split_at_mut(near.len());
+                newer.clone_from_slice(&self.ring.entries()[near]);
+                older.clone_from_slice(&self.ring.entries()[far]);
             }
 
             let mut ring = Ring {
@@ -343,17 +319,17 @@ impl<S: Element> Window<S> {
             };
             let mut burst = Sweep {
                 weights: &self.scaled_weights,
-                dither: self
-                    .first_dithered
-                    .map_or(Dither::NONE, |first| Dither::new(first, self.step as u64)),
                 ..sweep
             };
+            if let Some(first) = self.first_dithered {
+                burst.dither = Dither::new(first, self.step as u64);
+            }
             S::sweep(&mut burst, &mut ring, count);
             self.head = ring.head;
 
             // If an entry may have underflowed, the saved state takes those steps again in short
             // bursts.
-            if hopeful && count > regular.burst && self.has_faded_entry() {
+            if S::BOUNDED && hopeful && count > bursts.usual && self.has_faded_entry() {
                 self.ring.entries_mut()[..self.saved.len()].clone_from_slice(&self.saved);
                 self.head = 0;
                 self.cautious_steps = CAUTION * count as u128;
@@ -364,7 +340,7 @@ impl<S: Element> Window<S> {
             self.step += count as u128;
             steps -= count as u128;
             self.cautious_steps = self.cautious_steps.saturating_sub(count as u128);
-            if faint && self.lost_forcing(&sweep.forcing[sweep.forcing_phase * d..]) {
+            if S::BOUNDED && faint && self.lost_forcing(&sweep.forcing[sweep.forcing_phase * d..]) {
                 return Err(Setback::Range);
             }
 
@@ -382,9 +358,8 @@ impl<S: Element> Window<S> {
         let weights = Matrix::from_fn(1, self.columns, weight);
         let state = Block::new(self.state().at_exponent(0).above(&weights), 0)?;
         let end = self.step + steps;
-        let state = regular
-            .products
-            .times(&transition(regular, self.step..end)?, &state)?;
+        let transition = transition(regular, self.step..end)?;
+        let state = regular.products.times(&transition, &state)?;
         self.load(state.matrix.view(), state.exponent, end)
     }
 
@@ -422,14 +397,9 @@ impl<S: Element> Window<S> {
 
     /// Whether a forced entry of the newest value came out as zero, where a faint forcing would have been all of it.
     fn lost_forcing(&self, force: &[S]) -> bool {
-        let lost = |row: &[S]| {
-            row.iter()
-                .zip(&self.weights)
-                .any(|(value, weight)| value.is_zero() && !weight.is_zero())
-        };
-        self.rows()
-            .zip(&force[..self.dimension])
-            .any(|(row, force)| !force.is_zero() && lost(row))
+        let is_lost = |(value, weight): (&S, &S)| value.is_zero() && !weight.is_zero();
+        let mut newest = self.rows().zip(&force[..self.dimension]);
+        newest.any(|(row, force)| !force.is_zero() && row.iter().zip(&self.weights).any(is_lost))
     }
 
     fn examine(&mut self, count: usize, regular: &Regular<S>) -> Attempt<()> {
@@ -442,7 +412,7 @@ impl<S: Element> Window<S> {
             self.unexamined += count;
             let fresh = self.extent(count.min(self.order));
             // Beyond the sure steps no coefficient is under 2^-125, so no product has underflowed while all values are above this.
-            if count > regular.sure_burst && fresh.least < FLOOR * FLOOR.sqrt() {
+            if count > regular.bursts.sure && fresh.least < FLOOR * FLOOR.sqrt() {
                 return Err(Setback::Range);
             }
             let fading = fresh.largest < CEILING.recip() && self.unexamined >= self.order;
