@@ -146,10 +146,8 @@ fn infinite_subspace<S: Field, F: Element>(
     for _ in 0..=dimension {
         for phase in 0..system.period() {
             // Each pair is a newest value, and the combination of the basis that leads to it.
-            let (leading, row) = (
-                import(system.leading_at(phase)),
-                import(system.full_row(phase)),
-            );
+            let leading = import(system.leading_at(phase));
+            let row = import(system.full_row(phase));
             let pairs = null_space(&leading.beside(&row.times(&basis).map(Field::neg))).0;
             let newest = pairs.sub_matrix(0..d, 0..pairs.cols());
             let combinations = pairs.sub_matrix(d..pairs.rows(), 0..pairs.cols());

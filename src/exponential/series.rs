@@ -26,12 +26,9 @@ pub fn by_series<S: Element>(
     norm: f64,
 ) -> Attempt<Outcome<S>> {
     let (matrix, products) = (run.matrix()?, Products::new(run.options));
-    let (lower, method) = match relation {
-        Some(relation) => (run.rounded(&relation.lower)?, relation.method),
-        None => (
-            joined(&berkowitz(&matrix, 1)[1..]),
-            Technique::CayleyHamilton,
-        ),
+    let lower = match relation {
+        Some(relation) => run.rounded(&relation.lower)?,
+        None => joined(&berkowitz(&matrix, 1)[1..]),
     };
     let size = lower.cols();
     let mut term = Matrix::zeros(1, size);
@@ -63,8 +60,7 @@ pub fn by_series<S: Element>(
     if result.largest().is_zero() {
         return Err(Setback::Precision);
     }
-    Ok(Outcome::unstable(
-        vec![result, Block::new(omega, 0)?],
-        method,
-    ))
+    let method = relation.map_or(Technique::CayleyHamilton, |relation| relation.method);
+    let parts = vec![result, Block::new(omega, 0)?];
+    Ok(Outcome::unstable(parts, method))
 }

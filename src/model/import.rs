@@ -59,9 +59,8 @@ impl<V> Fractions<V> {
         let mut imported: Vec<S> = converted(values, bits);
         if S::ENCLOSES && !self.are_exact {
             for ball in &mut imported {
-                *ball = ball
-                    .clone()
-                    .widened(ball.magnitude().ldexp(-i128::from(bits)));
+                let radius = ball.magnitude().ldexp(-i128::from(bits));
+                *ball = ball.clone().widened(radius);
             }
         }
         imported
@@ -137,11 +136,9 @@ impl<T: Field> Recurrence<T> {
         }
     }
 
-    fn arrays_mut(&mut self) -> [&mut [T]; 4] {
-        let (rows, leading) = (
-            Arc::make_mut(&mut self.rows),
-            Arc::make_mut(&mut self.leading),
-        );
+    pub(super) fn arrays_mut(&mut self) -> [&mut [T]; 4] {
+        let rows = Arc::make_mut(&mut self.rows);
+        let leading = Arc::make_mut(&mut self.leading);
         [rows, leading, &mut self.forcing, &mut self.inputs]
     }
 
@@ -269,7 +266,7 @@ impl<T: Field> Initial<T> {
             _ => converted(self.state.entries(), bits),
         };
         let (rows, cols) = (self.state.rows(), self.state.cols());
-        Matrix::from_view(View::new(&entries, rows, cols, cols))
+        Matrix::from_view(View::packed(&entries, rows, cols))
     }
 
     /// Whether some float may differ from what it stands for.

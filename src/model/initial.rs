@@ -61,9 +61,8 @@ impl<T: Field> Initial<T> {
         let blocks = (stride - 1 - class..self.count).step_by(stride);
         let rows = Vec::from_iter(blocks.flat_map(|block| block * d..(block + 1) * d));
         let mut initial = Self::from_state(self.state.select_rows(&rows), self.count / stride);
-        initial.meaning = self
-            .meaning
-            .rearranged(move |state| state.select_rows(&rows));
+        let select = move |state: &Matrix<_>| state.select_rows(&rows);
+        initial.meaning = self.meaning.rearranged(select);
         initial
     }
 

@@ -145,17 +145,10 @@ impl<T: Field> Recurrence<T> {
             return self;
         }
 
-        let row_length = self.row_length();
-        rescale(
-            Arc::make_mut(&mut self.rows).as_mut_slice(),
-            row_length,
-            units,
-        );
-        rescale(
-            Arc::make_mut(&mut self.leading).as_mut_slice(),
-            self.dimension,
-            units,
-        );
+        let (d, row_length) = (self.dimension, self.row_length());
+        let [rows, leading, ..] = self.arrays_mut();
+        rescale(rows, row_length, units);
+        rescale(leading, d, units);
         self.extent = extent(if T::BOUNDED { &self.rows } else { &[] });
         self
     }
@@ -167,13 +160,8 @@ fn rescale<T: Field>(values: &mut [T], length: usize, units: &[i128]) {
     let mut shifts = Vec::with_capacity(length);
     for i in 0..d.min(values.len()) {
         shifts.clear();
-        shifts.extend(
-            units
-                .iter()
-                .cycle()
-                .take(length)
-                .map(|unit| unit - units[i]),
-        );
+        let others = units.iter().cycle().take(length);
+        shifts.extend(others.map(|other| other - units[i]));
 
         // Over several phases, products are quicker than shifts.
         let fits = |shift: &i128| shift.abs() < i128::from(f64::MAX_EXP - 2);

@@ -61,9 +61,8 @@ pub fn fine_monodromy<T: JordanMethod>(
     options: &Options,
 ) -> Result<Matrix<Scaled<T>>> {
     let fine = options.clone().method(Method::Auto).tolerance(1e-15);
-    Ok(product(system, system.period() as u128, &fine)?
-        .matrix
-        .entries())
+    let monodromy = product(system, system.period() as u128, &fine)?;
+    Ok(monodromy.matrix.entries())
 }
 
 /// The caller's polynomial, if the matrix satisfies it.

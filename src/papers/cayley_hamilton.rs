@@ -243,19 +243,10 @@ fn lower_powers<S: Element>(
     let (d, size) = (lower.rows(), lower.cols());
     let reversed = reversed_blocks(d, size);
     let row = lower.select_columns(&reversed).map(S::neg);
-    let system = Recurrence::from_rows(
-        d,
-        size / d,
-        (1..=size / d).collect(),
-        row.entries().to_vec(),
-    );
-    let companion = form(
-        &Regular::new(system, options)?,
-        0..1,
-        Algorithm::Auto,
-        false,
-        1,
-    )?;
+    let lags = Vec::from_iter(1..=size / d);
+    let system = Recurrence::from_rows(d, size / d, lags, row.entries().to_vec());
+    let regular = Regular::new(system, options)?;
+    let companion = form(&regular, 0..1, Algorithm::Auto, false, 1)?;
     let mut power = Base::new(companion, 1, false, Products::new(options))?.power(count)?;
 
     let rows = power.matrix.rows();

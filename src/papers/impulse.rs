@@ -92,17 +92,10 @@ fn by_binet<T: Spectral>(system: &Recurrence<T>, n: u64, options: &Options) -> R
     let mut matrix = Matrix::<Scaled<T>>::zeros(d, d);
     for (j, formula) in formulas.iter().enumerate() {
         if T::EXACT {
-            for (i, sum) in exact_value(formula, n - 1)?.iter().enumerate() {
-                matrix[(i, j)] = lower(sum, 0);
-            }
+            set_column(&mut matrix, j, &exact_value(formula, n - 1)?);
         } else {
-            for (i, sum) in formula
-                .sum::<Scaled<c64>>(u128::from(n) - 1)
-                .iter()
-                .enumerate()
-            {
-                matrix[(i, j)] = lower(sum, 0);
-            }
+            let sums = formula.sum::<Scaled<c64>>(u128::from(n) - 1);
+            set_column(&mut matrix, j, &sums);
         }
     }
 
@@ -117,6 +110,12 @@ fn by_binet<T: Spectral>(system: &Recurrence<T>, n: u64, options: &Options) -> R
     );
     compare(&mut result, &|_| Ok(reference.clone()), cause, options)?;
     Ok(result)
+}
+
+fn set_column<T: Field, S: Field>(matrix: &mut Matrix<Scaled<T>>, j: usize, values: &[S]) {
+    for (i, value) in values.iter().enumerate() {
+        matrix[(i, j)] = lower(value, 0);
+    }
 }
 
 /// Of an exact formula of period one, `k` steps after its start.
@@ -187,12 +186,8 @@ impl Job for ResponseSum {
         for s in (0..size).step_by(d) {
             responses.paste(0, s, power.matrix.part(s..s + d, 0..d));
             let (terms, values) = (row.part(0..d, s..size), state.part(0..size - s, 0..cols));
-            S::gemm(
-                weights.part_mut(s..s + d, 0..cols),
-                Update::Set,
-                terms,
-                values,
-            );
+            let weight = weights.part_mut(s..s + d, 0..cols);
+            S::gemm(weight, Update::Set, terms, values);
         }
         let responses = Block::new(responses, power.exponent)?;
         let sum = Products::new(run.options).times(&responses, &Block::new(weights, 0)?)?;

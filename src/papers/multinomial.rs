@@ -54,12 +54,8 @@ pub fn by_multinomials<T: Tower>(
         work: Work { flops, steps },
         weight: weight as usize,
     };
-    compute(
-        &mut job,
-        system,
-        None,
-        &options.clone().method(Method::Auto),
-    )
+    let plain = options.clone().method(Method::Auto);
+    compute(&mut job, system, None, &plain)
 }
 
 struct Multinomial {

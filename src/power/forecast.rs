@@ -103,9 +103,8 @@ pub struct Forecast {
 impl Forecast {
     /// Whether B^`count` is higher than all powers on record.
     pub fn lacks(&self, count: u128) -> bool {
-        self.powers
-            .last()
-            .is_none_or(|last| last.count < count as f64)
+        let last = self.powers.last();
+        last.is_none_or(|last| last.count < count as f64)
     }
 
     pub fn record(&mut self, count: u128, profile: Profile) {

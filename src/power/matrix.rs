@@ -260,3 +260,23 @@ fn stepped_on<S: Element>(
     }
     Ok((advanced(&power.matrix, None)?, None))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::driver::Precision::{Double, Native};
+    use crate::power::rungs;
+
+    #[test]
+    fn a_large_dense_power_takes_split_products_before_double_double() {
+        let job = Product {
+            system: &Recurrence::of_matrix(&Matrix::<f64>::identity(100)),
+            steps: 1 << 20,
+            options: &Options::default(),
+        };
+        let plan = rungs::<f64>(&job, job.options).begins_with(3);
+        let order = Vec::from_iter(plan.iter().map(|pair| (pair.0.route, pair.1)));
+        let (plain, split) = (Route::Squaring, Route::SplitSquaring);
+        assert_eq!(order, [(plain, Native), (split, Double), (plain, Double)]);
+    }
+}

@@ -242,12 +242,8 @@ impl<S: Element> Base<S> {
 
     /// Gives the forecast the norms of B^`count`, if it lacks them. They are those `rebuilt`, or are found here.
     fn record(&mut self, power: &Block<S>, count: u128, rebuilt: Option<Profile>) -> Attempt<()> {
-        if S::BOUNDED
-            && self
-                .forecast
-                .as_ref()
-                .is_some_and(|forecast| forecast.lacks(count))
-        {
+        let lacks = |forecast: &Forecast| forecast.lacks(count);
+        if S::BOUNDED && self.forecast.as_ref().is_some_and(lacks) {
             let (kept, size) = self.shape();
             let profile = match rebuilt {
                 Some(profile) => Some(profile),
@@ -360,11 +356,9 @@ impl<S: Element> Base<S> {
         self.record(power, count, None)?;
         if S::BOUNDED
             && let Some(forecast) = &self.forecast
+            && let Ok(log_gain) = self.log_gain(power)
         {
-            return Ok(self
-                .log_gain(power)
-                .ok()
-                .and_then(|gain| forecast.error(gain)));
+            return Ok(forecast.error(log_gain));
         }
         Ok(None)
     }

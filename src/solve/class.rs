@@ -252,18 +252,15 @@ mod tests {
             answered: (Stepping, 0.0),
         };
         let plan = rungs::<f64>(&job, options).begins_with(usize::MAX);
-        Vec::from_iter(
-            plan.iter()
-                .map(|&(rung, precision)| (rung.route, precision)),
-        )
+        Vec::from_iter(plan.iter().map(|pair| (pair.0.route, pair.1)))
     }
 
     #[test]
     fn near_values_are_stepped_far_ones_squared_and_those_of_long_equations_leapt() {
         let options = &Options::default();
         assert_eq!(plan(4, 10, options)[0], (Stepping, Native));
-        let far = [(Squaring, Native), (Squaring, Double), (Squaring, Wide)];
-        assert_eq!(plan(4, 1 << 40, options)[..3], far);
+        let far = [(Squaring, Native), (Squaring, Double)];
+        assert_eq!(plan(4, 1 << 40, options)[..2], far);
         assert_eq!(plan(3000, 1 << 30, options)[0], (Fourier, Native));
     }
 

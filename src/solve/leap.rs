@@ -36,20 +36,17 @@ pub fn leap<S: Element>(regular: &Regular<S>, window: &mut Window<S>, target: u1
             .unwrap_or(Err(Setback::Precision));
     }
 
-    let (
-        reverse,
-        Block {
-            mut matrix,
-            exponent,
-        },
-    ) = unforced(regular, window)?;
+    let (reverse, mut known) = unforced(regular, window)?;
     let mut modulus = Modulus::new(reverse, &regular.products);
     if modulus.is_steep {
         return Err(Setback::Range);
     }
-    let taken = modulus.advance(&mut matrix, target - window.step, &regular.products)?;
-    let state = matrix.sub_matrix(0..regular.system.order, 0..window.columns());
-    let state = Block::new(state, exponent + taken)?;
+    let taken = modulus.advance(&mut known.matrix, target - window.step, &regular.products)?;
+    let (rows, columns) = (0..regular.system.order, 0..window.columns());
+    let state = Block::new(
+        known.matrix.sub_matrix(rows, columns),
+        known.exponent + taken,
+    )?;
     window.load(state.matrix.view(), state.exponent, target)
 }
 
