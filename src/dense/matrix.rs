@@ -1,15 +1,17 @@
 //! The owned row-major matrix that the kernels work on.
 
 use super::share_bands;
-use crate::kernel::{Element, Extent, Update, View, ViewMut, axpy, extent, norm};
-use crate::number::{Field, Fuzzy, Magnitude, Random, convert};
+use crate::kernel::{
+    Element, Extent, Update, View, ViewMut, axpy, extent, norm, outside, slice, slice_mut,
+};
+use crate::number::{Field, Fuzzy, Magnitude, Outlined, Random, convert};
 use faer::{Mat, MatRef};
 use std::ops::{Index, IndexMut, Range};
 
 /// Rows start `stride` apart from `offset`, which is on a cache line in all but tiny matrices. Padding is zero.
 #[derive(Debug)]
 pub struct Matrix<S> {
-    data: Vec<S>,
+    data: Outlined<Vec<S>>,
     offset: usize,
     rows: usize,
     cols: usize,
@@ -31,11 +33,11 @@ impl<S: Clone> Clone for Matrix<S> {
             data.extend_from_slice(&self.data[self.offset..][..count]);
         } else {
             for i in 0..self.rows {
-                data.extend_from_slice(&self.data[self.offset + i * self.stride..][..self.cols]);
+                data.extend_from_slice(slice(&self.data, self.place(i, 0), self.cols));
             }
         }
         Self {
-            data,
+            data: data.into(),
             offset,
             stride: self.cols,
             ..*self
@@ -77,7 +79,7 @@ impl<S: Field> Matrix<S> {
         let data = vec![S::zero(); rows * stride + slack];
         Self {
             offset: aligned_offset(data.as_ptr(), slack),
-            data,
+            data: data.into(),
             rows,
             cols,
             stride,
@@ -163,19 +165,20 @@ impl<S: Field> Matrix<S> {
     /// All rows, with their padding.
     #[inline(always)]
     pub fn entries(&self) -> &[S] {
-        &self.data[self.offset..][..self.rows * self.stride]
+        slice(&self.data, self.offset, self.rows * self.stride)
     }
     #[inline(always)]
     pub fn entries_mut(&mut self) -> &mut [S] {
-        &mut self.data[self.offset..][..self.rows * self.stride]
+        slice_mut(&mut self.data, self.offset, self.rows * self.stride)
     }
     #[inline(always)]
     pub fn row(&self, i: usize) -> &[S] {
-        &self.data[self.offset + i * self.stride..][..self.cols]
+        slice(&self.data, self.place(i, 0), self.cols)
     }
     #[inline(always)]
     pub fn row_mut(&mut self, i: usize) -> &mut [S] {
-        &mut self.data[self.offset + i * self.stride..][..self.cols]
+        let first = self.place(i, 0);
+        slice_mut(&mut self.data, first, self.cols)
     }
     /// Two different rows.
     #[inline]
@@ -200,14 +203,14 @@ impl<S: Field> Matrix<S> {
     #[inline(always)]
     pub fn part(&self, rows: Range<usize>, cols: Range<usize>) -> View<'_, S> {
         debug_assert!(rows.end <= self.rows && cols.end <= self.cols);
-        let first = (self.offset + rows.start * self.stride + cols.start).min(self.data.len());
-        View::new(&self.data[first..], rows.len(), cols.len(), self.stride)
+        let first = self.place(rows.start, cols.start);
+        View::starting_at(&self.data, first, rows.len(), cols.len(), self.stride)
     }
     #[inline(always)]
     pub fn part_mut(&mut self, rows: Range<usize>, cols: Range<usize>) -> ViewMut<'_, S> {
         debug_assert!(rows.end <= self.rows && cols.end <= self.cols);
-        let first = (self.offset + rows.start * self.stride + cols.start).min(self.data.len());
-        ViewMut::new(&mut self.data[first..], rows.len(), cols.len(), self.stride)
+        let first = self.place(rows.start, cols.start);
+        ViewMut::starting_at(&mut self.data, first, rows.len(), cols.len(), self.stride)
     }
     #[inline(never)]
     pub fn sub_matrix(&self, rows: Range<usize>, cols: Range<usize>) -> Self {
@@ -418,13 +421,25 @@ pub fn share_rows<S: Element>(
     });
 }
 
+impl<S> Matrix<S> {
+    /// Where an entry lies in `data`. The caller checks the bound, so builds that check overflow need not do so here.
+    #[inline(always)]
+    fn place(&self, i: usize, j: usize) -> usize {
+        let in_rows = i.wrapping_mul(self.stride).wrapping_add(j);
+        self.offset.wrapping_add(in_rows)
+    }
+}
+
 impl<S> Index<(usize, usize)> for Matrix<S> {
     type Output = S;
 
     #[inline(always)]
     fn index(&self, (i, j): (usize, usize)) -> &S {
         debug_assert!(i < self.rows && j < self.cols);
-        &self.data[self.offset + i * self.stride + j]
+        match self.data.get(self.place(i, j)) {
+            Some(entry) => entry,
+            None => outside(),
+        }
     }
 }
 
@@ -432,6 +447,10 @@ impl<S> IndexMut<(usize, usize)> for Matrix<S> {
     #[inline(always)]
     fn index_mut(&mut self, (i, j): (usize, usize)) -> &mut S {
         debug_assert!(i < self.rows && j < self.cols);
-        &mut self.data[self.offset + i * self.stride + j]
+        let place = self.place(i, j);
+        match self.data.get_mut(place) {
+            Some(entry) => entry,
+            None => outside(),
+        }
     }
 }

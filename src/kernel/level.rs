@@ -77,32 +77,25 @@ impl Level {
 
     #[inline(always)]
     pub(super) fn dispatch<Op: WithSimd>(self, operation: Op) -> Op::Output {
-        match self {
-            Self::Portable => portable(operation),
-            #[cfg(test)]
-            Self::EightLanes => Simd::vectorize(pulp::Scalar512b, operation),
-            #[cfg(target_arch = "x86_64")]
-            Self::Avx2(simd) => Simd::vectorize(simd, operation),
-            #[cfg(target_arch = "x86_64")]
-            Self::Avx512(simd) => Simd::vectorize(simd, operation),
-            #[cfg(target_arch = "aarch64")]
-            Self::Neon(simd) => Simd::vectorize(simd, operation),
+        match self.try_dispatch(operation) {
+            Ok(output) => output,
+            Err(operation) => portable(operation),
         }
     }
 
-    /// The same, for a kernel that is not worth compiling for the portable level. There it gives `None`.
+    /// The same, for a kernel that is not worth compiling for the portable level. That gives it back.
     #[inline(always)]
-    pub(super) fn try_dispatch<Op: WithSimd>(self, operation: Op) -> Option<Op::Output> {
+    pub(super) fn try_dispatch<Op: WithSimd>(self, operation: Op) -> Result<Op::Output, Op> {
         match self {
-            Self::Portable => None,
+            Self::Portable => Err(operation),
             #[cfg(test)]
-            Self::EightLanes => Some(Simd::vectorize(pulp::Scalar512b, operation)),
+            Self::EightLanes => Ok(Simd::vectorize(pulp::Scalar512b, operation)),
             #[cfg(target_arch = "x86_64")]
-            Self::Avx2(simd) => Some(Simd::vectorize(simd, operation)),
+            Self::Avx2(simd) => Ok(Simd::vectorize(simd, operation)),
             #[cfg(target_arch = "x86_64")]
-            Self::Avx512(simd) => Some(Simd::vectorize(simd, operation)),
+            Self::Avx512(simd) => Ok(Simd::vectorize(simd, operation)),
             #[cfg(target_arch = "aarch64")]
-            Self::Neon(simd) => Some(Simd::vectorize(simd, operation)),
+            Self::Neon(simd) => Ok(Simd::vectorize(simd, operation)),
         }
     }
 }

@@ -42,7 +42,7 @@ pub use rotation::{Rotation, rotate_columns, rotate_rows};
 pub use split::split_unit;
 pub use steps::LEAP;
 pub use sweep::{Ring, Run, Sweep};
-pub use view::{View, ViewMut};
+pub use view::{View, ViewMut, outside, slice, slice_mut};
 
 use crate::number::{Ball, Big, Double, Field, Fuzzy, Rational, Scaled, UNIT};
 use faer::c64;

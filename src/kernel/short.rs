@@ -27,8 +27,8 @@ pub fn advance<S: Pod>(
     macro_rules! shapes {
         (single: $(($d:literal, $terms:literal))*; dense: $(($e:literal, $order:literal))*) => {
             match (sweep.dimension, sweep.terms) {
-                $(($d, $terms) if width == 1 => level.try_dispatch(FewTerms::<$d, $terms>(steps, sweep.runs)),)*
-                $(($e, $order) if dense => level.try_dispatch(SmallState::<$e, { $e * $order }>(steps, sweep.dither)),)*
+                $(($d, $terms) if width == 1 => level.try_dispatch(FewTerms::<$d, $terms>(steps, sweep.runs)).ok(),)*
+                $(($e, $order) if dense => level.try_dispatch(SmallState::<$e, { $e * $order }>(steps, sweep.dither)).ok(),)*
                 _ => None,
             }
         };

@@ -71,11 +71,11 @@ pub fn in_registers<S: Element + Pod>(
     };
 
     let end = if S::COMPLEX {
-        level.try_dispatch(Typed::<true>(kernel))
+        level.try_dispatch(Typed::<true>(kernel)).ok()
     } else if single {
         Some(Typed::<false>(kernel).with_simd(pulp::Scalar))
     } else {
-        level.try_dispatch(Typed::<false>(kernel))
+        level.try_dispatch(Typed::<false>(kernel)).ok()
     };
     match end {
         Some(place) => [ring.head, sweep.phase, sweep.forcing_phase] = place,

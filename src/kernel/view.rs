@@ -23,24 +23,67 @@ impl<S> Clone for View<'_, S> {
 }
 impl<S> Copy for View<'_, S> {}
 
+/// One call with no arguments, which all the checks of a function can share.
+#[cold]
+#[inline(never)]
+pub fn outside() -> ! {
+    panic!("a place outside the matrix")
+}
+
+/// The `length` entries from `first` on.
 #[inline(always)]
-fn span(rows: usize, cols: usize, stride: usize) -> usize {
-    assert!(cols <= stride);
-    if rows == 0 || cols == 0 {
-        0
-    } else {
-        (rows - 1).saturating_mul(stride).saturating_add(cols)
+pub fn slice<S>(data: &[S], first: usize, length: usize) -> &[S] {
+    match data.get(first..first.wrapping_add(length)) {
+        Some(entries) => entries,
+        None => outside(),
+    }
+}
+
+#[inline(always)]
+pub fn slice_mut<S>(data: &mut [S], first: usize, length: usize) -> &mut [S] {
+    match data.get_mut(first..first.wrapping_add(length)) {
+        Some(entries) => entries,
+        None => outside(),
+    }
+}
+
+/// The first entry, the length and the stride of a view. An empty one may begin anywhere.
+#[inline(always)]
+fn layout(first: usize, rows: usize, cols: usize, stride: usize) -> (usize, usize, usize) {
+    if cols > stride {
+        outside();
+    }
+    match (rows, cols) {
+        (_, 0) => (0, 0, 0),
+        (0, _) => (0, 0, stride),
+        _ => (
+            first,
+            (rows - 1).saturating_mul(stride).saturating_add(cols),
+            stride,
+        ),
     }
 }
 
 impl<'a, S> View<'a, S> {
     #[inline(always)]
     pub fn new(data: &'a [S], rows: usize, cols: usize, stride: usize) -> Self {
+        Self::starting_at(data, 0, rows, cols, stride)
+    }
+    #[inline(always)]
+    pub fn starting_at(
+        data: &'a [S],
+        first: usize,
+        rows: usize,
+        cols: usize,
+        stride: usize,
+    ) -> Self {
+        let (first, length, stride) = layout(first, rows, cols, stride);
+        let data = slice(data, first, length);
         Self {
-            data: &data[..span(rows, cols, stride)],
+            data,
             rows,
             cols,
-            stride: if cols == 0 { 0 } else { stride },
+            stride,
         }
     }
     /// With no gaps between the rows.
@@ -64,13 +107,15 @@ impl<'a, S> View<'a, S> {
     }
     #[inline(always)]
     pub fn row(self, i: usize) -> &'a [S] {
-        &self.data[i * self.stride..][..self.cols]
+        slice(self.data, i * self.stride, self.cols)
     }
     #[inline(always)]
     pub fn part(self, rows: Range<usize>, cols: Range<usize>) -> Self {
-        assert!(rows.end <= self.rows && cols.end <= self.cols);
-        let first = (rows.start * self.stride + cols.start).min(self.data.len());
-        Self::new(&self.data[first..], rows.len(), cols.len(), self.stride)
+        if rows.end > self.rows || cols.end > self.cols {
+            outside();
+        }
+        let first = rows.start * self.stride + cols.start;
+        Self::starting_at(self.data, first, rows.len(), cols.len(), self.stride)
     }
     #[inline(always)]
     pub fn row_range(self, rows: Range<usize>) -> Self {
@@ -85,11 +130,23 @@ impl<'a, S> View<'a, S> {
 impl<'a, S> ViewMut<'a, S> {
     #[inline(always)]
     pub fn new(data: &'a mut [S], rows: usize, cols: usize, stride: usize) -> Self {
+        Self::starting_at(data, 0, rows, cols, stride)
+    }
+    #[inline(always)]
+    pub fn starting_at(
+        data: &'a mut [S],
+        first: usize,
+        rows: usize,
+        cols: usize,
+        stride: usize,
+    ) -> Self {
+        let (first, length, stride) = layout(first, rows, cols, stride);
+        let data = slice_mut(data, first, length);
         Self {
-            data: &mut data[..span(rows, cols, stride)],
+            data,
             rows,
             cols,
-            stride: if cols == 0 { 0 } else { stride },
+            stride,
         }
     }
     /// With no gaps between the rows.
@@ -128,14 +185,14 @@ impl<'a, S> ViewMut<'a, S> {
     }
     #[inline(always)]
     pub fn row(&mut self, i: usize) -> &mut [S] {
-        &mut self.data[i * self.stride..][..self.cols]
+        slice_mut(self.data, i * self.stride, self.cols)
     }
     /// Two different rows.
     #[inline(always)]
     pub fn into_row_pair(self, i: usize, j: usize) -> (&'a mut [S], &'a mut [S]) {
         let (above, below) = self.data.split_at_mut(i.max(j) * self.stride);
-        let upper = &mut above[i.min(j) * self.stride..][..self.cols];
-        let lower = &mut below[..self.cols];
+        let upper = slice_mut(above, i.min(j) * self.stride, self.cols);
+        let lower = slice_mut(below, 0, self.cols);
         if i < j {
             (upper, lower)
         } else {
@@ -144,9 +201,11 @@ impl<'a, S> ViewMut<'a, S> {
     }
     #[inline(always)]
     pub fn part(self, rows: Range<usize>, cols: Range<usize>) -> Self {
-        assert!(rows.end <= self.rows && cols.end <= self.cols);
-        let first = (rows.start * self.stride + cols.start).min(self.data.len());
-        Self::new(&mut self.data[first..], rows.len(), cols.len(), self.stride)
+        if rows.end > self.rows || cols.end > self.cols {
+            outside();
+        }
+        let first = rows.start * self.stride + cols.start;
+        Self::starting_at(self.data, first, rows.len(), cols.len(), self.stride)
     }
     /// The rows before `at`, and the rest.
     #[inline(always)]

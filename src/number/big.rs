@@ -5,7 +5,7 @@
 //! the same small term, while a computation that never rounds stays exact.
 
 use super::hardware::odd_part;
-use super::{ComplexRational, Field, Float, Magnitude, Rational, Scaled};
+use super::{ComplexRational, Field, Float, Magnitude, Outlined, Rational, Scaled};
 use dashu_base::{BitTest, DivRem, Sign, SquareRoot, UnsignedAbs};
 use dashu_int::{IBig, UBig, Word};
 use faer::c64;
@@ -14,19 +14,11 @@ use faer::c64;
 const LEAST_BITS: u32 = 192;
 
 /// `mantissa` times 2^`exponent`. An operation is rounded to the larger `bits` of its operands.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Big {
-    mantissa: IBig,
+    mantissa: Outlined<IBig>,
     exponent: i128,
     bits: u32,
-}
-
-impl Clone for Big {
-    #[inline(never)]
-    fn clone(&self) -> Self {
-        let mantissa = self.mantissa.clone();
-        Self { mantissa, ..*self }
-    }
 }
 
 fn length(integer: &IBig) -> usize {
@@ -68,11 +60,7 @@ impl Rounded {
         } else {
             exponent + shift
         };
-        let value = Big {
-            mantissa,
-            exponent,
-            bits,
-        };
+        let value = Big::new(mantissa, exponent, bits);
         Self { value, is_exact }
     }
 
@@ -84,6 +72,14 @@ impl Rounded {
 }
 
 impl Big {
+    fn new(mantissa: IBig, exponent: i128, bits: u32) -> Self {
+        Self {
+            mantissa: mantissa.into(),
+            exponent,
+            bits,
+        }
+    }
+
     pub fn from_integer(integer: IBig, bits: u32) -> Self {
         Self::rounded_integer(integer, bits).value
     }
@@ -95,7 +91,7 @@ impl Big {
     /// With fewer bits, so that operations on it cost less.
     pub fn rounded_to(&self, bits: u32) -> Self {
         let bits = bits.max(LEAST_BITS);
-        Rounded::new(self.mantissa.clone(), self.exponent, bits, false).value
+        Rounded::new(IBig::clone(&self.mantissa), self.exponent, bits, false).value
     }
 
     fn top(&self) -> i128 {
@@ -133,7 +129,7 @@ impl Big {
             (other, self)
         };
         if large.top() - small.top() > i128::from(bits) + 2 {
-            return Rounded::new(large.mantissa.clone(), large.exponent, bits, true);
+            return Rounded::new(IBig::clone(&large.mantissa), large.exponent, bits, true);
         }
 
         let (high, low) = if self.exponent >= other.exponent {
@@ -141,7 +137,7 @@ impl Big {
         } else {
             (other, self)
         };
-        let sum = (&high.mantissa << (high.exponent - low.exponent) as usize) + &low.mantissa;
+        let sum = (&*high.mantissa << (high.exponent - low.exponent) as usize) + &*low.mantissa;
         Rounded::new(sum, low.exponent, bits, false)
     }
 
@@ -151,14 +147,14 @@ impl Big {
             .saturating_add(other.exponent)
             .clamp(i128::MIN / 4, i128::MAX / 4);
         let bits = self.bits.max(other.bits);
-        Rounded::new(&self.mantissa * &other.mantissa, exponent, bits, false)
+        Rounded::new(&*self.mantissa * &*other.mantissa, exponent, bits, false)
     }
 
     pub(super) fn quotient(&self, other: &Self) -> Rounded {
         let bits = self.bits.max(other.bits);
         let shift =
             (bits as usize + 2 + length(&other.mantissa)).saturating_sub(length(&self.mantissa));
-        let (quotient, rest) = (&self.mantissa << shift).div_rem(&other.mantissa);
+        let (quotient, rest) = (&*self.mantissa << shift).div_rem(&*other.mantissa);
         let exponent = self.exponent - other.exponent - shift as i128;
         Rounded::new(quotient, exponent, bits, !rest.is_zero())
     }
@@ -168,11 +164,7 @@ impl Field for Big {
     #[inline(never)]
     fn from_c64(value: c64) -> Self {
         let (whole, exponent) = odd_part(value.re);
-        Self {
-            mantissa: IBig::from(whole),
-            exponent,
-            bits: LEAST_BITS,
-        }
+        Self::new(whole.into(), exponent, LEAST_BITS)
     }
     #[inline(never)]
     fn from_exact(value: &ComplexRational, bits: u32) -> Self {
@@ -182,14 +174,14 @@ impl Field for Big {
     }
     #[inline(never)]
     fn to_exact(&self) -> ComplexRational {
-        Rational::from_parts(self.mantissa.clone(), UBig::ONE)
+        Rational::from_parts(IBig::clone(&self.mantissa), UBig::ONE)
             .ldexp(self.exponent)
             .to_exact()
     }
     #[inline(never)]
     fn approx(&self) -> Scaled<c64> {
         let dropped = length(&self.mantissa).saturating_sub(100);
-        let leading = (&self.mantissa >> dropped).to_f64().value();
+        let leading = (&*self.mantissa >> dropped).to_f64().value();
         Scaled::new(c64::new(leading, 0.0), self.exponent + dropped as i128)
     }
     #[inline(never)]
@@ -206,10 +198,7 @@ impl Field for Big {
     }
     #[inline(never)]
     fn neg(&self) -> Self {
-        Self {
-            mantissa: -&self.mantissa,
-            ..*self
-        }
+        Self::new(-&*self.mantissa, self.exponent, self.bits)
     }
     fn is_zero(&self) -> bool {
         self.mantissa.is_zero()
@@ -237,7 +226,7 @@ impl Float for Big {
     }
     fn real_sqrt(&self) -> Self {
         let shift = 2 * self.bits as usize + 4 + self.exponent.rem_euclid(2) as usize;
-        let square = (&self.mantissa).unsigned_abs() << shift;
+        let square = (&*self.mantissa).unsigned_abs() << shift;
         let root = square.sqrt();
         let truncated = root.bit_len() > 0 && root.sqr() != square;
         let exponent = (self.exponent - shift as i128) / 2;

@@ -26,8 +26,14 @@ pub struct Scaled<T> {
 pub type Magnitude = Scaled<f64>;
 
 impl<T: Field> Scaled<T> {
-    #[inline]
+    #[inline(never)]
     pub(crate) fn new(mantissa: T, exponent: i128) -> Self {
+        Self::normalized(mantissa, exponent)
+    }
+
+    /// The same, inlined in sums, products and quotients.
+    #[inline(always)]
+    fn normalized(mantissa: T, exponent: i128) -> Self {
         if mantissa.is_zero() {
             return Self::raw(mantissa, 0);
         }
@@ -70,6 +76,7 @@ impl<T: Field> Scaled<T> {
     }
 
     /// The natural logarithm of the modulus; minus infinity for zero.
+    #[inline(never)]
     pub fn ln_abs(&self) -> f64 {
         let magnitude = self.magnitude();
         match magnitude.value() {
@@ -78,6 +85,7 @@ impl<T: Field> Scaled<T> {
         }
     }
 
+    #[inline(never)]
     pub(crate) fn saturated(&self) -> T {
         self.mantissa.ldexp(self.exponent)
     }
@@ -118,6 +126,7 @@ impl Magnitude {
     }
 
     /// `self / other` as a plain number, with 0/0 = 0.
+    #[inline(never)]
     pub(crate) fn ratio(self, other: Self) -> f64 {
         if self.is_zero() {
             0.0
@@ -161,17 +170,17 @@ impl<T: Field> Field for Scaled<T> {
             (other, self)
         };
         let aligned = low.mantissa.ldexp(low.exponent - high.exponent);
-        Self::new(high.mantissa.add(&aligned), high.exponent)
+        Self::normalized(high.mantissa.add(&aligned), high.exponent)
     }
     #[inline(never)]
     fn mul(&self, other: &Self) -> Self {
         let exponent = (self.exponent + other.exponent).clamp(i128::MIN / 4, i128::MAX / 4);
-        Self::new(self.mantissa.mul(&other.mantissa), exponent)
+        Self::normalized(self.mantissa.mul(&other.mantissa), exponent)
     }
     #[inline(never)]
     fn div(&self, other: &Self) -> Self {
         let exponent = self.exponent - other.exponent;
-        Self::new(self.mantissa.div(&other.mantissa), exponent)
+        Self::normalized(self.mantissa.div(&other.mantissa), exponent)
     }
     #[inline]
     fn neg(&self) -> Self {
@@ -179,6 +188,10 @@ impl<T: Field> Field for Scaled<T> {
     }
     fn conj(&self) -> Self {
         Self::raw(self.mantissa.conj(), self.exponent)
+    }
+    #[inline]
+    fn zero() -> Self {
+        Self::raw(T::zero(), 0)
     }
     #[inline]
     fn is_zero(&self) -> bool {
