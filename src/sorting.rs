@@ -1,7 +1,6 @@
 //! A stable sort that is compiled once.
 //!
-//! The standard one is compiled anew for each closure in each arithmetic, which came to a
-//! twentieth of the crate's code. Lists here are short, or sorted once after far more work.
+//! The standard one is compiled anew for each closure in each arithmetic. Lists here are short, or sorted once after far more work.
 
 use std::cmp::Ordering;
 

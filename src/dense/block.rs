@@ -78,7 +78,7 @@ impl<S: Element> Block<S> {
             (above, below) = (above.max(numerator), below.max(denominator));
             total += numerator + denominator;
         }
-        // Short numbers may be growing like a polynomial, which says nothing of their final length.
+        // Only long numbers are extrapolated: short ones may be growing like a polynomial.
         let growth = if above.max(below) > 8192 { growth } else { 1.0 };
         let digits = |bits: usize| bits as f64 * std::f64::consts::LOG10_2 * growth;
         ensure!(
@@ -113,7 +113,7 @@ impl<S: Element> Block<S> {
         let mut sum = high.matrix.clone();
         let terms = low.at_exponent(high.exponent);
 
-        // A term that has underflowed must not be all of its sum.
+        // An entry is lost if it has only the smaller term, and that underflowed in the shift.
         let mut is_lost = false;
         for i in 0..sum.rows() {
             let (sums, shifted, given) = (sum.row_mut(i), terms.row(i), low.matrix.row(i));

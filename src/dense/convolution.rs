@@ -26,7 +26,7 @@ pub struct Spectrum<S>(Vec<S>);
 pub struct Transform<S> {
     /// For each halving in turn, the cosines and the sines of its roots s.
     roots: Vec<[Vec<S>; 2]>,
-    /// A witness's noise, which stands for the rounding of each transform.
+    /// In a run with noise, what stands for the rounding of each transform.
     noise: Option<(Noise, Random)>,
     noise_table: Vec<S>,
     threads: usize,

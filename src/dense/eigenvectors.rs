@@ -46,7 +46,8 @@ impl Eigenvectors {
         self.iterate(true)
     }
 
-    /// Both vectors, iterated until no entry still falls, so that the tiny ones have digits too. One that never stops is zero.
+    /// Both vectors, iterated until no entry still shrinks, so that tiny entries have digits too. An entry that shrinks to the
+    /// end is set to zero.
     pub fn in_every_entry(&self) -> Option<[Vec<c64>; 2]> {
         let polished = |adjoint: bool| {
             let mut vector = self.iterate(adjoint)?;

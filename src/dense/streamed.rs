@@ -48,7 +48,7 @@ pub fn adjoint_times<S: Element>(
         return out.set_product(adjoint.view(), right.view());
     }
 
-    // A narrow product is the adjoint of a flat one.
+    // M* R is the adjoint of R* M, which reads M by rows.
     let weights = right.adjoint();
     let strip = |columns: Range<usize>, mut out: ViewMut<'_, S>| {
         let matrix = matrix.col_range(columns);

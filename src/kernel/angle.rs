@@ -114,8 +114,8 @@ impl WithSimd for Across<'_> {
             self.0,
             self.1,
             #[inline(always)]
-            |own, direction| {
-                shares = simd.conj_mul_add_e_c64s(direction, own, shares);
+            |entries, direction| {
+                shares = simd.conj_mul_add_e_c64s(direction, entries, shares);
                 squares = add_squares(simd, squares, direction);
             },
         );
@@ -128,8 +128,8 @@ impl WithSimd for Across<'_> {
             self.0,
             self.1,
             #[inline(always)]
-            |own, direction| {
-                let rest = simd.mul_add_e_c64s(direction, less_share, own);
+            |entries, direction| {
+                let rest = simd.mul_add_e_c64s(direction, less_share, entries);
                 across = add_squares(simd, across, rest);
             },
         );

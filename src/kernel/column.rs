@@ -113,8 +113,8 @@ fn sums<V: Simd, S: Field + Copy>(simd: V, rows: [&[f64]; ROWS], column: &[f64])
 
     // A plain loop, as `map` is not inlined and would leave the vector instructions behind.
     let mut totals = [S::zero(); ROWS];
-    for (own, pair) in totals.iter_mut().zip(sums) {
-        *own = total::<V, S>(simd, pair);
+    for (sum, pair) in totals.iter_mut().zip(sums) {
+        *sum = total::<V, S>(simd, pair);
     }
     totals
 }

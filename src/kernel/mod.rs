@@ -125,7 +125,7 @@ impl<S: Element> ViewMut<'_, S> {
 }
 
 macro_rules! hardware_element {
-    ($type:ty { $($own:item)* }) => {
+    ($type:ty { $($further:item)* }) => {
         impl Element for $type {
 
             const LINE: usize = 64 / size_of::<$type>();
@@ -154,7 +154,7 @@ macro_rules! hardware_element {
                 steps::in_registers(Level::current(), sweep, ring, steps);
             }
 
-            $($own)*
+            $($further)*
         }
     };
 }

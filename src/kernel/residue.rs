@@ -60,17 +60,12 @@ mod tests {
         let left = View::new(&left, rows, depth, depth);
         let right = View::new(&right, depth, cols, cols);
         for update in [Update::Set, Update::Add, Update::Subtract] {
-            let [own, plain] = [product, reference].map(|multiply| {
+            let [found, plain] = [product, reference].map(|multiply| {
                 let mut out = start.clone();
-                multiply(
-                    ViewMut::new(&mut out, rows, cols, cols),
-                    update,
-                    left,
-                    right,
-                );
+                multiply(ViewMut::packed(&mut out, rows, cols), update, left, right);
                 out
             });
-            assert_eq!(own, plain);
+            assert_eq!(found, plain);
         }
     }
 }

@@ -219,8 +219,8 @@ pub const fn widest<V: Simd>(rows: usize) -> usize {
     }
 }
 
-/// Runs `work` with the instructions of `simd`. The bound matters: a closure that could be called again is reached through
-/// a shim, which may not be inlined.
+/// Runs `work` with the instructions of `simd`. It must be `FnOnce`: any other closure is reached through a shim, which may
+/// not be inlined.
 #[inline(always)]
 pub fn compiled_for<V: Simd, R>(simd: V, work: impl FnOnce() -> R) -> R {
     simd.vectorize(work)

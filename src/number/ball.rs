@@ -20,10 +20,8 @@ pub struct Ball {
 
 impl Ball {
     fn point(midpoint: Big) -> Self {
-        Self {
-            midpoint,
-            radius: Magnitude::zero(),
-        }
+        let radius = Magnitude::zero();
+        Self { midpoint, radius }
     }
 
     /// The result of an operation whose operands' radii move it by at most `inherited`.
@@ -46,9 +44,9 @@ impl Field for Ball {
     #[inline(never)]
     fn from_exact(value: &ComplexRational, bits: u32) -> Self {
         let (numerator, denominator) = value.re.parts();
-        let [numerator, denominator] = [numerator.clone(), denominator.clone().into()]
-            .map(|integer| Self::enclosing(Big::rounded_integer(integer, bits), Magnitude::zero()));
-        numerator.div(&denominator)
+        let ball =
+            |integer| Self::enclosing(Big::rounded_integer(integer, bits), Magnitude::zero());
+        ball(numerator.clone()).div(&ball(denominator.clone().into()))
     }
     fn to_exact(&self) -> ComplexRational {
         self.midpoint.to_exact()
@@ -89,10 +87,8 @@ impl Field for Ball {
     }
     #[inline(never)]
     fn neg(&self) -> Self {
-        Self {
-            midpoint: self.midpoint.neg(),
-            radius: self.radius,
-        }
+        let midpoint = self.midpoint.neg();
+        Self { midpoint, ..*self }
     }
     /// Only a certain zero, as callers skip what is zero.
     fn is_zero(&self) -> bool {
@@ -113,10 +109,8 @@ impl Field for Ball {
         self.midpoint.precision()
     }
     fn with_bits(self, bits: u32) -> Self {
-        Self {
-            midpoint: self.midpoint.with_bits(bits),
-            ..self
-        }
+        let midpoint = self.midpoint.with_bits(bits);
+        Self { midpoint, ..self }
     }
     fn radius(&self) -> Magnitude {
         self.radius
@@ -124,10 +118,8 @@ impl Field for Ball {
 
     #[inline(never)]
     fn widened(self, radius: Magnitude) -> Self {
-        Self {
-            radius: self.radius.add(&radius).mul(&UPWARD.into()),
-            ..self
-        }
+        let radius = self.radius.add(&radius).mul(&UPWARD.into());
+        Self { radius, ..self }
     }
 }
 

@@ -23,20 +23,17 @@ impl Number {
 
     /// Exact if the number is.
     pub(crate) fn to<S: Field>(&self) -> S {
-        self.exact.as_ref().map_or_else(
-            || super::convert(&self.value, 0),
-            |exact| S::from_exact(exact, 0),
-        )
+        match &self.exact {
+            Some(exact) => S::from_exact(exact, 0),
+            None => super::convert(&self.value, 0),
+        }
     }
 
     /// Largest modulus first, and of a conjugate pair the upper one first.
     pub(crate) fn order(a: &Scaled<c64>, b: &Scaled<c64>) -> std::cmp::Ordering {
         let key = |z: &Scaled<c64>| {
-            (
-                !z.is_zero(),
-                z.magnitude().exponent,
-                z.magnitude().mantissa.to_bits(),
-            )
+            let modulus = z.magnitude();
+            (!z.is_zero(), modulus.exponent, modulus.mantissa.to_bits())
         };
         key(b)
             .cmp(&key(a))

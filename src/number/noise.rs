@@ -39,6 +39,7 @@ impl Noise {
     }
 
     /// Changes each value as if it were a sum of `terms` terms.
+    #[inline(never)]
     pub fn perturb_sums<S: Field>(self, values: &mut [S], terms: usize, random: &mut Random) {
         let units = S::from_f64((SUM_SHARE * (terms as f64).sqrt()).max(1.0));
         for value in values {
@@ -55,6 +56,7 @@ impl Noise {
     }
 
     /// Changes each value, and each row of `terms` values together by `share` units.
+    #[inline(never)]
     pub fn perturb_rows<S: Field>(
         self,
         values: &mut [S],

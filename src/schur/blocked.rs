@@ -9,8 +9,9 @@ use crate::kernel::Element;
 use crate::number::{Field, Float, Random, Scaled};
 use faer::c64;
 
-/// From this order on, panels beat single reflectors. Up to the next, single bulges beat chains.
+/// From this order on, panels are faster than single reflectors.
 const PANEL_ORDER: usize = 64;
+/// Up to this order, single bulges are faster than chains.
 const SMALL_BLOCK: usize = 80;
 /// If this share of a window converges, another window comes before the next sweep.
 const WORTHWHILE_SHARE: f64 = 0.25;
@@ -55,7 +56,7 @@ impl Plan {
 }
 
 impl<S: Float + Element> Cycle<S> {
-    /// Takes a cycle that is as it was made to Schur form.
+    /// Takes a new cycle, whose bases are still the identity, to Schur form.
     pub fn decompose(&mut self, plan: Plan) -> Result<()> {
         if S::HARDWARE && plan.blocked && self.size() >= PANEL_ORDER {
             if !self.is_reduced() {

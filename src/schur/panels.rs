@@ -16,7 +16,7 @@ const LEAST_GAIN: f64 = 30.0;
 const ROUNDS: usize = 4;
 
 impl<S: Float + Element> Cycle<S> {
-    /// As [`Cycle::reduce`], for a cycle that is as it was made.
+    /// As [`Cycle::reduce`], for a new cycle, whose bases are still the identity.
     pub fn reduce_by_panels(&mut self, threads: usize) -> Result<()> {
         if self.inverted.contains(&true) {
             return self.reduce_through_product(threads);
@@ -39,8 +39,8 @@ impl<S: Float + Element> Cycle<S> {
             self.meter
                 .advance((10 * count * width * rest.len().pow(2)) as f64)?;
 
-            // The factors wait while the panels are made. A factor times the W of the panel on its
-            // columns gives any one column as it would now be.
+            // The factors are updated only once the panels are whole. Until then each column is brought up to date from
+            // `images`: its factor times the W of the panel on that factor's columns.
             let mut panels = Vec::from_iter((0..count).map(|_| Panel::new(rest.clone())));
             let mut images = vec![Matrix::zeros(width, rest.len()); count];
             let block = |factor: &Matrix<S>| factor.sub_matrix(rest.clone(), first..first + width);

@@ -7,7 +7,7 @@ use crate::kernel::vectorized_if_hardware;
 use crate::number::Float;
 
 impl<S: Float> Cycle<S> {
-    /// The direction that starts an implicit step with the shifts of `target`, and whether it takes both: it does in real
+    /// The direction that starts an implicit step with the shifts of `target`, and whether the step is double. It is in real
     /// arithmetic on more than two rows.
     ///
     /// `None` if the shifts so dwarf the top of the product that the step would be lost.

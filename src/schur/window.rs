@@ -57,7 +57,7 @@ impl<'a, S: Float + Element> Windows<'a, S> {
     /// Lets `work` transform a copy of these places, which counts only if it returns true. It must
     /// not turn a place at the window's edge that the subdiagonal couples with the outside.
     pub fn within(&mut self, places: Range<usize>, work: &mut dyn FnMut(&mut Cycle<S>) -> bool) {
-        // What the last window owes to this one cannot wait.
+        // The turns of the last window must first reach the entries that this one copies.
         if let Some(pending) = &mut self.pending
             && places.start < pending.places.end
             && pending.places.start < places.end
