@@ -104,11 +104,13 @@ pub fn trace(
         open = tracer.divide(&intricate);
     }
 
-    let (mut arcs, mut gaps) = (Vec::new(), Vec::new());
+    let (mut arcs, mut gaps) = (HashMap::new(), Vec::new());
     for (cell, content) in tracer.cells {
         match content {
             Content::Arcs(edges, curves) => {
-                arcs.extend(edges.as_chunks().0.iter().copied().zip(curves))
+                for (&[start, end], arc) in edges.as_chunks().0.iter().zip(curves) {
+                    arcs.insert(start, (end, arc));
+                }
             }
             Content::Gap => gaps.push(Cell::holding(cell.corner, FINEST)),
             Content::Divided => {}
@@ -165,12 +167,10 @@ impl Tracer<'_> {
     /// The edges of the rim that the boundary crosses, in pairs that an arc may join. `None` if a
     /// point has no result.
     fn edges(&self, rim: &[Point]) -> Option<Vec<Edge>> {
+        let is_unstable = |point| self.probe(point).map(Probe::is_unstable);
         let mut edges = Vec::new();
         for &[from, to] in rim.array_windows() {
-            match (
-                self.probe(from)?.is_unstable(),
-                self.probe(to)?.is_unstable(),
-            ) {
+            match (is_unstable(from)?, is_unstable(to)?) {
                 (false, true) => edges.push([from, to]),
                 (true, false) => edges.push([to, from]),
                 _ => {}
@@ -178,7 +178,7 @@ impl Tracer<'_> {
         }
 
         // An arc begins where the rim leaves the unstable region.
-        if !edges.is_empty() && !self.probe(rim[0])?.is_unstable() {
+        if !edges.is_empty() && !is_unstable(rim[0])? {
             edges.rotate_left(1);
         }
         Some(edges)
@@ -189,10 +189,12 @@ impl Tracer<'_> {
         let (mut changed, mut new_edges) = (Vec::new(), Vec::new());
         for &cell in cells {
             let rim = self.rim(cell);
-            let edges = self
-                .edges(&rim)
-                .filter(|edges| edges.len() == 2 || cell.side == 1);
-            let is_known = matches!(self.cells.get(&cell), Some(Content::Arcs(known, _)) if Some(known) == edges.as_ref());
+            let is_simple = |edges: &Vec<Edge>| edges.len() == 2 || cell.side == 1;
+            let edges = self.edges(&rim).filter(is_simple);
+            let is_known = match self.cells.get(&cell) {
+                Some(Content::Arcs(known, _)) => edges.as_ref() == Some(known),
+                _ => false,
+            };
             if self.is_crossed(&rim) && !is_known {
                 new_edges.extend(edges.iter().flatten());
                 changed.push((cell, edges));
@@ -273,23 +275,19 @@ impl Tracer<'_> {
     }
 }
 
-/// Joins arcs, each from one edge to another, into curves. A closed curve ends where it began.
-fn joined(mut arcs: Vec<([Edge; 2], Curve)>) -> Vec<Curve> {
-    arcs.order_by_key(|([start, _], _)| *start);
-    let ends = distinct(arcs.iter().map(|([_, end], _)| *end).collect());
-
+/// Joins the arcs, each from one edge to another, into curves. A closed curve ends where it began.
+fn joined(mut arcs: HashMap<Edge, (Edge, Curve)>) -> Vec<Curve> {
     // Open curves begin where no arc ends. What is left after those is closed.
-    let mut starts = Vec::from_iter(arcs.iter().map(|([start, _], _)| *start));
-    starts.order_by_key(|start| ends.binary_search(start).is_ok());
+    let ends = distinct(arcs.values().map(|&(end, _)| end).collect());
+    let mut starts = Vec::from_iter(arcs.keys().copied());
+    starts.order_by_key(|start| (ends.binary_search(start).is_ok(), *start));
+
     let mut curves = Vec::new();
     for mut next in starts {
         let mut curve = Curve::new();
-        while let Ok(at) = arcs.binary_search_by_key(&next, |([start, _], _)| *start)
-            && let ([_, end], arc) = &mut arcs[at]
-            && !arc.is_empty()
-        {
-            curve.append(arc);
-            next = *end;
+        while let Some((end, arc)) = arcs.remove(&next) {
+            curve.extend(arc);
+            next = end;
         }
         curve.dedup_by_key(|crossing| crossing.at);
         curves.extend((curve.len() > 1).then_some(curve));

@@ -2,17 +2,13 @@
 
 use super::collocation::{Collocated, Rule};
 use super::equation::Continuous;
-use super::survey::Survey;
+use super::request::Request;
 use super::{constant, periodic};
 use crate::driver::Accuracy;
 use crate::error::{Result, ensure};
 use crate::floquet::Floquet;
 use crate::model::Recurrence;
 use crate::options::Options;
-use std::rc::Rc;
-
-/// The multipliers that are listed where a delay makes them infinitely many.
-const DEFAULT_TOP: usize = 6;
 
 /// The result of [`Continuous::discretize`].
 #[derive(Clone, Debug)]
@@ -49,10 +45,10 @@ impl Continuous {
             Input,
             "vectors are those of a recurrence; use discretize, and ask for the vectors of its result"
         );
-        let (survey, wanted) = self.surveyed(options)?;
+        let request = Request::new(self, options)?;
         match self.period {
-            Some(_) => periodic::floquet(&survey, wanted, options),
-            None => constant::floquet(&survey, wanted, options),
+            Some(_) => periodic::floquet(&request),
+            None => constant::floquet(&request),
         }
     }
 
@@ -62,9 +58,9 @@ impl Continuous {
     ///
     /// As for [`floquet`](Self::floquet).
     pub fn discretize(&self, options: &Options) -> Result<Discretization> {
-        let (survey, wanted) = self.surveyed(options)?;
-        let run = periodic::refined(&survey, wanted, options)?;
-        let accuracy = run.floquet(options).accuracy;
+        let request = Request::new(self, options)?;
+        let run = periodic::refined(&request)?;
+        let accuracy = run.floquet(&request).accuracy;
         let Collocated { mesh, system, .. } = run.collocated;
         Ok(Discretization {
             system,
@@ -73,17 +69,5 @@ impl Continuous {
             delayed: mesh.survey.delayed.clone(),
             accuracy,
         })
-    }
-
-    /// Also returns the number of multipliers that are wanted.
-    fn surveyed(&self, options: &Options) -> Result<(Rc<Survey>, usize)> {
-        options.validate()?;
-        options.require_uncertified()?;
-        let survey = Survey::new(self, options.tolerance, options)?;
-        let wanted = match survey.has_delay() {
-            true => options.top.unwrap_or(DEFAULT_TOP),
-            false => options.top.unwrap_or(usize::MAX).min(self.dimension),
-        };
-        Ok((survey, wanted))
     }
 }

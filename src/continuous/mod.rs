@@ -12,6 +12,7 @@ mod equation;
 mod lagrange;
 mod periodic;
 mod real;
+mod request;
 mod sampler;
 mod sensitivity;
 mod survey;

@@ -218,6 +218,17 @@ fn deadbeat_control_is_stable_with_a_bound() {
     assert_eq!(floquet.unresolved.unwrap().below, floquet.spectral_radius);
 }
 
+/// The controller waits for longer than its delay, so the monodromy operator has the rank of x.
+#[test]
+fn act_and_wait_control_has_only_the_multipliers_of_its_plant() {
+    let gain = |size: f64| format!("if(mod(t, 2) >= 1.5, {size}, 0)");
+    let delays = json!([{"tau": 0.9, "b": [[0, 0], [gain(-1.5), gain(-0.9)]]}]);
+    let floquet = by_default(json!({"period": 2, "a": [[0, 1], [0.8, -0.1]], "delays": delays}));
+    assert_eq!(floquet.multipliers.len(), 2);
+    assert!(floquet.unresolved.is_none());
+    assert!(floquet.accuracy.collocation.unwrap().elements < 30);
+}
+
 #[test]
 fn a_hundred_roots_are_all_lamberts() {
     let equation = json!({"a": 0, "delays": [{"tau": "pi", "b": -1}]});

@@ -3,80 +3,12 @@
 //! A delayed term is projected on the element's polynomials, by an integral that is cut where the past crosses a node.
 //! Sampling it instead would halve the order.
 
-use super::history::{Timeline, Window, lags};
-use super::mesh::Mesh;
-use super::quadrature::Rule;
+use super::grid::Grid;
+use super::history::{Window, lags};
 use crate::continuous::real::Real;
 use crate::continuous::sampler::Sampler;
-use crate::continuous::survey::Survey;
-use crate::continuous::times::{INSET, SAME_TIME};
 use crate::dense::{Lu, Matrix};
-use crate::error::{Error, Result, error};
-
-/// A mesh in the arithmetic `S`.
-pub struct Grid<'a, S: 'static> {
-    pub survey: &'a Survey,
-    pub rule: &'static Rule<S>,
-    /// See [`Mesh::components`].
-    pub components: Vec<usize>,
-    /// Decides which element is read, for which floats will do.
-    pub timeline: Timeline,
-    /// With the breaks and the period to all the digits of `S`.
-    nodes: Vec<S>,
-    /// How far a jump may still be from its node, as a share of the span.
-    pub displacement: f64,
-}
-
-impl<'a, S: Real> Grid<'a, S> {
-    pub fn new(mesh: &'a Mesh, sampler: &mut Sampler<'_, S>) -> Self {
-        let (survey, floats) = (&*mesh.survey, mesh.nodes());
-        let mut nodes = Vec::from_iter(floats.iter().copied().map(S::of));
-        let mut displacement = 0.0f64;
-        if !S::HARDWARE
-            && let Some(period) = survey.equation.period
-        {
-            let formulas = &mut sampler.formulas;
-            let true_period = formulas.as_ref().and_then(|formulas| formulas.period());
-            nodes[floats.len() - 1] = true_period.unwrap_or_else(|| S::meant(period));
-
-            // Several formulas may switch within the rounding of one break.
-            let gap = 2.0 * SAME_TIME * period;
-            for &time in &survey.breaks {
-                let around = [S::of(time - gap), S::of(time + gap)];
-                let switches = formulas
-                    .as_mut()
-                    .and_then(|formulas| formulas.switches(around));
-                let [first, last] = switches.unwrap_or_else(|| [S::meant(time), S::meant(time)]);
-                let mut miss = last.sub(&first).rounded();
-                match floats.binary_search_by(|node| node.total_cmp(&time)) {
-                    Ok(at) if at > 0 => nodes[at] = first,
-                    _ => miss += first.sub(&S::of(time)).size(),
-                }
-                displacement = displacement.max(miss / period);
-            }
-        }
-        Self {
-            survey,
-            rule: Rule::of(mesh.stages),
-            components: mesh.components(),
-            timeline: Timeline {
-                nodes: floats,
-                unit: S::PRECISION.unit(),
-            },
-            nodes,
-            displacement,
-        }
-    }
-
-    /// The start and the length of an element of any period.
-    fn place_of(&self, element: i64) -> (S, S) {
-        let count = self.nodes.len() as i64 - 1;
-        let at = element.rem_euclid(count) as usize;
-        let periods = S::of(element.div_euclid(count) as f64).mul(&self.nodes[count as usize]);
-        let length = self.nodes[at + 1].sub(&self.nodes[at]);
-        (self.nodes[at].add(&periods), length)
-    }
-}
+use crate::error::{Result, ensure, error};
 
 /// The collocation equations of one element. The unknowns are the increments of x at the stages.
 pub struct Element<'a, S: 'static> {
@@ -116,7 +48,7 @@ impl<'a, S: Real> Element<'a, S> {
         }
         let block = |stage, term| &blocks[(stage * (terms + 1) + term) * d * d..][..d * d];
 
-        let windows = windows(grid, number, &times, &delays, sampler)?;
+        let windows = grid.windows(number, &times, &delays, sampler)?;
         let mut element = Self::with_slopes(grid, number, &windows);
         for stage in 0..stages {
             let (rows, value) = ([(stage, step.clone())], [(stage, S::of(1.0))]);
@@ -141,10 +73,9 @@ impl<'a, S: Real> Element<'a, S> {
         let (d, stages) = (grid.survey.equation.dimension, grid.rule.points.len());
         let mut left = Matrix::<S>::zeros(stages * d, stages * d);
         for stage in 0..stages {
-            for i in 0..d {
-                let entries = left.row_mut(stage * d + i)[i..].iter_mut().step_by(d);
-                for (entry, slope) in entries.zip(grid.rule.slopes.row(stage)) {
-                    entry.clone_from(slope);
+            for (other, slope) in grid.rule.slopes.row(stage).iter().enumerate() {
+                for i in 0..d {
+                    left[(stage * d + i, other * d + i)] = slope.clone();
                 }
             }
         }
@@ -238,10 +169,14 @@ impl<'a, S: Real> Element<'a, S> {
             }
             let (i, j) = (at / d, at % d);
             let delayed = survey.delayed.partition_point(|&other| other < j);
-            if !survey.depends(i, j) || lag > 0 && survey.delayed.get(delayed) != Some(&j) {
-                return Err(unseen_pulse(self.grid.timeline.nodes[self.number]));
-            }
+            ensure!(
+                survey.depends(i, j) && (lag == 0 || survey.delayed.get(delayed) == Some(&j)),
+                Input,
+                "a coefficient is nonzero only for a moment, after t = {:?}; name the ends of that pulse in breaks",
+                self.grid.timeline.nodes[self.number]
+            );
 
+            let first = d + delayed * stages;
             for (stage, weight) in rows {
                 let (factor, row) = (weight.mul(entry), stage * d + i);
                 let (left, right) = (self.left.row_mut(row), self.right.row_mut(row));
@@ -252,11 +187,7 @@ impl<'a, S: Real> Element<'a, S> {
                     }
                 } else {
                     for &(other, ref share) in value {
-                        let place = if other < stages {
-                            d + delayed * stages + other
-                        } else {
-                            j
-                        };
+                        let place = if other < stages { first + other } else { j };
                         let sum = &mut right[first_column + place];
                         *sum = sum.add(&factor.mul(share));
                     }
@@ -289,46 +220,4 @@ impl<'a, S: Real> Element<'a, S> {
             )),
         }
     }
-}
-
-/// The windows of each delayed term on an element, given the `delays` at the `times` of its stages.
-fn windows<S: Real>(
-    grid: &Grid<'_, S>,
-    element: usize,
-    times: &[S],
-    delays: &[S],
-    sampler: &mut Sampler<'_, S>,
-) -> Result<Vec<Vec<Window>>> {
-    let (terms, mut windows) = (sampler.equation.delays, Vec::new());
-    if terms == 0 {
-        return Ok(windows);
-    }
-    let (from, to) = (
-        grid.timeline.nodes[element],
-        grid.timeline.nodes[element + 1],
-    );
-    let inset = (INSET * grid.survey.span).min((to - from) / 2.0);
-    let first = sampler.undivided(&S::of(from + inset))?.delays.clone();
-    let last = sampler.undivided(&S::of(to - inset))?.delays.clone();
-
-    let past = |time: f64, tau: &S| (time, time - tau.rounded());
-    for term in 0..terms {
-        let mut pasts = Vec::with_capacity(times.len() + 2);
-        pasts.push(past(from, &first[term]));
-        for (stage, time) in times.iter().enumerate() {
-            pasts.push(past(time.rounded(), &delays[stage * terms + term]));
-        }
-        pasts.push(past(to, &last[term]));
-        let tau = &mut |time| sampler.delay(term, time);
-        windows.push(grid.timeline.windows(element, term, &pasts, tau)?);
-    }
-    Ok(windows)
-}
-
-/// For a coupling that the survey did not see.
-fn unseen_pulse(time: f64) -> Error {
-    error!(
-        Input,
-        "a coefficient is nonzero only for a moment, after t = {time:?}; name the ends of that pulse in breaks"
-    )
 }

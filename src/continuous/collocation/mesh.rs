@@ -172,11 +172,9 @@ impl Mesh {
 
     /// The error of the fastest wave that does not decay.
     pub fn modelled_error(&self) -> f64 {
-        let error = |piece: &Piece| step_error(self.stages, piece.phase / piece.elements);
-        self.pieces
-            .iter()
-            .map(|piece| piece.elements * error(piece))
-            .sum()
+        let error =
+            |piece: &Piece| piece.elements * step_error(self.stages, piece.phase / piece.elements);
+        self.pieces.iter().map(error).sum()
     }
 
     /// The most radians in one element, for solutions that grow by e^`growth` or more over the span.

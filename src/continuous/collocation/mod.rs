@@ -2,6 +2,7 @@
 
 mod echoes;
 mod element;
+mod grid;
 mod history;
 mod mesh;
 mod quadrature;

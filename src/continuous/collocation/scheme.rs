@@ -2,7 +2,8 @@
 //! component that a delay reads.
 
 use super::Collocated;
-use super::element::{Element, Grid, Solved};
+use super::element::{Element, Solved};
+use super::grid::Grid;
 use super::mesh::Mesh;
 use crate::continuous::real::Real;
 use crate::continuous::sampler::Sampler;

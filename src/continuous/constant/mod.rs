@@ -6,19 +6,16 @@ mod rightmost;
 mod roots;
 mod undelayed;
 
-use super::periodic::inaccurate;
+use super::request::Request;
 use super::sampler::Sampler;
 use super::survey::Survey;
 use crate::driver::Precision;
 use crate::error::{Result, ensure};
-use crate::floquet::{Floquet, Multiplier, Stability, Unresolved, by_modulus_and_angle};
-use crate::model::Recurrence;
+use crate::floquet::{Floquet, Multiplier, Stability, by_modulus_and_angle};
 use crate::number::{Double, Field, Scaled, UNIT};
-use crate::options::Options;
 use faer::c64;
 use roots::{Root, Roots};
 use std::f64::consts::{LN_2, TAU};
-use std::rc::Rc;
 
 /// Beyond this, a multiplier's power of two is not known to within one.
 const MAX_LOGARITHM: f64 = 1e15;
@@ -28,29 +25,38 @@ const FINAL_ROUNDING: f64 = 8.0 * UNIT;
 const LN_2_REST: f64 = 2.319_046_813_846_299_6e-17;
 const TAU_REST: f64 = 2.449_293_598_294_706_4e-16;
 
-pub fn floquet(survey: &Rc<Survey>, wanted: usize, options: &Options) -> Result<Floquet> {
+pub fn floquet(request: &Request<'_>) -> Result<Floquet> {
+    let (survey, options) = (&request.survey, request.options);
     let pencil = (!survey.has_delay()).then(|| undelayed::pencil(&survey.equation));
     let pencil = pencil.transpose()?;
     let roots = match &pencil {
-        Some(pencil) => undelayed::eigenvalues(pencil, survey, wanted, options)?,
-        None => rightmost::rightmost(survey, wanted, options)?,
+        Some(pencil) => undelayed::eigenvalues(pencil, request)?,
+        None => rightmost::rightmost(request, request.wanted)?,
     };
 
-    let mut floquet = listed(&roots, survey, wanted, options)?;
+    let mut floquet = listed(&roots, request)?;
     floquet.stability = roots.stability(options.tolerance);
-    let is_defective = floquet.stability == Stability::Marginal
-        && is_defective(&roots.found, pencil.as_ref(), survey, options)?;
-    Ok(floquet.with_defect(is_defective))
+    if floquet.stability != Stability::Marginal {
+        return Ok(floquet);
+    }
+    let mut on_axis = roots.found.clone();
+    on_axis.retain(|root| root.is_on_axis(options.tolerance) && root.plain().im >= 0.0);
+    let may_meet = |root: &Root| root.cluster(&roots.found).is_some();
+    Ok(floquet.with_defect(match &pencil {
+        None => polish::is_any_defective(&on_axis, &roots.found, survey)?,
+        Some(_) if options.checked && !on_axis.iter().any(may_meet) => false,
+        Some(pencil) => undelayed::is_defective(pencil, &on_axis, options)?,
+    }))
 }
 
 /// The multipliers of the roots that are sure, and a bound on the rest.
-fn listed(roots: &Roots, survey: &Survey, wanted: usize, options: &Options) -> Result<Floquet> {
-    let (found, span, tolerance) = (&roots.found, survey.span, options.tolerance);
+fn listed(roots: &Roots, request: &Request<'_>) -> Result<Floquet> {
+    let (found, span, tolerance) = (&roots.found, request.survey.span, request.options.tolerance);
     let mut sure = roots.sure(span, tolerance - FINAL_ROUNDING.min(tolerance / 2.0));
     if sure == 0 {
         let mut errors = found.iter().map(|root| root.error * span);
         let error = errors.find(|&error| error > tolerance).unwrap_or(1.0);
-        return Err(inaccurate(error, tolerance));
+        return Err(request.refusal(error));
     }
     let reaches = found[sure..].iter().map(|root| root.reach() * span);
     let mut floor = reaches.fold(roots.floor, f64::max);
@@ -64,7 +70,7 @@ fn listed(roots: &Roots, survey: &Survey, wanted: usize, options: &Options) -> R
         (sure, floor) = (first, (found[first].plain().re * span).max(-MAX_LOGARITHM));
     }
 
-    let true_span = true_span(survey, roots.accuracy.precision)?;
+    let true_span = true_span(&request.survey, roots.accuracy.precision)?;
     let mut multipliers = Vec::new();
     for &(mut root) in &found[..sure] {
         if root.is_zero() {
@@ -72,32 +78,19 @@ fn listed(roots: &Roots, survey: &Survey, wanted: usize, options: &Options) -> R
         }
         let value = exponential(root.value.re.mul(&true_span), root.value.im.mul(&true_span));
         let error = (root.error * span + FINAL_ROUNDING).min(tolerance);
-        multipliers.push(Multiplier::new(
-            value,
-            root.plain(),
-            options.checked.then_some(error),
-        ));
+        let error = request.options.checked.then_some(error);
+        multipliers.push(Multiplier::new(value, root.plain(), error));
     }
     by_modulus_and_angle(&mut multipliers, |multiplier| multiplier.value, tolerance);
-    multipliers.truncate(wanted);
+    multipliers.truncate(request.wanted);
 
-    let unresolved = (sure < wanted && floor > f64::NEG_INFINITY).then(|| {
-        let floor = floor
-            .min(found[sure - 1].plain().re * span)
-            .max(-MAX_LOGARITHM);
+    let below = (sure < request.wanted && floor > f64::NEG_INFINITY).then(|| {
+        let last = found[sure - 1].plain().re * span;
+        let floor = floor.min(last).max(-MAX_LOGARITHM);
         let rounded_up = Double::from_f64(floor + f64::EPSILON * floor.abs());
-        Unresolved {
-            below: exponential(rounded_up, Double::zero()).abs(),
-            count: (!survey.has_delay()).then(|| survey.equation.dimension - sure),
-        }
+        exponential(rounded_up, Double::zero()).abs()
     });
-    let accuracy = roots.accuracy.clone();
-    Ok(Floquet::of_list(
-        multipliers,
-        unresolved,
-        accuracy,
-        tolerance,
-    ))
+    Ok(request.answer(multipliers, below, roots.accuracy.clone()))
 }
 
 /// The longest delay, to more digits than a float has if the roots' `precision` has them too.
@@ -109,29 +102,6 @@ fn true_span(survey: &Survey, precision: Precision) -> Result<Double> {
         span = delays.iter().copied().find(|tau| tau.hi == survey.span);
     }
     Ok(span.unwrap_or(Double::from_f64(survey.span)))
-}
-
-/// Whether a root on the axis is.
-fn is_defective(
-    roots: &[Root],
-    pencil: Option<&Recurrence<f64>>,
-    survey: &Survey,
-    options: &Options,
-) -> Result<bool> {
-    let mut on_axis = roots.to_vec();
-    on_axis.retain(|root| root.is_on_axis(options.tolerance) && root.plain().im >= 0.0);
-    if let Some(pencil) = pencil {
-        let may_meet = !options.checked || on_axis.iter().any(|root| root.cluster(roots).is_some());
-        return Ok(may_meet && undelayed::is_defective(pencil, &on_axis, options)?);
-    }
-    for root in &on_axis {
-        if let Some(width) = root.cluster(roots)
-            && polish::is_defective(root, width, survey)?
-        {
-            return Ok(true);
-        }
-    }
-    Ok(false)
 }
 
 /// e^(`growth` + i `angle`), at any size.

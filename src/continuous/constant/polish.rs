@@ -6,12 +6,12 @@ use super::characteristic::Characteristic;
 use super::roots::Root;
 use crate::continuous::defect::CLEARANCE;
 use crate::continuous::real::{PRECISIONS, Real};
+use crate::continuous::request::Request;
 use crate::continuous::survey::Survey;
 use crate::driver::{Precision, Work};
 use crate::error::{Result, Setback};
 use crate::kernel::Element;
 use crate::number::{Big, Double, Field, Random};
-use crate::options::Options;
 use faer::c64;
 use num_complex::Complex;
 
@@ -26,22 +26,20 @@ const CLUSTER_STEPS: f64 = 20.0;
 /// The modelled time that one finer arithmetic may take.
 const PATIENCE_SECONDS: f64 = 5.0;
 
+/// The places of some roots, each with the error to aim at.
+type Goals = Vec<(usize, f64)>;
+
 /// Polishes those of the first `count` roots that need it. Without a delay they come with true errors. With one they
 /// are guesses, whose errors only say how far to look.
-pub fn polish(roots: &mut [Root], count: usize, survey: &Survey, options: &Options) -> Result<()> {
+pub fn polish(roots: &mut [Root], count: usize, request: &Request<'_>) -> Result<()> {
     for precision in PRECISIONS {
-        let goal = |at| {
-            Some((
-                at,
-                goal(&roots[at], roots, precision, survey, options.tolerance)?,
-            ))
-        };
+        let goal = |at| Some((at, goal(&roots[at], roots, precision, request)?));
         let goals = Vec::from_iter((0..count).filter_map(goal));
         match precision {
             _ if goals.is_empty() => {}
-            Precision::Native | Precision::Wide => iterate::<f64>(roots, goals, survey, options)?,
-            Precision::Double => iterate::<Double>(roots, goals, survey, options)?,
-            Precision::Big(_) => iterate::<Big>(roots, goals, survey, options)?,
+            Precision::Native | Precision::Wide => iterate::<f64>(roots, goals, request)?,
+            Precision::Double => iterate::<Double>(roots, goals, request)?,
+            Precision::Big(_) => iterate::<Big>(roots, goals, request)?,
         }
     }
     make_symmetric(roots);
@@ -49,13 +47,8 @@ pub fn polish(roots: &mut [Root], count: usize, survey: &Survey, options: &Optio
 }
 
 /// The error to aim at in this `precision`, unless the root is good as it is.
-fn goal(
-    root: &Root,
-    roots: &[Root],
-    precision: Precision,
-    survey: &Survey,
-    tolerance: f64,
-) -> Option<f64> {
+fn goal(root: &Root, roots: &[Root], precision: Precision, request: &Request<'_>) -> Option<f64> {
+    let (survey, tolerance) = (&request.survey, request.options.tolerance);
     let absolute = tolerance / survey.span / 2.0;
     let allowed = absolute.min(tolerance * root.plain().norm());
     if !survey.has_delay() {
@@ -72,13 +65,22 @@ fn goal(
     }
 }
 
-/// Whether the roots within `width` of this one are defective.
-pub fn is_defective(root: &Root, width: f64, survey: &Survey) -> Result<bool> {
-    let distance = CLEARANCE * width.max(Precision::Double.unit() * root.plain().norm());
-    Ok(match root.precision > Some(Precision::Double) {
-        true => Characteristic::<Big>::new(survey)?.is_defective(lifted(root), distance)?,
-        false => Characteristic::<Double>::new(survey)?.is_defective(lifted(root), distance)?,
-    })
+/// Whether one of the `suspects` is defective, together with those of the `roots` that may be equal to it.
+pub fn is_any_defective(suspects: &[Root], roots: &[Root], survey: &Survey) -> Result<bool> {
+    for root in suspects {
+        let Some(width) = root.cluster(roots) else {
+            continue;
+        };
+        let distance = CLEARANCE * width.max(Precision::Double.unit() * root.plain().norm());
+        let is_defective = match root.precision > Some(Precision::Double) {
+            true => Characteristic::<Big>::new(survey)?.is_defective(lifted(root), distance)?,
+            false => Characteristic::<Double>::new(survey)?.is_defective(lifted(root), distance)?,
+        };
+        if is_defective {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }
 
 fn lifted<S: Real>(root: &Root) -> Complex<S> {
@@ -95,15 +97,11 @@ fn lowered<S: Real>(point: &Complex<S>) -> Complex<Double> {
 }
 
 /// Moves each `open` root until it meets its goal, or rounding hides the determinant. The others only repel.
-fn iterate<S: Real>(
-    roots: &mut [Root],
-    mut open: Vec<(usize, f64)>,
-    survey: &Survey,
-    options: &Options,
-) -> Result<()>
+fn iterate<S: Real>(roots: &mut [Root], mut open: Goals, request: &Request<'_>) -> Result<()>
 where
     Complex<S>: Element,
 {
+    let survey = &request.survey;
     let characteristic = Characteristic::<S>::new(survey)?;
     let flops = 8.0 * (survey.equation.dimension as f64 + 2.0).powi(3);
     let mut evaluations = match S::HARDWARE {
@@ -136,7 +134,7 @@ where
         if open.is_empty() || evaluations < 0.0 {
             break;
         }
-        options.meter.advance(0.0)?;
+        request.options.meter.advance(0.0)?;
         open.retain(|&(at, goal)| {
             let (mut pull, noise) = match characteristic.logarithmic_slope(&points[at]) {
                 Ok(found) => found,

@@ -6,14 +6,13 @@
 use super::polish::polish;
 use super::roots::{Root, Roots};
 use crate::continuous::collocation::{Collocated, Mesh, step_error};
-use crate::continuous::survey::Survey;
+use crate::continuous::request::Request;
 use crate::driver::Precision;
 use crate::error::{ErrorKind, Result, Setback};
 use crate::floquet::{Estimated, Spectrum, highest_reach};
 use crate::number::Field;
 use crate::options::Options;
 use faer::c64;
-use std::rc::Rc;
 
 const MAX_ROUNDS: usize = 24;
 /// For lesser roots the state may grow to this many times its first size, to this size, or to this size for each root.
@@ -26,17 +25,18 @@ const LOOSE_TOLERANCE: f64 = 1e-4;
 const ASTRAY: f64 = 0.3;
 
 /// The `wanted` rightmost roots, or as many as a limited effort gives.
-pub fn rightmost(survey: &Rc<Survey>, wanted: usize, options: &Options) -> Result<Roots> {
+pub fn rightmost(request: &Request<'_>, wanted: usize) -> Result<Roots> {
+    let (survey, options) = (&request.survey, request.options);
     let state_size = |mesh: &Mesh| mesh.elements() * (mesh.stages * survey.delayed.len()) as f64;
     let least_allowed = LESSER_STATE.max(STATE_FOR_EACH_ROOT * wanted as f64);
     let (mut mesh, mut count, mut most_state) = (Mesh::single(survey), wanted, f64::INFINITY);
     let (mut best, mut most_sure) = (None, 0);
     for _ in 0..MAX_ROUNDS {
-        let (roots, is_cut_by_count) = match on_mesh(&mesh, count, options) {
+        let (roots, is_cut_by_count) = match on_mesh(&mesh, count, request) {
             Err(cause) if cause.kind() == ErrorKind::Cancelled => return Err(cause),
             Err(_) if best.is_some() => break,
             // Trouble with a lesser root must not cost the first.
-            Err(_) if count > 1 => return rightmost(survey, 1, options),
+            Err(_) if count > 1 => return rightmost(request, 1),
             found => found?,
         };
 
@@ -65,8 +65,8 @@ pub fn rightmost(survey: &Rc<Survey>, wanted: usize, options: &Options) -> Resul
 /// The `count` largest multipliers of one step.
 fn step_spectrum(mesh: &Mesh, count: usize, options: &Options) -> Result<Spectrum> {
     let step = Collocated::new(mesh.clone(), Precision::Native, options)?;
-    let within =
-        |tolerance| step.spectrum(count, options.clone().unchecked(false).tolerance(tolerance));
+    let checked = options.clone().unchecked(false);
+    let within = |tolerance| step.spectrum(count, checked.clone().tolerance(tolerance));
     match within(options.tolerance) {
         Err(cause) if cause.kind() == ErrorKind::NoConvergence => within(LOOSE_TOLERANCE),
         found => found,
@@ -74,35 +74,29 @@ fn step_spectrum(mesh: &Mesh, count: usize, options: &Options) -> Result<Spectru
 }
 
 /// From `count` guesses. Also returns whether it is their number, and not the mesh, that sets the floor.
-fn on_mesh(mesh: &Mesh, count: usize, options: &Options) -> Result<(Roots, bool)> {
-    let (span, elements) = (mesh.survey.span, mesh.elements());
-    let spectrum = step_spectrum(mesh, count, options)?;
+fn on_mesh(mesh: &Mesh, count: usize, request: &Request<'_>) -> Result<(Roots, bool)> {
+    let (span, elements, options) = (mesh.survey.span, mesh.elements(), request.options);
+    let mut spectrum = step_spectrum(mesh, count, options)?;
     let growth = |(value, _): &Estimated| value.ln_abs() * elements;
-    let mut multipliers = spectrum.multipliers;
+    let multipliers = &mut spectrum.multipliers;
     multipliers.retain(|(value, _)| !value.is_zero());
     let last = multipliers.get(count - 1).map(growth);
     multipliers.retain(|pair| last.is_none_or(|last| growth(pair) >= last - options.tolerance));
 
     let followed = multipliers.partition_point(|pair| mesh.follows(growth(pair)));
+    let (step, mut guesses) = (span / elements, Vec::new());
     let is_usable = |(_, error): &&Estimated| error * elements < ASTRAY;
-    let step = span / elements;
-    let guess = |(value, error): &Estimated| {
-        Root::new(c64::new(value.ln_abs(), value.arg()) / step, error / step)
-    };
-    let guesses = Vec::from_iter(
-        multipliers[..followed]
-            .iter()
-            .take_while(is_usable)
-            .map(guess),
-    );
+    for (value, error) in multipliers[..followed].iter().take_while(is_usable) {
+        let logarithm = c64::new(value.ln_abs(), value.arg());
+        guesses.push(Root::new(logarithm / step, error / step));
+    }
     let mut found = guesses.clone();
-    polish(&mut found, guesses.len(), &mesh.survey, options)?;
+    polish(&mut found, guesses.len(), request)?;
 
     // What was not guessed lies below the last guess, or decays faster than the mesh can follow.
     let moved = |at: usize| (found[at].plain() - guesses[at].plain()).norm() * span;
-    let kept = (0..found.len())
-        .take_while(|&at| moved(at) < ASTRAY)
-        .count();
+    let stayed = (0..found.len()).take_while(|&at| moved(at) < ASTRAY);
+    let kept = stayed.count();
     let is_cut_by_count = kept == multipliers.len() && last.is_some();
     let floor = if is_cut_by_count {
         let last = &multipliers[kept - 1];
@@ -114,7 +108,9 @@ fn on_mesh(mesh: &Mesh, count: usize, options: &Options) -> Result<(Roots, bool)
     };
     found.truncate(kept);
 
-    let mut roots = Roots::new(found, floor, spectrum.method, Precision::Native);
+    // The precision of the guesses does not bear on the roots.
+    spectrum.precision = Precision::Native;
+    let mut roots = Roots::new(found, floor, &spectrum);
     roots.accuracy.note_mesh(mesh.stages, elements as usize);
     Ok((roots, is_cut_by_count))
 }

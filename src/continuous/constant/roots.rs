@@ -1,8 +1,8 @@
 //! Characteristic roots with their errors, and how many of them are sure.
 
 use crate::continuous::defect::cluster_width;
-use crate::driver::{Accuracy, Precision, Technique};
-use crate::floquet::Stability;
+use crate::driver::{Accuracy, Precision};
+use crate::floquet::{Spectrum, Stability};
 use crate::number::{Double, Field};
 use crate::sorting::SortOnce;
 use faer::c64;
@@ -69,20 +69,15 @@ pub struct Roots {
 }
 
 impl Roots {
-    /// `found` by this `technique` in this `precision`, before they were polished.
-    pub fn new(
-        mut found: Vec<Root>,
-        floor: f64,
-        technique: Technique,
-        precision: Precision,
-    ) -> Self {
+    /// `found` from a `spectrum`, and then polished.
+    pub fn new(mut found: Vec<Root>, floor: f64, spectrum: &Spectrum) -> Self {
         sort(&mut found);
         let polished = found.iter().filter_map(|root| root.precision);
-        let precision = polished.fold(precision, Precision::max);
+        let precision = polished.fold(spectrum.precision, Precision::max);
         Self {
             found,
             floor,
-            accuracy: Accuracy::new::<f64>(technique, precision, None),
+            accuracy: Accuracy::new::<f64>(spectrum.method, precision, None),
         }
     }
 
@@ -90,9 +85,7 @@ impl Roots {
     pub fn sure(&self, span: f64, tolerance: f64) -> usize {
         let has_digits = |root: &Root| root.error * span <= tolerance;
         let doubtful = self.found.iter().filter(|root| !has_digits(root));
-        let rival = doubtful
-            .map(|root| root.reach() * span)
-            .fold(self.floor, f64::max);
+        let rival = doubtful.fold(self.floor, |rival, root| rival.max(root.reach() * span));
 
         // Near the axis the verdict asks for more than the tolerance, and so for all roots that are there.
         let growth = |root: &Root| root.plain().re * span;

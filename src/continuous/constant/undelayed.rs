@@ -2,9 +2,9 @@
 
 use super::polish::polish;
 use super::roots::{Root, Roots, sort};
-use crate::continuous::equation::{Continuous, Values};
+use crate::continuous::equation::{Continuous, Formulas, Values};
+use crate::continuous::request::Request;
 use crate::continuous::sampler::Sampler;
-use crate::continuous::survey::Survey;
 use crate::error::Result;
 use crate::floquet::{Estimated, REACH_CAP, spectrum};
 use crate::model::{Floats, Fractions, Meaning, Recurrence, Rounding, Written};
@@ -15,11 +15,8 @@ use crate::options::Options;
 pub fn pencil(equation: &Continuous) -> Result<Recurrence<f64>> {
     let (d, formulas) = (equation.dimension, equation.formulas.clone());
     let floats = Sampler::<f64>::new(equation).undivided(&0.0)?.clone();
-    if equation.delays == 0
-        && formulas
-            .as_ref()
-            .is_none_or(|given| given.has_only_floats())
-    {
+    let given = formulas.as_deref();
+    if equation.delays == 0 && given.is_none_or(Formulas::has_only_floats) {
         return summed(floats, d);
     }
     let written = Written::on_demand(move |bits| {
@@ -58,22 +55,16 @@ fn meant(floats: &Values<f64>) -> Fractions<Values<Rational>> {
     }
 }
 
-/// All roots, of which the `wanted` rightmost are polished.
-pub fn eigenvalues(
-    pencil: &Recurrence<f64>,
-    survey: &Survey,
-    wanted: usize,
-    options: &Options,
-) -> Result<Roots> {
+/// All roots, of which the rightmost that are wanted are polished.
+pub fn eigenvalues(pencil: &Recurrence<f64>, request: &Request<'_>) -> Result<Roots> {
+    let (survey, tolerance) = (&request.survey, request.options.tolerance);
+    let rate = survey.stretches[0].rate;
+
     // A multiplier's relative error is its eigenvalue's absolute one, so large ones need more digits.
-    let (rate, tolerance) = (survey.stretches[0].rate, options.tolerance);
     let relative = tolerance / 4.0 / (rate * survey.span).max(1.0);
     let relative = relative.clamp(tolerance.min(1e-12), 1.0);
-    let spectrum = spectrum(
-        pencil,
-        pencil.dimension,
-        &options.clone().tolerance(relative),
-    )?;
+    let options = request.options.clone().tolerance(relative);
+    let spectrum = spectrum(pencil, pencil.dimension, &options)?;
     let root = |&(value, error): &Estimated| {
         let size = match value.is_zero() {
             true => UNIT * rate,
@@ -85,32 +76,20 @@ pub fn eigenvalues(
     let mut found = Vec::from_iter(spectrum.multipliers.iter().map(root));
     sort(&mut found);
 
-    if let Some(last) = found.get(wanted - 1) {
+    if let Some(last) = found.get(request.wanted - 1) {
         let cut = last.plain().re - last.error - tolerance / survey.span;
         let last_rival = found.iter().rposition(|root| root.reach() >= cut);
-        polish(
-            &mut found,
-            last_rival.map_or(0, |at| at + 1),
-            survey,
-            options,
-        )?;
+        polish(&mut found, last_rival.map_or(0, |at| at + 1), request)?;
     }
-    let mut roots = Roots::new(
-        found,
-        f64::NEG_INFINITY,
-        spectrum.method,
-        spectrum.precision,
-    );
+    let mut roots = Roots::new(found, f64::NEG_INFINITY, &spectrum);
     roots.accuracy.method.insert_str(0, "eigenvalues by ");
     Ok(roots)
 }
 
 /// Whether the Jordan form has a block of two or more on the axis, where the roots `on_axis` were found.
 pub fn is_defective(pencil: &Recurrence<f64>, on_axis: &[Root], options: &Options) -> Result<bool> {
-    let (jordan, tolerance) = (
-        pencil.jordan(&options.clone().factors(false))?,
-        options.tolerance,
-    );
+    let tolerance = options.tolerance;
+    let jordan = pencil.jordan(&options.clone().factors(false))?;
     Ok(jordan.eigenvalues.iter().any(|eigenvalue| {
         let value = eigenvalue.value.value.saturated();
         let is_near =

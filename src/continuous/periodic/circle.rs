@@ -5,6 +5,7 @@ use super::run::Run;
 use crate::continuous::collocation::Collocated;
 use crate::continuous::defect::{CLEARANCE, cluster_width, has_multiple_pole};
 use crate::continuous::real::Real;
+use crate::continuous::request::Request;
 use crate::continuous::survey::Survey;
 use crate::driver::Precision;
 use crate::error::{Attempt, ErrorKind, Result};
@@ -23,21 +24,22 @@ const NEIGHBOURHOOD: f64 = 1e-3;
 const SHARP_TOLERANCE: f64 = 1e-11;
 
 /// The `marginal` result of a `run`, made unstable if a multiplier is defective or turns out to be outside the circle.
-pub fn reviewed(marginal: Floquet, mut run: Run, options: &Options) -> Result<Floquet> {
+pub fn reviewed(marginal: Floquet, mut run: Run, request: &Request<'_>) -> Result<Floquet> {
+    let options = request.options;
     let mut near = near_circle(&run, options)?;
     if meetings(&near, NEIGHBOURHOOD).is_empty() {
         return Ok(marginal);
     }
 
     if run.collocated.precision == Precision::Native
-        && let Some(sharp) = sharper(&run, near.len(), options)?
+        && let Some(sharp) = sharper(request, near.len())?
     {
         (near, run) = (sharp.estimated(), sharp);
         if let Some((first, _)) = near.first()
             && first.ln_abs() > options.tolerance
         {
             (run.sure, run.below) = (1, Some(first.magnitude()));
-            return Ok(run.floquet(options));
+            return Ok(run.floquet(request));
         }
     }
 
@@ -50,11 +52,18 @@ pub fn reviewed(marginal: Floquet, mut run: Run, options: &Options) -> Result<Fl
 }
 
 /// The `count` largest multipliers to a tighter tolerance, if that can be met.
-fn sharper(run: &Run, count: usize, options: &Options) -> Result<Option<Run>> {
-    let tolerance = SHARP_TOLERANCE.min(options.tolerance);
-    let sharply = options.clone().unchecked(false).tolerance(tolerance);
-    let survey = Survey::new(&run.mesh().survey.equation, tolerance, options);
-    match survey.and_then(|survey| refined(&survey, count, &sharply)) {
+fn sharper(request: &Request<'_>, count: usize) -> Result<Option<Run>> {
+    let tolerance = SHARP_TOLERANCE.min(request.options.tolerance);
+    let options = request.options.clone().unchecked(false);
+    let survey = Survey::new(&request.survey.equation, tolerance, &options);
+    let options = &options.tolerance(tolerance);
+    match survey.and_then(|survey| {
+        refined(&Request {
+            survey,
+            wanted: count,
+            options,
+        })
+    }) {
         Err(cause) if cause.kind() == ErrorKind::Cancelled => Err(cause),
         sharp => Ok(sharp.ok()),
     }

@@ -4,20 +4,17 @@ mod circle;
 mod refinement;
 mod run;
 
-pub use refinement::{inaccurate, refined};
+pub use refinement::refined;
 
-use super::survey::Survey;
+use super::request::Request;
 use crate::error::Result;
 use crate::floquet::{Floquet, Stability};
-use crate::options::Options;
-use std::rc::Rc;
 
-pub fn floquet(survey: &Rc<Survey>, wanted: usize, options: &Options) -> Result<Floquet> {
-    let run = refined(survey, wanted, options)?;
-    match run.floquet(options) {
-        floquet if floquet.stability == Stability::Marginal => {
-            circle::reviewed(floquet, run, options)
-        }
-        floquet => Ok(floquet),
+pub fn floquet(request: &Request<'_>) -> Result<Floquet> {
+    let run = refined(request)?;
+    let floquet = run.floquet(request);
+    match floquet.stability {
+        Stability::Marginal => circle::reviewed(floquet, run, request),
+        _ => Ok(floquet),
     }
 }

@@ -2,12 +2,13 @@
 //!
 //! The spectral radius may take all the work that the cap allows. Lesser multipliers get a limited effort after that.
 
-use super::run::{NO_DIGITS, Run};
+use super::run::{Found, NO_DIGITS, Run};
 use crate::continuous::collocation::{Collocated, FAINT_SHARE, Mesh};
 use crate::continuous::real::PRECISIONS;
+use crate::continuous::request::Request;
 use crate::continuous::survey::Survey;
 use crate::driver::{CLIMB_SECONDS, Precision, Work};
-use crate::error::{Error, ErrorKind, Result, ensure, error};
+use crate::error::{ErrorKind, Result, ensure};
 use crate::number::{Magnitude, UNIT};
 use crate::options::Options;
 use std::rc::Rc;
@@ -43,8 +44,9 @@ enum Next {
     Precision,
 }
 
-/// The run that gives the most of the `wanted` largest multipliers.
-pub fn refined(survey: &Rc<Survey>, wanted: usize, options: &Options) -> Result<Run> {
+/// The run that gives the most of the wanted multipliers.
+pub fn refined(request: &Request<'_>) -> Result<Run> {
+    let (wanted, options) = (request.wanted, request.options);
     let mut refinement = Refinement {
         wanted,
         options,
@@ -53,26 +55,25 @@ pub fn refined(survey: &Rc<Survey>, wanted: usize, options: &Options) -> Result<
         least_error: f64::INFINITY,
     };
     if !options.checked {
-        let mesh = Mesh::new(survey, options.tolerance)?.refined(false);
+        let mesh = Mesh::new(&request.survey, options.tolerance)?.refined(false);
         let mut run = refinement.run(mesh, Precision::Native, false)?;
         run.sure = run.found.len().min(wanted);
         run.below = run.vanished().filter(|_| run.sure == 0);
         return Ok(run);
     }
 
-    let mut survey = Rc::clone(survey);
+    let mut survey = Rc::clone(&request.survey);
     for precision in PRECISIONS {
-        match refinement.refine(&mut survey, precision) {
+        let next = refinement.refine(&mut survey, precision);
+        let is_first = precision == Precision::Native && refinement.best.is_none();
+        match next {
             Ok(Next::Precision) => {}
-            Err(cause) if cause.kind() == ErrorKind::Cancelled => return Err(cause),
-            Err(cause) if refinement.best.is_none() && precision == Precision::Native => {
-                return Err(cause);
-            }
+            Err(cause) if is_first || cause.kind() == ErrorKind::Cancelled => return Err(cause),
             _ => break,
         }
     }
-    let failure = || inaccurate(refinement.least_error, options.tolerance);
-    refinement.best.ok_or_else(failure)
+    let refusal = || request.refusal(refinement.least_error);
+    refinement.best.ok_or_else(refusal)
 }
 
 /// The error that a mesh aims at. Two multipliers that meet move by its square root, and four by its fourth root.
@@ -137,11 +138,8 @@ impl Refinement<'_> {
     }
 
     fn allowed_elements(&self, last: &Run) -> f64 {
-        let next = self
-            .best
-            .as_ref()
-            .and_then(|best| last.found.get(best.sure));
-        match next.and_then(|next| next.change) {
+        let best = self.best.as_ref();
+        match best.and_then(|best| last.found.get(best.sure)?.change) {
             Some(change) if change < CONVERGING => LESSER_GROWTH * self.most_elements,
             _ => self.most_elements,
         }
@@ -165,10 +163,8 @@ impl Refinement<'_> {
 
         // A multiplier that is all the error of the mesh may yet vanish with it.
         let has_digits = obstacles.iter().all(|found| found.change < Some(NO_DIGITS));
-        let rounding = obstacles
-            .iter()
-            .map(|found| found.rounding)
-            .fold(0.0, f64::max);
+        let roundings = obstacles.iter().map(|found| found.rounding);
+        let rounding = roundings.fold(0.0, f64::max);
         let is_hopeless =
             rounding > self.options.tolerance / 2.0 && (!is_fine || has_digits && !must_halve);
         match rounding >= NO_DIGITS || is_hopeless || run.found.is_empty() {
@@ -195,10 +191,9 @@ impl Refinement<'_> {
             return Next::Mesh;
         }
 
-        let (next, obstacles) = (run.found[run.sure], run.obstacles(tolerance));
-        let is_rounding = obstacles
-            .iter()
-            .any(|found| found.rounding > tolerance / 2.0);
+        let is_rounded = |found: &Found| found.rounding > tolerance / 2.0;
+        let is_rounding = run.obstacles(tolerance).iter().any(is_rounded);
+        let next = run.found[run.sure];
         if is_faint(next.value.abs()) {
             Next::End
         } else if !is_rounding || has_delay && next.rounding < tolerance / 2.0 {
@@ -222,8 +217,8 @@ impl Refinement<'_> {
             "more precision would pass the cap on work"
         );
         let collocated = Collocated::new(mesh, precision, self.options)?;
-        let spectrum =
-            |count| collocated.spectrum(count, self.options.clone().unchecked(!is_checked));
+        let options = self.options.clone().unchecked(!is_checked);
+        let spectrum = |count| collocated.spectrum(count, options.clone());
 
         // Trouble with a lesser multiplier must not cost the largest.
         let may_ask_less = self.wanted > 1 && self.best.is_none();
@@ -231,21 +226,6 @@ impl Refinement<'_> {
             Err(cause) if may_ask_less && cause.kind() != ErrorKind::Cancelled => (spectrum(1)?, 1),
             spectrum => (spectrum?, self.wanted),
         };
-        Ok(Run::new(
-            collocated,
-            spectrum,
-            sought,
-            self.options.tolerance,
-        ))
+        Ok(Run::new(collocated, spectrum, sought, options.tolerance))
     }
-}
-
-pub fn inaccurate(estimate: f64, tolerance: f64) -> Error {
-    let estimate = estimate.min(f64::MAX);
-    error!(
-        Accuracy,
-        "the spectral radius has an estimated error of {estimate:.1e}, and neither a finer mesh nor more \
-         precision lowers it within the cap on work; raise Options::tolerance"
-    )
-    .with_estimate(estimate, tolerance)
 }

@@ -1,11 +1,10 @@
 //! The multipliers on one mesh, and their errors.
 
 use crate::continuous::collocation::{Collocated, Mesh};
+use crate::continuous::request::Request;
 use crate::driver::{Accuracy, Precision, Technique};
-use crate::floquet::{Estimated, Floquet, Multiplier, Spectrum, Unresolved};
-use crate::floquet::{arrange, highest_reach, resolved};
+use crate::floquet::{Estimated, Floquet, Multiplier, Spectrum, arrange, highest_reach, resolved};
 use crate::number::{Field, Magnitude, Scaled, UNIT};
-use crate::options::Options;
 use faer::c64;
 
 /// The change from one mesh to the next, times this, bounds the error if that shrank by a third.
@@ -176,26 +175,21 @@ impl Run {
 
         let (last, rest) = (all[sure - 1].0.abs(), &all[sure..]);
         let reach = highest_reach(rest).larger(self.mesh().least_growth().exp().into());
-        let has_no_bound = sure == self.sought || rest.iter().any(|(value, _)| value.is_zero());
-        let below = if has_no_bound || reach > last {
-            last
-        } else {
-            reach
-        };
+        let has_zero = rest.iter().any(|(value, _)| value.is_zero());
+        let is_bound = reach <= last && sure != self.sought && !has_zero;
+        let below = if is_bound { reach } else { last };
         let is_whole = below.is_zero() && self.mesh().survey.has_delay();
         self.below = (!is_whole).then_some(below);
     }
 
     /// The multipliers that keep the list from going on after those that are sure.
     pub fn obstacles(&self, tolerance: f64) -> Vec<Found> {
-        let mut rest = self.found[self.sure..].to_vec();
-        let next = rest
-            .first()
-            .map(|next| next.value.abs() * (1.0 - tolerance));
-        rest.retain(|&Found { value, error, .. }| {
-            error > tolerance && Some(highest_reach(&[(value, error)])) >= next
-        });
-        rest
+        let rest = &self.found[self.sure..];
+        let is_obstacle = |&Found { value, error, .. }: &Found| {
+            let next = rest[0].value.abs() * (1.0 - tolerance);
+            error > tolerance && highest_reach(&[(value, error)]) >= next
+        };
+        rest.iter().copied().filter(is_obstacle).collect()
     }
 
     /// A bound on all multipliers, if rounding has left no digit of the largest.
@@ -207,27 +201,21 @@ impl Run {
             Some(_) => 1.0,
             None => mesh.survey.equation.dimension as f64,
         };
-        let error =
-            (collocated.rounding_of_data() + mesh.modelled_error()) * collocated.growth.exp();
-        let least = error
-            .min(1.0)
-            .powf(chain.recip())
-            .max(mesh.least_growth().exp());
+        let error = collocated.rounding_of_data() + mesh.modelled_error();
+        let spread = (error * collocated.growth.exp()).min(1.0);
+        let least = spread.powf(chain.recip()).max(mesh.least_growth().exp());
         Some(highest_reach(&self.estimated()).larger(least.into()))
     }
 
-    /// With the verdict of the spectral radius alone.
-    pub fn floquet(&self, options: &Options) -> Floquet {
-        let (mesh, survey) = (self.mesh(), &self.mesh().survey);
+    pub fn floquet(&self, request: &Request<'_>) -> Floquet {
+        let mesh = self.mesh();
         let multiplier = |&Found { value, error, .. }: &Found| {
-            let exponent = c64::new(value.ln_abs(), value.arg()) / survey.span;
-            Multiplier::new(value, exponent, options.checked.then_some(error))
+            let exponent = c64::new(value.ln_abs(), value.arg()) / mesh.survey.span;
+            Multiplier::new(value, exponent, request.options.checked.then_some(error))
         };
-        let multipliers = self.found[..self.sure].iter().map(multiplier).collect();
-        let count = (!survey.has_delay()).then(|| survey.equation.dimension - self.sure);
-        let unresolved = self.below.map(|below| Unresolved { below, count });
+        let listed = self.found[..self.sure].iter().map(multiplier).collect();
         let mut accuracy = Accuracy::new::<f64>(self.technique, self.collocated.precision, None);
         accuracy.note_mesh(mesh.stages, mesh.elements() as usize);
-        Floquet::of_list(multipliers, unresolved, accuracy, options.tolerance)
+        request.answer(listed, self.below, accuracy)
     }
 }

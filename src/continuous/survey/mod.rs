@@ -115,17 +115,16 @@ impl Survey {
 
     /// The same from moving the times by a small share of the span, over that share.
     pub fn steepness(&self) -> f64 {
-        let first = &self.stretches[0].constants;
-        let varies =
-            |&at: &usize| (self.stretches.iter()).any(|part| part.constants[at] != first[at]);
-        let varying = Vec::from_iter((0..first.len()).filter(varies));
-        let height = |stretch: &Stretch| {
-            let heights = varying
-                .iter()
-                .map(|&at| self.balanced(at, stretch.peaks[at]));
-            heights.fold(0.0, f64::max)
-        };
-        2.0 * self.span * self.stretches.iter().map(height).sum::<f64>()
+        let mut heights = vec![0.0f64; self.stretches.len()];
+        for (at, &first) in self.stretches[0].constants.iter().enumerate() {
+            let differs = |stretch: &Stretch| stretch.constants[at] != first;
+            if self.stretches.iter().any(differs) {
+                for (height, stretch) in heights.iter_mut().zip(&self.stretches) {
+                    *height = height.max(self.balanced(at, stretch.peaks[at]));
+                }
+            }
+        }
+        2.0 * self.span * heights.iter().sum::<f64>()
     }
 
     /// The `size` of an entry of the blocks, in the mean units.

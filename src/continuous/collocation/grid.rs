@@ -1,0 +1,104 @@
+//! The times of a mesh, in the arithmetic in which its elements are solved.
+
+use super::history::{Timeline, Window};
+use super::mesh::Mesh;
+use super::quadrature::Rule;
+use crate::continuous::real::Real;
+use crate::continuous::sampler::Sampler;
+use crate::continuous::survey::Survey;
+use crate::continuous::times::{INSET, SAME_TIME};
+use crate::error::Result;
+
+pub struct Grid<'a, S: 'static> {
+    pub survey: &'a Survey,
+    pub rule: &'static Rule<S>,
+    /// See [`Mesh::components`].
+    pub components: Vec<usize>,
+    /// Decides which element is read, for which floats will do.
+    pub timeline: Timeline,
+    /// With the breaks and the period to all the digits of `S`.
+    nodes: Vec<S>,
+    /// How far a jump may still be from its node, as a share of the span.
+    pub displacement: f64,
+}
+
+impl<'a, S: Real> Grid<'a, S> {
+    pub fn new(mesh: &'a Mesh, sampler: &mut Sampler<'_, S>) -> Self {
+        let (survey, floats) = (&*mesh.survey, mesh.nodes());
+        let mut nodes = Vec::from_iter(floats.iter().copied().map(S::of));
+        let mut displacement = 0.0f64;
+        if !S::HARDWARE
+            && let Some(period) = survey.equation.period
+        {
+            let formulas = &mut sampler.formulas;
+            let true_period = formulas.as_ref().and_then(|known| known.period());
+            nodes[floats.len() - 1] = true_period.unwrap_or_else(|| S::meant(period));
+
+            // Several formulas may switch within the rounding of one break.
+            let gap = 2.0 * SAME_TIME * period;
+            for &time in &survey.breaks {
+                let around = [S::of(time - gap), S::of(time + gap)];
+                let switches = formulas.as_mut().and_then(|known| known.switches(around));
+                let [first, last] = switches.unwrap_or_else(|| [S::meant(time), S::meant(time)]);
+                let mut miss = last.sub(&first).rounded();
+                match floats.binary_search_by(|node| node.total_cmp(&time)) {
+                    Ok(at) if at > 0 => nodes[at] = first,
+                    _ => miss += first.sub(&S::of(time)).size(),
+                }
+                displacement = displacement.max(miss / period);
+            }
+        }
+        Self {
+            survey,
+            rule: Rule::of(mesh.stages),
+            components: mesh.components(),
+            timeline: Timeline {
+                nodes: floats,
+                unit: S::PRECISION.unit(),
+            },
+            nodes,
+            displacement,
+        }
+    }
+
+    /// The start and the length of an element of any period.
+    pub fn place_of(&self, element: i64) -> (S, S) {
+        let count = self.nodes.len() as i64 - 1;
+        let at = element.rem_euclid(count) as usize;
+        let periods = S::of(element.div_euclid(count) as f64).mul(&self.nodes[count as usize]);
+        let length = self.nodes[at + 1].sub(&self.nodes[at]);
+        (self.nodes[at].add(&periods), length)
+    }
+
+    /// The windows of each delayed term on an element, given the `delays` at the `times` of its stages.
+    pub fn windows(
+        &self,
+        element: usize,
+        times: &[S],
+        delays: &[S],
+        sampler: &mut Sampler<'_, S>,
+    ) -> Result<Vec<Vec<Window>>> {
+        let (terms, mut windows) = (sampler.equation.delays, Vec::new());
+        if terms == 0 {
+            return Ok(windows);
+        }
+        let nodes = &self.timeline.nodes;
+        let (from, to) = (nodes[element], nodes[element + 1]);
+        let inset = (INSET * self.survey.span).min((to - from) / 2.0);
+        let first = sampler.undivided(&S::of(from + inset))?.delays.clone();
+        let last = sampler.undivided(&S::of(to - inset))?.delays.clone();
+
+        let past = |time: f64, tau: &S| (time, time - tau.rounded());
+        for term in 0..terms {
+            let mut pasts = Vec::with_capacity(times.len() + 2);
+            pasts.push(past(from, &first[term]));
+            for (stage, time) in times.iter().enumerate() {
+                pasts.push(past(time.rounded(), &delays[stage * terms + term]));
+            }
+            pasts.push(past(to, &last[term]));
+            let tau = &mut |time| sampler.delay(term, time);
+            windows.push(self.timeline.windows(element, term, &pasts, tau)?);
+        }
+        Ok(windows)
+    }
+}

@@ -1,0 +1,60 @@
+//! What is asked of an equation, and the form of the answer.
+
+use super::equation::Continuous;
+use super::survey::Survey;
+use crate::driver::Accuracy;
+use crate::error::{Error, Result, error};
+use crate::floquet::{Floquet, Multiplier, Unresolved};
+use crate::number::Magnitude;
+use crate::options::Options;
+use std::rc::Rc;
+
+/// The multipliers that are listed where a delay makes them infinitely many.
+const DEFAULT_TOP: usize = 6;
+
+pub struct Request<'a> {
+    pub survey: Rc<Survey>,
+    /// The number of multipliers.
+    pub wanted: usize,
+    pub options: &'a Options,
+}
+
+impl<'a> Request<'a> {
+    pub fn new(equation: &Continuous, options: &'a Options) -> Result<Self> {
+        options.validate()?;
+        options.require_uncertified()?;
+        let survey = Survey::new(equation, options.tolerance, options)?;
+        let wanted = match survey.has_delay() {
+            true => options.top.unwrap_or(DEFAULT_TOP),
+            false => options.top.unwrap_or(usize::MAX).min(equation.dimension),
+        };
+        Ok(Self {
+            survey,
+            wanted,
+            options,
+        })
+    }
+
+    /// The `listed` multipliers and a bound on the rest, with the verdict of the spectral radius alone.
+    pub fn answer(
+        &self,
+        listed: Vec<Multiplier>,
+        below: Option<Magnitude>,
+        accuracy: Accuracy,
+    ) -> Floquet {
+        let d = self.survey.equation.dimension;
+        let count = (!self.survey.has_delay()).then(|| d - listed.len());
+        let unresolved = below.map(|below| Unresolved { below, count });
+        Floquet::of_list(listed, unresolved, accuracy, self.options.tolerance)
+    }
+
+    pub fn refusal(&self, estimate: f64) -> Error {
+        let estimate = estimate.min(f64::MAX);
+        error!(
+            Accuracy,
+            "the spectral radius has an estimated error of {estimate:.1e}, and neither a finer mesh nor more \
+             precision lowers it within the cap on work; raise Options::tolerance"
+        )
+        .with_estimate(estimate, self.options.tolerance)
+    }
+}
