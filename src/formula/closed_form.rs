@@ -99,30 +99,23 @@ impl Formula {
     }
 
     pub(crate) fn sum<S: Field>(&self, offset: u128) -> Vec<S> {
-        let k = offset / self.period as u128;
-        let phase = (offset % self.period as u128) as usize;
-        let mut sums = vec![S::zero(); self.dimension];
-        for term in &self.terms {
-            let factor = S::from_f64(k as f64)
-                .powi(term.degree as u128)
-                .mul(&term.multiplier.to::<S>().powi(k));
-            for (sum, entry) in sums.iter_mut().zip(&term.vectors[phase]) {
-                *sum = sum.add(&factor.mul(&entry.to()));
-            }
-        }
-        sums
+        self.sum_of(offset, Number::to)
     }
 
     /// For each entry at an offset, the sum of the moduli of its terms.
     pub(crate) fn bulks(&self, offset: usize) -> Vec<Magnitude> {
-        let k = offset / self.period;
-        let mut sums = vec![Magnitude::zero(); self.dimension];
+        self.sum_of(offset as u128, |number| number.value.magnitude())
+    }
+
+    fn sum_of<S: Field>(&self, offset: u128, value: impl Fn(&Number) -> S) -> Vec<S> {
+        let k = offset / self.period as u128;
+        let phase = (offset % self.period as u128) as usize;
+        let mut sums = vec![S::zero(); self.dimension];
         for term in &self.terms {
-            let factor = Magnitude::from_f64(k as f64)
-                .powi(term.degree as u128)
-                .mul(&term.multiplier.value.magnitude().powi(k as u128));
-            for (sum, entry) in sums.iter_mut().zip(&term.vectors[offset % self.period]) {
-                *sum = sum.add(&factor.mul(&entry.value.magnitude()));
+            let power = S::from_f64(k as f64).powi(term.degree as u128);
+            let factor = power.mul(&value(&term.multiplier).powi(k));
+            for (sum, entry) in sums.iter_mut().zip(&term.vectors[phase]) {
+                *sum = sum.add(&factor.mul(&value(entry)));
             }
         }
         sums

@@ -1,6 +1,6 @@
 //! Closed forms from the multipliers and their vectors in f64. The residues of the solution say how many terms it has.
 
-use super::check::{FAR_PERIOD, Values};
+use super::check::FAR_PERIOD;
 use super::closed_form::{Formula, Need};
 use super::mode::Part;
 use super::orbit::Orbit;
@@ -13,7 +13,7 @@ use crate::floquet::spectrum;
 use crate::jordan::clusters::{Balanced, Cluster, total_multiplicity};
 use crate::jordan::float::moved_multipliers;
 use crate::jordan::structure::links;
-use crate::model::{Recurrence, Rounding};
+use crate::model::Rounding;
 use crate::number::{Field, Magnitude, Scaled, UNIT};
 use crate::product::Regular;
 use crate::solve::Solver;
@@ -40,51 +40,28 @@ struct Chain {
     sizes: Vec<f64>,
 }
 
-/// A [`PeriodMap`](super::orbit::PeriodMap) in 53 bits, with the multipliers of the equation and their errors.
-struct RoundedMap<'a> {
-    system: Recurrence<Rounded>,
-    state: Matrix<Rounded>,
-    monodromy: Matrix<Rounded>,
-    multipliers: Vec<(Rounded, f64)>,
-    /// The multipliers of slightly different data.
-    moved: &'a dyn Fn() -> Vec<Rounded>,
-}
-
-/// The `orbit` is the problem's, in the scalar type in which it was given.
+/// The `given` orbit is the problem's, in its own scalar type.
 pub fn from_eigenvectors<T: Hardware>(
     problem: &Problem,
-    orbit: &Orbit<T>,
+    given: &Orbit<T>,
     solver: &mut Solver<T>,
 ) -> Attempt<Trial<Formula>> {
-    let (system, options) = (&orbit.system, problem.options);
-    let map = orbit.period_map(solver, options)?;
-    let map = RoundedMap {
-        system: map.system.imported(Rounding::default()),
-        state: map.state.map(Field::approx),
-        monodromy: map.monodromy.map(Field::approx),
-        multipliers: spectrum(system, system.state_size(), options)?.multipliers,
-        moved: &|| moved_multipliers(system, options),
-    };
-    from_map(problem, map, solver)
-}
-
-fn from_map(
-    problem: &Problem,
-    map: RoundedMap,
-    solver: &mut dyn Values,
-) -> Attempt<Trial<Formula>> {
     let (orbit, outline, options) = (&problem.orbit, &problem.outline, problem.options);
-    let (system, state) = (&orbit.system, &map.state);
+    let map = given.period_map(solver, options)?;
+    let (system, state) = (&given.system, &map.state.map(Field::approx));
     let size = system.state_size();
     let is_typed = system.rank_tolerance(options) == 0.0;
-    let mut balanced = Balanced::new(&map.monodromy, options);
+    let mut balanced = Balanced::new(&map.monodromy.map(Field::approx), options);
 
     // The multipliers over the common period, and 1 for the forcing.
     let repeats = orbit.period / system.period();
     let power = |value: Rounded| value.powi(repeats as u128);
-    let moved = LazyCell::new(|| Vec::from_iter((map.moved)().into_iter().map(power)));
-    let repeated = |&(value, error): &(_, f64)| (power(value), error * repeats as f64);
-    let mut multipliers = Vec::from_iter(map.multipliers.iter().map(repeated));
+    let moved = || moved_multipliers(system, options).into_iter().map(power);
+    let moved = LazyCell::new(|| Vec::from_iter(moved()));
+    let mut multipliers = spectrum(system, size, options)?.multipliers;
+    for (value, error) in &mut multipliers {
+        (*value, *error) = (power(*value), *error * repeats as f64);
+    }
     multipliers.extend((state.rows() > size).then_some((Scaled::one(), UNIT)));
     multipliers.retain(|(value, _)| !value.is_zero());
     let least = NEGLIGIBLE * balanced.matrix.norm();
@@ -140,7 +117,7 @@ fn from_map(
     let mut check = problem.check(solver, transient, far)?;
     check.hold_each_component(system.order);
 
-    let regular = Regular::new(map.system, options)?;
+    let regular = Regular::new(map.system.imported(Rounding::default()), options)?;
     let part = |chain: &Chain| orbit.part(&regular, &chain.multiplier, &chain.links, orbit.skipped);
     let parts = chains.iter().map(part).collect::<Attempt<Vec<_>>>()?;
     let checked = |noise: f64| {

@@ -84,20 +84,16 @@ fn of_weak_delay<T: Spectral>(
                 exact if T::EXACT => Number::of(&exact.mantissa),
                 rounded => Number::of(&rounded),
             };
-            early.push(table(system.dimension, size, &entry));
+            early.push(Mat::from_fn(system.dimension, size, entry));
         }
     }
     let numbers = constants.iter().map(numbers).collect::<Result<Vec<_>>>()?;
     Ok(Some(History {
         newest,
-        constant_map: table(numbers.len(), size, &|i, j| numbers[i][j].clone()),
+        constant_map: Mat::from_fn(numbers.len(), size, |i, j| numbers[i][j].clone()),
         constants,
         early,
     }))
-}
-
-fn table(rows: usize, cols: usize, entry: &dyn Fn(usize, usize) -> Number) -> Mat<Number> {
-    Mat::from_fn(rows, cols, entry)
 }
 
 /// For each constant, its weights in the `formulas`. `None` unless the spaces hold those.
