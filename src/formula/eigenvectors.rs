@@ -49,7 +49,7 @@ pub fn from_eigenvectors<T: Hardware>(
     let (orbit, outline, options) = (&problem.orbit, &problem.outline, problem.options);
     let map = given.period_map(solver, options)?;
     let (system, state) = (&given.system, &map.state.map(Field::approx));
-    let size = system.state_size();
+    let (d, size) = (system.dimension, system.state_size());
     let is_typed = system.rank_tolerance(options) == 0.0;
     let mut balanced = Balanced::new(&map.monodromy.map(Field::approx), options);
 
@@ -64,6 +64,8 @@ pub fn from_eigenvectors<T: Hardware>(
     }
     multipliers.extend((state.rows() > size).then_some((Scaled::one(), UNIT)));
     multipliers.retain(|(value, _)| !value.is_zero());
+
+    // Those that count, with the repeated ones joined.
     let least = NEGLIGIBLE * balanced.matrix.norm();
     let counts = |member: &Cluster| balanced.plain(member.value).norm() > least;
     let members = Cluster::simple(&multipliers).into_iter();
@@ -120,13 +122,10 @@ pub fn from_eigenvectors<T: Hardware>(
     let regular = Regular::new(map.system.imported(Rounding::default()), options)?;
     let part = |chain: &Chain| orbit.part(&regular, &chain.multiplier, &chain.links, orbit.skipped);
     let parts = chains.iter().map(part).collect::<Attempt<Vec<_>>>()?;
+    let (rows, first_period) = (&problem.rows, problem.first_period(transient));
     let checked = |noise: f64| {
-        let versions =
-            |part: &Part| vec![without_noise(part, system.dimension, noise), part.clone()];
-        let versions = parts.iter().map(versions).collect();
-        let chosen = problem
-            .rows
-            .choose(versions, problem.first_period(transient))?;
+        let versions = |part: &Part| vec![without_noise(part, d, noise), part.clone()];
+        let chosen = rows.choose(parts.iter().map(versions).collect(), first_period)?;
         let mut formula = orbit.blank(0).with_parts(chosen);
         formula.faded = if is_typed { 0 } else { unlinked(lasting) };
         check.passed(formula, !is_sure)

@@ -108,10 +108,8 @@ fn family<T: Spectral>(
     let indices = Vec::from_iter(offsets.map(|offset| system.start.saturating_add(offset)));
     let found = evaluate(&mut Solver::new(system, known, &options)?, &indices)?;
     let stacked = |values: &[ScaledMatrix<T>]| {
-        let (d, columns) = (
-            system.dimension,
-            values.first().map_or(0, |value| value.ncols()),
-        );
+        let d = system.dimension;
+        let columns = values.first().map_or(0, |value| value.ncols());
         let entry = |i: usize, j: usize| values[i / d].get(i % d, j).saturated();
         Matrix::from_fn(system.state_size(), columns, entry)
     };
@@ -168,21 +166,19 @@ fn solutions_through<T: Spectral>(
     for (column, formula) in candidates.into_iter().enumerate() {
         let (orbit, mut solver) = Orbit::new(&unforced, &direction(column), options)?;
         let mut later = || values_at(&mut solver, settled..settled + system.order);
-        let is_new = if const { T::EXACT } {
+        let is_dependent = if const { T::EXACT } {
             let state = Matrix::from_column(&later()?).map(Field::to_exact);
-            exact.insert(state.entries()).is_none()
+            exact.insert(state.entries()).is_some()
         } else if tolerance == 0.0 {
             let meant = Meant::<Residue>::new(&orbit.complex(), 0, &alone)?;
-            modular
-                .insert(meant.after(settled, &alone)?.entries())
-                .is_none()
+            let state = meant.after(settled, &alone)?;
+            modular.insert(state.entries()).is_some()
         } else {
             let state = Matrix::from_column(&later()?).map(Field::approx);
-            rounded
-                .insert(state.uncertain(tolerance, &mut random).entries())
-                .is_none()
+            let state = state.uncertain(tolerance, &mut random);
+            rounded.insert(state.entries()).is_some()
         };
-        if is_new && !formula.terms.is_empty() {
+        if !is_dependent && !formula.terms.is_empty() {
             basis.push(formula);
         }
     }
@@ -204,9 +200,8 @@ fn all_solutions<T: Spectral>(
     };
 
     let unforced = homogeneous(system);
-    let due = free
-        .cols()
-        .saturating_sub(structure(&unforced, options)?.zeros());
+    let zeros = structure(&unforced, options)?.zeros();
+    let due = free.cols().saturating_sub(zeros);
     let formula = |system, state| {
         let initial = Initial::from_state(state, given.order);
         T::formula_for(system, &initial, Need::EachMode, options)
@@ -222,14 +217,11 @@ fn all_solutions<T: Spectral>(
         let complex = || system.imported::<c64>(Rounding::default());
         (!T::EXACT).then(|| Rows::new(&complex(), options))
     };
-    let particular = match system.forcing.is_empty() {
-        true => blank.clone(),
-        false => blank.with_modes(response(
-            &formula(system, state)?,
-            &mut spaces,
-            rows_of(system),
-        )?)?,
-    };
+    let mut particular = blank.clone();
+    if !system.forcing.is_empty() {
+        let forced = formula(system, state)?;
+        particular = blank.with_modes(response(&forced, &mut spaces, rows_of(system))?)?;
+    }
     let basis = basis(&mut spaces, &blank, rows_of(&unforced))?;
     let count = basis.len();
     ensure!(
@@ -286,6 +278,8 @@ fn response(forced: &Formula, spaces: &mut [ModeSpace], rows: Option<Rows>) -> R
     for space in spaces.iter_mut() {
         space.is_confirmed &= forced.is_confirmed;
     }
+
+    // An exact one goes first, since an irrational multiplier may round to it.
     let modes = &forced.modes;
     let is_one = |mode: &Mode| mode.base.root(0).exact == Some(Field::one());
     let nearest = modes.iter().position(is_one);

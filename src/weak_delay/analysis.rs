@@ -85,23 +85,14 @@ pub fn delay<T: JordanMethod>(system: &Recurrence<T>, options: &Options) -> Resu
     } else if tolerance == 0.0 {
         confirmed(|| ranks(&modular()), |_| false)
     } else {
-        ranks(
-            &terms
-                .convert::<c64>(0)
-                .uncertain(tolerance, Random::new(14)),
-        )
+        let complex = terms.convert::<c64>(0);
+        ranks(&complex.uncertain(tolerance, Random::new(14)))
     };
     let jordan_of_a = || T::jordan(&without_delay(system), &options.clone().factors(false));
     if let Some(conditions) = conditions.filter(|_| is_in_paper) {
         let rounded = (!T::EXACT && tolerance > 0.0).then(|| (terms.convert(0), tolerance));
-        let lost = is_weak.then_some(lost);
-        delay.paper_case = Some(paper_case(
-            jordan_of_a().ok(),
-            conditions,
-            lost,
-            &modular,
-            rounded,
-        ));
+        let (jordan, lost) = (jordan_of_a().ok(), is_weak.then_some(lost));
+        delay.paper_case = Some(paper_case(jordan, conditions, lost, &modular, rounded));
     }
     if !is_weak {
         return Ok(delay);
@@ -140,10 +131,8 @@ pub fn delay<T: JordanMethod>(system: &Recurrence<T>, options: &Options) -> Resu
 
 /// With the paper's conditions, if d = 3.
 fn ranks<S: Element>(terms: &Terms<S>) -> (LostRanks, Option<[bool; 6]>) {
-    (
-        terms.lost_ranks(),
-        (terms.a.rows() == 3).then(|| conditions(terms)),
-    )
+    let conditions = (terms.a.rows() == 3).then(|| conditions(terms));
+    (terms.lost_ranks(), conditions)
 }
 
 /// Whether, at points of every scale, the delay changes the determinant no more than moving the data by the rank

@@ -12,7 +12,9 @@ use crate::error::{Attempt, Result, Setback, ensure, error};
 use crate::jordan::structure::Jordan;
 use crate::kernel::Element;
 use crate::model::Initial;
-use crate::number::{ComplexRational, Field, Fuzzy, Guided, Number, Random, Scaled, lower};
+use crate::number::{
+    ComplexRational, Field, Fuzzy, Guided, Number, Random, Scaled, convert, lower,
+};
 use crate::options::Options;
 use crate::schur::Cycle;
 use crate::sorting::SortOnce;
@@ -62,16 +64,11 @@ impl<T: Field> Undelayed<T> {
             let difference = first.state.minus(&second.state).map(T::to_exact);
             return Ok(map.map(Field::to_exact).times(&difference).is_zero());
         }
-        let difference = first
-            .state
-            .convert::<Precise>(0)
-            .minus(&second.state.convert(0));
-        let map = map
-            .convert::<Precise>(0)
-            .uncertain(self.tolerance, &mut Random::new(15));
-        Ok(map
-            .times(&difference.map(|x| Fuzzy::certain(x.clone())))
-            .is_zero())
+        let certain = |history: &Initial<T>| history.state.map(|x| Fuzzy::certain(convert(x, 0)));
+        let difference = certain(first).minus(&certain(second));
+        let map = map.convert::<Precise>(0);
+        let map = map.uncertain(self.tolerance, &mut Random::new(15));
+        Ok(map.times(&difference).is_zero())
     }
 }
 

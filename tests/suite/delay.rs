@@ -241,3 +241,20 @@ fn histories_that_meet_the_decay_constraints_decay() {
         .unwrap();
     assert!(largest(&plain(&solver.at(24).unwrap())) < 1e-5);
 }
+
+#[test]
+fn exact_histories_merge_only_if_their_parameters_are_equal() {
+    // With y2(0) = 0, the solution depends on y1(0) + y2(-1) alone.
+    let a = exact(2, 2, |i, j| [[1, 0], [0, 2]][i][j]);
+    let b = exact(2, 2, |i, j| [[0, 1], [0, 0]][i][j]);
+    let system = Recurrence::delayed(&a, &b, 1).unwrap();
+    let delay = system.delay(&Options::default().factors(true)).unwrap();
+    let undelayed = delay.weak.unwrap().undelayed.unwrap();
+    let history = |older: i64, newer: i64| {
+        let values = [[0, older], [newer, 0]];
+        Initial::vectors(&values.map(|value| value.map(Rational::from))).unwrap()
+    };
+    let (rest, big) = (history(0, 0), 1 << 60);
+    assert!(undelayed.merge(&rest, &history(big, -big)).unwrap());
+    assert!(!undelayed.merge(&rest, &history(big, 1 - big)).unwrap());
+}
