@@ -5,6 +5,7 @@
 
 use super::grid::Grid;
 use super::history::{Window, lags};
+use crate::continuous::lagrange::Basis;
 use crate::continuous::real::Real;
 use crate::continuous::sampler::Sampler;
 use crate::dense::{Lu, Matrix};
@@ -28,6 +29,11 @@ pub struct Solved<S> {
 
 /// Some stages, each with a weight.
 type Weights<S> = [(usize, S)];
+
+/// Those that interpolate at `place`.
+fn weights<S: Real>(basis: &Basis<S>, place: &S) -> Vec<(usize, S)> {
+    basis.at(place).into_iter().enumerate().collect()
+}
 
 impl<'a, S: Real> Element<'a, S> {
     pub fn new(grid: &'a Grid<'a, S>, number: usize, sampler: &mut Sampler<'_, S>) -> Result<Self> {
@@ -108,10 +114,10 @@ impl<'a, S: Real> Element<'a, S> {
             let length = to.sub(&from);
             for (point, weight) in rule.points.iter().zip(&rule.weights) {
                 let (time, share) = (from.add(&point.mul(&length)), length.mul(weight));
-                let tests = rule.tests.at(&time.sub(&start).div(&step));
-                let row =
-                    |stage: usize| (stage, tests[stage].mul(&share.div(&rule.weights[stage])));
-                let rows = Vec::from_iter((0..tests.len()).map(row));
+                let mut rows = weights(&rule.tests, &time.sub(&start).div(&step));
+                for (stage, row) in &mut rows {
+                    *row = row.mul(&share.div(&rule.weights[*stage]));
+                }
 
                 let values = sampler.at(&time)?;
                 let block = &values.blocks[(term + 1) * area..][..area];
@@ -140,7 +146,7 @@ impl<'a, S: Real> Element<'a, S> {
         if near != place.rounded() {
             place = S::of(near);
         }
-        let mut value = Vec::from_iter(rule.stored.at(&place).into_iter().enumerate());
+        let mut value = weights(&rule.stored, &place);
         if lag == 0
             && let Some((_, at_end)) = value.pop()
         {

@@ -37,7 +37,7 @@ impl<S: Real> Rule<S> {
     }
 
     fn new(stages: usize) -> Self {
-        let (points, weights): (Vec<S>, Vec<S>) = (0..stages).map(|k| gauss(stages, k)).unzip();
+        let (points, weights) = gauss::<S>(stages);
         let from_start = Basis::new([&[S::of(0.0)], &points[..]].concat());
         Self {
             slopes: Matrix::from_fn(stages, stages, |i, j| from_start.slope(i + 1, j + 1)),
@@ -50,17 +50,20 @@ impl<S: Real> Rule<S> {
     }
 }
 
-/// The k-th point and its weight.
-fn gauss<S: Real>(stages: usize, k: usize) -> (S, S) {
-    let one = S::of(1.0);
-    let mut x = S::of(-(PI * (k as f64 + 0.75) / (stages as f64 + 0.5)).cos());
-    for _ in 0..NEWTON_STEPS {
-        let (value, slope) = legendre(stages, &x);
-        x = x.sub(&value.div(&slope));
+/// The points and their weights.
+fn gauss<S: Real>(stages: usize) -> (Vec<S>, Vec<S>) {
+    let (one, mut points, mut weights) = (S::of(1.0), Vec::new(), Vec::new());
+    for k in 0..stages {
+        let mut x = S::of(-(PI * (k as f64 + 0.75) / (stages as f64 + 0.5)).cos());
+        for _ in 0..NEWTON_STEPS {
+            let (value, slope) = legendre(stages, &x);
+            x = x.sub(&value.div(&slope));
+        }
+        let (_, slope) = legendre(stages, &x);
+        points.push(one.add(&x).ldexp(-1));
+        weights.push(one.div(&one.sub(&x.mul(&x)).mul(&slope).mul(&slope)));
     }
-    let (_, slope) = legendre(stages, &x);
-    let weight = one.div(&one.sub(&x.mul(&x)).mul(&slope).mul(&slope));
-    (one.add(&x).ldexp(-1), weight)
+    (points, weights)
 }
 
 /// The value and the slope of a Legendre polynomial inside (-1, 1).

@@ -99,7 +99,7 @@ impl Roots {
 
     /// The verdict, if no root on the axis is defective.
     pub fn stability(&self, tolerance: f64) -> Stability {
-        let first = self.found[0].plain().re;
+        let first = self.found.first().map_or(0.0, |root| root.plain().re);
         let grows = |root: &Root| root.plain().re > root.error && !root.is_on_axis(tolerance);
         let lasts = |root: &Root| root.is_on_axis(tolerance) && root.reach() >= first.min(0.0);
         if self.found.iter().any(grows) {

@@ -41,23 +41,26 @@ pub fn is_constant(samples: &[f64]) -> bool {
 impl Stretch {
     /// From the `samples` at these `times`: a row for each entry of the blocks, and then for each of the delayed `terms`.
     pub fn new(from: f64, to: f64, times: &[f64], samples: &Matrix<f64>, terms: usize) -> Self {
-        let row = |at: usize| samples.row(at);
-        let constant = |row: &[f64]| if is_constant(row) { row[0] } else { f64::NAN };
-        let delay = |row: &[f64]| Delay {
-            samples: (0..times.len()).map(|at| (times[at], row[at])).collect(),
-            longest: peak(row),
-            is_constant: is_constant(row),
-            sustains: true,
-        };
-        let entries = samples.rows() - terms;
         let mut stretch = Self {
             from,
             to,
-            peaks: (0..entries).map(row).map(peak).collect(),
-            constants: (0..entries).map(row).map(constant).collect(),
-            delays: (entries..samples.rows()).map(row).map(delay).collect(),
             ..Self::default()
         };
+        for at in 0..samples.rows() {
+            let row = samples.row(at);
+            if at + terms < samples.rows() {
+                let constant = if is_constant(row) { row[0] } else { f64::NAN };
+                stretch.constants.push(constant);
+                stretch.peaks.push(peak(row));
+            } else {
+                stretch.delays.push(Delay {
+                    samples: (0..times.len()).map(|at| (times[at], row[at])).collect(),
+                    longest: peak(row),
+                    is_constant: is_constant(row),
+                    sustains: true,
+                });
+            }
+        }
         stretch.rate = perron_root(&stretch.sizes(0.0));
         stretch
     }
