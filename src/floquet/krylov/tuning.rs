@@ -35,6 +35,8 @@ const BLOCK_ROOMS: [f64; 2] = [128.0, 320.0];
 const LEAST_SPREAD: f64 = 0.03;
 /// Between two looks by the clock, the periods take at least so many times that.
 const LOOK_INTERVAL: f64 = 5.0;
+/// Convergence seldom speeds up by more than this factor while the steps grow by half.
+const MOST_SPEEDUP: f64 = 4.0;
 /// After a look that came too soon, the forecast must fall by this factor.
 const FORECAST_RETRY: f64 = 1e5;
 
@@ -210,12 +212,15 @@ impl Looks {
         let look_seconds = RESTART_SECONDS * (size as f64).powi(3);
         let is_foretold = size == added && self.forecast < 1.0;
 
-        // Where periods are dear, a look costs less than the steps that it saves.
+        // The share of the last look's lack that has been made up since, at the rate so far.
+        let (step, lack) = self.last.unwrap_or((0.0, f64::INFINITY));
+        let made_up = self.rate * (self.steps - step) / lack;
+        let is_expected = made_up >= 1.0 && self.unexamined_seconds > look_seconds;
+
+        // Where periods are dear, a look costs less than the steps that it saves, unless it is hopeless.
         let is_late = added >= FRESH_ROOM && self.unexamined_seconds > LOOK_INTERVAL * look_seconds;
-        let is_made_up = |(step, lack): (f64, f64)| self.rate * (self.steps - step) >= lack;
-        let is_expected =
-            self.last.is_some_and(is_made_up) && self.unexamined_seconds > look_seconds;
-        is_foretold || is_late || is_expected
+        let is_hopeless = made_up > 0.0 && made_up * MOST_SPEEDUP < 1.0 && self.steps < 1.5 * step;
+        is_foretold || is_expected || (is_late && !is_hopeless)
     }
 
     /// Notes a look that fell short by a factor with the logarithm `lack`.
