@@ -41,7 +41,7 @@ pub fn floquet<T: Hardware>(system: &Recurrence<T>, options: &Options) -> Result
     let angles = found
         .multipliers
         .iter()
-        .filter_map(|own| own.vector_error_estimate);
+        .filter_map(|multiplier| multiplier.vector_error_estimate);
     let worst = angles.fold(0.0, f64::max);
     if worst > allowed_angle(options) {
         return Err(error!(

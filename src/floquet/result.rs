@@ -123,12 +123,14 @@ impl Floquet {
         mut accuracy: Accuracy,
         tolerance: f64,
     ) -> Self {
-        let moduli = multipliers.iter().map(|own| own.value.magnitude());
+        let moduli = multipliers
+            .iter()
+            .map(|multiplier| multiplier.value.magnitude());
         let bound = unresolved.map_or_else(Magnitude::zero, |rest| rest.below);
         let spectral_radius = moduli.reduce(Magnitude::larger).unwrap_or(bound);
         accuracy.error_estimate = multipliers
             .iter()
-            .filter_map(|own| own.error_estimate)
+            .filter_map(|multiplier| multiplier.error_estimate)
             .reduce(f64::max);
         Self {
             multipliers,

@@ -11,7 +11,7 @@ use super::modes::run::{Run, at_precision};
 use super::order::{Estimated, overlapping};
 use super::spectrum::of_block;
 use super::structure::blocks::arranged;
-use crate::driver::{Hardware, Precision, Trial};
+use crate::driver::{Candidate, Hardware, Precision, Trial};
 use crate::error::{Attempt, Result, Setback, ensure, error};
 use crate::kernel::Element;
 use crate::model::Recurrence;
@@ -85,28 +85,21 @@ fn by_condition<T: Hardware>(
     let options = &options.clone().unchecked(false);
     let parts = Parts::Vectors { spread: 1.0 };
     let plan = plan::<T>(&problem.outline, Wanted::Largest, parts, options);
-    let outcome = climb(
-        &plan,
-        UNDECIDED,
-        options,
-        &|_| false,
-        |candidate, options| {
-            let (route, run) = (candidate.route, run_of(candidate, options));
-            let is_defective = at_precision!(
-                run.precision,
-                is_ill_conditioned::<T>(problem, count, route, run)
-            )?;
+    let attempt = |candidate: &Candidate<Route>, options: &Options| {
+        let run = run_of(candidate, options);
+        let test = at_precision!(run.precision, is_ill_conditioned::<T>);
+        let is_defective = test(problem, count, candidate.route, run)?;
 
-            // A condition that is still growing with the precision cannot be told from an infinite one.
-            if run.precision >= DECIDING || (is_defective && run.precision == Precision::Double) {
-                return Ok(Trial::Accepted(is_defective));
-            }
-            Ok(Trial::Short {
-                estimate: f64::from(run.bits()).recip(),
-                partial: Some(is_defective),
-            })
-        },
-    )?;
+        // A condition that is still growing with the precision cannot be told from an infinite one.
+        if run.precision >= DECIDING || (is_defective && run.precision == Precision::Double) {
+            return Ok(Trial::Accepted(is_defective));
+        }
+        Ok(Trial::Short {
+            estimate: f64::from(run.bits()).recip(),
+            partial: Some(is_defective),
+        })
+    };
+    let outcome = climb(&plan, UNDECIDED, options, &|_| false, attempt)?;
     outcome.map_err(|_| error!(Accuracy, "{UNDECIDED}"))
 }
 

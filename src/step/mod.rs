@@ -22,7 +22,7 @@ use std::ops::Range;
 pub trait Steps<S>: Sync {
     fn period(&self) -> usize;
 
-    /// The entries of a state at this phase.
+    /// The entries of a state at this phase, which may be the period itself.
     fn size(&self, phase: usize) -> usize;
 
     fn work(&self) -> Workload;

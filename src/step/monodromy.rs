@@ -144,7 +144,8 @@ fn by_single_steps<S: Element>(
     let mut least = f64::INFINITY;
     let mut watch = |step: Step<'_, S>| {
         if S::BOUNDED {
-            least = least.min(extent(step.states.block(0, step.equations.rows())).least);
+            let newest = step.equations.rows().min(step.states.ring.rows());
+            least = least.min(extent(step.states.block(0, newest)).least);
         }
     };
     for _ in 0..periods {

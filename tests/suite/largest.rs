@@ -186,3 +186,19 @@ fn real_multipliers_of_a_long_delay_are_not_doubled() {
     }
     assert!(by_krylov >= 8, "{by_krylov}");
 }
+
+/// One coefficient of 1e-200 is beyond the range of the product kernel, and changes no multiplier.
+#[test]
+fn a_krylov_space_steps_with_wide_exponents_where_it_must() {
+    for d in [16, 26] {
+        let largest = |corner: f64| {
+            let mut equation = Equation::random::<f64>(&mut seeded(5).1, d, &[1, 2], 2);
+            equation.phases[0][0][(3, 4)] = corner.into();
+            let options = Options::default().top(2);
+            equation.build::<f64>().floquet(&options).unwrap()
+        };
+        let (plain, wide) = (largest(0.0), largest(1e-200));
+        assert_eq!(wide.accuracy.method, "krylov");
+        assert!(mismatch(values(&wide), &values(&plain), 0.0) < 1e-9, "{d}");
+    }
+}

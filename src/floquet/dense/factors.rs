@@ -55,7 +55,7 @@ impl<'a, S: Float + Element> Factors<'a, S> {
         let is_single = problem.outline.step_count() == 1;
         match route {
             Route::Steps => factors.add_steps()?,
-            Route::Grouped(limit) => factors.add_groups(limit)?,
+            Route::Grouped(limit) if const { S::BOUNDED } => factors.add_groups(limit)?,
             _ => match factors.add_whole_product() {
                 // A single step needs no product, and so no common exponent.
                 Err(Setback::Range) if is_single => factors.add_steps()?,
@@ -157,10 +157,8 @@ impl<'a, S: Float + Element> Factors<'a, S> {
         phases: Range<usize>,
         exponent: i128,
     ) -> (Node, Matrix<S>) {
-        let (rows, cols) = (
-            self.lifetimes.live(phases.end),
-            self.lifetimes.live(phases.start),
-        );
+        let rows = self.lifetimes.live(phases.end);
+        let cols = self.lifetimes.live(phases.start);
         if rows.len() < matrix.rows() || cols.len() < matrix.cols() {
             matrix = matrix.select_rows(&rows).select_columns(&cols);
         }
@@ -197,9 +195,8 @@ impl<'a, S: Float + Element> Factors<'a, S> {
 
     pub fn into_eigenvalues(mut self) -> Attempt<Vec<Scaled<c64>>> {
         let matrices = std::mem::take(&mut self.matrices);
-        Ok(self
-            .decomposed(matrices, Plan::eigenvalues(self.run.threads))?
-            .1)
+        let (_, values) = self.decomposed(matrices, Plan::eigenvalues(self.run.threads))?;
+        Ok(values)
     }
 
     /// If it `is_noisy`, every entry is first moved by a few units in the last place of the largest.

@@ -136,7 +136,7 @@ impl<T: Hardware> Search<'_, T> {
     fn eigenvalues(&self, route: Route, run: Run<'_>) -> Attempt<Vec<Computed>> {
         let mut found = match route {
             Route::Graded(condition) => graded(self.problem, condition, run),
-            _ => at_precision!(run.precision, by_factors::<T>(self, route, run)),
+            _ => at_precision!(run.precision, by_factors::<T>)(self, route, run),
         }?;
         found.order_by(|a, b| Number::order(&a.estimated.0, &b.estimated.0));
 

@@ -174,18 +174,18 @@ pub fn estimates(values: &[Scaled<c64>], evidence: &[Evidence], threads: usize) 
             } else {
                 value.exponent.max(other.exponent)
             };
-            let [own, other] = [value, other].map(|z| z.mantissa.ldexp(z.exponent - top));
-            let distance = (own - other).size();
+            let [this, other] = [value, other].map(|z| z.mantissa.ldexp(z.exponent - top));
+            let distance = (this - other).size();
             let reach = (bounds[j] * other.size()).min(f64::INFINITY);
             crowding += (reach / distance).min(1.0);
-            let near = distance <= RING_DISTANCE * reach.min(bounds[i] * own.size());
+            let near = distance <= RING_DISTANCE * reach.min(bounds[i] * this.size());
             neighbours += f64::from(near);
 
             // Equal multipliers move by the root of their coupling.
             if !evidence[i].stages.is_empty() && bounds[i].max(bounds[j]) < LOST {
-                let forward = other.norm_sqr() <= own.norm_sqr();
+                let forward = other.norm_sqr() <= this.norm_sqr();
                 let coupling = coupling(&evidence[i].stages, &evidence[j].stages, forward);
-                let gap = distance / own.size().max(other.size());
+                let gap = distance / this.size().max(other.size());
                 transients += (coupling / gap).min(coupling.sqrt());
             }
         }
@@ -219,13 +219,13 @@ pub fn estimates(values: &[Scaled<c64>], evidence: &[Evidence], threads: usize) 
 /// It is of second order, but on its way it grows as the other mode does beside this one. Within a
 /// period that may be by any amount, even if the two multipliers are alike. The way is `forward` if
 /// the other multiplier is the smaller. Two periods take in every pair of factors.
-fn coupling(own: &[Stage], other: &[Stage], forward: bool) -> f64 {
+fn coupling(mode: &[Stage], other: &[Stage], forward: bool) -> f64 {
     let mut passed = 0.0;
     let mut returned = 0.0;
-    for at in (0..own.len()).chain(0..own.len()) {
-        let k = if forward { at } else { own.len() - 1 - at };
-        let ratio = other[k].growth / own[k].growth;
-        returned += own[k].error * passed;
+    for at in (0..mode.len()).chain(0..mode.len()) {
+        let k = if forward { at } else { mode.len() - 1 - at };
+        let ratio = other[k].growth / mode[k].growth;
+        returned += mode[k].error * passed;
         passed = passed * if forward { ratio } else { ratio.recip() } + other[k].error;
     }
     returned.min(f64::INFINITY)

@@ -77,13 +77,13 @@ impl<'a> Run<'a> {
     }
 }
 
-/// Calls a function that is generic over the data `T` and the scalar of a precision.
+/// Chooses the scalar of a precision, for a function that is generic over the data `T` and that scalar.
 macro_rules! at_precision {
-    ($precision:expr, $function:ident::<$data:ident>($($argument:expr),*)) => {
+    ($precision:expr, $function:ident::<$data:ident>) => {
         match $precision {
-            $crate::driver::Precision::Double => $function::<$data, $data::Double>($($argument),*),
-            $crate::driver::Precision::Big(_) => $function::<$data, $data::Big>($($argument),*),
-            _ => $function::<$data, $data>($($argument),*),
+            $crate::driver::Precision::Double => $function::<$data, $data::Double>,
+            $crate::driver::Precision::Big(_) => $function::<$data, $data::Big>,
+            _ => $function::<$data, $data>,
         }
     };
 }

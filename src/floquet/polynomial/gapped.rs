@@ -67,7 +67,7 @@ impl Polynomial {
                 .copied()
                 .zip(system.rows.iter().map(Field::neg));
             let terms = Vec::from_iter([(0, system.leading_at(0)[(0, 0)])].into_iter().chain(rest));
-            return Ok(Self::of_powers(&terms).map(|own| vec![(own, 1)]));
+            return Ok(Self::of_powers(&terms).map(|whole| vec![(whole, 1)]));
         }
 
         let Some(terms) = determinant(system, (seconds / EXACT_PRODUCT_SECONDS) as usize) else {

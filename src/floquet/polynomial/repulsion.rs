@@ -115,13 +115,13 @@ fn divide(points: &mut [c64], first: usize, cells: &mut Vec<Cell>) {
         }
     }
 
-    let own = cells.len();
+    let place = cells.len();
     cells.push(Cell {
         members: first..first + points.len(),
         centre,
         radius,
         moments,
-        next: own + 1,
+        next: place + 1,
     });
 
     // The cut goes across the longer side.
@@ -138,7 +138,7 @@ fn divide(points: &mut [c64], first: usize, cells: &mut Vec<Cell>) {
         let (low, high) = points.split_at_mut(middle);
         divide(low, first, cells);
         divide(high, first + middle, cells);
-        cells[own].next = cells.len();
+        cells[place].next = cells.len();
     }
 }
 

@@ -48,8 +48,8 @@ impl Folding {
         let gaps = (1..=MAX_GAPS.min(degree))
             .map(|count| degree / count)
             .chain([1]);
-        let foldings = gaps.map(with_gap).filter(|own| own.short_gap() <= own.gap);
-        let best = foldings.min_by_key(|own| own.folded(degree))?;
+        let foldings = gaps.map(with_gap).filter(|way| way.short_gap() <= way.gap);
+        let best = foldings.min_by_key(|way| way.folded(degree))?;
         (best.folded(degree) <= MAX_DEGREE).then_some(best)
     }
 
@@ -110,7 +110,11 @@ fn by_folding(
     let factored = |data: Vec<Matrix<Residue>>| {
         let polynomial = Polynomial::new(data[0].row(0).to_vec());
         let factors = polynomial.monic().square_free_factors();
-        let shape = Vec::from_iter(factors.iter().map(|(own, count)| (own.0.len(), *count)));
+        let shape = Vec::from_iter(
+            factors
+                .iter()
+                .map(|(factor, count)| (factor.0.len(), *count)),
+        );
         let coefficients = factors.into_iter().flat_map(|factor| factor.0.0);
         (polynomial.degree() == degree).then(|| (shape, coefficients.collect()))
     };
@@ -127,8 +131,8 @@ fn by_folding(
         let mut rest = &numbers[..];
         let mut factors = Vec::new();
         for &(length, multiplicity) in lifting.shape().into_iter().flatten() {
-            let (own, later) = rest.split_at(length);
-            factors.push((folding.unfolded(own), multiplicity));
+            let (coefficients, later) = rest.split_at(length);
+            factors.push((folding.unfolded(coefficients), multiplicity));
             rest = later;
         }
         return Ok(folding.holds(&factors).then_some(factors));

@@ -148,7 +148,7 @@ impl Sensitivity {
         let by_derivatives = largest_derivative.mul(&absolute).ratio(scale);
         let by_elasticities = relative.map(|total| largest_elasticity.mul(&total).ratio(scale));
         let growth = by_derivatives.min(by_elasticities.unwrap_or(f64::INFINITY));
-        let error = self.error_estimate.map(|own| (own + UNIT) * growth);
+        let error = self.error_estimate.map(|error| (error + UNIT) * growth);
         Derivative::new(
             (name, value),
             sum.mul(&self.multiplier),
@@ -159,7 +159,10 @@ impl Sensitivity {
 
     /// The place of a block in a step's row.
     fn place(&self, phase: usize, lag: usize) -> Option<usize> {
-        let place = [0].iter().chain(self.lags()).position(|&own| own == lag);
+        let place = [0]
+            .iter()
+            .chain(self.lags())
+            .position(|&other| other == lag);
         place.filter(|_| phase < self.period())
     }
 
@@ -226,8 +229,8 @@ pub struct Bounds {
 }
 
 impl Bounds {
-    pub fn at(&self, own: &StepDerivative, i: usize, j: usize) -> f64 {
-        let read = own.read[j].l1_norm() + self.read[j];
-        self.weights[i] * read + own.weights[i].l1_norm() * self.read[j]
+    pub fn at(&self, step: &StepDerivative, i: usize, j: usize) -> f64 {
+        let read = step.read[j].l1_norm() + self.read[j];
+        self.weights[i] * read + step.weights[i].l1_norm() * self.read[j]
     }
 }

@@ -72,22 +72,20 @@ fn of_nonzero<T: Hardware>(
     let by_dense_routes = || {
         let targets = comparison.targets;
         let spread = targets[0].0.abs().ratio(targets[targets.len() - 1].0.abs());
-        let wanted = if request.wants_few() {
-            Wanted::Largest
-        } else {
-            Wanted::All
+        let wanted = match request.wants_few() {
+            true => Wanted::Largest,
+            false => Wanted::All,
         };
-        let looser = options
-            .clone()
-            .tolerance(VECTOR_TOLERANCES * options.tolerance);
+        let tolerance = VECTOR_TOLERANCES * options.tolerance;
+        let looser = options.clone().tolerance(tolerance);
         let plan = plan::<T>(&problem.outline, wanted, Parts::Vectors { spread }, &looser);
         climb(&plan, CURE, options, &|_| true, |candidate, options| {
             let (route, run) = (candidate.route, run_of(candidate, options));
-            let found = at_precision!(
-                run.precision,
-                by_factors::<T>(problem, comparison, route, run)
-            )?;
-            Ok(judged(found, options))
+            let by_factors = at_precision!(run.precision, by_factors::<T>);
+            Ok(judged(
+                by_factors(problem, comparison, route, run)?,
+                options,
+            ))
         })?
     };
     let plan = request.for_vectors(options.checked);
@@ -119,15 +117,11 @@ fn by_krylov<T: Hardware>(
     space: Space,
     options: &Options,
 ) -> Attempt<Vec<Vectors>> {
+    let count = comparison.targets.len();
     let run = Run::new(Precision::Native, options.threads(), options);
     let samples = run.with_twin(&|run| {
         let system = run.imported::<T, T>(problem.system);
-        let modes = unchecked_modes(
-            &DenseSteps::new(&system),
-            comparison.targets.len(),
-            space,
-            run,
-        )?;
+        let modes = unchecked_modes(&DenseSteps::new(&system), count, space, run)?;
         Ok(Sample::new(system, modes))
     })?;
     comparison.vectors(&samples, run)
