@@ -15,6 +15,13 @@ pub fn sort_by_modulus(multipliers: &mut [Estimated]) {
     multipliers.order_by(|a, b| Number::order(&a.0, &b.0));
 }
 
+/// In order of modulus, if all errors are within `limit` and no value is zero, which no estimate can show.
+pub fn if_all_sound(mut multipliers: Vec<Estimated>, limit: f64) -> Option<Vec<Estimated>> {
+    sort_by_modulus(&mut multipliers);
+    let is_sound = |(value, error): &Estimated| *error <= limit && !value.is_zero();
+    multipliers.iter().all(is_sound).then_some(multipliers)
+}
+
 /// The order of the results: by modulus, and by angle where the moduli agree within the tolerance.
 /// A multiplier of a `real` equation that may well be real is made so.
 pub fn arrange(multipliers: &mut [Estimated], real: bool, tolerance: f64) {

@@ -14,7 +14,7 @@ use crate::floquet::found::Spectrum;
 use crate::floquet::modes::comparison::differences;
 use crate::floquet::modes::cycle::eigenvalues;
 use crate::floquet::modes::run::Run;
-use crate::floquet::order::{Estimated, sort_by_modulus};
+use crate::floquet::order::if_all_sound;
 use crate::modular::Structure;
 use crate::number::{Field, Random, Scaled, UNIT};
 use crate::options::Options;
@@ -66,9 +66,11 @@ pub fn beside_chains<T: Hardware>(
             }
             values => values,
         }?;
-        let confirmed = confirmed(&values, &coarser, options.tolerance / 4.0);
+        let differences = differences(&values, &coarser);
+        let found = (0..count).map(|at| (values[at], differences[at] + 4.0 * UNIT));
+        let found = if_all_sound(found.collect(), options.tolerance / 4.0);
         coarser = values;
-        let mut multipliers = confirmed.ok_or(Setback::Precision)?;
+        let mut multipliers = found.ok_or(Setback::Precision)?;
         multipliers.resize(size - infinite, (Scaled::zero(), 0.0));
         Ok(Trial::Accepted(Spectrum {
             multipliers,
@@ -82,21 +84,6 @@ pub fn beside_chains<T: Hardware>(
         Trial::Accepted(spectrum) => Some(spectrum),
         Trial::Short { .. } => None,
     })
-}
-
-/// The `values` in order of modulus, if none is zero and each is within `limit` of a `coarser` one.
-fn confirmed(
-    values: &[Scaled<c64>],
-    coarser: &[Scaled<c64>],
-    limit: f64,
-) -> Option<Vec<Estimated>> {
-    let errors = differences(values, coarser)
-        .into_iter()
-        .map(|error| error + 4.0 * UNIT);
-    let mut found = Vec::from_iter(values.iter().copied().zip(errors));
-    sort_by_modulus(&mut found);
-    let is_sound = |(value, error): &Estimated| *error <= limit && !value.is_zero();
-    found.iter().all(is_sound).then_some(found)
 }
 
 /// The multipliers on the span of `count` random states after so many `periods`.

@@ -5,7 +5,7 @@
 //! lower precision, whose errors are of another size, confirms each mean.
 
 use crate::floquet::modes::comparison::differences;
-use crate::floquet::order::{Estimated, distance, sort_by_modulus};
+use crate::floquet::order::{Estimated, distance, if_all_sound};
 use crate::modular::Structure;
 use crate::number::{Field, Scaled, UNIT};
 use crate::sorting::SortOnce;
@@ -34,13 +34,8 @@ pub fn merged(
         1 => (means[at], differences[at] + finer[at].1),
         size => (means[at], differences[at] + (4 + size) as f64 * UNIT),
     };
-    let mut found = Vec::from_iter((0..count).map(estimated));
-    sort_by_modulus(&mut found);
-    let is_sound = |(mean, error): &Estimated| *error <= limit && !mean.is_zero();
-    found
-        .iter()
-        .all(is_sound)
-        .then(|| [&found, &finer[count..]].concat())
+    let found = if_all_sound((0..count).map(estimated).collect(), limit)?;
+    Some([&found, &finer[count..]].concat())
 }
 
 /// For each value the mean and the size of its cluster, if the clusters have these sizes, which are in order.

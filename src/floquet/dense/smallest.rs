@@ -13,7 +13,7 @@ use crate::floquet::found::Computed;
 use crate::floquet::modes::comparison::{CLOSE, differences, errors_by_twins, has_close_pair};
 use crate::floquet::modes::cycle::eigenvalues;
 use crate::floquet::modes::run::Run;
-use crate::kernel::{Element, Update, norm};
+use crate::kernel::{Element, norm};
 use crate::model::{Recurrence, Rounding};
 use crate::number::{Field, Float, Number, Random, Scaled};
 use crate::options::Options;
@@ -159,10 +159,9 @@ fn orthogonalized<S: Element>(columns: &Matrix<S>) -> Attempt<Matrix<S>> {
         let mut vector = rows.sub_matrix(k..k + 1, 0..size);
         let mut shares = Matrix::zeros(1, k);
         for _ in 0..2 * k.min(1) {
-            let earlier = conjugates.part(0..size, 0..k);
-            S::gemm(shares.view_mut(), Update::Set, vector.view(), earlier);
-            let earlier = rows.part(0..k, 0..size);
-            S::gemm(vector.view_mut(), Update::Subtract, shares.view(), earlier);
+            let (earlier, adjoint) = (rows.part(0..k, 0..size), conjugates.part(0..size, 0..k));
+            shares.view_mut().set_product(vector.view(), adjoint);
+            vector.view_mut().subtract_product(shares.view(), earlier);
         }
 
         let inverse = norm(vector.row(0)).recip();

@@ -5,7 +5,7 @@
 
 use crate::dense::{Lu, Matrix, eliminate, scale};
 use crate::error::{Attempt, Setback};
-use crate::kernel::{Element, Update, vectorized};
+use crate::kernel::{Element, vectorized};
 use crate::number::Field;
 use crate::sorting::SortOnce;
 
@@ -134,8 +134,8 @@ impl<S: Element> Graded<S> {
                 let end = size.min(left + TRIANGLE_BLOCK);
                 let factor = upper.part(rows.clone(), top..end);
                 let known = self.rows.part(top..end, left..end);
-                let out = band.part_mut(0..rows.len(), left - top..end - top);
-                S::gemm(out, Update::Set, factor, known);
+                let mut out = band.part_mut(0..rows.len(), left - top..end - top);
+                out.set_product(factor, known);
             }
             self.rows.paste(top, top, band.view());
         }
@@ -176,12 +176,8 @@ impl<S: Element> Graded<S> {
                 let factors = Lu::new(piece.clone(), 1).ok_or(Setback::Precision)?;
                 let solved = factors.solve(rest.part(upper.clone(), lower.clone()));
                 let coupling = rest.part(lower, upper);
-                S::gemm(
-                    complement.view_mut(),
-                    Update::Subtract,
-                    coupling,
-                    solved.view(),
-                );
+                let mut out = complement.view_mut();
+                out.subtract_product(coupling, solved.view());
             }
             rest = complement;
             pieces.push((with_scales(piece, scales)?, scales[0]));

@@ -11,8 +11,8 @@ use crate::error::{Attempt, Setback};
 use crate::floquet::modes::cycle::{Modes, Node};
 use crate::floquet::modes::residual;
 use crate::floquet::modes::run::Run;
-use crate::floquet::order::{Estimated, distance, nearest, sort_by_modulus};
-use crate::number::{Field, Scaled};
+use crate::floquet::order::{Estimated, distance, if_all_sound, nearest};
+use crate::number::Scaled;
 use crate::options::Options;
 use crate::step::Steps;
 use faer::c64;
@@ -37,7 +37,7 @@ pub fn largest<T: Hardware>(
         let right = dominant(steps, search, options)?;
         let values = paired(steps, &right, &right, true)?.values;
         let found = values.into_iter().map(|value| (value, 0.0)).collect();
-        return accepted(found, options).ok_or(Setback::Precision);
+        return if_all_sound(found, options.tolerance).ok_or(Setback::Precision);
     }
 
     for searches in [search.quick(), search.thorough()] {
@@ -49,7 +49,8 @@ pub fn largest<T: Hardware>(
         let run = Run::new(Precision::Native, 1, options);
         let evidence = residual::in_equation(steps, &modes, run)?;
         let errors = evidence.iter().map(|evidence| evidence.alone(LEFT_SLACK));
-        if let Some(found) = accepted(modes.values.into_iter().zip(errors).collect(), options) {
+        let found = modes.values.into_iter().zip(errors).collect();
+        if let Some(found) = if_all_sound(found, options.tolerance) {
             let decay = found[found.len() - 1].0.ln_abs() - found[0].0.ln_abs();
             if space.is_tentative && decay * (space.periods as f64) < LEAST_POWERED_SHARE.ln() {
                 break;
@@ -76,13 +77,6 @@ pub fn unchecked_modes<T: Hardware>(
     }
     let [right, left] = both_sides(steps, [search, search.on_the_left()], run.options)?;
     paired(steps, &right, &left, true)
-}
-
-/// In order of modulus, if all meet the tolerance. No residual shows that a multiplier is zero.
-fn accepted(mut found: Vec<Estimated>, options: &Options) -> Option<Vec<Estimated>> {
-    sort_by_modulus(&mut found);
-    let is_sound = |(value, error): &Estimated| *error <= options.tolerance && !value.is_zero();
-    found.iter().all(is_sound).then_some(found)
 }
 
 /// If the left `search` answers for the copies: whether it looked for those of each value on the right, and found none
