@@ -57,8 +57,21 @@ pub fn jordan_of_matrix<T: Element>(
     let values = Vec::from_iter(lifted.iter().flatten().map(T::to_exact));
     let shape = lifting.shape().filter(|_| lifted.is_some());
 
+    // A prime can only add to the number of blocks, so a single block is certain. Several of a rational eigenvalue are
+    // confirmed by its staircase.
+    let is_certain = |(piece, blocks): &(Exact, Vec<usize>)| {
+        let by_stairs = || {
+            blocks_at(
+                matrix,
+                &T::from_exact(&piece.0[0].neg(), 0),
+                &mut Elimination,
+            )
+        };
+        blocks.len() == 1 || (piece.degree() == 1 && by_stairs().as_ref() == Some(blocks))
+    };
+    let pieces = shape.and_then(|shape| lifted_pieces(matrix.rows(), shape, &values));
+    let pieces = pieces.filter(|pieces| pieces.iter().all(is_certain));
     let matrix = matrix.convert(0);
-    let pieces = shape.and_then(|shape| certain_pieces(&matrix, shape, &values));
     let pieces = pieces.or_else(|| eliminated_pieces(&matrix));
     from_pieces(&matrix, pieces.ok_or_else(undecided)?, options)
 }
@@ -85,17 +98,12 @@ fn image(data: Vec<Matrix<Residue>>) -> Option<Image<Shape>> {
     Some((shape, values))
 }
 
-/// The pieces from the lifted `values` of their [`image`], if those make them certain.
+/// The pieces from the lifted `values` of their [`image`], if their multiplicities are certain.
 ///
 /// The characteristic polynomial is certain by the bound on its bits. Pieces that are square-free and coprime modulo a
-/// prime are so, and if their product is that polynomial they have the true multiplicities. A prime can only add to the
-/// number of blocks, so a single block is certain too.
-fn certain_pieces(
-    matrix: &Matrix<ComplexRational>,
-    shape: &Shape,
-    values: &[ComplexRational],
-) -> Option<Pieces> {
-    let (characteristic, mut rest) = values.split_at(matrix.rows() + 1);
+/// prime are so, and if their product is that polynomial they have the true multiplicities.
+fn lifted_pieces(size: usize, shape: &Shape, values: &[ComplexRational]) -> Option<Pieces> {
+    let (characteristic, mut rest) = values.split_at(size + 1);
     let mut pieces = Vec::new();
     let mut product = Polynomial::one();
     for (degree, blocks) in shape {
@@ -103,13 +111,7 @@ fn certain_pieces(
         product = times_power(product, &piece, blocks.iter().sum());
         pieces.push((piece, blocks.clone()));
     }
-
-    // Several blocks of a rational eigenvalue are confirmed by its staircase.
-    let is_certain = |(piece, blocks): &(Exact, Vec<usize>)| {
-        let by_stairs = || blocks_at(matrix, &piece.0[0].neg(), &mut Elimination);
-        blocks.len() == 1 || (piece.degree() == 1 && by_stairs().as_ref() == Some(blocks))
-    };
-    (product.0 == characteristic && pieces.iter().all(is_certain)).then_some(pieces)
+    (product.0 == characteristic).then_some(pieces)
 }
 
 /// The pieces by elimination on fractions.
