@@ -140,29 +140,6 @@ fn lengths_and_angles_hold_for_every_tail_and_scale() {
 }
 
 #[test]
-fn packed_steps_are_the_plain_sums() {
-    let mut source = Random::new(3);
-    let (lags, period) = ([1, 3], 4);
-    for d in PACKED_BLOCKS {
-        let mut rows = random::<f64>(period * d * 2 * d, &mut source);
-        rows.iter_mut().step_by(d).for_each(|entry| *entry = 0.0);
-        let row = |phase: usize| View::new(&rows[phase * 2 * d * d..], d, 2 * d, 2 * d);
-        let mut got = random::<f64>((period + 2) * d, &mut source);
-        let mut want = got.clone();
-        PackedSteps::new(d, &lags, (0..period).map(row)).advance(1..period, &mut got);
-
-        for phase in 1..period {
-            let top = (period - phase) * d;
-            for i in 0..d {
-                let value = |j: usize| want[top + (lags[j / d] - 1) * d + j % d];
-                want[top - d + i] = (0..2 * d).map(|j| row(phase).row(i)[j] * value(j)).sum();
-            }
-        }
-        assert_close(&got, &want, 1e-14, &format!("{d}"));
-    }
-}
-
-#[test]
 fn small_factors_multiply_to_the_rows_in_their_order() {
     let mut source = Random::new(2);
     for size in 1..=SMALL_ORDER {

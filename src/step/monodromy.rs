@@ -204,10 +204,3 @@ fn weights_of_entries<T: Hardware>(system: &Recurrence<T>, weights: &[c64]) -> V
     }
     sums
 }
-
-/// Holds off the lint on dead code until `kernel::packed` is deleted. It goes with it.
-#[allow(dead_code)]
-fn packed_steps() {
-    use crate::kernel::{PACKED_BLOCKS, PackedSteps};
-    PackedSteps::new(*PACKED_BLOCKS.start(), &[], std::iter::empty()).advance(0..0, &mut []);
-}
