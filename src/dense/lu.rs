@@ -6,7 +6,6 @@ use crate::kernel::{
     subtract_terms, vectorized,
 };
 use crate::number::{Field, Random, Scaled, same_type};
-use crate::sorting::send_home;
 use std::any::Any;
 use std::ops::Range;
 
@@ -35,6 +34,13 @@ fn in_f64<S: Field>(matrix: &mut Matrix<S>) -> Option<&mut Matrix<f64>> {
     } else {
         None
     }
+}
+
+/// The sign of a permutation, from its inversions.
+fn sign_of(order: &[usize]) -> f64 {
+    let inversions = |i: usize| order[..i].iter().filter(|&&row| row > order[i]).count();
+    let count: usize = (0..order.len()).map(inversions).sum();
+    if count.is_multiple_of(2) { 1.0 } else { -1.0 }
 }
 
 /// Factors these `columns` in a transposed copy. False if a pivot is zero.
@@ -232,10 +238,7 @@ impl<S: Element> Lu<S> {
     }
 
     pub fn determinant(&self) -> Scaled<S> {
-        // Each exchange that sorts the rows changes the sign.
-        let mut sign = 1.0;
-        send_home(self.order.clone(), &mut |_, _| sign = -sign);
-        let mut product = Scaled::from_f64(sign);
+        let mut product = Scaled::from_f64(sign_of(&self.order));
         for i in 0..self.order.len() {
             product = product.mul(&Scaled::new(self.factors[(i, i)].clone(), 0));
         }

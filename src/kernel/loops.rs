@@ -165,6 +165,8 @@ impl WithSimd for FiniteExtent<'_> {
     #[inline(always)]
     fn with_simd<V: Simd>(self, simd: V) -> Option<Extent> {
         let (zero, infinity) = (simd.splat_f64s(0.0), simd.splat_f64s(f64::INFINITY));
+        // In place of pulp's `abs`, which stays a call when the crate is compiled in many units.
+        let unsigned = simd.splat_f64s(f64::from_bits(u64::MAX >> 1));
         let whole = V::as_simd_f64s(self.0).0;
         let last = self.0.rchunks_exact(V::F64_LANES).next()?;
         // The last vector overlaps the one before. Each of two sets of extremes hides the other's latency.
@@ -175,7 +177,7 @@ impl WithSimd for FiniteExtent<'_> {
         for at in 0..pairs.len() + 1 {
             let pair = if at < pairs.len() { pairs[at] } else { end };
             for k in 0..2 {
-                let size = simd.abs_f64s(pair[k]);
+                let size = simd.and_f64s(pair[k], unsigned);
                 largest[k] = simd.max_f64s(largest[k], size);
                 let nonzero = simd.select_f64s(simd.equal_f64s(size, zero), infinity, size);
                 least[k] = simd.min_f64s(least[k], nonzero);

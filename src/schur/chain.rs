@@ -92,7 +92,7 @@ impl<S: Float> Cycle<S> {
         if i + 2 == size {
             let rotation = [bulge.rotations[0].clone()];
             self.turn_rows(last, i, i, &rotation);
-            return self.forward(i, rotation, size);
+            return self.forward_single(i, rotation, size);
         }
         self.turn_rows(last, i, i, &bulge.rotations);
         self.forward(i, bulge.rotations.clone(), size.min(i + 4));

@@ -4,7 +4,9 @@
 //! inverted one has it on its rows. Once reduced, the last factor is plain and Hessenberg and the others are triangular.
 
 use crate::dense::{Matrix, scale};
-use crate::kernel::{Rotation, inlined_if_hardware, rotate_columns, rotate_rows};
+use crate::kernel::{
+    Rotation, inlined_if_hardware, rotate_columns, rotate_rows, vectorized_if_hardware,
+};
 use crate::number::{Field, Float};
 use crate::progress::Meter;
 use std::ops::Range;
@@ -183,6 +185,15 @@ impl<S: Float> Cycle<S> {
         self.turn_columns(self.last(), i, until, &chain);
     }
 
+    /// The same for one rotation. Callers that need it seldom share this copy.
+    #[inline(never)]
+    pub(super) fn forward_single(&mut self, i: usize, chain: [Rotation<S>; 1], until: usize) {
+        vectorized_if_hardware::<S, _>(
+            #[inline(always)]
+            || self.forward(i, chain, until),
+        );
+    }
+
     /// Takes a rotation from the far node of `factors` back to the near one.
     #[inline(never)]
     pub(super) fn backward(
@@ -215,13 +226,6 @@ impl<S: Float> Cycle<S> {
             self.factors[last][(i + a, column)] = S::zero();
         }
         chain
-    }
-
-    /// Clears them, and sends the rotations round.
-    #[inline(always)]
-    pub(super) fn chase<const K: usize>(&mut self, i: usize, column: usize, until: usize) {
-        let chain = self.clear_below::<K>(i, column);
-        self.forward(i, chain, until);
     }
 }
 

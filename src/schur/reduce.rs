@@ -41,10 +41,12 @@ impl<S: Float + Element> Cycle<S> {
                     let mut bottom = size - 1;
                     while bottom >= column + 3 {
                         bottom -= 2;
-                        self.chase::<2>(bottom, column, size);
+                        let chain = self.clear_below::<2>(bottom, column);
+                        self.forward(bottom, chain, size);
                     }
                     if bottom == column + 2 {
-                        self.chase::<1>(column + 1, column, size);
+                        let chain = self.clear_below::<1>(column + 1, column);
+                        self.forward_single(column + 1, chain, size);
                     }
                 }
             },

@@ -83,17 +83,17 @@ impl<S: Float> Cycle<S> {
     /// plain factor has a zero there.
     #[inline(never)]
     pub(super) fn unshifted_sweep(&mut self, low: usize, high: usize) {
+        let mut chains = Vec::with_capacity(high - low);
         vectorized_if_hardware::<S, _>(
             #[inline(always)]
             || {
-                let mut chains = Vec::with_capacity(high - low);
                 for i in low..high {
                     chains.push(self.clear_below::<1>(i, i));
                 }
-                for (i, chain) in (low..high).zip(&chains) {
-                    self.forward(i, chain.clone(), i + 2);
-                }
             },
         );
+        for (i, chain) in (low..high).zip(chains) {
+            self.forward_single(i, chain, i + 2);
+        }
     }
 }
