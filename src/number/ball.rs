@@ -127,6 +127,7 @@ impl Field for Ball {
 mod tests {
     use super::*;
     use crate::number::{Random, Rational};
+    use num_complex::Complex;
 
     fn contains(ball: &Ball, exact: &Rational) -> bool {
         let miss = ball.to_exact().re.sub(exact);
@@ -161,6 +162,16 @@ mod tests {
             }
         }
         assert!(tight > 2500, "only {tight} of 3600 balls are tight");
+    }
+
+    #[test]
+    fn an_imaginary_part_that_may_not_be_zero_is_not_skipped() {
+        let radius = Magnitude::from(1e-30);
+        let real = Complex::<Ball>::from_f64(3.0);
+        let doubtful = Complex::new(Ball::one(), Ball::zero().widened(radius));
+        assert!(Field::mul(&real, &real).im.is_zero());
+        assert!(Field::mul(&real, &doubtful).im.radius >= radius * 3.0);
+        assert!(Field::add(&real, &doubtful).im.radius >= radius);
     }
 
     #[test]

@@ -254,3 +254,21 @@ impl Field for Rational {
         )
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::number::Random;
+
+    #[test]
+    fn a_fraction_rounds_to_the_nearest_float_at_any_size() {
+        let mut random = Random::new(1);
+        for shift in (-5000..5000).step_by(100) {
+            let [above, below] = [(); 2].map(|()| Rational::from_f64(random.off_zero()).powi(7));
+            let fraction = above.div(&below);
+            let wanted = Scaled::new(fraction.to_f64(), shift);
+            assert_eq!(Scaled::from(&fraction.ldexp(shift)), wanted);
+        }
+        assert!(Rational::zero().approx().is_zero());
+    }
+}
