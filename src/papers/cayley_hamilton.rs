@@ -247,7 +247,7 @@ fn lower_powers<S: Element>(
     let system = Recurrence::from_rows(d, size / d, lags, row.entries().to_vec());
     let regular = Regular::new(system, options)?;
     let companion = form(&regular, 0..1, Algorithm::Auto, false, 1)?;
-    let mut power = Base::new(companion, 1, false, Products::new(options))?.power(count)?;
+    let mut power = Base::new(companion, 1, false, Products::new(options))?.power(count, false)?;
 
     let rows = power.matrix.rows();
     let oldest = power.matrix.sub_matrix(rows - d..rows, 0..size);

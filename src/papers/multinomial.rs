@@ -92,7 +92,7 @@ impl Job for Multinomial {
         let d = system.dimension;
         let mut blocks = Vec::new();
         for &lag in &system.lags {
-            blocks.push(Block::new(system.block(0, lag), 0)?);
+            blocks.push(system.block(0, lag));
         }
 
         let mut sum = Block::new(Matrix::zeros(d, d), 0)?;
@@ -115,12 +115,12 @@ impl Job for Multinomial {
                 run.options.meter.advance(2.0 * (d as f64).powi(3))?;
                 let (factors, repeats) = (partial.factors + 1, partial.repeats + 1);
                 let (above, below) = (S::from_f64(factors as f64), S::from_f64(repeats as f64));
-                let mut longer = partial.product.times(&blocks[term], 1)?;
-                for entry in longer.matrix.entries_mut() {
+                let mut longer = partial.product.matrix.times(&blocks[term]);
+                for entry in longer.entries_mut() {
                     *entry = entry.mul(&above).div(&below);
                 }
                 open.push(Partial {
-                    product: Block::new(longer.matrix, longer.exponent)?,
+                    product: Block::new(longer, partial.product.exponent)?,
                     factors,
                     term,
                     repeats,

@@ -55,6 +55,14 @@ impl Profile {
         }
     }
 
+    /// The norms of the rows, and those of the columns over that of the whole.
+    pub fn scales(&self) -> [Vec<f64>; 2] {
+        let total = self.rows.iter().sum::<f64>().sqrt();
+        let rows = self.rows.iter().map(|row| row.sqrt());
+        let cols = self.cols.iter().map(|col| col.sqrt() / total);
+        [rows.collect(), cols.collect()]
+    }
+
     pub fn into_columns(self) -> Vec<f64> {
         self.cols
     }
@@ -88,6 +96,8 @@ pub struct Power {
 pub struct Forecast {
     /// A count is twice the one before, or one more.
     pub powers: Vec<Power>,
+    /// For each power that a skeleton stood for: its count, and the logarithm of the norm of that error.
+    pub skeletons: Vec<(f64, f64)>,
     /// The Frobenius norm of the error in B, as a logarithm; `None` if B is exact.
     pub base_error: Option<f64>,
     /// The squared column norms of B.
@@ -178,8 +188,13 @@ impl Forecast {
             ends += rounding * lost;
         }
 
+        // What a skeleton leaves out is not random, so it counts in full.
+        let omissions = self.skeletons.iter();
+        let omitted: f64 = omissions
+            .map(|&(m, log_size)| effect(m, log_size, 1.0))
+            .sum();
         let rounded = variance.sqrt() + 2.0 * ends * log_reach.exp2().max(1.0);
-        let error = SAFETY * (cancellation * rounded) + count * self.drift;
+        let error = SAFETY * (cancellation * rounded + omitted) + count * self.drift;
         let is_modelled = cancellation <= MAX_CANCELLATION && last.log_norm.abs() <= MAX_LOG_NORM;
         if is_modelled && error.is_finite() {
             error

@@ -101,7 +101,7 @@ pub fn product_in<S: Element>(
     };
     let cost = |route| job.work(route).map_or(f64::INFINITY, |work| work.flops);
     let squares = cost(Route::Squaring) < cost(Route::Stepping);
-    let mut outcome = multiply(system, steps, squares, false, options)?;
+    let mut outcome = multiply(system, steps, squares, Checking::Witness, options)?;
     Ok(outcome.parts.remove(0))
 }
 
@@ -159,8 +159,13 @@ impl<T: Element> Job for Product<'_, T> {
         let entries = (self.system.state_size() as f64).powi(2);
         options.reserve::<S>((copies + for_noise) * spread * entries, "the product")?;
 
-        let (squares, estimating) = (pass.route.squares(), run.estimates());
-        multiply(run.system()?, self.steps, squares, estimating, options)
+        let checking = match pass.role {
+            _ if run.estimates() => Checking::Estimate,
+            Role::Answer => Checking::Elsewhere,
+            _ => Checking::Witness,
+        };
+        let squares = pass.route.squares();
+        multiply(run.system()?, self.steps, squares, checking, options)
     }
 
     fn takes_fractions(&self) -> bool {
@@ -177,16 +182,27 @@ impl<T: Element> Job for Product<'_, T> {
     }
 }
 
+/// What a run does about its error.
+#[derive(PartialEq)]
+enum Checking {
+    /// It brings an estimate, if it can.
+    Estimate,
+    /// Other runs measure it, if anything does.
+    Elsewhere,
+    /// It may serve to measure another run's.
+    Witness,
+}
+
 fn multiply<S: Element>(
     system: Recurrence<S>,
     steps: u128,
     squares: bool,
-    estimating: bool,
+    checking: Checking,
     options: &Options,
 ) -> Attempt<Outcome<S>> {
     // Neither probes nor noise in the data stand for the elimination of a leading coefficient.
     let is_explicit = system.leading.is_empty();
-    let estimating = estimating && is_explicit;
+    let estimating = checking == Checking::Estimate && is_explicit;
     let regular = &Regular::new(system, options)?;
     let period = regular.system.period() as u128;
     let (count, rest) = (steps / period, steps % period);
@@ -214,7 +230,7 @@ fn multiply<S: Element>(
 
     let products = Products::new(options);
     let mut base = Base::new(form_over(period)?, period as usize, estimating, products)?;
-    let power = base.power(count)?;
+    let power = base.power(count, checking != Checking::Witness)?;
     let power = base.expand(power, count)?;
     let error = base.error_of(&power, count)?;
     let (product, estimate) = match rest {
@@ -223,7 +239,7 @@ fn multiply<S: Element>(
     };
     Ok(Outcome {
         estimate,
-        is_stable: is_explicit && period == 1,
+        is_stable: is_explicit && period == 1 && !base.used_skeleton,
         ..Outcome::stable(vec![product], base.method())
     })
 }

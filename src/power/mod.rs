@@ -7,6 +7,7 @@ mod forecast;
 mod job;
 mod matrix;
 mod rungs;
+mod skeleton;
 mod squaring;
 
 pub use bias::{Sums, leaning_terms};

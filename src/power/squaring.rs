@@ -5,6 +5,7 @@
 //! paper, carried over to blocks.
 
 use super::bias::leaning_terms_of;
+use super::skeleton::Skeleton;
 use super::{Forecast, PowerError, Profile, log_norm};
 use crate::dense::{Block, FLOOR, Matrix, Products, map_tasks};
 use crate::driver::Technique;
@@ -15,6 +16,8 @@ use std::ops::Range;
 
 /// Rows rebuilt between two products with them.
 const STRIP_ROWS: usize = 48;
+/// From this power on, the error of a skeleton weighs little beside that of the first squarings.
+const SKELETON_COUNT: u128 = 32;
 /// Below this size, splitting the factors costs more than it saves.
 const SPLIT_SIZE: f64 = 24.0;
 /// A structured squaring with fewer multiplications stays on one thread.
@@ -63,6 +66,8 @@ pub struct Base<S> {
     defect: Option<Block<S>>,
     burst: usize,
     pub products: Products,
+    /// Whether any power came from a skeleton.
+    pub used_skeleton: bool,
     /// Present while errors are forecast, which only arithmetics of bounded range do.
     forecast: Option<Forecast>,
 }
@@ -93,6 +98,7 @@ impl<S: Element> Base<S> {
             defect,
             burst,
             products,
+            used_skeleton: false,
             forecast: None,
         };
 
@@ -115,6 +121,7 @@ impl<S: Element> Base<S> {
         };
         Forecast {
             powers: Vec::new(),
+            skeletons: Vec::new(),
             base_error: self.defect.as_ref().map(log_error),
             base_columns: Profile::of(&self.rows).into_columns(),
             unit,
@@ -240,12 +247,12 @@ impl<S: Element> Base<S> {
         Ok(profile)
     }
 
-    /// Gives the forecast the norms of B^`count`, if it lacks them. They are those `rebuilt`, or are found here.
-    fn record(&mut self, power: &Block<S>, count: u128, rebuilt: Option<Profile>) -> Attempt<()> {
+    /// Gives the forecast the norms of B^`count`, if it lacks them. They are those `known`, or are found here.
+    fn record(&mut self, power: &Block<S>, count: u128, known: Option<Profile>) -> Attempt<()> {
         let lacks = |forecast: &Forecast| forecast.lacks(count);
         if S::BOUNDED && self.forecast.as_ref().is_some_and(lacks) {
             let (kept, size) = self.shape();
-            let profile = match rebuilt {
+            let profile = match known {
                 Some(profile) => Some(profile),
                 None if power.matrix.rows() == size => Some(Profile::of(power)),
                 None => self.rebuild(power, 0..kept, &mut |_, _| Ok(()))?,
@@ -292,12 +299,40 @@ impl<S: Element> Base<S> {
         Block::new(sum, 2 * power.exponent)
     }
 
+    /// B^`next`, if B^(`next` / 2), which is `power`, has a skeleton.
+    fn by_skeleton(&mut self, power: &Block<S>, next: u128) -> Option<Block<S>> {
+        let profile = Profile::of(power);
+        let skeleton = Skeleton::of(power, &profile);
+        self.record(power, next / 2, Some(profile)).ok()?;
+
+        let skeleton = skeleton?;
+        let mut rows = skeleton.rows.times(power, 1).ok()?;
+        if next % 2 == 1 {
+            rows = rows.times(&self.rows, 1).ok()?;
+        }
+        let product = skeleton.columns.times(&rows, 1).ok()?;
+        if let Some(Forecast { skeletons, .. }) = &mut self.forecast {
+            skeletons.push(((next / 2) as f64, skeleton.log_error));
+        }
+        Some(product)
+    }
+
     /// B^`count`, for a count of at least one.
-    pub fn power(&mut self, count: u128) -> Attempt<Block<S>> {
+    ///
+    /// A run that measures another must not ask for `skeletons`, or it would share their error and not measure it.
+    pub fn power(&mut self, count: u128, skeletons: bool) -> Attempt<Block<S>> {
         let exponents = doublings(self.cheap_count(), count);
         let mut power = self.low_power(exponents[0])?;
         for &next in &exponents[1..] {
             power.foresee_digits(count as f64 / (next / 2) as f64)?;
+            let may_be_thin = skeletons && next / 2 >= SKELETON_COUNT && !self.is_structured();
+            if S::HARDWARE
+                && may_be_thin
+                && let Some(product) = self.by_skeleton(&power, next)
+            {
+                (power, self.used_skeleton) = (product, true);
+                continue;
+            }
             power = self.square(&power, next / 2)?;
             if next % 2 == 1 {
                 power = self.times_base(&power)?;
