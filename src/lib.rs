@@ -35,7 +35,7 @@
 //! - `mpi`: batches under `mpirun`.
 
 // In the order of their imports: a module uses only those above it.
-mod error;
+pub mod error;
 mod memory;
 mod progress;
 mod sorting;

@@ -317,7 +317,8 @@ impl Options {
         ensure!(
             !self.certify,
             Input,
-            "only values, products and exponentials have a proven bound; drop Options::certify"
+            [Omit(Certify)],
+            "only values, products and exponentials have a proven bound"
         );
         Ok(())
     }
@@ -343,7 +344,11 @@ impl Options {
         ensure!(
             (1e-15..=1e-2).contains(&tolerance),
             Input(setting("tolerance", tolerance)),
-            "the tolerance is {tolerance:e}; give one from 1e-15 to 1e-2, or use Rational arithmetic for more digits"
+            [
+                Other("give one from 1e-15 to 1e-2"),
+                With("get more digits", Exact)
+            ],
+            "the tolerance is {tolerance:e}"
         );
         ensure!(
             (0.0..=1e-2).contains(&rank),
@@ -353,7 +358,8 @@ impl Options {
         ensure!(
             self.top != Some(0),
             Input(setting("top", 0.0)),
-            "Options::top is 0; ask for at least one multiplier"
+            [Raise(Top)],
+            "no multiplier is asked for"
         );
         Ok(())
     }
@@ -372,7 +378,8 @@ impl Options {
         ensure!(
             needed <= limit,
             Limit(ErrorDetail::Memory { needed, limit }),
-            "{what} needs {}, and the limit leaves {} for it; make the problem smaller or raise Options::max_memory",
+            [Other("make the problem smaller"), Raise(MaxMemory)],
+            "{what} needs {}, and the limit leaves {} for it",
             in_units(needed),
             in_units(limit)
         );

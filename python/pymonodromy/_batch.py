@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from . import _native
 from . import _results as results
 from ._analyses import Analyses, Options, shaped_range
-from ._errors import InputError, MonodromyError, MonodromyWarning, in_keywords
+from ._errors import InputError, MonodromyError, MonodromyWarning
 from ._results import Results
 from ._source import Arrays, Source, Writer, initial_values, plain_array
 from ._systems import Recurrence, System, present
@@ -102,7 +102,6 @@ class Batch(
             if isinstance(fields, dict) and "range" in arguments:
                 shaped_range(fields, *arguments["range"])
             if isinstance(fields, dict) and "warning" in fields:
-                fields["warning"] = in_keywords(fields["warning"])
                 warned.append(f"job {job}: {fields['warning']}")
         if warned:
             message = f"{len(warned)} jobs have a warning; the first is {warned[0]}"

@@ -76,27 +76,15 @@ class MonodromyWarning(UserWarning):
 
 
 _CLASSES = {own.kind: own for own in MonodromyError.__subclasses__()}
-_SWITCHES = "exact|as-written|certify|unchecked|general|factors|vectors|sensitivities|jordan|qz"
 
 
-def in_keywords(message: str) -> str:
-    """The message with the command's flags and JSON's null written as they are in Python."""
-
-    def keyword(name: str) -> str:
-        return name.replace("-", "_")
-
-    message = re.sub(rf"(?<!\S)--({_SWITCHES})\b", lambda flag: keyword(flag[1]) + "=True", message)
-    message = re.sub(
-        r"(?<!\S)--(method|inconsistent) ((?:block-)?cayley-hamilton|squaring|stepping|project|family)\b",
-        r'\1="\2"',
-        message,
-    )
-    message = re.sub(r"(?<!\S)--([a-z][a-z-]*)", lambda flag: keyword(flag[1]), message)
+def _in_python(message: str) -> str:
+    """The message with None for JSON's null, and without the names under which arrays were handed over."""
     return re.sub(r'(: )?"array \d+\.npy"', "", re.sub(r"\bnull\b", "None", message))
 
 
 def from_library(kind: str, message: str, figure: float | None) -> MonodromyError:
-    error = _CLASSES[kind](in_keywords(message))
+    error = _CLASSES[kind](_in_python(message))
     if isinstance(error, AccuracyError):
         error.error_estimate = figure
     elif isinstance(error, InconsistentError):

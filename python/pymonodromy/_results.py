@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from ._errors import MonodromyError, MonodromyWarning, RangeError, in_keywords
+from ._errors import MonodromyError, MonodromyWarning, RangeError
 from ._numbers import Scaled
 
 Array = NDArray[Any]
@@ -117,7 +117,6 @@ def _shown(value: Any) -> str:
 
 
 def warn(fields: dict[str, Any], stacklevel: int) -> None:
-    fields["warning"] = in_keywords(fields["warning"])
     warnings.warn(fields["warning"], MonodromyWarning, stacklevel=stacklevel + 1)
 
 

@@ -6,7 +6,7 @@ use crate::problem::Problem;
 use crate::request::settings;
 use crate::source::Source;
 use crate::tree::Tree;
-use monodromy::report::{self, ChartForm, Context, Value};
+use monodromy::report::{self, Form, Context, Value};
 use monodromy::{Chart, Error, ErrorKind, Options, Vary};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -25,7 +25,7 @@ fn parsed(axes: &[String]) -> PyResult<Vec<Vary>> {
 }
 
 fn described(chart: &Chart, title: &str, options: Options) -> Tree {
-    let mut fields = report::chart(chart, ChartForm::Fields, &Context::new(options)).fields;
+    let mut fields = report::chart(chart, Form::Fields, &Context::new(options)).fields;
     fields.push(("svg", chart.to_svg(title).into()));
     Tree::new(&Value::Object(fields))
 }

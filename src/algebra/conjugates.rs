@@ -146,7 +146,8 @@ impl Conjugates {
         }
         Err(error!(
             NoConvergence,
-            "a coefficient of the formula cannot be told from zero; drop Rational arithmetic"
+            [Omit(Exact)],
+            "a coefficient of the formula cannot be told from zero"
         ))
     }
 

@@ -67,7 +67,8 @@ pub fn roots(polynomial: &Polynomial<ComplexRational>, generous: bool) -> Result
     ensure!(
         bits <= MAX_BITS,
         Limit,
-        "the roots of a polynomial would need {bits} bits, over the limit of {MAX_BITS}; drop Rational arithmetic"
+        [Omit(Exact)],
+        "the roots of a polynomial would need {bits} bits, over the limit of {MAX_BITS}"
     );
 
     let denominator: ComplexRational = integer(denominator);

@@ -3,7 +3,7 @@
 use super::Scalar;
 use crate::dense::ScaledMatrix;
 use crate::descriptor::Consistency;
-use crate::error::{Result, error};
+use crate::error::{ErrorDetail, Result, cures, error};
 use crate::floquet::Floquet;
 use crate::formula::closed_form::Formula;
 use crate::formula::columns::PowerFormula;
@@ -139,7 +139,12 @@ impl<T: Scalar> Recurrence<T> {
     pub fn floquet(&self, options: &Options) -> Result<Floquet> {
         self.validate(options)?;
         options.require_uncertified()?;
-        (T::table().floquet)(self, options)
+        (T::table().floquet)(self, options).map_err(|error| match error.detail() {
+            Some(ErrorDetail::Memory { .. }) => {
+                error.cured_by(cures![With("ask for fewer multipliers", Top)])
+            }
+            _ => error,
+        })
     }
 
     /// [`weierstrass`](crate::weierstrass) for the first-order form of the equation, whose state is oldest first:

@@ -163,7 +163,8 @@ impl<'a> Grid<'a> {
                 return Err(first.clone());
             }
             doubts.push(format!(
-                "{failed} of {count} points have no result, the first because {first}"
+                "{failed} of {count} points have no result, the first because {}",
+                first.cause()
             ));
         }
 

@@ -86,9 +86,9 @@ impl<S: Element> Block<S> {
                 && digits(below) <= MAX_DENOMINATOR_DIGITS
                 && digits(total) <= MAX_TOTAL_DIGITS,
             Limit,
-            "the exact result would have about {:.1e} digits in a numerator, {:.1e} in a denominator and {:.1e} in all, over \
-             the limits of {MAX_NUMERATOR_DIGITS:e}, {MAX_DENOMINATOR_DIGITS:e} and {MAX_TOTAL_DIGITS:e}; ask for a \
-             nearer index or drop Rational arithmetic",
+            [Other("ask for a nearer index"), Omit(Exact)],
+            "the exact result would have about {:.1e} digits in a numerator, {:.1e} in a denominator and {:.1e} in \
+         all, over the limits of {MAX_NUMERATOR_DIGITS:e}, {MAX_DENOMINATOR_DIGITS:e} and {MAX_TOTAL_DIGITS:e}",
             digits(above),
             digits(below),
             digits(total)

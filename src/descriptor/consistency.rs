@@ -3,7 +3,7 @@
 use super::projection::{above_ones, precise_projection, projection};
 use super::shuffle;
 use crate::dense::{Lu, Matrix, null_space, reduce, solve_any};
-use crate::error::{Attempt, Error, ErrorDetail, Result, Setback, error};
+use crate::error::{Attempt, Error, ErrorDetail, Result, Setback, cures, error};
 use crate::kernel::Element;
 use crate::model::{Initial, Recurrence};
 use crate::number::{Field, Fuzzy, Random};
@@ -165,8 +165,13 @@ fn refusal(free: Option<usize>, distance: f64) -> Error {
             "no solution takes the initial values: they are {distance:.3e} from the consistent set"
         ),
     };
-    let cure = "Inconsistent::Project moves complete values onto the consistent set, and Inconsistent::Family returns all solutions";
-    error!(Inconsistent, "{reason}; {cure}").with_detail(ErrorDetail::Distance { distance })
+    let cures = cures![
+        With("move complete values onto the consistent set", Project),
+        With("ask for all solutions", Family)
+    ];
+    error!(Inconsistent, "{reason}")
+        .cured_by(cures)
+        .with_detail(ErrorDetail::Distance { distance })
 }
 
 pub fn consistency<T: Element>(

@@ -49,8 +49,11 @@ impl<S: Element> Reduction<S> {
 pub fn singular_pencil() -> Error {
     error!(
         SingularPencil,
-        "the pencil is singular: its determinant vanishes everywhere, so the equation does not fix its solutions; look for \
-         a repeated or missing equation, or lower Options::rank_tolerance"
+        [
+            Other("look for a repeated or missing equation"),
+            Lower(RankTolerance)
+        ],
+        "the pencil is singular: its determinant vanishes everywhere, so the equation does not fix its solutions"
     )
 }
 

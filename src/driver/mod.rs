@@ -12,7 +12,7 @@ pub use accuracy::Accuracy;
 pub use plan::{CLIMB_SECONDS, Candidate, MAX_SECONDS, Plan};
 pub use technique::{Arithmetic, Collocation, Technique};
 
-use crate::error::{Attempt, ErrorDetail, Result, Setback, ensure};
+use crate::error::{Attempt, Cure, ErrorDetail, Result, Setback, ensure};
 use crate::options::Options;
 
 /// What a check made of a run.
@@ -43,22 +43,15 @@ impl<A> Trial<A> {
 ///
 /// # Errors
 ///
-/// `Limit`, ending in `cure`, if even the first attempt is too long; and any final setback.
+/// `Limit`, with these `cures`, if even the first attempt is too long; and any final setback.
 pub fn drive<R, A>(
     plan: &Plan<R>,
-    cure: &str,
+    cures: &[Cure],
     options: &Options,
     mut attempt: impl FnMut(&Candidate<R>, &Options) -> Attempt<Trial<A>>,
 ) -> Result<Trial<A>> {
-    let cheapest = plan.seconds_of(|_| true).unwrap_or(f64::INFINITY);
-    ensure!(
-        cheapest <= MAX_SECONDS,
-        Limit(ErrorDetail::Time {
-            modelled: cheapest,
-            limit: MAX_SECONDS
-        }),
-        "this would take about {cheapest:.0e} seconds, over the limit of {MAX_SECONDS:e}; {cure}"
-    );
+    require_time(plan.seconds_of(|_| true).unwrap_or(f64::INFINITY))
+        .map_err(|error| error.cured_by(cures))?;
 
     let mut least_estimate = f64::INFINITY;
     let mut best_partial: Option<(f64, A)> = None;
@@ -84,4 +77,14 @@ pub fn drive<R, A>(
         estimate: least_estimate,
         partial: best_partial.map(|best| best.1),
     })
+}
+
+fn require_time(modelled: f64) -> Result<()> {
+    let limit = MAX_SECONDS;
+    ensure!(
+        modelled <= limit,
+        Limit(ErrorDetail::Time { modelled, limit }),
+        "this would take about {modelled:.0e} seconds, over the limit of {limit:e}"
+    );
+    Ok(())
 }

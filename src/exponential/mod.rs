@@ -43,7 +43,8 @@ pub fn exponential<T: JordanMethod>(
     ensure!(
         !(options.certify && options.method == Method::CayleyHamilton),
         Input,
-        "the Cayley-Hamilton series cannot be certified; use Method::Auto, or drop Options::certify"
+        [Use(AutoMethod), Omit(Certify)],
+        "the Cayley-Hamilton series cannot be certified"
     );
     ensure!(
         matches!(options.method, Method::Auto | Method::CayleyHamilton),

@@ -46,8 +46,7 @@ pub fn floquet<T: Hardware>(system: &Recurrence<T>, options: &Options) -> Result
     if worst > allowed_angle(options) {
         return Err(error!(
             Accuracy,
-            "a vector has an estimated error of {worst:.1e}, and more precision would pass the cap \
-             on work; ask for fewer with Options::top, or raise Options::tolerance"
+            [With("ask for fewer", Top), Raise(Tolerance)], "a vector has an estimated error of {worst:.1e}, and more precision would pass the cap on work"
         )
         .with_estimate(worst, allowed_angle(options)));
     }

@@ -116,11 +116,10 @@ fn radius(
     {
         return Ok(bound);
     }
-    let cure = "more precision would pass the cap on work; raise Options::tolerance, or use jordan";
     let error = error.min(f64::MAX);
     Err(error!(
         Accuracy,
-        "the spectral radius has an estimated error of {error:.1e}, and {cure}"
+        [Raise(Tolerance), Other("use jordan")], "the spectral radius has an estimated error of {error:.1e}, and more precision would pass the cap on work"
     )
     .with_estimate(error, options.tolerance))
 }

@@ -79,7 +79,7 @@ pub fn of_block<T: Hardware>(
         add_zeros(&mut found, zeros, options).map(|()| Spectrum::in_f64(found, technique))
     };
     let dies_out = || !is_singular && Lifetimes::new(system).fewest_live() == 0;
-    let outcome = drive(&plan, "", options, |candidate, _| {
+    let outcome = drive(&plan, &[], options, |candidate, _| {
         Ok(Trial::Accepted(match (candidate.route, &roots) {
             (Method::Aberth, Some(roots)) => with_zeros(roots.all(options)?, Technique::Aberth)?,
             (Method::Krylov(space), _) => {
@@ -88,7 +88,7 @@ pub fn of_block<T: Hardware>(
             }
             (Method::Dense, _) if !dies_out() => {
                 let entries = 12.0 * (system.state_size() as f64).powi(2);
-                options.reserve::<T>(entries, "finding all multipliers (try Options::top)")?;
+                options.reserve::<T>(entries, "finding all multipliers")?;
                 all_multipliers(&Problem::new(system, is_singular, options), wanted, options)?
             }
             _ => return Err(Setback::Precision),
@@ -100,14 +100,14 @@ pub fn of_block<T: Hardware>(
     ensure!(
         dies_out(),
         NoConvergence,
-        "the {wanted} largest multipliers did not separate from the rest, and the problem is too large to find all; \
-         ask for another number with Options::top, or raise Options::tolerance"
+        [With("ask for another number", Top), Raise(Tolerance)],
+        "the {wanted} largest multipliers did not separate from the rest, and the problem is too large to find all"
     );
     with_zeros(Vec::new(), Technique::Qr)
 }
 
 fn add_zeros(multipliers: &mut Vec<Estimated>, count: usize, options: &Options) -> Result<()> {
-    options.reserve::<Estimated>(count as f64, "the list of multipliers (try Options::top)")?;
+    options.reserve::<Estimated>(count as f64, "the list of multipliers")?;
     multipliers.resize(multipliers.len() + count, (Scaled::zero(), 0.0));
     Ok(())
 }

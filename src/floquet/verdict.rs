@@ -99,7 +99,7 @@ fn by_condition<T: Hardware>(
             partial: Some(is_defective),
         })
     };
-    let outcome = climb(&plan, UNDECIDED, options, &|_| false, attempt)?;
+    let outcome = climb(&plan, &[], options, &|_| false, attempt)?;
     outcome.map_err(|_| error!(Accuracy, "{UNDECIDED}"))
 }
 

@@ -127,7 +127,8 @@ impl<'a> Reading<'a> {
         ensure!(
             self.exact || nearest.is_finite() && (nearest != 0.0 || value.is_zero()),
             Input,
-            "{text:.40} is beyond the range of f64; rescale it or use Rational arithmetic"
+            [Other("rescale it"), Use(Exact)],
+            "{text:.40} is beyond the range of f64"
         );
         Ok(Entry::exact(value))
     }

@@ -43,8 +43,9 @@ pub fn formula<T: Tower>(
     ensure!(
         entries as f64 * (degree as f64).powi(2) <= MAX_EVALUATED_TERMS,
         Limit,
-        "the formula has {entries} equations with {degree} multipliers each, and the first times the square of \
-         the second is over the limit of {MAX_EVALUATED_TERMS:e}; drop Rational arithmetic"
+        [Omit(Exact)],
+        "the formula has {entries} equations with {degree} multipliers each, and the first times the square of the \
+         second is over the limit of {MAX_EVALUATED_TERMS:e}"
     );
 
     let settled = orbit.skipped + transient;
@@ -109,7 +110,8 @@ fn require_annihilated(
         (settled..periods.rows() - polynomial.degree()).all(vanishes)
             && (!is_forced || polynomial.at(&Field::one()).is_zero()),
         NoConvergence,
-        "the minimal polynomial of the solution was not found; drop Rational arithmetic"
+        [Omit(Exact)],
+        "the minimal polynomial of the solution was not found"
     );
     Ok(())
 }

@@ -13,7 +13,7 @@ use super::problem::Problem;
 use crate::algebra::guided::{self, Route, is_route_specific};
 use crate::descriptor::shuffle;
 use crate::driver::{Hardware, Plan, Precision, Trial, Work, drive};
-use crate::error::{Attempt, Result, Setback, error};
+use crate::error::{Attempt, Result, Setback, cures, error};
 use crate::model::{Initial, Recurrence, Rounding};
 use crate::modular::residues;
 use crate::number::Scaled;
@@ -68,7 +68,7 @@ pub fn formula<T: Hardware>(
     let plan = plan::<T>(size, orbit.period as f64, flops, patience);
 
     let mut fractions_known = false;
-    let cure = "use solve for the values";
+    let cure = cures![Other("use solve for the values")];
     let outcome = drive(&plan, cure, options, |candidate, _| {
         let trial = match candidate.route {
             Route::Multipliers => from_eigenvectors(&problem, &orbit, &mut solver),
@@ -90,7 +90,8 @@ pub fn formula<T: Hardware>(
         Trial::Short { partial, .. } => partial.ok_or_else(|| {
             error!(
                 Accuracy,
-                "no closed form in floating point meets the tolerance: its terms cancel too far; use Rational arithmetic, or solve for the values"
+                [Use(Exact), Other("solve for the values")],
+                "no closed form in floating point meets the tolerance: its terms cancel too far"
             )
         }),
     }

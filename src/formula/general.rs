@@ -227,12 +227,8 @@ fn all_solutions<T: Spectral>(
     ensure!(
         (count..=count + blank.faded).contains(&due),
         Accuracy,
-        "{count} independent solutions were found for {due} nonzero multipliers; {}",
-        if T::EXACT {
-            "drop Rational arithmetic"
-        } else {
-            "use Rational arithmetic"
-        }
+        [if T::EXACT { Omit(Exact) } else { Use(Exact) }],
+        "{count} independent solutions were found for {due} nonzero multipliers"
     );
 
     // The inputs only choose among the solutions, and may start a transient of their own.
@@ -317,7 +313,8 @@ fn require_solution(mode: &Mode, rows: Option<&Rows>) -> Result<()> {
         ensure!(
             rows.are_solved_by(&mode.part(), true),
             Accuracy,
-            "the solution of a multiplier of modulus {} misses a row of the equation; use Rational arithmetic, or raise Options::tolerance",
+            [Use(Exact), Raise(Tolerance)],
+            "the solution of a multiplier of modulus {} misses a row of the equation",
             mode.base.root(0).value.magnitude()
         );
     }

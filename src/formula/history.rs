@@ -45,13 +45,13 @@ pub fn history<T: Spectral>(
     }
     if system.state_size() > MAX_SIZE {
         return Ok(Err(format!(
-            "it has over {MAX_SIZE} entries; use delay with Options::factors"
+            "it has over {MAX_SIZE} entries; ask delay for its factors"
         )));
     }
     let cure = if T::EXACT {
-        "use delay with Options::factors"
+        "ask delay for its factors"
     } else {
-        "use Rational arithmetic"
+        "use exact arithmetic"
     };
     match of_weak_delay(system, spaces, valid_from, options) {
         Ok(Some(history)) => Ok(Ok(Some(history))),

@@ -78,7 +78,8 @@ pub struct Balanced {
 pub fn undecided(value: Rounded) -> Error {
     error!(
         Accuracy,
-        "the Jordan blocks of the eigenvalue of modulus {} cannot be told in floating point; use Rational arithmetic, or change Options::rank_tolerance",
+        [Use(Exact), Change(RankTolerance)],
+        "the Jordan blocks of the eigenvalue of modulus {} cannot be told in floating point",
         value.magnitude()
     )
 }
@@ -339,7 +340,8 @@ impl Balanced {
         ensure!(
             clearly_invertible(&basis[0], 1e-15),
             Accuracy,
-            "the Jordan basis is singular to working precision; use Rational arithmetic, or floquet with Options::vectors"
+            [Use(Exact), With("use floquet", Vectors)],
+            "the Jordan basis is singular to working precision"
         );
         Ok(())
     }

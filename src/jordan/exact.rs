@@ -20,7 +20,8 @@ const MAX_SIZE: usize = 500;
 fn undecided() -> Error {
     error!(
         NoConvergence,
-        "the Jordan chains of an eigenvalue were not found; ask for the structure without Options::factors"
+        [Omit(Factors)],
+        "the Jordan chains of an eigenvalue were not found"
     )
 }
 
@@ -28,7 +29,8 @@ pub fn require_exact_size(size: usize) -> Result<()> {
     ensure!(
         size <= MAX_SIZE,
         Limit,
-        "the state has {size} entries, over the limit of {MAX_SIZE} for exact eigenvalues; drop Rational arithmetic"
+        [Omit(Exact)],
+        "the state has {size} entries, over the limit of {MAX_SIZE} for exact eigenvalues"
     );
     Ok(())
 }

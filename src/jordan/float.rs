@@ -12,7 +12,7 @@ use crate::algebra::guided::{least_seconds, stepped, twice};
 use crate::algebra::nearness::Rounded;
 use crate::dense::Matrix;
 use crate::driver::{CLIMB_SECONDS, Hardware, Plan, Precision, Trial, Work, drive};
-use crate::error::{Attempt, Result, Setback, error};
+use crate::error::{Attempt, Result, Setback, cures, error};
 use crate::floquet::spectrum;
 use crate::model::{Recurrence, Rounding};
 use crate::modular::{Structure, structure, structure_seconds};
@@ -62,9 +62,10 @@ pub fn jordan<T: Hardware>(system: &Recurrence<T>, options: &Options) -> Result<
 
     let mut refusal = error!(
         Accuracy,
-        "the Jordan blocks cannot be told within the cap on work; use Rational arithmetic, or floquet for the multipliers alone"
+        [Use(Exact), Other("use floquet for the multipliers alone")],
+        "the Jordan blocks cannot be told within the cap on work"
     );
-    let cure = "use floquet with Options::top for the largest multipliers";
+    let cure = cures![With("ask floquet for the largest multipliers", Top)];
     let outcome = drive(&plan, cure, options, |candidate, options| {
         let found = match candidate.route {
             Route::Multipliers => from_multipliers(system, exact.as_ref(), options),

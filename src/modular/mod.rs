@@ -100,7 +100,8 @@ fn structure_of(system: Recurrence<Residue>, options: &Options) -> Result<Struct
     let spaces = cyclic_spaces(&matrix).ok_or_else(|| {
         error!(
             NoConvergence,
-            "the invariant factors were not found; use Rational arithmetic"
+            [Use(Exact)],
+            "the invariant factors were not found"
         )
     })?;
     let mut structure = Structure {

@@ -2,7 +2,7 @@
 
 use crate::dense::{Matrix, Polynomial};
 use crate::driver::Technique;
-use crate::error::{Result, ensure};
+use crate::error::{Cure, Result, cures, ensure, error};
 use crate::jordan::method::JordanMethod;
 use crate::jordan::minimal::minimal_polynomial;
 use crate::model::Recurrence;
@@ -11,9 +11,9 @@ use crate::options::{Annihilator, Method, Options};
 use crate::power::{Computed, product};
 
 /// The cause and the cure of an error that [`compare`] finds in a result from a [`Relation`].
-pub const NEARLY_SATISFIED: (&str, &str) = (
+pub const NEARLY_SATISFIED: (&str, &[Cure]) = (
     "the matrix satisfies the polynomial",
-    "use the characteristic one, by Method::CayleyHamilton alone",
+    cures![Omit(Annihilator)],
 );
 
 /// A monic polynomial that the monodromy matrix satisfies, in floating point to within rounding.
@@ -115,7 +115,7 @@ pub fn finer(options: &Options) -> Options {
 pub fn compare<T: Field>(
     result: &mut Computed<T>,
     reference: &dyn Fn(&Options) -> Result<Computed<T>>,
-    (cause, cure): (&str, &str),
+    (cause, cures): (&str, &[Cure]),
     options: &Options,
 ) -> Result<()> {
     let (false, Some(estimate)) = (T::EXACT, &mut result.accuracy.error_estimate) else {
@@ -126,11 +126,14 @@ pub fn compare<T: Field>(
     let reference = reference.matrix.entries();
     let difference = result.matrix.entries().minus(&reference);
     let miss = difference.largest().ratio(reference.largest());
-    ensure!(
-        miss <= 0.9 * options.tolerance,
-        Accuracy,
-        "{cause} only nearly, which leaves an error of {miss:.1e}; {cure}"
-    );
+    let is_near = miss <= 0.9 * options.tolerance;
+    if !is_near {
+        let refusal = error!(
+            Accuracy,
+            "{cause} only nearly, which leaves an error of {miss:.1e}"
+        );
+        return Err(refusal.cured_by(cures));
+    }
     *estimate = estimate.max((miss + reference_error) * (1.0 + 2.0 * reference_error));
     Ok(())
 }

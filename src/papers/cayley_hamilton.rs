@@ -5,7 +5,7 @@ use super::annihilator::{NEARLY_SATISFIED, Relation, compare, fine_monodromy, re
 use crate::algebra::characteristic::berkowitz;
 use crate::dense::{Block, Matrix, Products, Span};
 use crate::driver::{Technique, Tower, Work};
-use crate::error::{Attempt, Result, Setback, ensure, error};
+use crate::error::{Attempt, Result, Setback, cures, ensure, error};
 use crate::jordan::method::JordanMethod;
 use crate::kernel::Element;
 use crate::model::Recurrence;
@@ -49,7 +49,8 @@ fn require_commuting<S: Field>(matrix: &Matrix<S>, d: usize, options: &Options) 
     let pair = format!("{first:?} and {second:?}");
     Err(error!(
         NotCommuting,
-        "the blocks {pair} do not commute, counting from 1; use Method::CayleyHamilton, which takes any matrix"
+        [Use(CayleyHamilton)],
+        "the blocks {pair} do not commute, counting from 1"
     ))
 }
 
@@ -175,7 +176,7 @@ pub fn power<T: JordanMethod>(
 
     // A premise that holds only to within rounding may spoil the power, so squaring must agree.
     let cause = match job.relation {
-        _ if d > 1 => ("the blocks commute", "use Method::CayleyHamilton"),
+        _ if d > 1 => ("the blocks commute", cures![Use(CayleyHamilton)]),
         Some(_) => NEARLY_SATISFIED,
         None => return Ok(result),
     };

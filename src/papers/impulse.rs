@@ -4,7 +4,7 @@ use super::annihilator::{compare, finer};
 use super::multinomial::by_multinomials;
 use crate::dense::{Block, Matrix, Products, ScaledMatrix};
 use crate::driver::{Accuracy, Precision, Technique, Tower, Work};
-use crate::error::{Attempt, Result, ensure, error};
+use crate::error::{Attempt, Result, cures, ensure, error};
 use crate::formula::closed_form::Formula;
 use crate::formula::spectral::Spectral;
 use crate::kernel::{Element, Update};
@@ -106,7 +106,7 @@ fn by_binet<T: Spectral>(system: &Recurrence<T>, n: u64, options: &Options) -> R
     };
     let cause = (
         "the roots are known",
-        "use RhoMethod::Recurrence, or Rational arithmetic",
+        cures![Use(RhoByRecurrence), Use(Exact)],
     );
     compare(&mut result, &|_| Ok(reference.clone()), cause, options)?;
     Ok(result)
@@ -123,7 +123,8 @@ fn exact_value(formula: &Formula, k: u64) -> Result<Vec<ComplexRational>> {
     let undefined = || {
         error!(
             NoConvergence,
-            "Binet's formula has no value; use RhoMethod::Recurrence"
+            [Use(RhoByRecurrence)],
+            "Binet's formula has no value"
         )
     };
     let mut sums = vec![ComplexRational::zero(); formula.dimension];

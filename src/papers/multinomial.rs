@@ -32,7 +32,8 @@ pub fn by_multinomials<T: Tower>(
     if let Some([first, second]) = clash.map(|pair| pair.map(|term| system.lags[term])) {
         return Err(error!(
             NotCommuting,
-            "A_{first} and A_{second} do not commute; use RhoMethod::Recurrence"
+            [Use(RhoByRecurrence)],
+            "A_{first} and A_{second} do not commute"
         ));
     }
 
@@ -45,7 +46,8 @@ pub fn by_multinomials<T: Tower>(
     ensure!(
         weight <= MAX_WEIGHT && terms <= MAX_TERMS,
         Limit,
-        "the multinomial sum for n = {n} is too long; use RhoMethod::Recurrence"
+        [Use(RhoByRecurrence)],
+        "the multinomial sum for n = {n} is too long"
     );
 
     let steps = terms * (weight + 1) as f64;

@@ -5,7 +5,7 @@ use super::rungs::{BALL_BITS, FRACTION_BITS, Rung, fixed_route, rungs};
 use super::{Given, Job, Outcome, Pass, Role, Route, Run};
 use crate::dense::ScaledMatrix;
 use crate::driver::{Accuracy, Candidate, Plan, Precision, Tower, Trial, drive};
-use crate::error::{Attempt, Error, ErrorKind, Result, Setback, error};
+use crate::error::{Attempt, Error, ErrorKind, Result, Setback, cures, error};
 use crate::kernel::Element;
 use crate::model::{Initial, Recurrence};
 use crate::number::UNIT;
@@ -105,7 +105,7 @@ impl<'a, T: Tower> Climber<'a, T> {
     ) -> Result<Answer<T>> {
         // Wide exponents stand in for f64 and double-double on the routes where, and only where, those overflow.
         let mut out_of_range = Vec::new();
-        let cure = "ask for a nearer index, or let Method::Auto choose";
+        let cure = cures![Other("ask for a nearer index"), Use(AutoMethod)];
         let trial = drive(plan, cure, options, |rung, options| {
             let route = match rung.route.route {
                 Route::SplitSquaring | Route::Pade => Route::Squaring,
@@ -258,13 +258,15 @@ fn lowered<T: Element, S: Element>(outcome: Outcome<S>) -> Vec<ScaledMatrix<T>> 
 }
 
 fn refusal(best: f64, options: &Options) -> Error {
-    let cure = if fixed_route(options).is_some() && !options.certify {
-        "this Options::method does not climb in precision; use Method::Auto, or raise Options::tolerance".into()
+    let (limit, cures) = if fixed_route(options).is_some() && !options.certify {
+        let limit = "this method does not climb in precision".into();
+        (limit, cures![Use(AutoMethod), Raise(Tolerance)])
     } else {
-        format!(
-            "more precision would pass the cap on work or {} bits; raise Options::tolerance, ask for less, \
-             or use Rational arithmetic",
-            BALL_BITS[BALL_BITS.len() - 1]
+        let bits = BALL_BITS[BALL_BITS.len() - 1];
+        let limit = format!("more precision would pass the cap on work or {bits} bits");
+        (
+            limit,
+            cures![Raise(Tolerance), Other("ask for less"), Use(Exact)],
         )
     };
     let estimate = if best.is_finite() {
@@ -275,7 +277,8 @@ fn refusal(best: f64, options: &Options) -> Error {
     let tolerance = options.tolerance;
     error!(
         Accuracy,
-        "the error estimate is {estimate}, over the tolerance of {tolerance:e}: {cure}"
+        "the error estimate is {estimate}, over the tolerance of {tolerance:e}: {limit}"
     )
+    .cured_by(cures)
     .with_estimate(best, tolerance)
 }

@@ -15,8 +15,11 @@ pub fn require_monodromy<T: Element>(system: &Recurrence<T>, options: &Options) 
     ensure!(
         !leading_is_singular(system, options),
         Input,
-        "the leading coefficient is singular, so there is no monodromy matrix; use solve, floquet or weierstrass, or lower \
-         Options::rank_tolerance if it is only nearly singular"
+        [
+            Other("use solve, floquet or weierstrass"),
+            Lower(RankTolerance)
+        ],
+        "the leading coefficient is singular, so there is no monodromy matrix"
     );
     Ok(())
 }

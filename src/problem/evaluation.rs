@@ -97,8 +97,8 @@ impl<'a> Evaluation<'a> {
         ensure!(
             fraction.is_exact,
             Input,
-            "it is not a rational formula, as it needs pi, a root, a function such as sin, or over \
-             a million bits; drop Rational arithmetic"
+            [Omit(Exact)],
+            "it is not a rational formula, as it needs pi, a root, a function such as sin, or over a million bits"
         );
         Ok(fraction.value)
     }

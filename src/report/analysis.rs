@@ -120,12 +120,14 @@ pub fn require_applicable(options: &Options, command: &str) -> Result<()> {
     ensure!(
         !options.certify || ["solve", "product", "expm"].contains(&command),
         Input,
-        "--certify goes with solve, product and expm, not with {command}; drop it"
+        [Omit(Certify)],
+        "solve, product and expm have a proven bound, and {command} has none"
     );
     ensure!(
         options.checked || !options.certify,
         Input,
-        "--certify proves the bound that --unchecked skips; drop one"
+        [Omit(Certify), Omit(Unchecked)],
+        "a bound cannot be both proven and skipped"
     );
     Ok(())
 }

@@ -1,7 +1,7 @@
 //! The result of `chart`.
 
+use super::error_value;
 use super::{Cell, Context, Digits, Fields, Form, Grid, Keyed, Report, Table, Value};
-use super::{error_value, with_flags};
 use crate::{Boundary, Chart, ChartPoint, Crossing, Result, Stability, Vary};
 
 /// Only so many failed points have their errors listed.
@@ -28,7 +28,7 @@ pub fn chart(chart: &Chart, form: Form, context: &Context) -> Report {
     let fields = &mut report.fields;
     fields.add("method", method);
     fields.add_some("error_estimate", chart.error_estimate);
-    fields.add_some("warning", chart.warning.as_ref().map(with_flags));
+    fields.add_some("warning", chart.warning.clone());
     fields.add_some("seconds", context.seconds());
     report
 }

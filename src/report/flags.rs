@@ -1,27 +1,38 @@
-//! The library's messages name its options. A user of the command needs the flags.
+//! Errors in the command's words.
 
-/// Each option as a message names it, and its flag. No name begins with an earlier one.
-const FLAGS: [(&str, &str); 16] = [
-    ("Rational arithmetic", "--exact"),
-    ("Options::as_written", "--as-written"),
-    ("Options::certify", "--certify"),
-    ("Options::factors", "--factors"),
-    ("Options::jordan", "--jordan"),
-    ("Options::max_memory", "--max-memory"),
-    ("Options::method", "--method"),
-    ("Options::rank_tolerance", "--rank-tolerance"),
-    ("Options::tolerance", "--tolerance"),
-    ("Options::top", "--top"),
-    ("Options::vectors", "--vectors"),
-    ("RhoMethod::Recurrence", "--method recurrence"),
-    ("Method::Auto", "--method auto"),
-    ("Method::CayleyHamilton", "--method cayley-hamilton"),
-    ("Inconsistent::Family", "--inconsistent family"),
-    ("Inconsistent::Project", "--inconsistent project"),
-];
+use crate::error::{Error, Setting};
 
-/// An error or a warning of the library, with flags in place of options.
-pub fn with_flags(message: impl ToString) -> String {
-    let reworded = |text: String, (option, flag): &(&str, &str)| text.replace(option, flag);
-    FLAGS.iter().fold(message.to_string(), reworded)
+/// The message, with flags for the settings that its cures name.
+pub fn with_flags(error: &Error) -> String {
+    error.message(&flag)
+}
+
+fn flag(setting: Setting) -> &'static str {
+    match setting {
+        Setting::Exact => "--exact",
+        Setting::Tolerance => "--tolerance",
+        Setting::RankTolerance => "--rank-tolerance",
+        Setting::MaxMemory => "--max-memory",
+        Setting::Unchecked => "--unchecked",
+        Setting::Certify => "--certify",
+        Setting::Algorithm => "--algorithm",
+        Setting::Method => "--method",
+        Setting::Annihilator => "--polynomial",
+        Setting::BlockSize => "--block-size",
+        Setting::Inconsistent => "--inconsistent",
+        Setting::Top => "--top",
+        Setting::Vectors => "--vectors",
+        Setting::Sensitivities => "--sensitivities",
+        Setting::Factors => "--factors",
+        Setting::Jordan => "--jordan",
+        Setting::ForceQz => "--qz",
+        Setting::GeneralFormula => "--general",
+        Setting::PowerFormula => "--power",
+        Setting::AutoMethod => "--method auto",
+        Setting::CayleyHamilton => "--method cayley-hamilton",
+        Setting::RhoByRecurrence => "--method recurrence",
+        Setting::Project => "--inconsistent project",
+        Setting::Family => "--inconsistent family",
+        Setting::LeftVectors | Setting::Balance => setting.name(),
+    }
 }

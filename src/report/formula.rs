@@ -1,7 +1,8 @@
 //! The result of `formula`.
 
 use super::{Cell, Context, Fields, Form, Grid, Keyed, Printable, Report, Value};
-use super::{counted, initial_of, with_flags};
+use super::{counted, initial_of};
+use crate::error::cures;
 use crate::problem::typed::Problem;
 use crate::{Error, Formula, GeneralFormula, MatrixTerm, Number, PowerFormula, Result, Term};
 use faer::Mat;
@@ -50,8 +51,7 @@ pub fn report<T: Printable>(
 }
 
 fn with_other_kinds(error: Error) -> Error {
-    let message = format!("{error}, or ask for --general or --power");
-    Error::new(error.kind(), message)
+    error.cured_by(cures![Use(GeneralFormula), Use(PowerFormula)])
 }
 
 impl Closed {
@@ -77,7 +77,7 @@ impl Closed {
             _ => self.add_terms(fields),
         }
         if let Self::General(general) = self {
-            fields.add_some("warning", general.warning.as_ref().map(with_flags));
+            fields.add_some("warning", general.warning.clone());
         }
         if form != Form::ForPerson {
             fields.add_some("text", (notation != Notation::Latex).then(text));

@@ -20,17 +20,18 @@ fn with_implied_method(options: &Options) -> Result<Options> {
         (Annihilator::Characteristic, None) => return Ok(options.clone()),
         (Annihilator::Characteristic, Some(_)) => (
             Method::BlockCayleyHamilton,
-            "--block-size goes with --method block-cayley-hamilton",
+            "a block size goes with block-cayley-hamilton",
         ),
         _ => (
             Method::CayleyHamilton,
-            "--polynomial goes with --method cayley-hamilton",
+            "a polynomial goes with cayley-hamilton",
         ),
     };
     ensure!(
         [Method::Auto, implied].contains(&options.method),
         Input,
-        "{rule}; drop --method"
+        [Omit(Method)],
+        "{rule}"
     );
     Ok(options.clone().method(implied))
 }
@@ -74,7 +75,8 @@ pub fn expm(loaded: &Loaded, time: &Rational, context: &Context) -> Result<Repor
         Loaded::Recurrence(AnyProblem::Complex(problem)) => rounded_expm(problem, time, context),
         _ => Err(error!(
             Input,
-            "the exponential is not rational; drop --exact, and lower --tolerance for more digits"
+            [Omit(Exact)],
+            "the exponential is not rational, and its digits are set by the tolerance"
         )),
     }
 }

@@ -19,7 +19,6 @@ mod structure;
 mod value;
 
 pub use crate::formula::notation::tex_escaped;
-pub use Form as ChartForm;
 pub use analysis::{Analysis, Subject, require_applicable};
 pub use cell::{Cell, Printable, Real, signed_bytes};
 pub use chart::chart;

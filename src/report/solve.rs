@@ -48,7 +48,7 @@ fn listed(indices: &[i64], range: Option<(i64, i64)>) -> Result<Vec<i64>> {
         ensure!(
             last.abs_diff(first) < MAX_HELD,
             Limit,
-            "with --repeat, --inconsistent family or batch, a range is held in memory; keep it \
+            "for repeated runs, a family or a batch, a range is held in memory; keep it \
              under {MAX_HELD} indices"
         );
         indices.extend(first..=last);

@@ -218,7 +218,8 @@ pub fn verify<T: Float + Element>(
     ensure!(
         !schur.z.is_empty(),
         Input,
-        "the unitary factors were not kept; decompose with Options::factors"
+        [With("decompose", Factors)],
+        "the unitary factors were not kept"
     );
     ensure!(
         inverted == schur.inverted && factors[0].rows() == size,

@@ -82,8 +82,9 @@ impl<T: Element> Solver<T> {
         ensure!(
             !options.certify || T::EXACT || is_determined,
             Input,
-            "a result cannot be certified if it rests on rank decisions, as with a singular leading \
-             coefficient or unknown initial values; use Rational arithmetic, or drop Options::certify"
+            [Use(Exact), Omit(Certify)],
+            "a result cannot be certified if it rests on rank decisions, as with a singular leading coefficient or \
+         unknown initial values"
         );
         Ok(Self {
             system: system.clone(),

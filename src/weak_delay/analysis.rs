@@ -111,7 +111,7 @@ pub fn delay<T: JordanMethod>(system: &Recurrence<T>, options: &Options) -> Resu
     let zero_blocks = found.ok_or_else(|| {
         error!(
             Accuracy,
-            "the system is within rounding of a weakly delayed one, but its blocks at zero cannot be told; use Rational arithmetic, or change Options::rank_tolerance"
+            [Use(Exact), Change(RankTolerance)], "the system is within rounding of a weakly delayed one, but its blocks at zero cannot be told"
         )
     })?;
     let mut weak = WeakDelay {

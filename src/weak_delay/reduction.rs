@@ -8,7 +8,7 @@ use crate::algebra::nearness::Rounded;
 use crate::algebra::roots::{Precise, doublings};
 use crate::dense::{Matrix, ScaledMatrix, balance_cycle};
 use crate::driver::{Candidate, Plan, Precision, Trial, Work, drive};
-use crate::error::{Attempt, Result, Setback, ensure, error};
+use crate::error::{Attempt, Result, Setback, cures, ensure, error};
 use crate::jordan::structure::Jordan;
 use crate::kernel::Element;
 use crate::model::Initial;
@@ -128,7 +128,7 @@ impl Reduction {
             true => factors(&self.terms, count),
             false => self.within_tolerance(bits, options),
         });
-        let cure = "drop Options::factors";
+        let cure = cures![Omit(Factors)];
         let outcome = drive(&plan, cure, options, |candidate, options| {
             let known = match is_as_meant && count > 0 {
                 true => None,
@@ -142,13 +142,15 @@ impl Reduction {
         let Trial::Accepted((rounded, miss)) = outcome else {
             return Err(error!(
                 Accuracy,
-                "rounded data do not determine the system without delay for m = {m}; use Rational arithmetic"
+                [Use(Exact)],
+                "rounded data do not determine the system without delay for m = {m}"
             ));
         };
         ensure!(
             T::EXACT || !options.checked || miss <= PROBE_SHARE * options.tolerance,
             Accuracy,
-            "in f64 the system without delay misses the solutions by {miss:.1e}, too near or over the tolerance; use Rational arithmetic, or raise Options::tolerance"
+            [Use(Exact), Raise(Tolerance)],
+            "in f64 the system without delay misses the solutions by {miss:.1e}, too near or over the tolerance"
         );
 
         let constraints = dominant_rows(&rounded.matrix, lasting)?.times(&rounded.map);
@@ -177,7 +179,8 @@ impl Reduction {
         ensure!(
             bits <= MOST_BITS.into(),
             Limit,
-            "the system without delay needs numbers of {bits:.0} bits, over the limit of {MOST_BITS}; drop Options::factors"
+            [Omit(Factors)],
+            "the system without delay needs numbers of {bits:.0} bits, over the limit of {MOST_BITS}"
         );
         options.reserve::<u8>(
             6.0 * d * d * m as f64 * (bits / 8.0 + 64.0),
@@ -282,7 +285,8 @@ fn dominant_rows(matrix: &Matrix<Rounded>, count: usize) -> Result<Matrix<Rounde
     ensure!(
         adjoint[0].is_finite(),
         Accuracy,
-        "the system without delay is beyond the range of f64; shorten the delay or drop Options::factors"
+        [Other("shorten the delay"), Omit(Factors)],
+        "the system without delay is beyond the range of f64"
     );
     let units = balance_cycle(&mut adjoint, &[false]).remove(0);
     let mut cycle = Cycle::new(adjoint.into(), vec![false], true);

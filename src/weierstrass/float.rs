@@ -14,7 +14,7 @@ use crate::algebra::guided::ladder;
 use crate::dense::{Known, Matrix, Orthogonal, RankDecision};
 use crate::descriptor::singular_pencil;
 use crate::driver::{Candidate, Hardware, Plan, Precision, Technique, Trial, Work, drive};
-use crate::error::{Attempt, Result, Setback};
+use crate::error::{Attempt, Result, Setback, cures};
 use crate::floquet::spectrum;
 use crate::jordan::clusters::Cluster;
 use crate::kernel::Element;
@@ -81,7 +81,12 @@ pub fn weierstrass<T: Hardware>(
         failure: Setback::Precision,
     };
     let attempt = |candidate: &_, options: &_| search.attempt(candidate, options);
-    drive(&plan, "make the pencil smaller", options, attempt)?;
+    drive(
+        &plan,
+        cures![Other("make the pencil smaller")],
+        options,
+        attempt,
+    )?;
 
     let found = search.best.ok_or(search.failure)?;
     let mut form = outcome(found, &pencil, system, threads, options)?;

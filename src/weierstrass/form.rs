@@ -128,7 +128,8 @@ pub fn in_jordan_form<C: Element>(
     let lu = Lu::new(basis.clone(), 1).ok_or_else(|| {
         error!(
             Accuracy,
-            "the Jordan basis of J is singular to working precision; drop Options::jordan"
+            [Omit(Jordan)],
+            "the Jordan basis of J is singular to working precision"
         )
     })?;
     let p = lu.solve(split.p.part(0..finite, 0..size));

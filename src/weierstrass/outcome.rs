@@ -70,16 +70,26 @@ pub fn outcome<T: Hardware>(
 ) -> Result<Weierstrass<T>> {
     if !found.has_factors(options) {
         let figure = found.residual.relative;
-        let cure = "the finite and infinite parts are nearly inseparable, or beyond the range of f64; drop Options::factors, change Options::rank_tolerance, raise Options::tolerance or use Rational arithmetic";
-        let refusal = error!(Accuracy, "P and Q leave a residual of {figure:.1e}: {cure}");
+        let refusal = error!(
+            Accuracy,
+            [
+                Omit(Factors),
+                Change(RankTolerance),
+                Raise(Tolerance),
+                Use(Exact)
+            ],
+            "P and Q leave a residual of {figure:.1e}: the finite and infinite parts are nearly inseparable, or beyond \
+         the range of f64"
+        );
         return Err(refusal.with_estimate(figure, options.tolerance));
     }
     if found.top_error() > MOST_TOP_ERROR {
         let figure = found.top_error().min(f64::MAX);
-        let cure = "more precision would pass the cap on work; change Options::rank_tolerance or use Rational arithmetic";
         let refusal = error!(
             Accuracy,
-            "the largest eigenvalue has an estimated error of {figure:.1e}, and {cure}"
+            [Change(RankTolerance), Use(Exact)],
+            "the largest eigenvalue has an estimated error of {figure:.1e}, and more precision would pass the cap on \
+         work"
         );
         return Err(refusal.with_estimate(figure, options.tolerance));
     }
@@ -153,7 +163,8 @@ fn turned(
     ensure!(
         !options.checked || miss.excess <= options.tolerance,
         Accuracy,
-        "with J in Jordan form, P and Q leave a residual of {:.1e}; drop Options::jordan or Options::factors, raise Options::tolerance or use Rational arithmetic",
+        [Omit(Jordan), Omit(Factors), Raise(Tolerance), Use(Exact)],
+        "with J in Jordan form, P and Q leave a residual of {:.1e}",
         miss.relative
     );
     Ok((factors, miss, [condition(&plain.p), condition(&plain.q)]))
@@ -168,7 +179,8 @@ fn jordan_of<T: Hardware>(
     ensure!(
         found.split.j.is_finite(),
         Accuracy,
-        "J is beyond the range of f64; rescale the pencil, drop Options::jordan or use Rational arithmetic"
+        [Other("rescale the pencil"), Omit(Jordan), Use(Exact)],
+        "J is beyond the range of f64"
     );
     let mut balanced = Balanced::new(&found.split.j.map(Field::approx), options);
     let members = found.eigenvalues.clone();
@@ -184,7 +196,8 @@ fn jordan_of<T: Hardware>(
     let clusters = clusters.ok_or_else(|| {
         error!(
             Accuracy,
-            "the Jordan blocks cannot be told within the cap on work; drop Options::jordan or use Rational arithmetic"
+            [Omit(Jordan), Use(Exact)],
+            "the Jordan blocks cannot be told within the cap on work"
         )
     })?;
     balanced.into_jordan(clusters, options)

@@ -68,7 +68,7 @@ pub fn announce(failure: Failure, json: bool) -> u8 {
                 let line = Value::Object(vec![("error", error_value(&error))]).to_line();
                 let _ = io::stdout().write_all(line.as_bytes());
             }
-            (error.to_string(), exit_status(&error))
+            (with_flags(&error), exit_status(&error))
         }
     };
     say("error", &message);
@@ -85,6 +85,6 @@ fn say(kind: &str, message: &str) {
         true => c.escape_default().to_string(),
         false => c.to_string(),
     };
-    let message = String::from_iter(with_flags(message).chars().map(shown));
+    let message = String::from_iter(message.chars().map(shown));
     let _ = io::stderr().write_all(format!("{kind}: {message}\n").as_bytes());
 }

@@ -69,8 +69,12 @@ pub fn smooth_stretches(
             ensure!(
                 stretch.rough_error <= options.tolerance,
                 Accuracy,
-                "a coefficient is unbounded or too rough near t = {from:.6e}; mend it there, name \
-                 the time in breaks, or raise Options::tolerance"
+                [
+                    Other("mend it there"),
+                    Other("name the time in breaks"),
+                    Raise(Tolerance)
+                ],
+                "a coefficient is unbounded or too rough near t = {from:.6e}"
             );
             stretches.push(stretch);
             ends.pop();
@@ -80,8 +84,8 @@ pub fn smooth_stretches(
         ensure!(
             stretches.len() + ends.len() - 1 <= MAX_STRETCHES,
             Limit,
-            "the coefficients need over {MAX_STRETCHES} smooth pieces, near t = {from:.6e}; look \
-             for a pole there, or raise Options::tolerance"
+            [Other("look for a pole there"), Raise(Tolerance)],
+            "the coefficients need over {MAX_STRETCHES} smooth pieces, near t = {from:.6e}"
         );
     }
     Ok(stretches)

@@ -58,7 +58,7 @@ pub fn beside_chains<T: Hardware>(
 
     let mut coarser = Vec::new();
     let plan = Plan::cheapest_first(candidates);
-    let outcome = drive(&plan, "", options, |candidate, options| {
+    let outcome = drive(&plan, &[], options, |candidate, options| {
         let run = Run::new(candidate.precision, 1, options);
         let values = match after_periods(problem, periods, count, run) {
             Err(Setback::Final(error)) if error.kind() != ErrorKind::Cancelled => {

@@ -1,7 +1,7 @@
 //! The way through a plan to the best result that it gives.
 
 use crate::driver::{Candidate, Plan, Precision, Trial, drive};
-use crate::error::{Attempt, ErrorKind, Result, Setback};
+use crate::error::{Attempt, Cure, ErrorKind, Result, Setback};
 use crate::options::Options;
 
 /// Once a result is usable, further arithmetics may take this long in all, or this many times as long as its run.
@@ -14,7 +14,7 @@ const LESSER_RATIO: f64 = 30.0;
 /// that `is_usable`, they only have a short allowance of time.
 pub fn climb<R, A>(
     plan: &Plan<R>,
-    cure: &str,
+    cure: &[Cure],
     options: &Options,
     is_usable: &dyn Fn(&A) -> bool,
     mut attempt: impl FnMut(&Candidate<R>, &Options) -> Attempt<Trial<A>>,

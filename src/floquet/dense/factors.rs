@@ -130,7 +130,7 @@ impl<'a, S: Float + Element> Factors<'a, S> {
 
     fn reserve(&self, count: usize) -> Attempt<()> {
         let entries = COPIES * (self.system.state_size() as f64).powi(2) * count as f64;
-        let purpose = "finding all multipliers (try Options::top)";
+        let purpose = "finding all multipliers";
         Ok(self.run.options.reserve::<S>(entries, purpose)?)
     }
 

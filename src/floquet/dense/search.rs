@@ -9,7 +9,7 @@ use super::repeated::merged;
 use super::smallest;
 use crate::descriptor::shuffle;
 use crate::driver::{Candidate, Hardware, Precision, Trial};
-use crate::error::{Attempt, Result, Setback};
+use crate::error::{Attempt, Result, Setback, cures};
 use crate::floquet::found::{Computed, REACH_CAP, Spectrum};
 use crate::floquet::graded::graded;
 use crate::floquet::modes::comparison::has_close_pair;
@@ -53,7 +53,7 @@ pub fn all_multipliers<T: Hardware>(
         false => Wanted::Largest,
     };
     let plan = plan::<T>(&problem.outline, share, Parts::Values, options);
-    let cure = "ask for the largest multipliers with Options::top";
+    let cure = cures![With("ask for the largest multipliers", Top)];
     let is_usable = |spectrum: &Spectrum| has_sound_radius(&spectrum.multipliers, options);
     let attempt = |candidate: &_, options: &_| search.attempt(candidate, options);
     Ok(climb(&plan, cure, options, &is_usable, attempt)??)

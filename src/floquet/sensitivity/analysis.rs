@@ -29,7 +29,7 @@ pub fn with_sensitivities<T: Hardware>(
     let wanted = options.top.unwrap_or(size).min(size) as f64;
     let per_step = 16 + (system.stated_lags().len() + 2) * system.dimension;
     let numbers = wanted * system.period() as f64 * per_step as f64 + system.rows.len() as f64;
-    options.reserve::<c64>(7.0 * numbers, "the sensitivities (try Options::top)")?;
+    options.reserve::<c64>(7.0 * numbers, "the sensitivities")?;
 
     let complex = system.unforced().imported(Rounding::default());
     let tolerance = options.tolerance;

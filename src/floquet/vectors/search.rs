@@ -6,7 +6,7 @@ use super::orbit::Orbit;
 use super::twins::Sample;
 use super::zero::of_zeros;
 use crate::driver::{Hardware, Precision, Trial};
-use crate::error::{Attempt, Result};
+use crate::error::{Attempt, Cure, Result, cures};
 use crate::floquet::dense::climb::climb;
 use crate::floquet::dense::factors::Factors;
 use crate::floquet::dense::plan::{Parts, Route, Wanted, plan, run_of};
@@ -23,7 +23,7 @@ use crate::options::Options;
 use crate::step::DenseSteps;
 use faer::c64;
 
-const CURE: &str = "ask for fewer with Options::top";
+const CURE: &[Cure] = cures![With("ask for fewer", Top)];
 
 /// The vectors that the options ask for, of these multipliers of an unforced equation. Zeros at the end may get none.
 pub fn vectors<T: Hardware>(

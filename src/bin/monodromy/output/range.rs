@@ -124,7 +124,10 @@ impl Stream<'_> {
             return Err(error.into());
         }
         close_json(&mut self.out, vec![("error", error_value(&error))])?;
-        Err(Failure::Ended(error.to_string(), exit_status(&error)))
+        Err(Failure::Ended(
+            monodromy::report::with_flags(&error),
+            exit_status(&error),
+        ))
     }
 
     fn finish(self, summary: Fields, layout: &Layout) -> Result {

@@ -1,5 +1,11 @@
 //! The one error type.
 
+mod cure;
+
+pub use cure::{Cure, Setting};
+
+use std::fmt;
+
 /// The result of every fallible call in this crate.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -102,33 +108,87 @@ pub enum ErrorDetail {
 }
 
 /// A failure, with a message that names the place and the cure.
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
-#[error("{message}")]
-pub struct Error {
+#[derive(Clone, Debug, PartialEq)]
+pub struct Error(Box<Failure>);
+
+#[derive(Clone, Debug, PartialEq)]
+struct Failure {
     kind: ErrorKind,
-    message: String,
+    cause: String,
+    cures: Vec<Cure>,
     detail: Option<ErrorDetail>,
+}
+
+impl std::error::Error for Error {}
+
+impl fmt::Display for Error {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(&self.message(&Setting::name))
+    }
 }
 
 impl Error {
     /// An error of your own, for instance from a closure that makes the jobs of a batch.
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self {
+        Self(Box::new(Failure {
             kind,
-            message: message.into(),
+            cause: message.into(),
+            cures: Vec::new(),
             detail: None,
+        }))
+    }
+
+    /// Out of line, as generic code fails in thousands of places.
+    #[cold]
+    #[inline(never)]
+    pub(crate) fn formatted(kind: ErrorKind, cures: &[Cure], cause: fmt::Arguments<'_>) -> Self {
+        Self::new(kind, fmt::format(cause)).cured_by(cures)
+    }
+
+    /// The ways out, where some of them is a change of options. Any other cure is part of the [`cause`](Self::cause).
+    pub fn cures(&self) -> &[Cure] {
+        &self.0.cures
+    }
+
+    /// The message without its [`cures`](Self::cures).
+    pub fn cause(&self) -> &str {
+        &self.0.cause
+    }
+
+    /// The whole message, for a front end that has its own `name` for each setting.
+    ///
+    /// # Example
+    ///
+    /// ```
+    /// use monodromy::error::{Cure, Setting};
+    /// let long_delay = monodromy::Recurrence::from_slice(1, &[1, 1000], &[0.5, 0.25])?;
+    /// let refusal = long_delay.monodromy(&monodromy::Options::default().max_memory(1 << 20)).unwrap_err();
+    /// assert!(refusal.cures().contains(&Cure::Raise(Setting::MaxMemory)));
+    /// assert!(refusal.message(&|_| "the quota").ends_with("raise the quota"));
+    /// # Ok::<(), monodromy::Error>(())
+    /// ```
+    pub fn message(&self, name: &dyn Fn(Setting) -> &'static str) -> String {
+        let mut message = self.0.cause.clone();
+        for (at, cure) in self.cures().iter().enumerate() {
+            message += match at {
+                0 => "; ",
+                _ if at + 1 == self.cures().len() => ", or ",
+                _ => ", ",
+            };
+            message += &cure.in_words(name);
         }
+        message
     }
 
     /// The kind of failure.
     pub fn kind(&self) -> ErrorKind {
-        self.kind
+        self.0.kind
     }
 
     /// The best error estimate reached, for [`ErrorKind::Accuracy`], or the distance from the consistent set, for
     /// [`ErrorKind::Inconsistent`], where there is one.
     pub fn figure(&self) -> Option<f64> {
-        match self.detail? {
+        match self.0.detail? {
             ErrorDetail::Estimate { estimate, .. } => Some(estimate),
             ErrorDetail::Distance { distance } => Some(distance),
             _ => None,
@@ -147,14 +207,18 @@ impl Error {
     /// # Ok::<(), monodromy::Error>(())
     /// ```
     pub fn detail(&self) -> Option<ErrorDetail> {
-        self.detail
+        self.0.detail
     }
 
-    pub(crate) fn with_detail(self, detail: ErrorDetail) -> Self {
-        Self {
-            detail: Some(detail),
-            ..self
-        }
+    /// With further cures.
+    pub(crate) fn cured_by(mut self, cures: &[Cure]) -> Self {
+        self.0.cures.extend_from_slice(cures);
+        self
+    }
+
+    pub(crate) fn with_detail(mut self, detail: ErrorDetail) -> Self {
+        self.0.detail = Some(detail);
+        self
     }
 
     pub(crate) fn with_estimate(self, estimate: f64, tolerance: f64) -> Self {
@@ -165,44 +229,53 @@ impl Error {
     }
 
     /// The same error, with its place before the message.
-    pub(crate) fn at(&self, place: impl std::fmt::Display) -> Self {
-        Self {
-            message: format!("{place}: {self}"),
-            ..*self
-        }
+    pub(crate) fn at(&self, place: impl fmt::Display) -> Self {
+        let mut placed = self.clone();
+        placed.0.cause = format!("{place}: {}", self.0.cause);
+        placed
     }
 }
 
-/// Makes an [`Error`] of the named kind from a format string.
+/// A list of [`Cure`]s, in which cures and settings go by their bare names.
+macro_rules! cures {
+    ($($cure:expr),* $(,)?) => {{
+        #[allow(unused_imports)]
+        use $crate::error::{Cure::*, Setting::*};
+        const { &[$($cure),*] as &[$crate::error::Cure] }
+    }};
+}
+
+/// Makes an [`Error`] of the named kind from a format string. A list of [`cures!`] may precede that.
 macro_rules! error {
+    ($kind:ident, [$($cure:expr),*], $($format:tt)+) => {
+        $crate::error::Error::formatted(
+            $crate::error::ErrorKind::$kind,
+            $crate::error::cures![$($cure),*],
+            format_args!($($format)+),
+        )
+    };
     ($kind:ident, $($format:tt)+) => {
-        $crate::error::Error::new($crate::error::ErrorKind::$kind, format!($($format)+))
+        $crate::error::error!($kind, [], $($format)+)
     };
 }
 
-/// Returns an [`Error`] of the named kind unless the condition holds. A comparison with NaN does not hold.
+/// Returns such an [`error!`] unless the condition holds. A comparison with NaN does not hold.
 ///
 /// `Kind(detail)` gives the error an [`ErrorDetail`].
 macro_rules! ensure {
-    ($condition:expr, $kind:ident($detail:expr), $($format:tt)+) => {
+    ($condition:expr, $kind:ident $(($detail:expr))?, $($rest:tt)+) => {
         let holds: bool = $condition;
         if !holds {
-            return Err($crate::error::error!($kind, $($format)+).with_detail($detail).into());
-        }
-    };
-    ($condition:expr, $kind:ident, $($format:tt)+) => {
-        let holds: bool = $condition;
-        if !holds {
-            return Err($crate::error::error!($kind, $($format)+).into());
+            return Err($crate::error::error!($kind, $($rest)+)$(.with_detail($detail))?.into());
         }
     };
 }
 
-pub(crate) use {ensure, error};
+pub(crate) use {cures, ensure, error};
 
 /// Why one attempt in one arithmetic stopped.
 #[derive(Debug)]
-pub enum Setback {
+pub(crate) enum Setback {
     /// The entries lie too far apart for one shared exponent; an arithmetic of wider range will do.
     Range,
     /// A pivot vanished or an iteration stalled; more precision may do.
@@ -227,7 +300,8 @@ impl From<Setback> for Error {
             Setback::Precision => {
                 error!(
                     Accuracy,
-                    "the problem is too ill-conditioned for f64; rescale it or use Rational arithmetic"
+                    [Other("rescale it"), Use(Exact)],
+                    "the problem is too ill-conditioned for f64"
                 )
             }
             Setback::Final(error) => error,
@@ -235,4 +309,4 @@ impl From<Setback> for Error {
     }
 }
 
-pub type Attempt<T> = Result<T, Setback>;
+pub(crate) type Attempt<T> = Result<T, Setback>;
