@@ -11,7 +11,7 @@ use crate::error::{Attempt, Error, ErrorKind, Setback};
 use crate::kernel::Element;
 use crate::model::Recurrence;
 use crate::number::{Field, Guided, PRIMES, Random, Scaled};
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::product::{Regular, Window};
 use faer::{Par, c64};
 
@@ -68,8 +68,8 @@ pub fn is_route_specific(error: &Error) -> bool {
 pub fn twice<R: Send>(
     precision: Precision,
     numbers: usize,
-    options: &Options,
-    run: &(dyn Fn(u32, &Options) -> Attempt<R> + Sync),
+    options: &RunOptions,
+    run: &(dyn Fn(u32, &RunOptions) -> Attempt<R> + Sync),
 ) -> Attempt<[R; 2]> {
     let Precision::Big(bits) = precision else {
         return Err(Setback::Precision);
@@ -78,7 +78,7 @@ pub fn twice<R: Send>(
     let reserved = options.reserve::<u8>(2.0 * numbers as f64 * bytes, "big floats");
     reserved.map_err(|_| Setback::Precision)?;
     options.meter.advance(0.0)?;
-    let alone = options.clone().par(Par::Seq);
+    let alone = options.with(|o| o.par(Par::Seq));
     let runs = map_tasks(options.threads(), 2, &|twin| {
         let bits = bits - TWIN_BITS * twin as u32;
         Guided::scope(bits, PRIMES[twin], || run(bits, &alone))
@@ -114,7 +114,7 @@ pub fn drop_unconfirmed(values: &mut [Rounded], twin: &[Rounded]) {
 }
 
 /// The equation with each coefficient moved at random by about the rank tolerance. What that changes, the data leave open.
-pub fn disturbed<T: Field>(system: &Recurrence<T>, options: &Options) -> Recurrence<T> {
+pub fn disturbed<T: Field>(system: &Recurrence<T>, options: &RunOptions) -> Recurrence<T> {
     let mut random = Random::new(17);
     let mut disturb = |values: &[T]| -> Vec<T> {
         // Towards zero, so that nothing overflows.

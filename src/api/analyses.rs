@@ -3,6 +3,7 @@
 use super::Scalar;
 use crate::dense::ScaledMatrix;
 use crate::descriptor::Consistency;
+use crate::error::Setting::{self, *};
 use crate::error::{ErrorDetail, Result, cures, error};
 use crate::floquet::Floquet;
 use crate::formula::closed_form::Formula;
@@ -10,7 +11,7 @@ use crate::formula::columns::PowerFormula;
 use crate::formula::general::GeneralFormula;
 use crate::jordan::structure::Jordan;
 use crate::model::{Initial, Recurrence};
-use crate::options::{Method, Options};
+use crate::options::{Analysis, Method, Options, RunOptions};
 use crate::papers::impulse::RhoMethod;
 use crate::power::Computed;
 use crate::product::{Plan, Probes};
@@ -19,7 +20,18 @@ use crate::weak_delay::analysis::Delay;
 use crate::weierstrass::Weierstrass;
 use std::ops::RangeInclusive;
 
-/// Beside the errors named, each of these returns `Input` for an option out of range, and `Limit` for a job that would
+const PRODUCT: Analysis = Analysis(
+    "products",
+    &[Certify, Setting::Method, Annihilator, BlockSize],
+);
+const SOLVE: Analysis = Analysis("solve", &[Certify, Setting::Method, Inconsistent]);
+const FLOQUET: Analysis = Analysis("floquet", &[Top, Vectors, LeftVectors, Sensitivities]);
+pub(super) const WEIERSTRASS: Analysis =
+    Analysis("weierstrass", &[Factors, Setting::Jordan, ForceQz]);
+const FORMULA: Analysis = Analysis("closed forms", &[Inconsistent]);
+const RHO: Analysis = Analysis("rho", &[Certify, Setting::Method]);
+
+/// Beside the errors named, each of these returns `Input` for an option that is out of range or does not apply, and `Limit` for a job that would
 /// pass [`Options::max_memory`] or a limit on work or digits.
 impl<T: Scalar> Recurrence<T> {
     /// The monodromy matrix B = C(p-1) ... C(0), in 2 d^3 r^2 p flops at most.
@@ -49,8 +61,14 @@ impl<T: Scalar> Recurrence<T> {
         self.over_steps(steps.into(), options)
     }
 
+    pub(super) fn checked(&self, options: &Options, analysis: Analysis) -> Result<RunOptions> {
+        let options = RunOptions::new(options, analysis)?;
+        self.validate(&options)?;
+        Ok(options)
+    }
+
     fn over_steps(&self, steps: u128, options: &Options) -> Result<Computed<T>> {
-        self.validate(options)?;
+        let options = &self.checked(options, PRODUCT)?;
         let by_polynomial = matches!(
             options.method,
             Method::CayleyHamilton | Method::BlockCayleyHamilton
@@ -95,6 +113,7 @@ impl<T: Scalar> Recurrence<T> {
     /// # Ok::<(), monodromy::Error>(())
     /// ```
     pub fn solve(&self, initial: &Initial<T>, options: &Options) -> Result<Solver<T>> {
+        let options = &RunOptions::new(options, SOLVE)?;
         (T::table().solver)(self, initial, options)
     }
 
@@ -104,6 +123,7 @@ impl<T: Scalar> Recurrence<T> {
     ///
     /// `Input` if the leading coefficient is singular.
     pub fn stepper(&self, columns: usize, options: &Options) -> Result<Stepper<T>> {
+        let options = &RunOptions::new(options, Analysis("stepper", &[]))?;
         Stepper::new(self, columns, options)
     }
 
@@ -113,8 +133,7 @@ impl<T: Scalar> Recurrence<T> {
     ///
     /// `SingularPencil` if the equation does not fix its solutions.
     pub fn consistency(&self, initial: &Initial<T>, options: &Options) -> Result<Consistency<T>> {
-        self.validate(options)?;
-        options.require_uncertified()?;
+        let options = &self.checked(options, Analysis("consistency", &[Inconsistent]))?;
         (T::table().consistency)(self, initial, options)
     }
 
@@ -137,8 +156,7 @@ impl<T: Scalar> Recurrence<T> {
     /// # Ok::<(), monodromy::Error>(())
     /// ```
     pub fn floquet(&self, options: &Options) -> Result<Floquet> {
-        self.validate(options)?;
-        options.require_uncertified()?;
+        let options = &self.checked(options, FLOQUET)?;
         (T::table().floquet)(self, options).map_err(|error| match error.detail() {
             Some(ErrorDetail::Memory { .. }) => {
                 error.cured_by(cures![With("ask for fewer multipliers", Top)])
@@ -154,8 +172,7 @@ impl<T: Scalar> Recurrence<T> {
     ///
     /// `Input` also if the period is not 1.
     pub fn weierstrass(&self, options: &Options) -> Result<Weierstrass<T>> {
-        self.validate(options)?;
-        options.require_uncertified()?;
+        let options = &self.checked(options, WEIERSTRASS)?;
         (T::table().weierstrass)(self, options)
     }
 
@@ -165,8 +182,7 @@ impl<T: Scalar> Recurrence<T> {
     ///
     /// `Input` if the leading coefficient is singular, and `Accuracy` if floating point cannot tell the blocks.
     pub fn jordan(&self, options: &Options) -> Result<Jordan> {
-        self.validate(options)?;
-        options.require_uncertified()?;
+        let options = &self.checked(options, Analysis("jordan", &[Factors]))?;
         (T::table().jordan)(self, options)
     }
 
@@ -177,8 +193,7 @@ impl<T: Scalar> Recurrence<T> {
     ///
     /// `Input` for an equation of another form, and `Accuracy` if floating point cannot tell the structure.
     pub fn delay(&self, options: &Options) -> Result<Delay<T>> {
-        self.validate(options)?;
-        options.require_uncertified()?;
+        let options = &self.checked(options, Analysis("delay", &[Factors]))?;
         (T::table().delay)(self, options)
     }
 
@@ -198,8 +213,7 @@ impl<T: Scalar> Recurrence<T> {
     /// # Ok::<(), monodromy::Error>(())
     /// ```
     pub fn formula(&self, initial: &Initial<T>, options: &Options) -> Result<Formula> {
-        self.validate(options)?;
-        options.require_uncertified()?;
+        let options = &self.checked(options, FORMULA)?;
         (T::table().formula)(self, initial, options)
     }
 
@@ -223,8 +237,7 @@ impl<T: Scalar> Recurrence<T> {
         known: Option<&Initial<T>>,
         options: &Options,
     ) -> Result<GeneralFormula> {
-        self.validate(options)?;
-        options.require_uncertified()?;
+        let options = &self.checked(options, FORMULA)?;
         (T::table().general_formula)(self, known, options)
     }
 
@@ -234,8 +247,7 @@ impl<T: Scalar> Recurrence<T> {
     ///
     /// As for [`Recurrence::formula`], and `Input` if the leading coefficient is singular.
     pub fn power_formula(&self, options: &Options) -> Result<PowerFormula> {
-        self.validate(options)?;
-        options.require_uncertified()?;
+        let options = &self.checked(options, Analysis("power_formula", &[]))?;
         (T::table().power_formula)(self, options)
     }
 
@@ -245,7 +257,7 @@ impl<T: Scalar> Recurrence<T> {
     ///
     /// `Input` for any other equation, `NotCommuting` from [`RhoMethod::Multinomial`], and `Accuracy`.
     pub fn rho(&self, n: u64, method: RhoMethod, options: &Options) -> Result<Computed<T>> {
-        self.validate(options)?;
+        let options = &self.checked(options, RHO)?;
         (T::table().rho)(self, n, method, options)
     }
 
@@ -255,8 +267,7 @@ impl<T: Scalar> Recurrence<T> {
     ///
     /// As for [`Recurrence::rho`] and [`Recurrence::formula`].
     pub fn binet(&self, options: &Options) -> Result<Vec<Formula>> {
-        self.validate(options)?;
-        options.require_uncertified()?;
+        let options = &self.checked(options, Analysis("binet", &[]))?;
         (T::table().binet)(self, options)
     }
 
@@ -271,7 +282,7 @@ impl<T: Scalar> Recurrence<T> {
         n: u64,
         options: &Options,
     ) -> Result<Computed<T>> {
-        self.validate(options)?;
+        let options = &self.checked(options, RHO)?;
         (T::table().from_rho)(self, initial, n, options)
     }
 }

@@ -1,13 +1,15 @@
 //! What can be asked of plain matrices.
 
+use super::analyses::WEIERSTRASS;
 use super::{FloatScalar, Scalar};
 use crate::algebra::characteristic::kronecker as kronecker_product;
 use crate::dense::Matrix;
+use crate::error::Setting::{Annihilator, Balance, Certify, Factors, Method};
 use crate::error::{Result, ensure};
 use crate::exponential::Exponential;
 use crate::model::{Floats, Initial, Recurrence, Written, checked, checked_square};
 use crate::number::{ComplexRational, Rational, Scaled};
-use crate::options::Options;
+use crate::options::{Analysis, Options, RunOptions};
 use crate::power::Computed;
 use crate::schur::{Factor, PeriodicSchur, Residuals};
 use crate::solve::Solution;
@@ -33,14 +35,13 @@ pub fn expm<T: FloatScalar>(
     time: f64,
     options: &Options,
 ) -> Result<Exponential<T>> {
-    options.validate()?;
     ensure!(
         time.is_finite(),
         Input,
         "the time is {time}; give a finite number"
     );
     let system = Recurrence::of_given_matrix(&checked_square(matrix, "the matrix")?);
-    (T::float_table().exponential)(&system, &Floats::default().exact(time), options)
+    exponential_of(&system, &Floats::default().exact(time), options)
 }
 
 /// As [`expm`], for a matrix and a time that were rounded from the fractions `written`.
@@ -64,8 +65,17 @@ pub fn expm_written<T: FloatScalar>(
     );
     let system = Recurrence::of_given_matrix(&checked_square(matrix, "the matrix")?)
         .with_written(Written::new(Recurrence::from_matrix(exact_matrix)?));
-    system.validate(options)?;
-    (T::float_table().exponential)(&system, exact_time, options)
+    exponential_of(&system, exact_time, options)
+}
+
+/// Of the one block of `system`.
+pub fn exponential_of<T: FloatScalar>(
+    system: &Recurrence<T>,
+    time: &Rational,
+    options: &Options,
+) -> Result<Exponential<T>> {
+    let reads = Analysis("expm", &[Certify, Method, Annihilator]);
+    (T::float_table().exponential)(system, time, &system.checked(options, reads)?)
 }
 
 /// The Weierstrass form of the pencil s `e` - `a`, in O(N^3) flops for each unit of the index, and O(N^2) memory.
@@ -89,7 +99,7 @@ pub fn weierstrass<T: Scalar>(
     a: MatRef<'_, T>,
     options: &Options,
 ) -> Result<Weierstrass<T>> {
-    options.validate()?;
+    let options = &RunOptions::new(options, WEIERSTRASS)?;
     options.reserve::<T>(16.0 * (e.nrows() as f64).powi(2), "the Weierstrass form")?;
     let e = checked_square(e, "E")?;
     let a = checked(a, (e.rows(), e.rows()), &|| "A".into())?;
@@ -140,7 +150,7 @@ pub fn periodic_schur<T: FloatScalar>(
     factors: &[Factor<'_, T>],
     options: &Options,
 ) -> Result<PeriodicSchur<T>> {
-    options.validate()?;
+    let options = &RunOptions::new(options, Analysis("periodic_schur", &[Factors, Balance]))?;
     let size = factors
         .first()
         .map_or(0, |(Factor::Plain(first) | Factor::Inverse(first))| {
@@ -224,7 +234,7 @@ pub fn characteristic_polynomial<T: Scalar>(
     block: usize,
     options: &Options,
 ) -> Result<Computed<T>> {
-    options.validate()?;
+    let options = &RunOptions::new(options, Analysis("characteristic_polynomial", &[Certify]))?;
     (T::table().characteristic)(&checked_square(matrix, "the matrix")?, block, options)
 }
 
@@ -238,7 +248,7 @@ pub fn minimal_polynomial<T: Scalar>(
     matrix: MatRef<'_, T>,
     options: &Options,
 ) -> Result<Vec<Scaled<T>>> {
-    options.validate()?;
+    let options = &RunOptions::new(options, Analysis("minimal_polynomial", &[]))?;
     (T::table().minimal)(
         &Recurrence::of_given_matrix(&checked_square(matrix, "the matrix")?),
         options,
@@ -270,6 +280,6 @@ pub fn solve_varying<T: Scalar>(
     indices: &[u64],
     options: &Options,
 ) -> Result<Solution<T>> {
-    options.validate()?;
+    let options = &RunOptions::new(options, Analysis("solve_varying", &[Certify]))?;
     (T::table().varying)(lags, &coefficients, initial, indices, options)
 }

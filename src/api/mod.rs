@@ -7,6 +7,8 @@ mod matrices;
 mod scalar;
 
 pub use batch::{Batch, batch};
+#[cfg(feature = "io")]
+pub use matrices::exponential_of;
 pub use matrices::{
     characteristic_polynomial, expm, expm_written, kronecker, minimal_polynomial, periodic_schur,
     solve_varying, weierstrass,

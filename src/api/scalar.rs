@@ -14,7 +14,7 @@ use crate::jordan::structure::Jordan;
 use crate::kernel::Element;
 use crate::model::{Initial, Recurrence};
 use crate::number::{ComplexRational, Rational, Scaled};
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::papers::impulse::RhoMethod;
 use crate::papers::{cayley_hamilton, impulse};
 use crate::power::Computed;
@@ -39,17 +39,17 @@ pub trait FloatTabled: Sized + 'static {
     fn float_table() -> &'static FloatTable<Self>;
 }
 
-type Analysis<T, R> = fn(&Recurrence<T>, &Options) -> Result<R>;
-type With<T, A, R> = fn(&Recurrence<T>, A, &Options) -> Result<R>;
-type FromInitial<T, R> = fn(&Recurrence<T>, &Initial<T>, &Options) -> Result<R>;
-type FromRho<T> = fn(&Recurrence<T>, &Initial<T>, u64, &Options) -> Result<Computed<T>>;
-type General<T> = fn(&Recurrence<T>, Option<&Initial<T>>, &Options) -> Result<GeneralFormula>;
-type Rho<T> = fn(&Recurrence<T>, u64, RhoMethod, &Options) -> Result<Computed<T>>;
+type Plain<T, R> = fn(&Recurrence<T>, &RunOptions) -> Result<R>;
+type With<T, A, R> = fn(&Recurrence<T>, A, &RunOptions) -> Result<R>;
+type FromInitial<T, R> = fn(&Recurrence<T>, &Initial<T>, &RunOptions) -> Result<R>;
+type FromRho<T> = fn(&Recurrence<T>, &Initial<T>, u64, &RunOptions) -> Result<Computed<T>>;
+type General<T> = fn(&Recurrence<T>, Option<&Initial<T>>, &RunOptions) -> Result<GeneralFormula>;
+type Rho<T> = fn(&Recurrence<T>, u64, RhoMethod, &RunOptions) -> Result<Computed<T>>;
 type Varying<T> =
-    fn(&[usize], Coefficients<'_, T>, &Initial<T>, &[u64], &Options) -> Result<Solution<T>>;
-type OfMatrix<T, A, R> = fn(&Matrix<T>, A, &Options) -> Result<R>;
-type Exponent<T> = fn(&Recurrence<T>, &Rational, &Options) -> Result<Exponential<T>>;
-type Schur<T> = fn(Vec<Matrix<T>>, Vec<bool>, &Options) -> Result<PeriodicSchur<T>>;
+    fn(&[usize], Coefficients<'_, T>, &Initial<T>, &[u64], &RunOptions) -> Result<Solution<T>>;
+type OfMatrix<T, A, R> = fn(&Matrix<T>, A, &RunOptions) -> Result<R>;
+type Exponent<T> = fn(&Recurrence<T>, &Rational, &RunOptions) -> Result<Exponential<T>>;
+type Schur<T> = fn(Vec<Matrix<T>>, Vec<bool>, &RunOptions) -> Result<PeriodicSchur<T>>;
 type Verify<T> = fn(&PeriodicSchur<T>, &[Matrix<T>], &[bool]) -> Result<Residuals>;
 
 pub struct Table<T> {
@@ -60,17 +60,17 @@ pub struct Table<T> {
     pub stretch: solve::PlainValues<T>,
     pub varying: Varying<T>,
     pub consistency: FromInitial<T, Consistency<T>>,
-    pub floquet: Analysis<T, Floquet>,
-    pub weierstrass: Analysis<T, Weierstrass<T>>,
-    pub jordan: Analysis<T, Jordan>,
-    pub delay: Analysis<T, Delay<T>>,
+    pub floquet: Plain<T, Floquet>,
+    pub weierstrass: Plain<T, Weierstrass<T>>,
+    pub jordan: Plain<T, Jordan>,
+    pub delay: Plain<T, Delay<T>>,
     pub formula: FromInitial<T, Formula>,
     pub general_formula: General<T>,
-    pub power_formula: Analysis<T, PowerFormula>,
+    pub power_formula: Plain<T, PowerFormula>,
     pub characteristic: OfMatrix<T, usize, Computed<T>>,
-    pub minimal: Analysis<T, Vec<Scaled<T>>>,
+    pub minimal: Plain<T, Vec<Scaled<T>>>,
     pub rho: Rho<T>,
-    pub binet: Analysis<T, Vec<Formula>>,
+    pub binet: Plain<T, Vec<Formula>>,
     pub from_rho: FromRho<T>,
 }
 

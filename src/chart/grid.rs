@@ -5,10 +5,11 @@ use super::crossing::{Crossing, Probe, between};
 use super::tracing::trace;
 use super::vary::Vary;
 use crate::dense::map_tasks;
+use crate::error::Setting;
 use crate::error::{Result, ensure};
 use crate::floquet::{Floquet, Stability};
 use crate::number::Scaled;
-use crate::options::Options;
+use crate::options::{self, Options, RunOptions};
 use crate::progress::Meter;
 use crate::rates::CHART_POINT_SECONDS;
 use faer::Par;
@@ -97,14 +98,14 @@ struct Grid<'a> {
     values: Vec<Vec<f64>>,
     floquet: Analysis<'a>,
     /// For the whole chart, with a meter that counts points.
-    whole: Options,
+    whole: RunOptions,
     /// For one point.
     single: Options,
 }
 
 impl<'a> Grid<'a> {
     fn new(axes: &'a [Vary], floquet: Analysis<'a>, options: &Options) -> Result<Self> {
-        options.validate()?;
+        let run = RunOptions::new(options, options::Analysis("chart", &[Setting::Top]))?;
         ensure!(
             matches!(axes.len(), 1 | 2),
             Input,
@@ -127,9 +128,9 @@ impl<'a> Grid<'a> {
             axes,
             values,
             floquet,
-            whole: options.for_pass(count, count * CHART_POINT_SECONDS),
+            whole: run.for_pass(count, count * CHART_POINT_SECONDS),
             single: Options {
-                meter: Meter::default(),
+                progress: Meter::default(),
                 ..options.clone().top(1).par(Par::Seq)
             },
         })

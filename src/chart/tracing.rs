@@ -7,7 +7,7 @@ use super::arc::{Analyse, Curve, Obstacle, Place, RESOLUTION, Square};
 use super::crossing::{Crossing, Probe, between};
 use crate::dense::map_tasks;
 use crate::error::Result;
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::sorting::SortOnce;
 use std::collections::HashMap;
 
@@ -78,7 +78,7 @@ pub fn trace(
     counts: [usize; 2],
     grid: &[Option<Probe>],
     analyse: Analyse<'_>,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<(Vec<Curve>, usize)> {
     let mut tracer = Tracer {
         counts,

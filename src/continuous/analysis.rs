@@ -5,10 +5,11 @@ use super::equation::Continuous;
 use super::request::Request;
 use super::{constant, periodic};
 use crate::driver::Accuracy;
+use crate::error::Setting::{Sensitivities, Top};
 use crate::error::{Result, ensure};
 use crate::floquet::Floquet;
 use crate::model::Recurrence;
-use crate::options::Options;
+use crate::options::{Analysis, Options, RunOptions};
 
 /// The result of [`Continuous::discretize`].
 #[derive(Clone, Debug)]
@@ -40,11 +41,19 @@ impl Continuous {
     /// and if vectors are asked for. `Accuracy` if the spectral radius misses the tolerance. `Limit`
     /// if the mesh would be too fine.
     pub fn floquet(&self, options: &Options) -> Result<Floquet> {
+        self.multipliers(&Self::checked(options)?)
+    }
+
+    pub(super) fn checked(options: &Options) -> Result<RunOptions> {
         ensure!(
             !options.vectors && !options.left_vectors,
             Input,
             "vectors are those of a recurrence; use discretize, and ask for the vectors of its result"
         );
+        RunOptions::new(options, Analysis("floquet", &[Top, Sensitivities]))
+    }
+
+    pub(super) fn multipliers(&self, options: &RunOptions) -> Result<Floquet> {
         let request = Request::new(self, options)?;
         match self.period {
             Some(_) => periodic::floquet(&request),
@@ -58,6 +67,7 @@ impl Continuous {
     ///
     /// As for [`floquet`](Self::floquet).
     pub fn discretize(&self, options: &Options) -> Result<Discretization> {
+        let options = &RunOptions::new(options, Analysis("discretize", &[Top]))?;
         let request = Request::new(self, options)?;
         let run = periodic::refined(&request)?;
         let accuracy = run.floquet(&request).accuracy;

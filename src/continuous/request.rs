@@ -6,7 +6,7 @@ use crate::driver::Accuracy;
 use crate::error::{Error, Result, error};
 use crate::floquet::{Floquet, Multiplier, Unresolved};
 use crate::number::Magnitude;
-use crate::options::Options;
+use crate::options::RunOptions;
 use std::rc::Rc;
 
 /// The multipliers that are listed where a delay makes them infinitely many.
@@ -16,13 +16,11 @@ pub struct Request<'a> {
     pub survey: Rc<Survey>,
     /// The number of multipliers.
     pub wanted: usize,
-    pub options: &'a Options,
+    pub options: &'a RunOptions,
 }
 
 impl<'a> Request<'a> {
-    pub fn new(equation: &Continuous, options: &'a Options) -> Result<Self> {
-        options.validate()?;
-        options.require_uncertified()?;
+    pub fn new(equation: &Continuous, options: &'a RunOptions) -> Result<Self> {
         let survey = Survey::new(equation, options.tolerance, options)?;
         let wanted = match survey.has_delay() {
             true => options.top.unwrap_or(DEFAULT_TOP),

@@ -4,7 +4,7 @@ use super::{Block, Matrix, multiply, share_rows};
 use crate::error::{Attempt, Setback};
 use crate::kernel::{Element, Update, View, ViewMut, split_unit};
 use crate::number::{Noise, Random};
-use crate::options::{Options, Rules};
+use crate::options::{Rules, RunOptions};
 use crate::progress::Meter;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -21,7 +21,7 @@ pub struct Products {
 }
 
 impl Products {
-    pub fn new(options: &Options) -> Self {
+    pub fn new(options: &RunOptions) -> Self {
         Self {
             threads: options.threads(),
             meter: options.meter.clone(),

@@ -7,7 +7,7 @@ use crate::error::{Attempt, Error, ErrorDetail, Result, Setback, cures, error};
 use crate::kernel::Element;
 use crate::model::{Initial, Recurrence};
 use crate::number::{Field, Fuzzy, Random};
-use crate::options::{Inconsistent, Options};
+use crate::options::{Inconsistent, RunOptions};
 use faer::Mat;
 
 /// The set of initial values that solutions take, and where some given values lie.
@@ -61,7 +61,7 @@ fn fit<S: Element>(
     constraints: &Matrix<Fuzzy<S>>,
     state: &Matrix<S>,
     known: &[bool],
-    options: &Options,
+    options: &RunOptions,
 ) -> Attempt<Fit<S>> {
     let size = state.rows();
     let (given, unknown) = known_and_unknown(known);
@@ -111,7 +111,7 @@ pub fn settle<S: Element>(
     constraints: &Matrix<Fuzzy<S>>,
     mut state: Matrix<S>,
     known: &[bool],
-    options: &Options,
+    options: &RunOptions,
 ) -> Attempt<Start<S>> {
     let fit = fit(constraints, &state, known, options)?;
     let (size, unknown, distance) = (state.rows(), &fit.unknown, fit.distance);
@@ -177,7 +177,7 @@ fn refusal(free: Option<usize>, distance: f64) -> Error {
 pub fn consistency<T: Element>(
     system: &Recurrence<T>,
     initial: &Initial<T>,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Consistency<T>> {
     let (initial, size) = (initial.fitted(system)?, system.state_size());
     let numbers = 3.0 * (size as f64).powi(2);

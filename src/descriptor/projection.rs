@@ -9,7 +9,7 @@ use crate::error::{Attempt, Setback};
 use crate::kernel::Element;
 use crate::model::Recurrence;
 use crate::number::{Big, Field, Fuzzy, Guided, PRIMES, Random};
-use crate::options::Options;
+use crate::options::RunOptions;
 use faer::Par;
 use num_complex::Complex;
 
@@ -26,7 +26,7 @@ pub fn precise_projection<S: Element>(
     system: &Recurrence<S>,
     state: &Matrix<S>,
     infinite: usize,
-    options: &Options,
+    options: &RunOptions,
 ) -> Attempt<Option<Matrix<S>>> {
     let wanted = state.entries().iter().map(S::precision).max().unwrap_or(0);
     let size = system.state_size() as f64;
@@ -58,9 +58,9 @@ fn in_big_floats(
     infinite: usize,
     wanted: u32,
     operations: f64,
-    options: &Options,
+    options: &RunOptions,
 ) -> Option<Matrix<Complex<Big>>> {
-    let exactly = options.clone().rank_tolerance(0.0).par(Par::Seq);
+    let exactly = options.with(|o| o.rank_tolerance(0.0).par(Par::Seq));
     let run = |bits: u32, twin: usize| {
         Guided::scope(bits, PRIMES[twin], || {
             let (system, state) = import();
@@ -98,7 +98,7 @@ pub fn projection<S: Element>(
     system: &Recurrence<S>,
     constraints: &Matrix<S>,
     state: &Matrix<S>,
-    options: &Options,
+    options: &RunOptions,
 ) -> Attempt<Matrix<S>> {
     let (threshold, mut random) = (options.rank_threshold(), Random::new(4));
     let uncertain = |matrix: Matrix<S>| matrix.uncertain(threshold, &mut random);

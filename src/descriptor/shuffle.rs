@@ -13,7 +13,7 @@ use crate::error::{Attempt, Error, Setback, error};
 use crate::kernel::Element;
 use crate::model::{Recurrence, Rounding};
 use crate::number::{Field, Fuzzy, Random, Residue};
-use crate::options::Options;
+use crate::options::RunOptions;
 
 /// With exact ranks, an entry serves as a pivot unless a change of the data in so many last bits could remove it.
 const LOST_BITS: i128 = 6;
@@ -63,7 +63,7 @@ pub fn singular_pencil() -> Error {
 pub fn shuffle<T: Field, S: Element>(
     given: &Recurrence<T>,
     system: &Recurrence<S>,
-    options: &Options,
+    options: &RunOptions,
 ) -> Attempt<Reduction<S>> {
     let residues = (!S::EXACT).then(|| given.imported(Rounding::default()));
     let tolerance = given.rank_tolerance(options);
@@ -74,7 +74,7 @@ fn reduction<S: Element>(
     system: &Recurrence<S>,
     residues: Option<&Recurrence<Residue>>,
     tolerance: f64,
-    options: &Options,
+    options: &RunOptions,
 ) -> Attempt<Reduction<S>> {
     let (d, size, layout) = (system.dimension, system.state_size(), Layout::of(system));
     let stored = 4.0 * system.period() as f64 * d as f64 * layout.end as f64;

@@ -13,7 +13,7 @@ pub use plan::{CLIMB_SECONDS, Candidate, MAX_SECONDS, Plan};
 pub use technique::{Arithmetic, Collocation, Technique};
 
 use crate::error::{Attempt, Cure, ErrorDetail, Result, Setback, ensure};
-use crate::options::Options;
+use crate::options::RunOptions;
 
 /// What a check made of a run.
 pub enum Trial<A> {
@@ -47,8 +47,8 @@ impl<A> Trial<A> {
 pub fn drive<R, A>(
     plan: &Plan<R>,
     cures: &[Cure],
-    options: &Options,
-    mut attempt: impl FnMut(&Candidate<R>, &Options) -> Attempt<Trial<A>>,
+    options: &RunOptions,
+    mut attempt: impl FnMut(&Candidate<R>, &RunOptions) -> Attempt<Trial<A>>,
 ) -> Result<Trial<A>> {
     require_time(plan.seconds_of(|_| true).unwrap_or(f64::INFINITY))
         .map_err(|error| error.cured_by(cures))?;

@@ -14,7 +14,7 @@ use crate::jordan::method::JordanMethod;
 use crate::kernel::Element;
 use crate::model::Recurrence;
 use crate::number::{Field, Rational};
-use crate::options::{Method, Options};
+use crate::options::{Method, RunOptions};
 use crate::papers::annihilator::{NEARLY_SATISFIED, Relation, compare, relation};
 use crate::papers::cayley_hamilton::berkowitz_work;
 use crate::power::{Computed, Job, Outcome, Route, Run, Sums, climb, leaning_terms};
@@ -38,7 +38,7 @@ pub struct Exponential<T> {
 pub fn exponential<T: JordanMethod>(
     system: &Recurrence<T>,
     exact_time: &Rational,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Exponential<T>> {
     ensure!(
         !(options.certify && options.method == Method::CayleyHamilton),
@@ -92,7 +92,7 @@ pub fn exponential<T: JordanMethod>(
 
     // A polynomial that the matrix satisfies only to within rounding needs a second opinion.
     if job.relation.is_some() {
-        let reference = |options: &Options| {
+        let reference = |options: &RunOptions| {
             let Exponential {
                 matrix, accuracy, ..
             } = exponential(system, exact_time, options)?;

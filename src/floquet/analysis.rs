@@ -8,12 +8,12 @@ use crate::driver::Hardware;
 use crate::error::{Result, ensure, error};
 use crate::model::{Recurrence, Rounding};
 use crate::number::Field;
-use crate::options::Options;
+use crate::options::RunOptions;
 
 /// For exact equations: multipliers are irrational, so runs start in f64. Finer ones take the fractions.
 pub fn floquet_of_rounded<T: Field, H: Hardware>(
     system: &Recurrence<T>,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Floquet> {
     let representable = |value: &T| value.is_zero() || value.approx().value().is_some();
     ensure!(
@@ -28,7 +28,7 @@ pub fn floquet_of_rounded<T: Field, H: Hardware>(
     floquet::<H>(&system.unforced().imported(Rounding::default()), options)
 }
 
-pub fn floquet<T: Hardware>(system: &Recurrence<T>, options: &Options) -> Result<Floquet> {
+pub fn floquet<T: Hardware>(system: &Recurrence<T>, options: &RunOptions) -> Result<Floquet> {
     // The equation is split into its diagonal blocks, balanced, and packed for stepping each way.
     options.reserve::<T>(
         4.0 * (system.rows.len() + system.leading.len()) as f64,

@@ -13,11 +13,11 @@ use crate::driver::{Accuracy, Hardware};
 use crate::error::{Result, error};
 use crate::model::Recurrence;
 use crate::number::{Field, Magnitude};
-use crate::options::Options;
+use crate::options::RunOptions;
 use faer::{Mat, c64};
 
 /// The analysis with all vectors that were found, whatever their estimates.
-pub fn estimated<T: Hardware>(system: &Recurrence<T>, options: &Options) -> Result<Floquet> {
+pub fn estimated<T: Hardware>(system: &Recurrence<T>, options: &RunOptions) -> Result<Floquet> {
     let (system, size, period) = (&system.unforced(), system.state_size(), system.period());
     let wanted = options.top.unwrap_or(size).min(size);
     let sides = usize::from(options.vectors) + usize::from(options.left_vectors);
@@ -77,7 +77,7 @@ fn described(
     listed: &[Estimated],
     mut found: Vec<Vectors>,
     period: usize,
-    options: &Options,
+    options: &RunOptions,
 ) -> Vec<Multiplier> {
     let columns = |rows: Matrix<c64>| Mat::from_fn(rows.cols(), rows.rows(), |i, j| rows[(j, i)]);
     let describe = |(&(value, error), vectors): (&Estimated, Vectors)| {
@@ -100,7 +100,7 @@ fn described(
 fn radius(
     all: &[Estimated],
     is_rational: &dyn Fn() -> bool,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Magnitude> {
     let error = errors_at_top(all, 1, REACH_CAP, options.tolerance).fold(0.0, f64::max);
     if !options.checked || error <= options.tolerance {

@@ -8,7 +8,7 @@ use super::dense::plan::formed_seconds;
 use super::krylov::Space;
 use crate::driver::{CLIMB_SECONDS, Candidate, Hardware, MAX_SECONDS, Plan, Precision};
 use crate::model::Recurrence;
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::product::leading_is_singular;
 use crate::step::{DenseSteps, Steps, Workload};
 
@@ -51,7 +51,7 @@ impl Request {
         system: &Recurrence<T>,
         wanted: usize,
         krylov_periods: u128,
-        options: &Options,
+        options: &RunOptions,
     ) -> Self {
         Self {
             state_size: system.state_size(),

@@ -14,7 +14,7 @@ use crate::driver::{Hardware, Technique, Trial, drive};
 use crate::error::{Result, Setback, ensure};
 use crate::model::Recurrence;
 use crate::number::{Field, Scaled};
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::step::DenseSteps;
 
 /// A spectrum whose `wanted` largest multipliers meet the tolerance, or else the best that the cap
@@ -22,7 +22,7 @@ use crate::step::DenseSteps;
 pub fn spectrum<T: Hardware>(
     system: &Recurrence<T>,
     wanted: usize,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Spectrum> {
     crowded_spectrum(system, wanted, 1, options)
 }
@@ -32,7 +32,7 @@ pub fn crowded_spectrum<T: Hardware>(
     system: &Recurrence<T>,
     wanted: usize,
     krylov_periods: u128,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Spectrum> {
     by_blocks(system, &couplings(system), wanted, krylov_periods, options)
 }
@@ -43,7 +43,7 @@ pub fn by_blocks<T: Hardware>(
     couplings: &Matrix<f64>,
     wanted: usize,
     krylov_periods: u128,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Spectrum> {
     let mut parts = Vec::new();
     for components in diagonal_blocks(couplings) {
@@ -64,7 +64,7 @@ pub fn of_block<T: Hardware>(
     system: &Recurrence<T>,
     wanted: usize,
     krylov_periods: u128,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Spectrum> {
     let request = Request::new(system, wanted, krylov_periods, options);
     let (wanted, is_singular) = (request.wanted, request.is_singular);
@@ -106,7 +106,7 @@ pub fn of_block<T: Hardware>(
     with_zeros(Vec::new(), Technique::Qr)
 }
 
-fn add_zeros(multipliers: &mut Vec<Estimated>, count: usize, options: &Options) -> Result<()> {
+fn add_zeros(multipliers: &mut Vec<Estimated>, count: usize, options: &RunOptions) -> Result<()> {
     options.reserve::<Estimated>(count as f64, "the list of multipliers")?;
     multipliers.resize(multipliers.len() + count, (Scaled::zero(), 0.0));
     Ok(())

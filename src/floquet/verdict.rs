@@ -16,7 +16,7 @@ use crate::error::{Attempt, Result, Setback, ensure, error};
 use crate::kernel::Element;
 use crate::model::Recurrence;
 use crate::number::{Field, Float};
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::product::leading_is_singular;
 
 /// The precision that decides, where the cap on work allows it.
@@ -28,7 +28,7 @@ const UNDECIDED: &str = "a multiplier on the unit circle is repeated, and the pr
 pub fn is_defective_on_circle<T: Hardware>(
     system: &Recurrence<T>,
     multipliers: &[Estimated],
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<bool> {
     let is_on_circle = |pair: &&Estimated| pair.0.ln_abs() >= -options.tolerance;
     let count = multipliers.iter().take_while(is_on_circle).count();
@@ -80,12 +80,12 @@ pub fn is_defective_on_circle<T: Hardware>(
 fn by_condition<T: Hardware>(
     problem: &Problem<'_, T>,
     count: usize,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<bool> {
-    let options = &options.clone().unchecked(false);
+    let options = &options.with(|o| o.unchecked(false));
     let parts = Parts::Vectors { spread: 1.0 };
     let plan = plan::<T>(&problem.outline, Wanted::Largest, parts, options);
-    let attempt = |candidate: &Candidate<Route>, options: &Options| {
+    let attempt = |candidate: &Candidate<Route>, options: &RunOptions| {
         let run = run_of(candidate, options);
         let test = at_precision!(run.precision, is_ill_conditioned::<T>);
         let is_defective = test(problem, count, candidate.route, run)?;

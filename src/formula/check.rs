@@ -10,7 +10,7 @@ use crate::driver::Hardware;
 use crate::error::Result;
 use crate::model::Recurrence;
 use crate::number::{Field, Magnitude};
-use crate::options::{Method, Options};
+use crate::options::{Method, RunOptions};
 use crate::solve::Solver;
 use crate::sorting::SortOnce;
 use faer::c64;
@@ -44,7 +44,7 @@ pub struct Rows {
 }
 
 impl Rows {
-    pub fn new(system: &Recurrence<c64>, options: &Options) -> Self {
+    pub fn new(system: &Recurrence<c64>, options: &RunOptions) -> Self {
         let (d, order) = (system.dimension, system.order);
         let mut rows = vec![Vec::new(); system.period() * d];
         for (phase, rows) in rows.chunks_mut(d).enumerate() {
@@ -162,11 +162,11 @@ impl Rows {
 /// A [`Solver`] of either scalar type.
 pub trait Values {
     /// At offsets from the start, end to end.
-    fn values(&mut self, offsets: Range<usize>, options: &Options) -> Result<Vec<Rounded>>;
+    fn values(&mut self, offsets: Range<usize>, options: &RunOptions) -> Result<Vec<Rounded>>;
 }
 
 impl<T: Hardware> Values for Solver<T> {
-    fn values(&mut self, offsets: Range<usize>, options: &Options) -> Result<Vec<Rounded>> {
+    fn values(&mut self, offsets: Range<usize>, options: &RunOptions) -> Result<Vec<Rounded>> {
         self.options = options.clone();
         Ok(values_at(self, offsets)?
             .iter()
@@ -201,12 +201,12 @@ impl Check {
         solver: &mut dyn Values,
         transient: usize,
         far: &[usize],
-        options: &Options,
+        options: &RunOptions,
     ) -> Result<Self> {
         let (d, order, period) = (orbit.system.dimension, orbit.system.order, orbit.period);
         let settled = ((orbit.skipped + transient) * period).max(outline.valid_from);
         let finer = (options.tolerance / 10.0).max(1e-15);
-        let finer = options.clone().tolerance(finer).method(Method::Auto);
+        let finer = options.with(|o| o.tolerance(finer).method(Method::Auto));
         let mut stretch = |first: usize, count: usize| -> Result<Vec<_>> {
             let from = first.saturating_sub(order - 1);
             let mut values = solver.values(from..(first + count).max(order), &finer)?;

@@ -8,7 +8,7 @@ use crate::dense::{Matrix, map_tasks};
 use crate::error::Result;
 use crate::model::{Initial, Recurrence};
 use crate::number::{ComplexRational, Field, Number};
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::power::{product_in, require_monodromy};
 use crate::sorting::SortOnce;
 use faer::{Mat, Par};
@@ -93,9 +93,9 @@ pub fn formulas_from<T: Spectral>(
     count: usize,
     initial: &(dyn Fn(usize) -> Initial<T> + Sync),
     need: Need,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Vec<Formula>> {
-    let alone = options.clone().par(Par::Seq);
+    let alone = options.with(|o| o.par(Par::Seq));
     let formula = |column: usize| {
         alone.meter.advance(0.0)?;
         T::formula_for(system, &initial(column), need, &alone)
@@ -131,7 +131,7 @@ pub fn unit_values<T: Field>(system: &Recurrence<T>, row: usize) -> Initial<T> {
 
 pub fn power_formula<T: Spectral>(
     system: &Recurrence<T>,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<PowerFormula> {
     let (size, period) = (system.state_size(), system.period());
     let numbers = (size as f64).powi(3) * (4.0 + if T::EXACT { size } else { period } as f64);

@@ -18,7 +18,7 @@ use crate::kernel::Element;
 use crate::model::{Initial, Recurrence};
 use crate::modular::{Image, Lifting, determinant_bits};
 use crate::number::{ComplexRational, Field, Residue};
-use crate::options::Options;
+use crate::options::RunOptions;
 use std::sync::Arc;
 
 /// Each entry of each phase has a polynomial with a term for each root, which is evaluated at every root.
@@ -31,7 +31,7 @@ pub fn formula<T: Tower>(
     system: &Recurrence<T>,
     initial: &Initial<T>,
     _: Need,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Formula> {
     require_exact_size(system.state_size())?;
     let (orbit, mut solver) = Orbit::new(system, initial, options)?;
@@ -63,7 +63,7 @@ pub fn formula<T: Tower>(
 }
 
 /// The minimal polynomial of the orbit's state. It divides the characteristic one, which bounds its digits.
-fn minimal_of_state<T: Tower>(map: &PeriodMap<T>, options: &Options) -> Result<Exact> {
+fn minimal_of_state<T: Tower>(map: &PeriodMap<T>, options: &RunOptions) -> Result<Exact> {
     fn find<S: Element>(monodromy: &Matrix<S>, state: &Matrix<S>) -> Result<Polynomial<S>> {
         Ok(minimal_polynomial(state.clone(), &|state| Ok(monodromy.times(state)))?.0)
     }
@@ -138,7 +138,7 @@ fn modes(
     polynomial: &Exact,
     periods: &Periods,
     real: bool,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Vec<Mode>> {
     // The N of an entry is the whole part of P(z) times the sum of u(k) / z^(k+1).
     let numerator = |entry: usize| {

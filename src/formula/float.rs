@@ -17,7 +17,7 @@ use crate::error::{Attempt, Result, Setback, cures, error};
 use crate::model::{Initial, Recurrence, Rounding};
 use crate::modular::residues;
 use crate::number::Scaled;
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::solve::Solver;
 use std::cell::OnceCell;
 
@@ -40,7 +40,7 @@ pub fn formula<T: Hardware>(
     system: &Recurrence<T>,
     initial: &Initial<T>,
     need: Need,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Formula> {
     let (orbit, mut solver) = Orbit::new(system, initial, options)?;
     let stand_in = stand_in(&orbit, &mut solver, options)?;
@@ -100,7 +100,7 @@ pub fn formula<T: Hardware>(
 fn stand_in<T: Hardware>(
     orbit: &Orbit<T>,
     solver: &mut Solver<T>,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Option<Orbit>> {
     let system = &orbit.system;
     if !orbit.singular || system.rank_tolerance(options) == 0.0 {

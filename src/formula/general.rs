@@ -19,7 +19,7 @@ use crate::error::{Result, Setback, ensure};
 use crate::model::{Initial, Recurrence, Rounding};
 use crate::modular::structure;
 use crate::number::{Field, Number, Random, Residue};
-use crate::options::{Inconsistent, Options};
+use crate::options::{Inconsistent, RunOptions};
 use crate::product::leading_is_singular;
 use crate::solve::{Solver, evaluate};
 use faer::{Mat, Par, c64};
@@ -67,7 +67,7 @@ impl GeneralFormula {
 pub fn general_formula<T: Spectral>(
     system: &Recurrence<T>,
     known: Option<&Initial<T>>,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<GeneralFormula> {
     let size = system.state_size() as f64;
     let entries = system.forced_period() as f64 * system.dimension as f64;
@@ -79,7 +79,7 @@ pub fn general_formula<T: Spectral>(
         true => Inconsistent::Project,
         false => Inconsistent::Refuse,
     };
-    let options = &options.clone().inconsistent(rule);
+    let options = &options.with(|o| o.inconsistent(rule));
 
     let Some(known) = known.filter(|known| known.known.contains(&true)) else {
         return all_solutions(system, singular, options);
@@ -100,10 +100,9 @@ pub fn general_formula<T: Spectral>(
 fn family<T: Spectral>(
     system: &Recurrence<T>,
     known: &Initial<T>,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<[Matrix<T>; 2]> {
-    let options = options.clone().inconsistent(Inconsistent::Family);
-    let options = options.tolerance(1e-14);
+    let options = options.with(|o| o.inconsistent(Inconsistent::Family).tolerance(1e-14));
     let offsets = (0..system.order as i64).rev();
     let indices = Vec::from_iter(offsets.map(|offset| system.start.saturating_add(offset)));
     let found = evaluate(&mut Solver::new(system, known, &options)?, &indices)?;
@@ -131,7 +130,7 @@ fn homogeneous<T: Field>(system: &Recurrence<T>) -> Recurrence<T> {
 fn solutions_through<T: Spectral>(
     system: &Recurrence<T>,
     known: &Initial<T>,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<GeneralFormula> {
     let [state, free] = family(system, known, options)?;
 
@@ -159,7 +158,7 @@ fn solutions_through<T: Spectral>(
     // Solutions are independent if their states are, once the transients have ended.
     let settled = (all_valid_from(&candidates, system.start) - system.start) as usize;
     let tolerance = system.rank_tolerance(options);
-    let alone = options.clone().par(Par::Seq);
+    let alone = options.with(|o| o.par(Par::Seq));
     let mut random = Random::new(23);
     let (mut exact, mut modular, mut rounded) = (Span::new(), Span::new(), Span::new());
     let mut basis = Vec::new();
@@ -188,7 +187,7 @@ fn solutions_through<T: Spectral>(
 fn all_solutions<T: Spectral>(
     given: &Recurrence<T>,
     singular: bool,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<GeneralFormula> {
     let size = given.state_size();
     let system = &given.without_inputs();

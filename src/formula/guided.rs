@@ -17,7 +17,7 @@ use crate::driver::Precision;
 use crate::error::{Attempt, Setback};
 use crate::model::Recurrence;
 use crate::number::{Field, Guided, Magnitude};
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::product::Regular;
 use std::cell::OnceCell;
 
@@ -66,7 +66,7 @@ fn with_twin<R: Send>(
     problem: &Problem,
     data_bits: u32,
     precision: Precision,
-    run: impl Fn(Meant<Guided>, u32, &Options) -> Attempt<R> + Sync,
+    run: impl Fn(Meant<Guided>, u32, &RunOptions) -> Attempt<R> + Sync,
 ) -> Attempt<[R; 2]> {
     let orbit = problem.source();
     let system = &orbit.system;
@@ -190,7 +190,7 @@ impl<'a> Modes<'a> {
     /// The multipliers of the equation with its data moved by the rank tolerance, or none if they are not found.
     fn moved(&self) -> &[Rounded] {
         let (skipped, period) = (self.skipped(), self.problem.orbit.period);
-        let run = |mut meant: Meant<Guided>, bits: u32, options: &Options| {
+        let run = |mut meant: Meant<Guided>, bits: u32, options: &RunOptions| {
             meant.system = disturbed(&meant.system, options);
             let roots = multipliers(&meant.minimal_after(skipped, period, options)?.0, bits)?;
             Ok(roots.iter().map(|root| root.0.approx()).collect())
@@ -310,7 +310,7 @@ impl Run {
         meant: &Meant<Guided>,
         later: usize,
         bits: u32,
-        options: &Options,
+        options: &RunOptions,
     ) -> Attempt<Self> {
         let skipped = orbit.skipped + later;
         let (minimal, krylov) = meant.minimal_after(skipped, orbit.period, options)?;

@@ -11,7 +11,7 @@ use crate::dense::Matrix;
 use crate::error::{ErrorKind, Result};
 use crate::model::{Initial, Recurrence};
 use crate::number::Number;
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::solve::{Solver, evaluate};
 use crate::weak_delay::analysis::delay;
 use faer::Mat;
@@ -36,10 +36,10 @@ pub fn history<T: Spectral>(
     system: &Recurrence<T>,
     spaces: &[ModeSpace],
     valid_from: i64,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Result<Option<History>, String>> {
     let is_unforced = system.forcing.is_empty() && system.inputs.is_empty();
-    let found = || delay(system, &options.clone().factors(false));
+    let found = || delay(system, &options.with(|o| o.factors(false)));
     if !is_unforced || !found().is_ok_and(|found| found.weak.is_some()) {
         return Ok(Ok(None));
     }
@@ -64,7 +64,7 @@ fn of_weak_delay<T: Spectral>(
     system: &Recurrence<T>,
     spaces: &[ModeSpace],
     valid_from: i64,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Option<History>> {
     let size = system.state_size();
     let unit = |row| unit_values(system, row);

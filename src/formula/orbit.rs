@@ -13,7 +13,7 @@ use crate::error::{Attempt, Result, ensure, error};
 use crate::kernel::Element;
 use crate::model::{Initial, Recurrence, Rounding};
 use crate::number::{Field, Number, Scaled, lower};
-use crate::options::{Inconsistent, Method, Options};
+use crate::options::{Inconsistent, Method, RunOptions};
 use crate::power::product_in;
 use crate::product::{Regular, Window, leading_is_singular};
 use crate::solve::{Solver, evaluate};
@@ -47,7 +47,7 @@ impl<T: Tower> Orbit<T> {
     pub fn new(
         system: &Recurrence<T>,
         initial: &Initial<T>,
-        options: &Options,
+        options: &RunOptions,
     ) -> Result<(Self, Solver<T>)> {
         let (d, size, period) = (
             system.dimension,
@@ -79,7 +79,7 @@ impl<T: Tower> Orbit<T> {
         Ok((orbit, solver))
     }
 
-    pub fn period_map(&self, solver: &mut Solver<T>, options: &Options) -> Result<PeriodMap<T>> {
+    pub fn period_map(&self, solver: &mut Solver<T>, options: &RunOptions) -> Result<PeriodMap<T>> {
         let (d, order, period) = (self.system.dimension, self.system.order, self.period);
         let size = self.system.state_size();
         let fine = finest(options);
@@ -128,8 +128,8 @@ pub fn require_one_solution(count: usize) -> Result<()> {
     Ok(())
 }
 
-fn finest(options: &Options) -> Options {
-    options.clone().tolerance(1e-14).method(Method::Auto)
+fn finest(options: &RunOptions) -> RunOptions {
+    options.with(|o| o.tolerance(1e-14).method(Method::Auto))
 }
 
 impl<T: Field> Orbit<T> {

@@ -9,7 +9,7 @@ use crate::error::Attempt;
 use crate::kernel::Element;
 use crate::model::{Recurrence, Rounding};
 use crate::number::{Field, Residue};
-use crate::options::{Inconsistent, Options};
+use crate::options::{Inconsistent, RunOptions};
 use crate::product::{Regular, Window};
 use faer::Par;
 
@@ -21,14 +21,14 @@ pub struct Meant<S> {
 
 impl<S: Element> Meant<S> {
     /// Irrational data are right to so many `bits`, or to 256 if that is more.
-    pub fn new(orbit: &Orbit, bits: u32, options: &Options) -> Attempt<Self> {
+    pub fn new(orbit: &Orbit, bits: u32, options: &RunOptions) -> Attempt<Self> {
         let system = orbit.system.imported::<S>(Rounding { bits, twin: 0 });
         let mut state = orbit.initial.imported::<S>(bits);
         if !orbit.singular {
             return Ok(Self { system, state });
         }
 
-        let exactly = options.clone().rank_tolerance(0.0);
+        let exactly = options.with(|o| o.rank_tolerance(0.0));
         let reduction = shuffle(&orbit.system, &system, &exactly)?;
         let constraints = &reduction.plain_constraints;
         let misses = constraints.times(&state.above(&Matrix::identity(1)));
@@ -47,13 +47,13 @@ impl<S: Element> Meant<S> {
     }
 
     /// The state after so many `steps`.
-    pub fn after(&self, steps: usize, options: &Options) -> Attempt<Matrix<S>> {
+    pub fn after(&self, steps: usize, options: &RunOptions) -> Attempt<Matrix<S>> {
         let regular = Regular::new(self.system.clone(), options)?;
         stepped(&regular, &self.state, steps)
     }
 
     /// The equation once its inputs have ended.
-    pub fn periodic(&self, options: &Options) -> Attempt<Regular<S>> {
+    pub fn periodic(&self, options: &RunOptions) -> Attempt<Regular<S>> {
         let mut system = self.system.clone();
         system.inputs.clear();
         Regular::new(system, options)
@@ -64,7 +64,7 @@ impl<S: Element> Meant<S> {
         &self,
         periods: usize,
         period: usize,
-        options: &Options,
+        options: &RunOptions,
     ) -> Attempt<(Polynomial<S>, Matrix<S>)> {
         // A forcing acts through a 1 below the state.
         let forced = usize::from(!self.system.forcing.iter().all(Field::is_zero));
@@ -94,8 +94,8 @@ pub struct Outline {
 }
 
 impl Outline {
-    pub fn new(orbit: &Orbit, options: &Options) -> Attempt<Self> {
-        let options = &options.clone().par(Par::Seq);
+    pub fn new(orbit: &Orbit, options: &RunOptions) -> Attempt<Self> {
+        let options = &options.with(|o| o.par(Par::Seq));
         let (d, order, period) = (orbit.system.dimension, orbit.system.order, orbit.period);
         let meant = Meant::<Residue>::new(orbit, 0, options)?;
         let minimal = meant.minimal_after(orbit.skipped, period, options)?.0;

@@ -5,7 +5,7 @@ use super::closed_form::Need;
 use super::orbit::Orbit;
 use super::outline::Outline;
 use crate::error::Result;
-use crate::options::Options;
+use crate::options::RunOptions;
 
 /// What both routes work from.
 pub struct Problem<'a> {
@@ -16,7 +16,7 @@ pub struct Problem<'a> {
     pub outline: Outline,
     pub rows: Rows,
     pub need: Need,
-    pub options: &'a Options,
+    pub options: &'a RunOptions,
 }
 
 impl Problem<'_> {

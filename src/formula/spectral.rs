@@ -5,20 +5,20 @@ use crate::error::Result;
 use crate::jordan::method::JordanMethod;
 use crate::model::{Initial, Recurrence};
 use crate::number::{ComplexRational, Rational};
-use crate::options::Options;
+use crate::options::RunOptions;
 
 pub trait Spectral: JordanMethod {
     fn formula_for(
         system: &Recurrence<Self>,
         initial: &Initial<Self>,
         need: Need,
-        options: &Options,
+        options: &RunOptions,
     ) -> Result<Formula>;
 
     fn formula(
         system: &Recurrence<Self>,
         initial: &Initial<Self>,
-        options: &Options,
+        options: &RunOptions,
     ) -> Result<Formula> {
         Self::formula_for(system, initial, Need::Sum, options)
     }
@@ -27,7 +27,7 @@ pub trait Spectral: JordanMethod {
 macro_rules! spectral {
     ($formula:path: $($type:ty),*) => {$(
         impl Spectral for $type {
-            fn formula_for(system: &Recurrence<Self>, initial: &Initial<Self>, need: Need, options: &Options) -> Result<Formula> {
+            fn formula_for(system: &Recurrence<Self>, initial: &Initial<Self>, need: Need, options: &RunOptions) -> Result<Formula> {
                 $formula(system, initial, need, options)
             }
         }

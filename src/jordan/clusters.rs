@@ -11,7 +11,7 @@ use crate::dense::{Eigenvectors, Elimination, Matrix, Orthogonal, RankDecision};
 use crate::dense::{balance_cycle, clearly_invertible, equilibrate, leading_entry};
 use crate::error::{Error, Result, ensure, error};
 use crate::number::{Field, Fuzzy, Magnitude, Number, Random, Scaled};
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::sorting::SortOnce;
 use faer::c64;
 use std::cell::LazyCell;
@@ -55,7 +55,7 @@ impl Cluster {
         self.blocks.iter().sum()
     }
 
-    pub fn is_resolved(&self, options: &Options) -> bool {
+    pub fn is_resolved(&self, options: &RunOptions) -> bool {
         !options.checked || self.error <= options.tolerance
     }
 }
@@ -106,7 +106,7 @@ fn mean(members: &[Cluster]) -> Rounded {
 }
 
 impl Balanced {
-    pub fn new(entries: &Matrix<Rounded>, options: &Options) -> Self {
+    pub fn new(entries: &Matrix<Rounded>, options: &RunOptions) -> Self {
         let exponent = entries.largest().exponent;
         let mut matrix = [entries.map(|entry| entry.ldexp(-exponent).saturated())];
         let units = balance_cycle(&mut matrix, &[false]).remove(0);
@@ -294,7 +294,11 @@ impl Balanced {
     }
 
     /// The result for the caller, with a basis if the options ask for one.
-    pub fn into_jordan(mut self, mut clusters: Vec<Cluster>, options: &Options) -> Result<Jordan> {
+    pub fn into_jordan(
+        mut self,
+        mut clusters: Vec<Cluster>,
+        options: &RunOptions,
+    ) -> Result<Jordan> {
         if options.factors && clusters.iter().any(|cluster| cluster.chains.is_none()) {
             self.complete_basis(&mut clusters)?;
         }

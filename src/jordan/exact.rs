@@ -11,7 +11,7 @@ use crate::kernel::Element;
 use crate::model::Recurrence;
 use crate::modular::{Image, Lifting, determinant_bits};
 use crate::number::{ComplexRational, Field, Fuzzy, Number, Random, Residue};
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::power::{product_in, require_monodromy};
 
 /// The characteristic polynomial costs the fourth power of the size, and the factors about the fifth.
@@ -35,7 +35,7 @@ pub fn require_exact_size(size: usize) -> Result<()> {
     Ok(())
 }
 
-pub fn jordan<T: Element>(system: &Recurrence<T>, options: &Options) -> Result<Jordan> {
+pub fn jordan<T: Element>(system: &Recurrence<T>, options: &RunOptions) -> Result<Jordan> {
     require_exact_size(system.state_size())?;
     require_monodromy(system, options)?;
     let matrix = product_in(system.unforced(), system.period() as u128, options)?.matrix;
@@ -51,7 +51,7 @@ type Shape = Vec<(usize, Vec<usize>)>;
 pub fn jordan_of_matrix<T: Element>(
     matrix: &Matrix<T>,
     bits: [usize; 2],
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Jordan> {
     // A factor's coefficients have up to one more bit for each degree (Mignotte).
     let mut lifting = Lifting::new(vec![matrix], image);
@@ -134,7 +134,7 @@ fn eliminated_pieces(matrix: &Matrix<ComplexRational>) -> Option<Pieces> {
 fn from_pieces(
     matrix: &Matrix<ComplexRational>,
     pieces: Pieces,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Jordan> {
     let mut parts = Vec::new();
     for (piece, blocks) in pieces {

@@ -17,7 +17,7 @@ use crate::floquet::spectrum;
 use crate::model::{Recurrence, Rounding};
 use crate::modular::{Structure, structure, structure_seconds};
 use crate::number::{Field, Scaled};
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::power::{product, require_monodromy};
 use crate::product::Regular;
 use faer::c64;
@@ -41,7 +41,7 @@ fn plan<T: Hardware>(size: f64, flops: f64, has_chains: bool) -> Plan<Route> {
     guided::plan::<T>(work, flops, patience, wait)
 }
 
-pub fn jordan<T: Hardware>(system: &Recurrence<T>, options: &Options) -> Result<Jordan> {
+pub fn jordan<T: Hardware>(system: &Recurrence<T>, options: &RunOptions) -> Result<Jordan> {
     let size = system.state_size() as f64;
     options.reserve::<c64>(12.0 * size * size, "the Jordan structure")?;
     require_monodromy(system, options)?;
@@ -86,8 +86,11 @@ pub fn jordan<T: Hardware>(system: &Recurrence<T>, options: &Options) -> Result<
 }
 
 /// The multipliers of slightly different data, or none if they are not found.
-pub fn moved_multipliers<T: Hardware>(system: &Recurrence<T>, options: &Options) -> Vec<Rounded> {
-    let rough = options.clone().tolerance(1e-2).rank_tolerance(0.0);
+pub fn moved_multipliers<T: Hardware>(
+    system: &Recurrence<T>,
+    options: &RunOptions,
+) -> Vec<Rounded> {
+    let rough = options.with(|o| o.tolerance(1e-2).rank_tolerance(0.0));
     let found = spectrum(&disturbed(system, options), system.state_size(), &rough);
     let multipliers = found.into_iter().flat_map(|found| found.multipliers);
     multipliers.map(|multiplier| multiplier.0).collect()
@@ -96,7 +99,7 @@ pub fn moved_multipliers<T: Hardware>(system: &Recurrence<T>, options: &Options)
 fn from_factors(
     system: &Recurrence<c64>,
     precision: Precision,
-    options: &Options,
+    options: &RunOptions,
 ) -> Attempt<Jordan> {
     let size = system.state_size();
     let decompose = |system: &Recurrence<c64>, with_chains: bool| {
@@ -139,9 +142,9 @@ fn only_blocks(exact: &Structure, multiplicity: usize) -> Option<Vec<usize>> {
 fn from_multipliers<T: Hardware>(
     system: &Recurrence<T>,
     exact: Option<&Structure>,
-    options: &Options,
+    options: &RunOptions,
 ) -> Attempt<Jordan> {
-    let fine = options.clone().tolerance(1e-13);
+    let fine = options.with(|o| o.tolerance(1e-13));
     let monodromy = product(system, system.period() as u128, &fine)?.matrix;
     let mut balanced = Balanced::new(&monodromy.entries().map(Field::approx), options);
 

@@ -6,16 +6,16 @@ use crate::driver::Tower;
 use crate::error::Result;
 use crate::model::Recurrence;
 use crate::number::{ComplexRational, Rational};
-use crate::options::Options;
+use crate::options::RunOptions;
 
 pub trait JordanMethod: Tower {
-    fn jordan(system: &Recurrence<Self>, options: &Options) -> Result<Jordan>;
+    fn jordan(system: &Recurrence<Self>, options: &RunOptions) -> Result<Jordan>;
 }
 
 macro_rules! jordan_by {
     ($method:path: $($type:ty),*) => {$(
         impl JordanMethod for $type {
-            fn jordan(system: &Recurrence<Self>, options: &Options) -> Result<Jordan> {
+            fn jordan(system: &Recurrence<Self>, options: &RunOptions) -> Result<Jordan> {
                 $method(system, options)
             }
         }

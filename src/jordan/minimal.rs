@@ -7,15 +7,15 @@ use crate::dense::Polynomial;
 use crate::error::Result;
 use crate::model::Recurrence;
 use crate::number::{ComplexRational, Scaled, lower};
-use crate::options::Options;
+use crate::options::RunOptions;
 use faer::c64;
 
 /// Constant term first.
 pub fn minimal_polynomial<T: JordanMethod>(
     system: &Recurrence<T>,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Vec<Scaled<T>>> {
-    let eigenvalues = T::jordan(system, &options.clone().factors(false))?.eigenvalues;
+    let eigenvalues = T::jordan(system, &options.with(|o| o.factors(false)))?.eigenvalues;
     Ok(if const { T::EXACT } {
         exact(&eigenvalues).0.iter().map(|c| lower(c, 0)).collect()
     } else {

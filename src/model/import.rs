@@ -5,7 +5,7 @@ use super::{Fractions, Initial, Recurrence, Written};
 use crate::dense::Matrix;
 use crate::kernel::{View, extent, vectorized};
 use crate::number::{ComplexRational, Field, Noise, Random, convert, same_type};
-use crate::options::Options;
+use crate::options::RunOptions;
 use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
@@ -226,7 +226,7 @@ impl<T: Field> Recurrence<T> {
     }
 
     /// The relative change in the data below which a rank counts as lost. By default, typed data have exact ranks.
-    pub(crate) fn rank_tolerance(&self, options: &Options) -> f64 {
+    pub(crate) fn rank_tolerance(&self, options: &RunOptions) -> f64 {
         match options.rank_tolerance.is_none() && self.is_typed() {
             true => 0.0,
             false => options.rank_threshold(),

@@ -6,7 +6,7 @@ use crate::dense::Matrix;
 use crate::error::{Result, ensure, error};
 use crate::kernel::{Extent, View, extent};
 use crate::number::{ComplexRational, Field, gcd, lcm};
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::sorting::SortOnce;
 use faer::Mat;
 use std::sync::Arc;
@@ -292,8 +292,7 @@ impl<T: Field> Recurrence<T> {
     }
 
     /// What every analysis checks first.
-    pub(crate) fn validate(&self, options: &Options) -> Result<()> {
-        options.validate()?;
+    pub(crate) fn validate(&self, options: &RunOptions) -> Result<()> {
         let numbers = 2.0 * (self.rows.len() + self.leading.len()) as f64;
         options.reserve::<T>(numbers, "the equation")?;
         self.meaning.validate()

@@ -4,7 +4,7 @@
 use crate::dense::{Matrix, map_tasks};
 use crate::error::Result;
 use crate::number::{ComplexRational, Field, Magnitude, Prime, Rational, Residue};
-use crate::options::Options;
+use crate::options::RunOptions;
 use dashu_base::{BitTest, DivRem, Gcd, UnsignedAbs};
 use dashu_int::{IBig, UBig};
 
@@ -120,7 +120,7 @@ impl<'a, T: Field, K: PartialEq + Send + Sync> Lifting<'a, T, K> {
         &mut self,
         bits: [usize; 2],
         spare: usize,
-        options: &Options,
+        options: &RunOptions,
     ) -> Result<Option<Vec<T>>> {
         let (needed, threads) = (bits[0] + bits[1] + 1 + spare, options.threads());
         while self.remainders.modulus.bit_len() <= needed {

@@ -13,7 +13,7 @@ use crate::descriptor::shuffle;
 use crate::error::{Result, error};
 use crate::model::{Recurrence, Rounding};
 use crate::number::{Field, PRIMES, Residue};
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::product::{Regular, Window};
 use crate::rates::RESIDUE_PRODUCT_SECONDS;
 use crate::sorting::SortOnce;
@@ -73,7 +73,7 @@ pub fn structure_seconds<T: Field>(system: &Recurrence<T>) -> f64 {
 /// # Errors
 ///
 /// `SingularPencil` if the determinant vanishes everywhere, and `Limit` for want of memory.
-pub fn structure<T: Field>(system: &Recurrence<T>, options: &Options) -> Result<Structure> {
+pub fn structure<T: Field>(system: &Recurrence<T>, options: &RunOptions) -> Result<Structure> {
     let size = system.state_size() as f64;
     options.reserve::<Residue>(6.0 * size * size, "the exact Jordan structure")?;
     let is_generic =
@@ -82,7 +82,7 @@ pub fn structure<T: Field>(system: &Recurrence<T>, options: &Options) -> Result<
     confirmed(question, |found| found.as_ref().is_ok_and(is_generic))
 }
 
-fn structure_of(system: Recurrence<Residue>, options: &Options) -> Result<Structure> {
+fn structure_of(system: Recurrence<Residue>, options: &RunOptions) -> Result<Structure> {
     let size = system.state_size();
 
     // The period's map, on the states that meet the constraints. Their basis is the identity in its free rows.
@@ -126,7 +126,7 @@ fn after_period(system: Recurrence<Residue>, states: Matrix<Residue>) -> Result<
     if states.cols() == 0 {
         return Ok(states);
     }
-    let regular = Regular::new(system, &Options::default().par(Par::Seq))?;
+    let regular = Regular::new(system, &RunOptions::default().with(|o| o.par(Par::Seq)))?;
     let system = &regular.system;
     let mut window = Window::new(system.dimension, system.order, states.cols());
     window.load(states.view(), 0, 0)?;
@@ -144,7 +144,7 @@ mod tests {
     fn structure_tells_chains_from_rings() -> Result<()> {
         // The characteristic polynomial is x^3 (x^2 - 1)^2.
         let terms = [0.0, 2.0, 0.0, -1.0, 0.0, 0.0, 0.0].map(|value| mat![[value]]);
-        let found = structure(&Recurrence::periodic(&[terms])?, &Options::default())?;
+        let found = structure(&Recurrence::periodic(&[terms])?, &RunOptions::default())?;
         assert_eq!(
             (found.zero_blocks, found.nonzero),
             (vec![3], vec![vec![2]; 2])
@@ -156,7 +156,7 @@ mod tests {
             mat![[0.0, 0.0], [0.0, 1.0]],
             mat![[1.0, 0.0], [0.0, 0.0]],
         ];
-        let found = structure(&Recurrence::polynomial(&blocks)?, &Options::default())?;
+        let found = structure(&Recurrence::polynomial(&blocks)?, &RunOptions::default())?;
         assert_eq!((found.zeros(), found.infinite), (3, vec![1]));
         Ok(())
     }

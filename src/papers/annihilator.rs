@@ -7,7 +7,7 @@ use crate::jordan::method::JordanMethod;
 use crate::jordan::minimal::minimal_polynomial;
 use crate::model::Recurrence;
 use crate::number::{ComplexRational, Field, Magnitude, Scaled};
-use crate::options::{Annihilator, Method, Options};
+use crate::options::{Annihilator, Method, RunOptions};
 use crate::power::{Computed, product};
 
 /// The cause and the cure of an error that [`compare`] finds in a result from a [`Relation`].
@@ -35,12 +35,12 @@ impl Relation {
 /// The polynomial that the options ask for, or `None` for the characteristic one.
 pub fn relation<T: JordanMethod>(
     system: &Recurrence<T>,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Option<Relation>> {
     if options.method != Method::CayleyHamilton {
         return Ok(None);
     }
-    let plain = options.clone().method(Method::Auto).certify(false);
+    let plain = options.with(|o| o.method(Method::Auto).certify(false));
     let (terms, method) = match &options.annihilator {
         Annihilator::Characteristic => return Ok(None),
         Annihilator::Minimal => {
@@ -58,9 +58,9 @@ pub fn relation<T: JordanMethod>(
 /// The matrix of one period, to the last digit.
 pub fn fine_monodromy<T: JordanMethod>(
     system: &Recurrence<T>,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Matrix<Scaled<T>>> {
-    let fine = options.clone().method(Method::Auto).tolerance(1e-15);
+    let fine = options.with(|o| o.method(Method::Auto).tolerance(1e-15));
     let monodromy = product(system, system.period() as u128, &fine)?;
     Ok(monodromy.matrix.entries())
 }
@@ -69,7 +69,7 @@ pub fn fine_monodromy<T: JordanMethod>(
 fn given<T: JordanMethod>(
     system: &Recurrence<T>,
     coefficients: &[ComplexRational],
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Vec<ComplexRational>> {
     let polynomial = Polynomial::new(coefficients.to_vec());
     ensure!(
@@ -105,23 +105,23 @@ fn given<T: JordanMethod>(
 }
 
 /// The options for a result that is to measure one by these.
-pub fn finer(options: &Options) -> Options {
+pub fn finer(options: &RunOptions) -> RunOptions {
     let tolerance = (options.tolerance / 10.0).max(1e-15);
-    options.clone().tolerance(tolerance)
+    options.with(|o| o.tolerance(tolerance))
 }
 
 /// Raises the estimate of a result to its distance from a `reference` by another method, which is asked for with the
 /// options given to it. A relation that holds only to rounding leaves an error that no precision shows.
 pub fn compare<T: Field>(
     result: &mut Computed<T>,
-    reference: &dyn Fn(&Options) -> Result<Computed<T>>,
+    reference: &dyn Fn(&RunOptions) -> Result<Computed<T>>,
     (cause, cures): (&str, &[Cure]),
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<()> {
     let (false, Some(estimate)) = (T::EXACT, &mut result.accuracy.error_estimate) else {
         return Ok(());
     };
-    let reference = reference(&finer(options).method(Method::Auto))?;
+    let reference = reference(&finer(options).with(|o| o.method(Method::Auto)))?;
     let reference_error = reference.accuracy.error_estimate.unwrap_or(0.0);
     let reference = reference.matrix.entries();
     let difference = result.matrix.entries().minus(&reference);

@@ -10,7 +10,7 @@ use crate::jordan::method::JordanMethod;
 use crate::kernel::Element;
 use crate::model::Recurrence;
 use crate::number::{Field, Fuzzy, Random};
-use crate::options::{Algorithm, Method, Options};
+use crate::options::{Algorithm, Method, RunOptions};
 use crate::power::{Base, Computed, Job, Outcome, Route, Run};
 use crate::power::{compute, product, product_in, require_monodromy};
 use crate::product::{Regular, Window, burst, form};
@@ -39,7 +39,7 @@ pub fn first_clash<S: Element>(matrix: &Matrix<S>, d: usize) -> Option<[usize; 2
 }
 
 /// The block theorem holds only if the blocks commute, to within the rank tolerance.
-fn require_commuting<S: Field>(matrix: &Matrix<S>, d: usize, options: &Options) -> Result<()> {
+fn require_commuting<S: Field>(matrix: &Matrix<S>, d: usize, options: &RunOptions) -> Result<()> {
     let uncertain = matrix.uncertain(options.rank_threshold(), &mut Random::new(13));
     let Some(clash) = first_clash(&uncertain, d) else {
         return Ok(());
@@ -106,7 +106,7 @@ pub fn polynomial_at<S: Element>(
 pub fn characteristic_polynomial<T: Tower>(
     matrix: &Matrix<T>,
     d: usize,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Computed<T>> {
     let size = matrix.rows();
     require_divisor(d, size)?;
@@ -114,7 +114,7 @@ pub fn characteristic_polynomial<T: Tower>(
         require_commuting(matrix, d, options)?;
     }
     let system = Recurrence::of_given_matrix(matrix);
-    let plain = options.clone().method(Method::Auto);
+    let plain = options.with(|o| o.method(Method::Auto));
     compute(&mut Coefficients { size, d }, &system, None, &plain)
 }
 
@@ -147,7 +147,7 @@ impl Job for Coefficients {
 pub fn power<T: JordanMethod>(
     system: &Recurrence<T>,
     steps: u128,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Computed<T>> {
     let (system, size) = (&system.unforced(), system.state_size());
     options.reserve::<Fuzzy<T>>(6.0 * (size as f64).powi(2), "the Cayley-Hamilton power")?;
@@ -180,7 +180,7 @@ pub fn power<T: JordanMethod>(
         Some(_) => NEARLY_SATISFIED,
         None => return Ok(result),
     };
-    let reference = |options: &Options| product(system, steps, options);
+    let reference = |options: &RunOptions| product(system, steps, options);
     compare(&mut result, &reference, cause, options)?;
     Ok(result)
 }
@@ -199,7 +199,7 @@ impl Job for Power {
     }
 
     fn run<S: Element>(&mut self, run: &Run<'_, S>) -> Attempt<Outcome<S>> {
-        let options = &run.options.clone().method(Method::Auto);
+        let options = &run.options.with(|o| o.method(Method::Auto));
         let system = run.system()?;
         let (size, period) = (system.state_size(), system.period() as u128);
         let (count, rest) = (self.steps / period, self.steps % period);
@@ -239,7 +239,7 @@ impl Job for Power {
 fn lower_powers<S: Element>(
     lower: &Matrix<S>,
     count: u128,
-    options: &Options,
+    options: &RunOptions,
 ) -> Attempt<Block<S>> {
     let (d, size) = (lower.rows(), lower.cols());
     let reversed = reversed_blocks(d, size);

@@ -10,7 +10,7 @@ use crate::formula::spectral::Spectral;
 use crate::kernel::{Element, Update};
 use crate::model::{Initial, Recurrence};
 use crate::number::{ComplexRational, Field, Scaled, lower};
-use crate::options::{Method, Options};
+use crate::options::{Method, RunOptions};
 use crate::power::{Computed, Job, Outcome, Route, Run, compute, product_in};
 use crate::solve::{Solver, evaluate};
 use faer::c64;
@@ -44,7 +44,7 @@ pub fn rho<T: Spectral>(
     system: &Recurrence<T>,
     n: u64,
     method: RhoMethod,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Computed<T>> {
     let numbers = system.state_size() as f64 * system.dimension as f64;
     options.reserve::<T>(numbers, "the impulse")?;
@@ -69,7 +69,7 @@ pub fn rho<T: Spectral>(
 }
 
 /// The closed form of each column of rho(n), with n for its index.
-pub fn binet<T: Spectral>(system: &Recurrence<T>, options: &Options) -> Result<Vec<Formula>> {
+pub fn binet<T: Spectral>(system: &Recurrence<T>, options: &RunOptions) -> Result<Vec<Formula>> {
     options.reserve::<T>((system.state_size() as f64).powi(2), "the formula")?;
     let (system, initial) = impulse(system)?;
     let column = |j: usize| {
@@ -79,7 +79,11 @@ pub fn binet<T: Spectral>(system: &Recurrence<T>, options: &Options) -> Result<V
     (0..system.dimension).map(column).collect()
 }
 
-fn by_binet<T: Spectral>(system: &Recurrence<T>, n: u64, options: &Options) -> Result<Computed<T>> {
+fn by_binet<T: Spectral>(
+    system: &Recurrence<T>,
+    n: u64,
+    options: &RunOptions,
+) -> Result<Computed<T>> {
     // The recurrence refuses an index that is too far, and measures the formula's error.
     let reference = rho(system, n, RhoMethod::Recurrence, &finer(options))?;
     let formulas = binet(system, options)?;
@@ -142,7 +146,7 @@ pub fn solution_from_rho<T: Tower>(
     system: &Recurrence<T>,
     initial: &Initial<T>,
     n: u64,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Computed<T>> {
     options.reserve::<T>(4.0 * (system.state_size() as f64).powi(2), "the responses")?;
     ensure!(
@@ -161,7 +165,7 @@ pub fn solution_from_rho<T: Tower>(
         size: system.state_size(),
         steps: (n - order).into(),
     };
-    let plain = options.clone().method(Method::Auto);
+    let plain = options.with(|o| o.method(Method::Auto));
     compute(&mut job, &impulse(system)?.0, Some(&initial), &plain)
 }
 

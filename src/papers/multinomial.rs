@@ -8,7 +8,7 @@ use crate::kernel::Element;
 use crate::model::Recurrence;
 use crate::modular::{confirmed, residues};
 use crate::number::Random;
-use crate::options::{Method, Options};
+use crate::options::{Method, RunOptions};
 use crate::power::{Computed, Job, Outcome, Route, Run, compute};
 
 /// The sum is refused beyond this many terms, or this n - r.
@@ -19,7 +19,7 @@ const MAX_WEIGHT: u64 = 100_000;
 pub fn by_multinomials<T: Tower>(
     system: &Recurrence<T>,
     n: u64,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Computed<T>> {
     let (d, tolerance) = (system.dimension, system.rank_tolerance(options));
     let clash = if tolerance == 0.0 && !T::EXACT {
@@ -56,7 +56,7 @@ pub fn by_multinomials<T: Tower>(
         work: Work { flops, steps },
         weight: weight as usize,
     };
-    let plain = options.clone().method(Method::Auto);
+    let plain = options.with(|o| o.method(Method::Auto));
     compute(&mut job, system, None, &plain)
 }
 

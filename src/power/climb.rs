@@ -9,7 +9,7 @@ use crate::error::{Attempt, Error, ErrorKind, Result, Setback, cures, error};
 use crate::kernel::Element;
 use crate::model::{Initial, Recurrence};
 use crate::number::UNIT;
-use crate::options::{Options, Rules};
+use crate::options::{Rules, RunOptions};
 
 /// The rounding of typed data is one more error of a unit in each coefficient. The estimates of f64 and double-double
 /// have sampled such errors, steady ones included, so with it they count this many times.
@@ -33,7 +33,7 @@ pub fn climb<T: Tower>(
     job: &mut impl Job,
     system: &Recurrence<T>,
     initial: Option<&Initial<T>>,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Answer<T>> {
     let plan = rungs::<T>(job, options);
     let climber = Climber::new(job, Given { system, initial }, options);
@@ -54,7 +54,7 @@ pub fn compute<T: Tower>(
     job: &mut impl Job,
     system: &Recurrence<T>,
     initial: Option<&Initial<T>>,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Computed<T>> {
     let (mut parts, accuracy) = climb(job, system, initial, options)?;
     let matrix = parts.remove(0);
@@ -73,7 +73,7 @@ impl<S: Element, J: Job> JobIn<S> for J {
 }
 
 type Attempter<'a, T> =
-    dyn FnMut(&mut Climber<'_, T>, &Candidate<Rung>, &Options) -> Verdict<T> + 'a;
+    dyn FnMut(&mut Climber<'_, T>, &Candidate<Rung>, &RunOptions) -> Verdict<T> + 'a;
 
 struct Climber<'a, T> {
     given: Given<'a, T>,
@@ -85,7 +85,7 @@ struct Climber<'a, T> {
 }
 
 impl<'a, T: Tower> Climber<'a, T> {
-    fn new(job: &mut dyn Job, given: Given<'a, T>, options: &Options) -> Self {
+    fn new(job: &mut dyn Job, given: Given<'a, T>, options: &RunOptions) -> Self {
         let is_checked = (options.checked || options.certify) && !T::EXACT;
         let allowance = options.tolerance / 2.0 / UNIT;
         Self {
@@ -100,7 +100,7 @@ impl<'a, T: Tower> Climber<'a, T> {
     fn follow(
         mut self,
         plan: &Plan<Rung>,
-        options: &Options,
+        options: &RunOptions,
         attempt: &mut Attempter<'_, T>,
     ) -> Result<Answer<T>> {
         // Wide exponents stand in for f64 and double-double on the routes where, and only where, those overflow.
@@ -146,7 +146,7 @@ impl<'a, T: Tower> Climber<'a, T> {
         &mut self,
         job: &mut dyn JobIn<S>,
         rung: &Candidate<Rung>,
-        options: &Options,
+        options: &RunOptions,
     ) -> Verdict<T> {
         let (route, tolerance) = (rung.route.route, options.tolerance);
         let may_climb = fixed_route(options).is_none();
@@ -234,8 +234,8 @@ impl<'a, T: Tower> Climber<'a, T> {
 }
 
 /// With a fresh meter, and the rules for the products of this pass.
-fn options_of(rung: &Candidate<Rung>, pass: Pass, options: &Options) -> Options {
-    Options {
+fn options_of(rung: &Candidate<Rung>, pass: Pass, options: &RunOptions) -> RunOptions {
+    RunOptions {
         rules: Rules {
             noise: pass.noise(),
             split: pass.route == Route::SplitSquaring,
@@ -257,7 +257,7 @@ fn lowered<T: Element, S: Element>(outcome: Outcome<S>) -> Vec<ScaledMatrix<T>> 
     matrices
 }
 
-fn refusal(best: f64, options: &Options) -> Error {
+fn refusal(best: f64, options: &RunOptions) -> Error {
     let (limit, cures) = if fixed_route(options).is_some() && !options.certify {
         let limit = "this method does not climb in precision".into();
         (limit, cures![Use(AutoMethod), Raise(Tolerance)])

@@ -6,7 +6,7 @@ use crate::error::{Attempt, Setback};
 use crate::kernel::{Element, extent};
 use crate::model::{Initial, Recurrence, Rounding};
 use crate::number::{ComplexRational, Field, Noise};
-use crate::options::Options;
+use crate::options::RunOptions;
 
 /// Under 2 to this power, the low word of a rounded datum loses digits in double-double.
 const LEAST_EXPONENT: i128 = -900;
@@ -151,7 +151,7 @@ fn has_tiny_value<T: Field>(arrays: &[&[T]]) -> bool {
 pub struct Run<'a, S> {
     pub pass: Pass,
     /// They carry the meter of this run and the rules for its products.
-    pub options: &'a Options,
+    pub options: &'a RunOptions,
     pub data: &'a dyn Data<S>,
 }
 

@@ -8,10 +8,10 @@ use crate::error::{Attempt, Result, ensure};
 use crate::kernel::Element;
 use crate::model::Recurrence;
 use crate::number::Scaled;
-use crate::options::{Algorithm, Method, Options};
+use crate::options::{Algorithm, Method, RunOptions};
 use crate::product::{Plan, Probes, Regular, Window, form, leading_is_singular};
 
-pub fn require_monodromy<T: Element>(system: &Recurrence<T>, options: &Options) -> Result<()> {
+pub fn require_monodromy<T: Element>(system: &Recurrence<T>, options: &RunOptions) -> Result<()> {
     ensure!(
         !leading_is_singular(system, options),
         Input,
@@ -28,7 +28,7 @@ pub fn require_monodromy<T: Element>(system: &Recurrence<T>, options: &Options) 
 pub fn product<T: Tower>(
     system: &Recurrence<T>,
     steps: u128,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Computed<T>> {
     options.reserve::<T>((system.state_size() as f64).powi(2), "the product")?;
     require_monodromy(system, options)?;
@@ -51,7 +51,7 @@ pub fn product<T: Tower>(
 fn by_classes<T: Tower>(
     system: &Recurrence<T>,
     steps: u128,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Computed<T>> {
     let (d, size, stride) = (system.dimension, system.state_size(), system.stride());
     options.reserve::<Scaled<T>>(2.0 * (size as f64).powi(2), "the product")?;
@@ -95,7 +95,7 @@ fn by_classes<T: Tower>(
 pub fn product_in<S: Element>(
     system: Recurrence<S>,
     steps: u128,
-    options: &Options,
+    options: &RunOptions,
 ) -> Attempt<Block<S>> {
     let job = Product {
         system: &system,
@@ -111,7 +111,7 @@ pub fn product_in<S: Element>(
 struct Product<'a, T> {
     system: &'a Recurrence<T>,
     steps: u128,
-    options: &'a Options,
+    options: &'a RunOptions,
 }
 
 impl<T: Element> Job for Product<'_, T> {
@@ -201,7 +201,7 @@ fn multiply<S: Element>(
     steps: u128,
     squares: bool,
     checking: Checking,
-    options: &Options,
+    options: &RunOptions,
 ) -> Attempt<Outcome<S>> {
     // Neither probes nor noise in the data stand for the elimination of a leading coefficient.
     let is_explicit = system.leading.is_empty();
@@ -291,7 +291,7 @@ mod tests {
         let job = Product {
             system: &Recurrence::of_matrix(&Matrix::<f64>::identity(100)),
             steps: 1 << 20,
-            options: &Options::default(),
+            options: &RunOptions::default(),
         };
         let plan = rungs::<f64>(&job, job.options).begins_with(3);
         let order = Vec::from_iter(plan.iter().map(|pair| (pair.0.route, pair.1)));

@@ -3,7 +3,7 @@
 use super::{Job, Route};
 use crate::driver::{Candidate, Plan, Precision};
 use crate::kernel::Element;
-use crate::options::{Method, Options};
+use crate::options::{Method, RunOptions};
 
 /// The precisions of balls, which double from the first to the last.
 pub const BALL_BITS: [u32; 7] = [256, 512, 1024, 2048, 4096, 8192, 16384];
@@ -32,7 +32,7 @@ pub struct Rung {
 }
 
 /// The route that the options fix, which also keeps a run from climbing in precision.
-pub fn fixed_route(options: &Options) -> Option<Route> {
+pub fn fixed_route(options: &RunOptions) -> Option<Route> {
     match options.method {
         Method::Squaring => Some(Route::Squaring),
         Method::Stepping => Some(Route::Stepping),
@@ -41,7 +41,7 @@ pub fn fixed_route(options: &Options) -> Option<Route> {
 }
 
 /// The permitted runs of a job on data of type `T`. They follow from its shape and the options, and nothing is run.
-pub fn rungs<T: Element>(job: &dyn Job, options: &Options) -> Plan<Rung> {
+pub fn rungs<T: Element>(job: &dyn Job, options: &RunOptions) -> Plan<Rung> {
     let fixed = fixed_route(options);
     let is_permitted = |precision: Precision| match precision {
         _ if T::EXACT => true,

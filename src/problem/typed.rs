@@ -3,6 +3,7 @@
 use super::equation::{Equation, InitialValues};
 use super::slopes::Slopes;
 use super::source::Source;
+use crate::api::exponential_of;
 use crate::error::{ErrorKind, Result, ensure};
 use crate::exponential::Exponential;
 use crate::formats::array::Numbers;
@@ -111,8 +112,7 @@ impl<T: FloatScalar> Problem<T> {
             Input,
             "expm takes one matrix; state the problem with the key \"matrix\""
         );
-        options.validate()?;
-        (T::float_table().exponential)(&self.system, time, options)
+        exponential_of(&self.system, time, options)
     }
 }
 

@@ -6,7 +6,7 @@ use crate::error::{Attempt, Setback};
 use crate::kernel::{Element, Extent, LEAP, Run, View, extent};
 use crate::model::{Recurrence, Rounding};
 use crate::number::{Field, PRIMES, Prime, Random, Residue};
-use crate::options::Options;
+use crate::options::RunOptions;
 
 /// The steps between two looks at the range, where nothing else limits them.
 const USUAL_STEPS: usize = 64;
@@ -79,7 +79,7 @@ pub fn burst<S: Field>(extent: Extent, length: usize) -> Attempt<usize> {
 }
 
 impl<S: Element> Regular<S> {
-    pub fn new(mut system: Recurrence<S>, options: &Options) -> Attempt<Self> {
+    pub fn new(mut system: Recurrence<S>, options: &RunOptions) -> Attempt<Self> {
         if !system.leading.is_empty() {
             system = divided_by_leading(&system, options)?;
         }
@@ -123,7 +123,7 @@ fn runs(lags: &[usize]) -> Vec<Run> {
 
 fn divided_by_leading<S: Element>(
     system: &Recurrence<S>,
-    options: &Options,
+    options: &RunOptions,
 ) -> Attempt<Recurrence<S>> {
     let (d, period) = (system.dimension, system.period());
     let forced_period = match system.forcing.is_empty() {
@@ -196,7 +196,7 @@ impl<S: Element> Divisor<S> {
 }
 
 /// Whether the leading coefficient is singular at some phase: exactly, or within the rank tolerance if that applies.
-pub fn leading_is_singular<T: Element>(system: &Recurrence<T>, options: &Options) -> bool {
+pub fn leading_is_singular<T: Element>(system: &Recurrence<T>, options: &RunOptions) -> bool {
     let d = system.dimension;
     let margin = options.rank_threshold().max(1e-15) * 1e3;
     let is_doubtful = |&phase: &usize| !clearly_invertible(&system.leading_at(phase), margin);

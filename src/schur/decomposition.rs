@@ -6,7 +6,7 @@ use crate::dense::{Matrix, balance_cycle, scale};
 use crate::error::{Result, ensure};
 use crate::kernel::Element;
 use crate::number::{Field, Float, Scaled};
-use crate::options::Options;
+use crate::options::RunOptions;
 use faer::{Mat, MatRef};
 
 /// One factor of a product, and how it enters.
@@ -138,7 +138,7 @@ impl Arrangement {
 pub fn decompose<T: Float + Element>(
     mut factors: Vec<Matrix<T>>,
     inverted: Vec<bool>,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<PeriodicSchur<T>> {
     let exponents = if options.balance {
         balance_cycle(&mut factors, &inverted)

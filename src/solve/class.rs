@@ -9,7 +9,7 @@ use crate::error::{Attempt, Result, Setback};
 use crate::kernel::Element;
 use crate::model::{Initial, Recurrence};
 use crate::number::Field;
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::power::{Given, Job, Outcome, Pass, Role, Route, Run, Sums};
 use crate::power::{OUTPUT_ERROR, ROUNDED_DATA, climb, leaning_terms};
 
@@ -85,7 +85,7 @@ impl<T: Tower> Class<T> {
         &mut self,
         requests: &[Request],
         context: usize,
-        options: &Options,
+        options: &RunOptions,
     ) -> Result<(Vec<ScaledMatrix<T>>, Accuracy)> {
         let mut job = Values {
             question: Question {
@@ -118,7 +118,7 @@ impl<T: Tower> Class<T> {
         &mut self,
         (position, count): (u128, usize),
         values: &mut Vec<T>,
-        options: &Options,
+        options: &RunOptions,
     ) -> Option<f64> {
         let (system, initial, place) = (&self.system, Some(&self.initial), self.place);
         let is_plain = !self.singular
@@ -236,7 +236,7 @@ mod tests {
     use Route::{Fourier, Invariant, Squaring, Stepping};
 
     /// For one value of a scalar equation with every lag up to `order`.
-    fn plan(order: usize, step: u128, options: &Options) -> Vec<(Route, Precision)> {
+    fn plan(order: usize, step: u128, options: &RunOptions) -> Vec<(Route, Precision)> {
         let system = Recurrence::from_rows(1, order, (1..=order).collect(), vec![0.5; order]);
         let job = Values {
             question: Question {
@@ -257,7 +257,7 @@ mod tests {
 
     #[test]
     fn near_values_are_stepped_far_ones_squared_and_those_of_long_equations_leapt() {
-        let options = &Options::default();
+        let options = &RunOptions::default();
         assert_eq!(plan(4, 10, options)[0], (Stepping, Native));
         let far = [(Squaring, Native), (Squaring, Double)];
         assert_eq!(plan(4, 1 << 40, options)[..2], far);
@@ -266,16 +266,20 @@ mod tests {
 
     #[test]
     fn an_invariant_subspace_is_sought_after_the_first_balls() {
-        let plan = plan(4, 1 << 40, &Options::default());
+        let plan = plan(4, 1 << 40, &RunOptions::default());
         let place = |route| plan.iter().position(|&rung| rung == (route, Big(256)));
         assert!(place(Squaring).unwrap() < place(Invariant).unwrap());
     }
 
     #[test]
     fn a_named_method_does_not_climb_and_a_proof_starts_in_balls() {
-        let named = plan(4, 10, &Options::default().method(Method::Squaring));
+        let named = plan(
+            4,
+            10,
+            &RunOptions::default().with(|o| o.method(Method::Squaring)),
+        );
         assert_eq!(named, [(Squaring, Native), (Squaring, Wide)]);
-        let proved = plan(4, 1 << 40, &Options::default().certify(true));
+        let proved = plan(4, 1 << 40, &RunOptions::default().with(|o| o.certify(true)));
         assert_eq!(proved[0], (Squaring, Big(256)));
         assert!(proved.iter().all(|rung| rung.1 >= Big(256)));
     }

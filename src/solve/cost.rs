@@ -8,7 +8,7 @@ use crate::dense::SPLIT_SHARE;
 use crate::driver::{Precision, Work};
 use crate::kernel::Element;
 use crate::model::{Initial, Recurrence};
-use crate::options::{Method, Options};
+use crate::options::{Method, RunOptions};
 use crate::power::{Route, splits_well, squaring_flops};
 use crate::product::longest_stretch;
 
@@ -27,7 +27,7 @@ pub struct Question<'a, T> {
     pub place: Place,
     /// In increasing order of steps. There is at least one.
     pub requests: &'a [Request],
-    pub options: &'a Options,
+    pub options: &'a RunOptions,
 }
 
 impl<T: Element> Question<'_, T> {

@@ -10,7 +10,7 @@ use crate::error::Attempt;
 use crate::kernel::Element;
 use crate::model::Recurrence;
 use crate::number::{Field, Fuzzy};
-use crate::options::{Method, Options};
+use crate::options::{Method, RunOptions};
 use crate::power::{Outcome, Pass, Role, Route, Run};
 use crate::product::{Probes, Regular, Window};
 use std::any::Any;
@@ -203,7 +203,12 @@ impl<S: Element> Engine<S> {
     }
 
     /// Takes the solutions to `target`, by their route as far as that is cheaper than steps.
-    fn move_to(&mut self, cursor: &mut Cursor<S>, target: u128, options: &Options) -> Attempt<()> {
+    fn move_to(
+        &mut self,
+        cursor: &mut Cursor<S>,
+        target: u128,
+        options: &RunOptions,
+    ) -> Attempt<()> {
         if target < cursor.window.step || (cursor.route.squares() && cursor.has_widened()) {
             cursor.rewind()?;
         }
@@ -229,7 +234,7 @@ impl<S: Element> Engine<S> {
     }
 
     /// Moves as near to `target` as powers take it, unless stepping there is cheaper.
-    fn jump(&mut self, cursor: &mut Cursor<S>, target: u128, options: &Options) -> Attempt<()> {
+    fn jump(&mut self, cursor: &mut Cursor<S>, target: u128, options: &RunOptions) -> Attempt<()> {
         let system = &self.regular.system;
         let (period, size) = (system.forced_period() as u128, system.state_size() as f64);
         let after_inputs = cursor.window.step.max(system.input_steps() as u128);

@@ -12,7 +12,7 @@ use crate::error::{Attempt, Setback};
 use crate::kernel::Element;
 use crate::model::Rounding;
 use crate::number::{Field, Residue, convert};
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::power::{FRACTION_BITS, Outcome, doublings};
 use crate::product::{Regular, Window};
 use crate::sorting::SortOnce;
@@ -29,10 +29,10 @@ const RENEWAL: u128 = 32;
 pub fn invariant_values<T: Tower, S: Element>(
     question: &Question<'_, T>,
     bits: u32,
-    options: &Options,
+    options: &RunOptions,
 ) -> Attempt<Outcome<S>> {
     // Most solutions have no relation, and residues show that at a fraction of the cost.
-    let alone = options.clone().par(Par::Seq);
+    let alone = options.with(|o| o.par(Par::Seq));
     Orbit::<Residue>::new(question, bits, &alone)?.relation()?;
 
     let mut options = options.clone();
@@ -82,7 +82,7 @@ struct Orbit<X> {
 }
 
 impl<X: Element> Orbit<X> {
-    fn new<T: Field>(question: &Question<'_, T>, bits: u32, options: &Options) -> Attempt<Self> {
+    fn new<T: Field>(question: &Question<'_, T>, bits: u32, options: &RunOptions) -> Attempt<Self> {
         let system = question.system.imported(Rounding { bits, twin: 0 });
         let start = question.initial.imported(bits);
         let mut window = Window::new(system.dimension, system.order, start.cols());

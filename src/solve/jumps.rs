@@ -3,7 +3,7 @@
 use crate::dense::{Block, Matrix, Products};
 use crate::error::Attempt;
 use crate::kernel::Element;
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::power::{Base, PowerError};
 use crate::product::{Probes, Regular, Window, form};
 use std::ops::Range;
@@ -50,7 +50,7 @@ impl<S: Element> Jumps<S> {
         regular: &Regular<S>,
         from: u128,
         estimating: bool,
-        options: &Options,
+        options: &RunOptions,
     ) -> Attempt<Self> {
         let system = &regular.system;
         let (period, size) = (system.forced_period(), system.state_size() as f64);
@@ -96,7 +96,7 @@ impl<S: Element> Jumps<S> {
     }
 
     /// With the jumps for an advance over `count` periods.
-    pub fn extended(mut self, count: u128, options: &Options) -> Attempt<Self> {
+    pub fn extended(mut self, count: u128, options: &RunOptions) -> Attempt<Self> {
         let needed = (count.ilog2() + 1).saturating_sub(self.lowest) as usize;
         let entries = self.jumps[0].power.matrix.entries().len() as f64;
         options.reserve::<S>(2.0 * (needed + 2) as f64 * entries, "keeping the powers")?;

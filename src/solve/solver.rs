@@ -8,7 +8,7 @@ use crate::error::{Result, ensure};
 use crate::kernel::Element;
 use crate::model::{Initial, Recurrence};
 use crate::number::Field;
-use crate::options::{Method, Options};
+use crate::options::{Method, RunOptions};
 use crate::product::leading_is_singular;
 use std::collections::HashMap;
 
@@ -37,7 +37,7 @@ pub struct Solution<T> {
 /// [`Recurrence::solve`]. Threads may share one behind a lock, or each take a clone.
 pub struct Solver<T> {
     pub(crate) system: Recurrence<T>,
-    pub(crate) options: Options,
+    pub(crate) options: RunOptions,
     pub(crate) initial: Initial<T>,
     singular: bool,
     /// The number of subsequences that are solved apart.
@@ -68,7 +68,7 @@ impl<T: Element> Solver<T> {
     pub(crate) fn new(
         system: &Recurrence<T>,
         initial: &Initial<T>,
-        options: &Options,
+        options: &RunOptions,
     ) -> Result<Self> {
         system.validate(options)?;
         ensure!(

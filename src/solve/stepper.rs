@@ -3,7 +3,7 @@
 use crate::error::{Error, Result, Setback, ensure, error};
 use crate::kernel::Element;
 use crate::model::Recurrence;
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::power::require_monodromy;
 use crate::product::{Regular, Window};
 use faer::MatMut;
@@ -35,13 +35,16 @@ fn out_of_range(setback: Setback) -> Error {
 }
 
 impl<T: Element> Stepper<T> {
-    pub(crate) fn new(system: &Recurrence<T>, columns: usize, options: &Options) -> Result<Self> {
+    pub(crate) fn new(
+        system: &Recurrence<T>,
+        columns: usize,
+        options: &RunOptions,
+    ) -> Result<Self> {
         ensure!(
             columns > 0,
             Input,
             "the stepper has no columns; ask for at least one"
         );
-        options.validate()?;
         let numbers = 2.0 * system.state_size() as f64 * (columns as f64 + 8.0);
         options.reserve::<T>(numbers, "the workspace")?;
         require_monodromy(system, options)?;

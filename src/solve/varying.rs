@@ -5,7 +5,7 @@ use crate::driver::{Technique, Tower, Work};
 use crate::error::{Attempt, Result, ensure};
 use crate::kernel::Element;
 use crate::model::{Initial, Recurrence};
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::power::{Given, Job, Outcome, Route, Run, Sums, climb, leaning_terms};
 use crate::product::{Regular, Window};
 use faer::Mat;
@@ -20,7 +20,7 @@ pub fn step_varying<T: Tower>(
     coefficients: Coefficients<'_, T>,
     initial: &Initial<T>,
     indices: &[u64],
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Solution<T>> {
     let order = lags.iter().copied().max().unwrap_or(0);
     ensure!(

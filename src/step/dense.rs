@@ -11,7 +11,7 @@ use crate::error::{Attempt, Setback};
 use crate::kernel::{Element, Lookahead, Update, View, extent};
 use crate::model::Recurrence;
 use crate::number::{Field, convert};
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::rates::{ENTRY_SECONDS, STEP_SECONDS};
 use crate::schur::Side;
 use std::ops::Range;
@@ -286,7 +286,7 @@ impl<S: Element> Steps<S> for DenseSteps<'_, S> {
     fn monodromy<'a>(
         &'a self,
         side: Side,
-        options: &'a Options,
+        options: &'a RunOptions,
     ) -> Attempt<Box<dyn Monodromy<S> + 'a>>
     where
         S: Hardware,

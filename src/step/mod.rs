@@ -13,7 +13,7 @@ pub use states::States;
 use crate::dense::Matrix;
 use crate::driver::Hardware;
 use crate::error::Attempt;
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::schur::Side;
 use faer::c64;
 use std::ops::Range;
@@ -63,7 +63,7 @@ pub trait Steps<S>: Sync {
     fn monodromy<'a>(
         &'a self,
         side: Side,
-        options: &'a Options,
+        options: &'a RunOptions,
     ) -> Attempt<Box<dyn Monodromy<S> + 'a>>
     where
         S: Hardware;

@@ -7,7 +7,7 @@ use crate::error::{Attempt, Setback};
 use crate::kernel::{Element, extent};
 use crate::model::{Recurrence, Rounding};
 use crate::number::Field;
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::product::{Regular, Window};
 use crate::progress::Meter;
 use crate::schur::Side;
@@ -27,11 +27,11 @@ pub struct DenseMonodromy<'a, T: Hardware> {
     /// Until the entries lie too far apart for one exponent, and from then on.
     plain: Option<Kernel<T>>,
     wide: Option<Kernel<T::Wide>>,
-    options: &'a Options,
+    options: &'a RunOptions,
 }
 
 impl<'a, T: Hardware> DenseMonodromy<'a, T> {
-    pub fn new(system: &Recurrence<T>, side: Side, options: &'a Options) -> Attempt<Self> {
+    pub fn new(system: &Recurrence<T>, side: Side, options: &'a RunOptions) -> Attempt<Self> {
         let mut operator = Self {
             system: system.clone(),
             side,
@@ -93,7 +93,7 @@ impl<S: Element> Kernel<S> {
     fn get_or_make<'a, T: Hardware>(
         slot: &'a mut Option<Self>,
         system: &Recurrence<T>,
-        options: &Options,
+        options: &RunOptions,
     ) -> Attempt<&'a mut Self> {
         match slot {
             Some(kernel) => Ok(kernel),

@@ -13,7 +13,7 @@ use crate::kernel::Element;
 use crate::model::{Recurrence, Rounding};
 use crate::modular::{confirmed, residues};
 use crate::number::{ComplexRational, Field, Random, Scaled};
-use crate::options::Options;
+use crate::options::RunOptions;
 use faer::c64;
 
 /// A relative difference of determinants that double-double cannot tell from none, with a margin for their condition.
@@ -43,7 +43,7 @@ pub struct WeakDelay<T> {
     pub undelayed: Option<Undelayed<T>>,
 }
 
-pub fn delay<T: JordanMethod>(system: &Recurrence<T>, options: &Options) -> Result<Delay<T>> {
+pub fn delay<T: JordanMethod>(system: &Recurrence<T>, options: &RunOptions) -> Result<Delay<T>> {
     let (d, order) = (system.dimension, system.order);
     ensure!(
         order > 1
@@ -88,7 +88,7 @@ pub fn delay<T: JordanMethod>(system: &Recurrence<T>, options: &Options) -> Resu
         let complex = terms.convert::<c64>(0);
         ranks(&complex.uncertain(tolerance, Random::new(14)))
     };
-    let jordan_of_a = || T::jordan(&without_delay(system), &options.clone().factors(false));
+    let jordan_of_a = || T::jordan(&without_delay(system), &options.with(|o| o.factors(false)));
     if let Some(conditions) = conditions.filter(|_| is_in_paper) {
         let rounded = (!T::EXACT && tolerance > 0.0).then(|| (terms.convert(0), tolerance));
         let (jordan, lost) = (jordan_of_a().ok(), is_weak.then_some(lost));
@@ -137,7 +137,7 @@ fn ranks<S: Element>(terms: &Terms<S>) -> (LostRanks, Option<[bool; 6]>) {
 
 /// Whether, at points of every scale, the delay changes the determinant no more than moving the data by the rank
 /// tolerance changes that effect. The determinants have twice the data's digits, so their own rounding plays no part.
-fn is_nearly_weak<S: Element>(terms: &Terms<S>, options: &Options) -> bool {
+fn is_nearly_weak<S: Element>(terms: &Terms<S>, options: &RunOptions) -> bool {
     let m = terms.m.min(terms.a.rows());
     let mut random = Random::new(21);
     let mut moved = |matrix: &Matrix<S>| {

@@ -15,7 +15,7 @@ use crate::model::Initial;
 use crate::number::{
     ComplexRational, Field, Fuzzy, Guided, Number, Random, Scaled, convert, lower,
 };
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::schur::Cycle;
 use crate::sorting::SortOnce;
 use faer::c64;
@@ -110,7 +110,7 @@ impl Reduction {
     pub fn undelayed<T: Element>(
         &self,
         is_as_meant: bool,
-        options: &Options,
+        options: &RunOptions,
     ) -> Result<Undelayed<T>> {
         let (m, count) = (self.terms.m, self.logs.len());
         let lasting = self
@@ -168,7 +168,7 @@ impl Reduction {
     }
 
     /// The m-th powers of the eigenvalues meet in sums, and every one must keep its digits.
-    fn least_bits(&self, is_exact: bool, options: &Options) -> Result<u32> {
+    fn least_bits(&self, is_exact: bool, options: &RunOptions) -> Result<u32> {
         let Terms { a, m, .. } = &self.terms;
         let (d, m) = (a.rows() as f64, *m);
         let spread = self.logs.iter().copied().fold(0.0, f64::max)
@@ -198,7 +198,11 @@ impl Reduction {
     }
 
     /// With the ranks that the rank tolerance gives, if rounding the data leaves the result within the tolerance.
-    fn within_tolerance(&self, bits: u32, options: &Options) -> Option<Factors<ComplexRational>> {
+    fn within_tolerance(
+        &self,
+        bits: u32,
+        options: &RunOptions,
+    ) -> Option<Factors<ComplexRational>> {
         let uncertainty = options.rank_threshold();
         let terms = self.terms.convert::<Precise>(bits);
         let found = factors(
@@ -223,11 +227,11 @@ impl Reduction {
         &self,
         known: Option<&Factors<ComplexRational>>,
         precision: Precision,
-        options: &Options,
+        options: &RunOptions,
     ) -> Attempt<Measured> {
         let numbers = 6 * self.terms.a.rows().pow(2) * (self.terms.m + 1);
         let run =
-            |bits, options: &Options| self.run(known, bits, options).ok_or(Setback::Precision);
+            |bits, options: &RunOptions| self.run(known, bits, options).ok_or(Setback::Precision);
         let [(mut found, miss), (twin, twin_miss)] = twice(precision, numbers, options, &run)?;
 
         // The rows of the map belong to modes, which may lie far apart in size.
@@ -247,7 +251,7 @@ impl Reduction {
         &self,
         known: Option<&Factors<ComplexRational>>,
         bits: u32,
-        options: &Options,
+        options: &RunOptions,
     ) -> Option<Measured> {
         let (terms, count) = (self.terms.convert::<Guided>(0), self.logs.len());
         let precise = match known {

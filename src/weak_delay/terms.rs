@@ -7,7 +7,7 @@ use crate::jordan::structure::{shifted, stairs_at};
 use crate::kernel::Element;
 use crate::model::Recurrence;
 use crate::number::{Field, Fuzzy, Random, Scaled};
-use crate::options::Options;
+use crate::options::RunOptions;
 
 pub struct Terms<S> {
     pub a: Matrix<S>,
@@ -92,7 +92,7 @@ impl<S: Element> Terms<S> {
     }
 
     /// The Jordan blocks of a weak delay's companion matrix at zero. `None` if they do not add up.
-    pub fn zero_blocks(&self, lost: LostRanks, options: &Options) -> Result<Option<Vec<usize>>> {
+    pub fn zero_blocks(&self, lost: LostRanks, options: &RunOptions) -> Result<Option<Vec<usize>>> {
         // The zero multipliers are the infinite ones of the equation in reversed time.
         let d = self.a.rows();
         let row = self.a.map(S::neg).beside(&Matrix::identity(d));

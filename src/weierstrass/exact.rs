@@ -15,7 +15,7 @@ use crate::kernel::Element;
 use crate::model::Recurrence;
 use crate::modular::{Image, Lifting, common_denominator, determinant_bits, integer};
 use crate::number::{ComplexRational, Residue, Scaled};
-use crate::options::Options;
+use crate::options::RunOptions;
 use faer::c64;
 
 /// What is asked of the pencil modulo each prime.
@@ -28,7 +28,7 @@ const FACTORED_SIZE: usize = 64;
 
 pub fn weierstrass<T: Element>(
     system: &Recurrence<T>,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Weierstrass<T>> {
     let pencil = pencil(system, options)?;
     require_exact_size(system.state_size())?;
@@ -50,7 +50,7 @@ pub fn weierstrass<T: Element>(
     };
 
     // The eigenvalues come with the Jordan structure, whether that is wanted or not.
-    let with_basis = options.clone().factors(options.factors && options.jordan);
+    let with_basis = options.with(|o| o.factors(options.factors && options.jordan));
     let jordan = jordan_of_matrix(&split.j, bits, &with_basis)?;
     let is_rational = jordan.eigenvalues.iter().all(|z| z.value.exact.is_some());
     let turned = with_basis.factors.then(|| match is_rational {
@@ -73,7 +73,7 @@ fn form<T: Element>(
     heights: &[usize],
     jordan: Jordan,
     conditions: [f64; 2],
-    options: &Options,
+    options: &RunOptions,
 ) -> Weierstrass<T> {
     Weierstrass {
         eigenvalues: jordan.repeated_values(),
@@ -117,7 +117,7 @@ fn factors_image(pencil: Vec<Matrix<Residue>>) -> Option<Image<Vec<usize>>> {
 fn lifted<T: Element>(
     pencil: &[Matrix<T>; 2],
     determinant_bits: usize,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Option<Split<T>>> {
     let size = pencil[0].rows();
     let mut lifting = Lifting::new(pencil.iter().collect(), factors_image as Question);
@@ -190,7 +190,7 @@ fn determinant_image(pencil: Vec<Matrix<Residue>>) -> Option<Image<Vec<usize>>> 
 fn without_factors<T: Element>(
     pencil: &[Matrix<T>; 2],
     bits: [usize; 2],
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Option<(Vec<usize>, Jordan)>> {
     // The first k stairs follow from the ranks of k N rows. Those are certain once the product of the primes
     // passes Hadamard's bound on their minors. A prime can only raise a stair, so one of height one is certain.
@@ -221,9 +221,9 @@ fn rounded_conditions(
     a: &Matrix<c64>,
     e: &Matrix<c64>,
     heights: &[usize],
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<[f64; 2]> {
-    let quick = options.clone().jordan(false).unchecked(true);
+    let quick = options.with(|o| o.jordan(false).unchecked(true));
     let system = Recurrence::of_matrix(a).with_leading_blocks(e.entries().to_vec());
     match (a.is_finite() && e.is_finite()).then(|| float::weierstrass(&system, &quick)) {
         Some(Ok(form)) if form.infinite_blocks == block_sizes(heights) => Ok(form.conditions),

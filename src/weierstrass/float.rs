@@ -20,7 +20,7 @@ use crate::jordan::clusters::Cluster;
 use crate::kernel::Element;
 use crate::model::Recurrence;
 use crate::number::{Field, Float, Scaled};
-use crate::options::Options;
+use crate::options::RunOptions;
 
 /// Below this size the steps are too short to pay for waking a second thread.
 const THREADED_SIZE: usize = 64;
@@ -57,7 +57,7 @@ fn plan<T: Hardware>(size: usize, has_leading: bool) -> Plan<Route> {
 
 pub fn weierstrass<T: Hardware>(
     system: &Recurrence<T>,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Weierstrass<T>> {
     let system = &system.unforced();
     let size = system.state_size();
@@ -110,7 +110,11 @@ struct Search<'a, T> {
 }
 
 impl<T: Hardware> Search<'_, T> {
-    fn attempt(&mut self, candidate: &Candidate<Route>, options: &Options) -> Attempt<Trial<()>> {
+    fn attempt(
+        &mut self,
+        candidate: &Candidate<Route>,
+        options: &RunOptions,
+    ) -> Attempt<Trial<()>> {
         let has_all = |best: &Found<T>| best.shortfall(options) == 0;
         let found = match (candidate.route, candidate.precision) {
             (Route::Staircase, Precision::Native) => self.first_staircase(options),
@@ -150,7 +154,7 @@ impl<T: Hardware> Search<'_, T> {
     }
 
     /// Decides the structure too.
-    fn first_staircase(&mut self, options: &Options) -> Attempt<Found<T>> {
+    fn first_staircase(&mut self, options: &RunOptions) -> Attempt<Found<T>> {
         // Exact ranks are foretold as well as those by the default tolerance.
         let mut ranks = Orthogonal::new(options.rank_tolerance.filter(|&given| given > 0.0));
         let mut by_norm = None;
@@ -197,7 +201,7 @@ impl<T: Hardware> Search<'_, T> {
     }
 
     /// In the arithmetic `S`, with the structure as it was decided.
-    fn known_staircase<S: Float + Element>(&self, options: &Options) -> Attempt<Found<T>> {
+    fn known_staircase<S: Float + Element>(&self, options: &RunOptions) -> Attempt<Found<T>> {
         let heights = &self.structure.as_ref().ok_or(Setback::Precision)?.heights;
         let levelled = Levelled::<T, S>::new(self.system, self.pencil, options)?;
         let mut ranks = Known::new(heights, self.system.state_size());
@@ -207,7 +211,7 @@ impl<T: Hardware> Search<'_, T> {
     }
 
     /// If those that miss the tolerance are as many as the exact zeros, they are these.
-    fn with_zeros(&self, mut found: Found<T>, options: &Options) -> Attempt<Found<T>> {
+    fn with_zeros(&self, mut found: Found<T>, options: &RunOptions) -> Attempt<Found<T>> {
         let is_left = |value: &&mut Cluster| value.error > options.tolerance;
         let left = Vec::from_iter(found.eigenvalues.iter_mut().filter(is_left));
         if !left.is_empty()
@@ -223,14 +227,14 @@ impl<T: Hardware> Search<'_, T> {
     }
 
     /// The best form so far, with the multipliers for its eigenvalues.
-    fn with_multipliers(&self, options: &Options) -> Attempt<Found<T>> {
+    fn with_multipliers(&self, options: &RunOptions) -> Attempt<Found<T>> {
         let is_wanting = |best: &&Found<T>| !best.listed(options).1.is_empty();
         let best = self.best.as_ref().filter(is_wanting);
         let Some(best) = best.filter(|_| !self.prefers_elimination()) else {
             return Err(Setback::Precision);
         };
         let options = match self.is_exact() {
-            true => options.clone().rank_tolerance(0.0),
+            true => options.with(|o| o.rank_tolerance(0.0)),
             false => options.clone(),
         };
         let spectrum = spectrum(self.system, self.system.state_size(), &options);

@@ -9,7 +9,7 @@ use crate::jordan::structure::Jordan;
 use crate::kernel::Element;
 use crate::model::Recurrence;
 use crate::number::{Field, Number};
-use crate::options::Options;
+use crate::options::RunOptions;
 use faer::{Mat, c64};
 
 /// P E Q = diag(I, H) and P A Q = diag(J, I).
@@ -71,7 +71,7 @@ impl<T> Weierstrass<T> {
 }
 
 /// [A, E] of the first-order form, with the state oldest first.
-pub fn pencil<T: Field>(system: &Recurrence<T>, options: &Options) -> Result<[Matrix<T>; 2]> {
+pub fn pencil<T: Field>(system: &Recurrence<T>, options: &RunOptions) -> Result<[Matrix<T>; 2]> {
     let (d, size) = (system.dimension, system.state_size());
     ensure!(
         system.period() == 1,

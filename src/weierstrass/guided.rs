@@ -15,16 +15,16 @@ use crate::jordan::clusters::Cluster;
 use crate::jordan::guided::{confirm_eigenspaces, eigenspaces};
 use crate::model::{Recurrence, Rounding};
 use crate::number::Guided;
-use crate::options::Options;
+use crate::options::RunOptions;
 use faer::c64;
 
 /// The factors and the eigenvalues, which a twin has confirmed.
 fn confirmed_form(
     system: &Recurrence<c64>,
     precision: Precision,
-    options: &Options,
+    options: &RunOptions,
 ) -> Attempt<(Split<Rounded>, Vec<Cluster>)> {
-    let run = |bits: u32, options: &Options| {
+    let run = |bits: u32, options: &RunOptions| {
         let meant = system.imported::<Guided>(Rounding { bits, twin: 0 });
         let split = eliminate(pencil(&meant, options).map_err(setback)?, 1)?;
         let eigenvalues = eigenspaces(&split.j, bits, options.jordan && options.factors)?;
@@ -46,7 +46,7 @@ pub fn decompose<T: Hardware>(
     system: &Recurrence<T>,
     given: &[Matrix<T>; 2],
     precision: Precision,
-    options: &Options,
+    options: &RunOptions,
 ) -> Attempt<Found<T>> {
     let complex = system.imported(Rounding::default());
     let (split, eigenvalues) = confirmed_form(&complex, precision, options)?;

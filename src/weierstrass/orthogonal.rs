@@ -13,7 +13,7 @@ use crate::jordan::clusters::Cluster;
 use crate::kernel::Element;
 use crate::model::{Recurrence, Rounding};
 use crate::number::{Field, Float, Scaled, same_type};
-use crate::options::Options;
+use crate::options::RunOptions;
 use faer::c64;
 
 /// Up to this condition number of the finite part's E, J is E^-1 A as it comes.
@@ -34,7 +34,7 @@ impl Units {
     fn pencil<T: Field, S: Field>(
         &self,
         system: &Recurrence<T>,
-        options: &Options,
+        options: &RunOptions,
     ) -> Attempt<[Matrix<S>; 2]> {
         let meant = pencil(&system.imported::<S>(Rounding::default()), options);
         let mut meant = meant.map_err(setback)?;
@@ -66,7 +66,7 @@ impl Units {
     }
 
     /// The eigenvalues of the original pencil, largest first, with relative errors.
-    fn eigenvalues(&self, values: Vec<Estimated>, options: &Options) -> Vec<Cluster> {
+    fn eigenvalues(&self, values: Vec<Estimated>, options: &RunOptions) -> Vec<Cluster> {
         let eigenvalue = |(value, error): Estimated| {
             // A zero that is not certain has no digit, and only its error says how large it may be.
             let value = if value.is_zero() { error.into() } else { value };
@@ -95,7 +95,7 @@ impl<'a, T: Hardware, S: Float + Element> Levelled<'a, T, S> {
     pub fn new(
         system: &'a Recurrence<T>,
         given: &'a [Matrix<T>; 2],
-        options: &Options,
+        options: &RunOptions,
     ) -> Attempt<Self> {
         let mut levelled = given.clone();
         let (rows, cols, lead) = level_pencil(&mut levelled);
@@ -126,7 +126,7 @@ impl<'a, T: Hardware, S: Float + Element> Levelled<'a, T, S> {
         &self,
         mut stairs: Stairs<S>,
         threads: usize,
-        options: &Options,
+        options: &RunOptions,
     ) -> Attempt<Found<T>> {
         // Dividing by an ill-conditioned E would spoil the lesser eigenvalues, unless QZ has made it triangular. In
         // double-double that is left to the route of the multipliers.
@@ -191,7 +191,7 @@ impl<'a, T: Hardware, S: Float + Element> Levelled<'a, T, S> {
 
     /// The eigenvalues are judged in the whole pencil, so that no rank decision is taken on trust. Those that miss the
     /// tolerance in f64 are corrected.
-    fn judged(&self, bases: &Bases<S>, options: &Options) -> Vec<Estimated> {
+    fn judged(&self, bases: &Bases<S>, options: &RunOptions) -> Vec<Estimated> {
         let mut found = bases.estimated(&self.pencil);
         let short = short_of_tolerance(&found, S::COMPLEX, options);
         if const { S::HARDWARE } && !short.is_empty() {
@@ -212,12 +212,12 @@ fn with_error(values: &[c64], error: f64) -> Vec<Estimated> {
     values.iter().map(|&value| (value, error)).collect()
 }
 
-fn is_within((value, error): &Estimated, options: &Options) -> bool {
+fn is_within((value, error): &Estimated, options: &RunOptions) -> bool {
     *error <= options.tolerance * value.norm()
 }
 
 /// The places of those that miss the tolerance, and of their conjugates.
-fn short_of_tolerance(found: &[Estimated], is_complex: bool, options: &Options) -> Vec<usize> {
+fn short_of_tolerance(found: &[Estimated], is_complex: bool, options: &RunOptions) -> Vec<usize> {
     let values = Vec::from_iter(found.iter().map(|&(value, _)| value));
     let mut is_short = Vec::from_iter(found.iter().map(|value| !is_within(value, options)));
     for j in conjugate_pairs(&values, is_complex) {
@@ -240,7 +240,7 @@ fn side_by_side(jobs: [Job; 3], threads: usize) {
 
 /// Puts each of the `values` in place of the nearest `checked` one that is left, if it meets the tolerance. It is off by
 /// no more than their distance and that one's error.
-fn preferring(values: &[c64], mut checked: Vec<Estimated>, options: &Options) -> Vec<Estimated> {
+fn preferring(values: &[c64], mut checked: Vec<Estimated>, options: &RunOptions) -> Vec<Estimated> {
     let choose = |&value: &c64| {
         let distance = |i: &usize| (checked[*i].0 - value).l1_norm();
         let nearest = (0..checked.len()).min_by(|a, b| distance(a).total_cmp(&distance(b)))?;
@@ -256,7 +256,7 @@ fn preferring(values: &[c64], mut checked: Vec<Estimated>, options: &Options) ->
 fn triangularize<S: Float + Element>(
     stairs: &mut Stairs<S>,
     threads: usize,
-    options: &Options,
+    options: &RunOptions,
 ) -> Attempt<()> {
     let (infinite, size) = (stairs.infinite(), stairs.a.rows());
     let [a, e] = finite_part(stairs);

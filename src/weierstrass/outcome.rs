@@ -14,7 +14,7 @@ use crate::jordan::structure::Jordan;
 use crate::model::Recurrence;
 use crate::modular::{Structure, structure};
 use crate::number::{Double, Field, Number, Scaled};
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::sorting::SortOnce;
 use faer::c64;
 use num_complex::Complex;
@@ -39,7 +39,7 @@ pub fn largest_first(mut eigenvalues: Vec<Cluster>) -> Vec<Cluster> {
 
 impl<T: Field> Found<T> {
     /// The eigenvalues before the first that misses the tolerance, and the rest.
-    pub fn listed(&self, options: &Options) -> (&[Cluster], &[Cluster]) {
+    pub fn listed(&self, options: &RunOptions) -> (&[Cluster], &[Cluster]) {
         let is_resolved = |eigenvalue: &&Cluster| eigenvalue.is_resolved(options);
         let count = self.eigenvalues.iter().take_while(is_resolved).count();
         self.eigenvalues.split_at(count)
@@ -50,12 +50,12 @@ impl<T: Field> Found<T> {
         self.eigenvalues.first().map_or(0.0, |top| top.error)
     }
 
-    pub fn has_factors(&self, options: &Options) -> bool {
+    pub fn has_factors(&self, options: &RunOptions) -> bool {
         !options.checked || !options.factors || self.residual.excess <= options.tolerance
     }
 
     /// The eigenvalues that are not listed. Factors that miss count for more than all of them.
-    pub fn shortfall(&self, options: &Options) -> usize {
+    pub fn shortfall(&self, options: &RunOptions) -> usize {
         let factors = usize::from(!self.has_factors(options)) * (self.split.p.rows() + 1);
         factors + self.listed(options).1.len()
     }
@@ -66,7 +66,7 @@ pub fn outcome<T: Hardware>(
     pencil: &[Matrix<T>; 2],
     system: &Recurrence<T>,
     threads: usize,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Weierstrass<T>> {
     if !found.has_factors(options) {
         let figure = found.residual.relative;
@@ -150,7 +150,7 @@ fn turned(
     jordan: &Jordan,
     pencil: &[Matrix<c64>; 2],
     threads: usize,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<(WeierstrassFactors<Number>, Residual, [f64; 2])> {
     let (mut factors, mut plain) = in_jordan_form::<Scaled<c64>>(split.convert(), jordan)?;
     let mut miss = residual(pencil, &plain, threads, options);
@@ -174,7 +174,7 @@ fn turned(
 fn jordan_of<T: Hardware>(
     found: &Found<T>,
     system: &Recurrence<T>,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Jordan> {
     ensure!(
         found.split.j.is_finite(),

@@ -4,7 +4,7 @@ use super::split::Split;
 use crate::dense::{Matrix, scale};
 use crate::driver::Hardware;
 use crate::number::Field;
-use crate::options::Options;
+use crate::options::RunOptions;
 
 /// A residual of the factors may be this multiple of the tolerance.
 const RESIDUAL_ALLOWANCE: f64 = 100.0;
@@ -26,7 +26,7 @@ pub fn balanced_residual<T: Hardware>(
     pencil: &[Matrix<T>; 2],
     split: &mut Split<T>,
     threads: usize,
-    options: &Options,
+    options: &RunOptions,
 ) -> Residual {
     let found = residual(pencil, split, threads, options);
     if !options.factors || found.relative <= options.tolerance {
@@ -59,7 +59,7 @@ pub fn residual<T: Hardware>(
     pencil: &[Matrix<T>; 2],
     split: &Split<T>,
     threads: usize,
-    options: &Options,
+    options: &RunOptions,
 ) -> Residual {
     let mut worst = Residual::default();
     for (matrix, wanted) in pencil.iter().zip(split.canonical()) {

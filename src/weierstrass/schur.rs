@@ -4,7 +4,7 @@ use crate::dense::{Matrix, balance_cycle, scale};
 use crate::error::{Attempt, Error, ErrorKind, Setback};
 use crate::kernel::Element;
 use crate::number::{Field, Float};
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::schur::{Cycle, Plan};
 use faer::c64;
 
@@ -21,7 +21,7 @@ pub fn setback(cause: Error) -> Setback {
 pub fn schur<S: Float + Element>(
     factors: Vec<Matrix<S>>,
     threads: usize,
-    options: &Options,
+    options: &RunOptions,
 ) -> Attempt<Cycle<S>> {
     let inverted = [true, false][2 - factors.len()..].to_vec();
     let mut cycle = Cycle::new(factors, inverted, true);
@@ -61,7 +61,7 @@ pub fn qz_eigenvalues<S: Float + Element>(
 pub fn eigenpairs<S: Float + Element>(
     matrix: &Matrix<S>,
     threads: usize,
-    options: &Options,
+    options: &RunOptions,
 ) -> Attempt<(Vec<c64>, Matrix<S>)> {
     let size = matrix.rows();
     if !matrix.is_finite() {

@@ -8,7 +8,7 @@ use crate::error::{Attempt, ErrorKind, Result, Setback};
 use crate::model::{Recurrence, Rounding};
 use crate::modular::{confirmed, residues};
 use crate::number::{Field, Random, Residue};
-use crate::options::Options;
+use crate::options::RunOptions;
 
 /// A Weyr characteristic at infinity, or `None` for a singular pencil.
 type Verdict = Option<Vec<usize>>;
@@ -32,7 +32,7 @@ fn verdict(heights: Attempt<Vec<usize>>) -> Result<Verdict> {
 fn exact_heights(
     system: &dyn Fn() -> Recurrence<Residue>,
     foretold: &dyn Fn(&[usize]) -> bool,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Verdict> {
     let question = || {
         let system = system();
@@ -46,7 +46,10 @@ fn exact_heights(
 }
 
 /// With each entry moved by the rank tolerance of itself.
-fn heights_by_entries<T: Hardware>(system: &Recurrence<T>, options: &Options) -> Result<Verdict> {
+fn heights_by_entries<T: Hardware>(
+    system: &Recurrence<T>,
+    options: &RunOptions,
+) -> Result<Verdict> {
     verdict(match shuffle(system, system, options) {
         Err(Setback::Range) => {
             let wide = system.imported::<T::Wide>(Rounding::default());
@@ -63,7 +66,7 @@ fn heights_by_entries<T: Hardware>(system: &Recurrence<T>, options: &Options) ->
 pub fn decided<T: Hardware>(
     system: &Recurrence<T>,
     by_norm: Verdict,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Structure> {
     let foretold = |heights: &[usize]| by_norm.as_deref() == Some(heights);
     let exact = exact_heights(&|| residues(system), &foretold, options)?;
@@ -88,7 +91,7 @@ pub fn decided<T: Hardware>(
 pub fn has_zeros<T: Hardware>(
     system: &Recurrence<T>,
     count: usize,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<bool> {
     let is_singular = || Lu::new(residues(system).block(0, system.order), 1).is_none();
     if !is_singular() {

@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::floquet::{Spectrum, crowded_spectrum};
 use crate::model::Recurrence;
 use crate::number::{Big, Double};
-use crate::options::Options;
+use crate::options::RunOptions;
 
 /// The share of the tolerance that the recurrence's own analysis may use.
 const RECURRENCE_SHARE: f64 = 1.0 / 16.0;
@@ -41,7 +41,7 @@ pub struct Collocated {
 }
 
 impl Collocated {
-    pub fn new(mesh: Mesh, precision: Precision, options: &Options) -> Result<Self> {
+    pub fn new(mesh: Mesh, precision: Precision, options: &RunOptions) -> Result<Self> {
         mesh.require_affordable()?;
         match precision {
             Precision::Native | Precision::Wide => collocate::<f64>(mesh, options),
@@ -51,18 +51,15 @@ impl Collocated {
     }
 
     /// The `count` largest multipliers of the recurrence, for an equation's that are to meet the tolerance of `options`.
-    pub fn spectrum(&self, count: usize, options: Options) -> Result<Spectrum> {
+    pub fn spectrum(&self, count: usize, options: RunOptions) -> Result<Spectrum> {
         // Those of a single element crowd near one, so Krylov spaces are built on the power that covers the span.
         let periods = self.mesh.elements() / self.system.period() as f64;
         let tolerance = (RECURRENCE_SHARE * options.tolerance / periods).max(1e-15);
-        let options = Options {
-            faint_share: match self.mesh.survey.has_delay() {
-                true => FAINT_SHARE.powf(periods.recip()),
-                false => 0.0,
-            },
-            finest: Some(self.precision),
-            ..options.tolerance(tolerance)
-        };
+        let mut options = options.with(|o| o.tolerance(tolerance));
+        options.finest = Some(self.precision);
+        if self.mesh.survey.has_delay() {
+            options.faint_share = FAINT_SHARE.powf(periods.recip());
+        }
         crowded_spectrum(&self.system, count, periods as u128, &options)
     }
 
@@ -88,7 +85,7 @@ impl Collocated {
     }
 }
 
-fn collocate<S: Real>(mesh: Mesh, options: &Options) -> Result<Collocated> {
+fn collocate<S: Real>(mesh: Mesh, options: &RunOptions) -> Result<Collocated> {
     let sampler = &mut Sampler::<S>::new(&mesh.survey.equation);
     let grid = Grid::new(&mesh, sampler);
     let (count, width) = (grid.timeline.nodes.len() - 1, grid.components.len());

@@ -11,7 +11,7 @@ use crate::driver::Precision;
 use crate::error::{ErrorKind, Result, Setback};
 use crate::floquet::{Estimated, Spectrum, highest_reach};
 use crate::number::Field;
-use crate::options::Options;
+use crate::options::RunOptions;
 use faer::c64;
 
 const MAX_ROUNDS: usize = 24;
@@ -63,10 +63,10 @@ pub fn rightmost(request: &Request<'_>, wanted: usize) -> Result<Roots> {
 }
 
 /// The `count` largest multipliers of one step.
-fn step_spectrum(mesh: &Mesh, count: usize, options: &Options) -> Result<Spectrum> {
+fn step_spectrum(mesh: &Mesh, count: usize, options: &RunOptions) -> Result<Spectrum> {
     let step = Collocated::new(mesh.clone(), Precision::Native, options)?;
-    let checked = options.clone().unchecked(false);
-    let within = |tolerance| step.spectrum(count, checked.clone().tolerance(tolerance));
+    let checked = options.with(|o| o.unchecked(false));
+    let within = |tolerance| step.spectrum(count, checked.with(|o| o.tolerance(tolerance)));
     match within(options.tolerance) {
         Err(cause) if cause.kind() == ErrorKind::NoConvergence => within(LOOSE_TOLERANCE),
         found => found,

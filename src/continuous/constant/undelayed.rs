@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::floquet::{Estimated, REACH_CAP, spectrum};
 use crate::model::{Floats, Fractions, Meaning, Recurrence, Rounding, Written};
 use crate::number::{Field, Rational, UNIT};
-use crate::options::Options;
+use crate::options::RunOptions;
 
 /// Any delayed term is zero, or has no delay.
 pub fn pencil(equation: &Continuous) -> Result<Recurrence<f64>> {
@@ -63,7 +63,7 @@ pub fn eigenvalues(pencil: &Recurrence<f64>, request: &Request<'_>) -> Result<Ro
     // A multiplier's relative error is its eigenvalue's absolute one, so large ones need more digits.
     let relative = tolerance / 4.0 / (rate * survey.span).max(1.0);
     let relative = relative.clamp(tolerance.min(1e-12), 1.0);
-    let options = request.options.clone().tolerance(relative);
+    let options = request.options.with(|o| o.tolerance(relative));
     let spectrum = spectrum(pencil, pencil.dimension, &options)?;
     let root = |&(value, error): &Estimated| {
         let size = match value.is_zero() {
@@ -87,9 +87,13 @@ pub fn eigenvalues(pencil: &Recurrence<f64>, request: &Request<'_>) -> Result<Ro
 }
 
 /// Whether the Jordan form has a block of two or more on the axis, where the roots `on_axis` were found.
-pub fn is_defective(pencil: &Recurrence<f64>, on_axis: &[Root], options: &Options) -> Result<bool> {
+pub fn is_defective(
+    pencil: &Recurrence<f64>,
+    on_axis: &[Root],
+    options: &RunOptions,
+) -> Result<bool> {
     let tolerance = options.tolerance;
-    let jordan = pencil.jordan(&options.clone().factors(false))?;
+    let jordan = pencil.jordan(&options.with(|o| o.factors(false)))?;
     Ok(jordan.eigenvalues.iter().any(|eigenvalue| {
         let value = eigenvalue.value.value.saturated();
         let is_near =

@@ -13,7 +13,7 @@ use crate::floquet::{Estimated, Floquet};
 use crate::kernel::Element;
 use crate::model::Rounding;
 use crate::number::{Big, Double, Field};
-use crate::options::{Algorithm, Options};
+use crate::options::{Algorithm, RunOptions};
 use crate::product::{Regular, form};
 use faer::c64;
 use num_complex::Complex;
@@ -54,9 +54,9 @@ pub fn reviewed(marginal: Floquet, mut run: Run, request: &Request<'_>) -> Resul
 /// The `count` largest multipliers to a tighter tolerance, if that can be met.
 fn sharper(request: &Request<'_>, count: usize) -> Result<Option<Run>> {
     let tolerance = SHARP_TOLERANCE.min(request.options.tolerance);
-    let options = request.options.clone().unchecked(false);
+    let options = request.options.with(|o| o.unchecked(false));
     let survey = Survey::new(&request.survey.equation, tolerance, &options);
-    let options = &options.tolerance(tolerance);
+    let options = &options.with(|o| o.tolerance(tolerance));
     match survey.and_then(|survey| {
         refined(&Request {
             survey,
@@ -70,7 +70,7 @@ fn sharper(request: &Request<'_>, count: usize) -> Result<Option<Run>> {
 }
 
 /// All multipliers near the circle. Those that were compared on no other mesh may be off by the root of the tolerance.
-fn near_circle(run: &Run, options: &Options) -> Result<Vec<Estimated>> {
+fn near_circle(run: &Run, options: &RunOptions) -> Result<Vec<Estimated>> {
     let unknown = options.tolerance.sqrt().min(NEIGHBOURHOOD);
     let mut near = Vec::new();
     for found in &run.found {
@@ -83,7 +83,7 @@ fn near_circle(run: &Run, options: &Options) -> Result<Vec<Estimated>> {
     let (size, mut count) = (run.collocated.system.state_size(), run.sought);
     while run.found.len() < size && (count..size).contains(&near.len()) {
         count = 2 * count + 1;
-        let checked = options.clone().unchecked(false);
+        let checked = options.with(|o| o.unchecked(false));
         let mut more = run.collocated.spectrum(count, checked)?.multipliers;
         more.retain(is_near);
         if more.len() > near.len() {
@@ -117,7 +117,7 @@ fn is_defective<S: Real>(
     Collocated { mesh, system, .. }: &Collocated,
     meetings: &[(c64, f64)],
     bits: u32,
-    options: &Options,
+    options: &RunOptions,
 ) -> Attempt<bool>
 where
     Complex<S>: Element,

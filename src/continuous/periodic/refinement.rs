@@ -10,7 +10,7 @@ use crate::continuous::survey::Survey;
 use crate::driver::{CLIMB_SECONDS, Precision, Work};
 use crate::error::{ErrorKind, Result, ensure};
 use crate::number::{Magnitude, UNIT};
-use crate::options::Options;
+use crate::options::RunOptions;
 use std::rc::Rc;
 
 /// In one arithmetic, and how many of them may bring no gain.
@@ -29,7 +29,7 @@ const MEETING_SHARE: f64 = 1e-3;
 
 struct Refinement<'a> {
     wanted: usize,
-    options: &'a Options,
+    options: &'a RunOptions,
     /// The finest run whose spectral radius is sound.
     best: Option<Run>,
     most_elements: f64,
@@ -217,7 +217,7 @@ impl Refinement<'_> {
             "more precision would pass the cap on work"
         );
         let collocated = Collocated::new(mesh, precision, self.options)?;
-        let options = self.options.clone().unchecked(!is_checked);
+        let options = self.options.with(|o| o.unchecked(!is_checked));
         let spectrum = |count| collocated.spectrum(count, options.clone());
 
         // Trouble with a lesser multiplier must not cost the largest.

@@ -7,7 +7,7 @@ use super::equation::Continuous;
 use crate::error::{ErrorKind, Result, ensure};
 use crate::floquet::{Derivative, Estimated, Floquet, Multiplier, NoDerivative};
 use crate::number::{Field, Scaled};
-use crate::options::Options;
+use crate::options::{Options, RunOptions};
 use crate::sorting::SortOnce;
 use extrapolation::{Noisy, Quotients, Slope};
 use faer::c64;
@@ -48,7 +48,7 @@ impl Continuous {
         model: impl Fn(&[f64]) -> Result<Self>,
         options: &Options,
     ) -> Result<Floquet> {
-        differentiated(parameters, &model, options)
+        differentiated(parameters, &model, &Self::checked(options)?)
     }
 }
 
@@ -57,7 +57,7 @@ type Model<'a> = &'a dyn Fn(&[f64]) -> Result<Continuous>;
 fn differentiated(
     parameters: &[(&str, f64)],
     model: Model<'_>,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Floquet> {
     for (name, value) in parameters {
         ensure!(
@@ -67,7 +67,7 @@ fn differentiated(
         );
     }
     let values = Vec::from_iter(parameters.iter().map(|parameter| parameter.1));
-    let mut floquet = model(&values)?.floquet(options)?;
+    let mut floquet = model(&values)?.multipliers(options)?;
     if parameters.is_empty() {
         return Ok(floquet);
     }
@@ -77,7 +77,7 @@ fn differentiated(
     let mut differences = Differences {
         model,
         values,
-        options: options.clone().unchecked(false).top(top),
+        options: options.with(|o| o.unchecked(false).top(top)),
         tracks: Vec::new(),
     };
     let centre = differences.multipliers(0, 0.0)?;
@@ -108,7 +108,7 @@ fn differentiated(
 struct Differences<'a> {
     model: Model<'a>,
     values: Vec<f64>,
-    options: Options,
+    options: RunOptions,
     tracks: Vec<Track>,
 }
 
@@ -120,8 +120,8 @@ impl Differences<'_> {
         let loosest = self.options.tolerance;
         let finer = TOLERANCES.into_iter().filter(|&finer| finer < loosest);
         for tolerance in finer.chain([loosest]) {
-            let options = self.options.clone().tolerance(tolerance);
-            match (self.model)(&values).and_then(|equation| equation.floquet(&options)) {
+            let options = self.options.with(|o| o.tolerance(tolerance));
+            match (self.model)(&values).and_then(|equation| equation.multipliers(&options)) {
                 Ok(floquet) => return Ok(floquet.multipliers),
                 Err(cause) if cause.kind() == ErrorKind::Cancelled => return Err(cause),
                 Err(cause) if cause.kind() == ErrorKind::Input => break,

@@ -14,7 +14,7 @@ use super::times::{INSET, SAME_TIME, within_period};
 use crate::dense::Matrix;
 use crate::error::{Result, ensure};
 use crate::number::UNIT;
-use crate::options::Options;
+use crate::options::RunOptions;
 use sizes::{balanced_units, dependence, peak, perron_root};
 use std::rc::Rc;
 
@@ -41,7 +41,7 @@ pub struct Survey {
 
 impl Survey {
     /// For meshes whose error is to be about the `goal`.
-    pub fn new(equation: &Continuous, goal: f64, options: &Options) -> Result<Rc<Self>> {
+    pub fn new(equation: &Continuous, goal: f64, options: &RunOptions) -> Result<Rc<Self>> {
         let (d, sampler) = (equation.dimension, &mut Sampler::new(equation));
         let mut breaks = Vec::new();
         let mut stretches = if let Some(period) = equation.period {

@@ -14,7 +14,7 @@ use crate::continuous::times::{INSET, within_period};
 use crate::dense::{Lu, Matrix};
 use crate::error::{Result, ensure};
 use crate::number::UNIT;
-use crate::options::Options;
+use crate::options::RunOptions;
 
 /// The share of the goal that one stretch may leave unresolved,
 const UNRESOLVED_SHARE: f64 = 0.01;
@@ -46,7 +46,7 @@ pub fn smooth_stretches(
     period: f64,
     breaks: &[f64],
     goal: f64,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Vec<Stretch>> {
     let watch = match &sampler.equation.formulas {
         Some(formulas) => Watch::Formulas(formulas.enclosures()),

@@ -5,7 +5,7 @@ use crate::continuous::sampler::Sampler;
 use crate::continuous::times::SAME_TIME;
 use crate::dense::Matrix;
 use crate::error::{Result, ensure};
-use crate::options::Options;
+use crate::options::RunOptions;
 
 /// A pulse of a thousandth of the period holds two of them.
 const SAMPLES: usize = 2048;
@@ -27,7 +27,7 @@ pub struct Scan {
 
 impl Scan {
     /// `Input` unless the closures repeat with the period, or a break at its end says that they start again there.
-    pub fn new(sampler: &mut Sampler<'_, f64>, period: f64, options: &Options) -> Result<Self> {
+    pub fn new(sampler: &mut Sampler<'_, f64>, period: f64, options: &RunOptions) -> Result<Self> {
         let entries = sampler.equation.zeros::<f64>().entries().count();
         options.reserve::<f64>((SAMPLES * entries) as f64, "sampling the coefficients")?;
         let step = period / SAMPLES as f64;

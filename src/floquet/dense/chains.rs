@@ -17,7 +17,7 @@ use crate::floquet::modes::run::Run;
 use crate::floquet::order::if_all_sound;
 use crate::modular::Structure;
 use crate::number::{Field, Random, Scaled, UNIT};
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::schur::{self, Cycle};
 use crate::step::{DenseSteps, States, Steps};
 use faer::c64;
@@ -31,7 +31,7 @@ const LONGEST_SECONDS: f64 = 2.0;
 pub fn beside_chains<T: Hardware>(
     problem: &Problem<'_, T>,
     exact: &Structure,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Option<Spectrum>> {
     // The reduction of a singular equation turns its chains at infinity into chains at zero.
     let (system, infinite) = (problem.system, exact.infinite.iter().sum::<usize>());

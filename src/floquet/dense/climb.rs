@@ -2,7 +2,7 @@
 
 use crate::driver::{Candidate, Plan, Precision, Trial, drive};
 use crate::error::{Attempt, Cure, ErrorKind, Result, Setback};
-use crate::options::Options;
+use crate::options::RunOptions;
 
 /// Once a result is usable, further arithmetics may take this long in all, or this many times as long as its run.
 const LESSER_SECONDS: f64 = 2.0;
@@ -15,9 +15,9 @@ const LESSER_RATIO: f64 = 30.0;
 pub fn climb<R, A>(
     plan: &Plan<R>,
     cure: &[Cure],
-    options: &Options,
+    options: &RunOptions,
     is_usable: &dyn Fn(&A) -> bool,
-    mut attempt: impl FnMut(&Candidate<R>, &Options) -> Attempt<Trial<A>>,
+    mut attempt: impl FnMut(&Candidate<R>, &RunOptions) -> Attempt<Trial<A>>,
 ) -> Result<Attempt<A>> {
     let mut allowance: Option<f64> = None;
     let mut failure = Setback::Precision;

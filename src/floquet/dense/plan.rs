@@ -4,7 +4,7 @@ use crate::driver::Precision::{Double, Native};
 use crate::driver::{Candidate, Hardware, Plan, Precision, Technique, Work};
 use crate::floquet::modes::run::Run;
 use crate::model::Recurrence;
-use crate::options::Options;
+use crate::options::RunOptions;
 
 /// The tolerance that the two condition numbers below are for.
 const USUAL_TOLERANCE: f64 = 1e-9;
@@ -62,7 +62,7 @@ impl Route {
 }
 
 /// The run of a candidate, on the threads that are worth waking for it.
-pub fn run_of<'a>(candidate: &Candidate<Route>, options: &'a Options) -> Run<'a> {
+pub fn run_of<'a>(candidate: &Candidate<Route>, options: &'a RunOptions) -> Run<'a> {
     let is_parallel = match candidate.route {
         // The model of a graded matrix leaves out the many short loops of its groups.
         Route::Graded(_) => candidate.seconds > 4e-5,
@@ -121,7 +121,7 @@ pub fn plan<T: Hardware>(
     outline: &Outline,
     wanted: Wanted,
     parts: Parts,
-    options: &Options,
+    options: &RunOptions,
 ) -> Plan<Route> {
     let routes = outline.routes(wanted, parts, options).into_iter();
     let candidates = routes.map(|(route, precision)| outline.candidate::<T>(route, precision));
@@ -183,7 +183,12 @@ impl Outline {
     }
 
     /// All that apply, each with its arithmetic.
-    fn routes(&self, wanted: Wanted, parts: Parts, options: &Options) -> Vec<(Route, Precision)> {
+    fn routes(
+        &self,
+        wanted: Wanted,
+        parts: Parts,
+        options: &RunOptions,
+    ) -> Vec<(Route, Precision)> {
         // How much more error the tolerance allows than the usual one.
         let slack = (options.tolerance / USUAL_TOLERANCE).min(1e3);
         let (size, period) = (self.size(), self.period as f64);
@@ -277,7 +282,7 @@ mod tests {
     }
 
     fn first(outline: Outline, wanted: Wanted, parts: Parts) -> (Route, Precision) {
-        plan::<f64>(&outline, wanted, parts, &Options::default()).begins_with(1)[0]
+        plan::<f64>(&outline, wanted, parts, &RunOptions::default()).begins_with(1)[0]
     }
 
     #[test]
@@ -308,7 +313,12 @@ mod tests {
             is_invertible: false,
             ..outline(3)
         };
-        let plan = plan::<f64>(&singular, Wanted::All, Parts::Values, &Options::default());
+        let plan = plan::<f64>(
+            &singular,
+            Wanted::All,
+            Parts::Values,
+            &RunOptions::default(),
+        );
         assert_eq!(
             plan.begins_with(2),
             [(Route::Steps, Native), (Route::Steps, Double)]

@@ -8,7 +8,7 @@ use crate::floquet::structure::lifetimes::Lifetimes;
 use crate::model::Recurrence;
 use crate::modular::{Structure, structure, structure_seconds};
 use crate::number::Magnitude;
-use crate::options::Options;
+use crate::options::RunOptions;
 use std::sync::OnceLock;
 
 /// The exact structure is sought only if it is modelled to take no longer.
@@ -29,7 +29,7 @@ pub struct Problem<'a, T> {
 }
 
 impl<'a, T: Hardware> Problem<'a, T> {
-    pub fn new(system: &'a Recurrence<T>, is_singular: bool, options: &Options) -> Self {
+    pub fn new(system: &'a Recurrence<T>, is_singular: bool, options: &RunOptions) -> Self {
         let lifetimes = Lifetimes::new(system);
         let margin = options.rank_threshold().max(1e-15) * CORE_MARGIN;
         let (live, determinant) = match is_singular {
@@ -62,7 +62,7 @@ impl<'a, T: Hardware> Problem<'a, T> {
     }
 
     /// The Jordan structure of the data as they stand, unless they are only approximations or it would take too long.
-    pub fn exact(&self, options: &Options) -> Option<&Structure> {
+    pub fn exact(&self, options: &RunOptions) -> Option<&Structure> {
         let find = || {
             let affordable =
                 options.finest.is_none() && structure_seconds(self.system) <= EXACT_SECONDS;

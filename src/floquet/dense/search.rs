@@ -22,7 +22,7 @@ use crate::kernel::Element;
 use crate::model::Rounding;
 use crate::modular::{Structure, confirmed, residues};
 use crate::number::{Field, Float, Number, Scaled, UNIT};
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::sorting::SortOnce;
 use crate::step::DenseSteps;
 use faer::c64;
@@ -39,7 +39,7 @@ const BLOCK_UNITS: f64 = 128.0;
 pub fn all_multipliers<T: Hardware>(
     problem: &Problem<'_, T>,
     wanted: usize,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Spectrum> {
     let mut search = Search {
         problem,
@@ -74,7 +74,7 @@ impl<T: Hardware> Search<'_, T> {
     fn attempt(
         &mut self,
         candidate: &Candidate<Route>,
-        options: &Options,
+        options: &RunOptions,
     ) -> Attempt<Trial<Spectrum>> {
         let (problem, wanted) = (self.problem, self.wanted);
         let (precision, tolerance) = (candidate.precision, options.tolerance);
@@ -195,7 +195,7 @@ impl<T: Hardware> Search<'_, T> {
         &self,
         found: &[Computed],
         exact: Option<&Structure>,
-        options: &Options,
+        options: &RunOptions,
     ) -> (Vec<Estimated>, usize) {
         let (problem, size) = (self.problem, self.problem.system.state_size());
         let tolerance = LazyCell::new(|| problem.system.rank_tolerance(options));
@@ -217,7 +217,11 @@ impl<T: Hardware> Search<'_, T> {
     }
 
     /// All multipliers, if what a run fell short on is a Jordan chain.
-    fn by_exact_structure(&self, short: &Spectrum, options: &Options) -> Result<Option<Spectrum>> {
+    fn by_exact_structure(
+        &self,
+        short: &Spectrum,
+        options: &RunOptions,
+    ) -> Result<Option<Spectrum>> {
         // A long chain at zero would defeat every precision, so it is looked for at once.
         if self.earlier.is_empty()
             && !self.problem.outline.is_invertible
@@ -273,7 +277,11 @@ fn unchecked(values: &[Scaled<c64>]) -> Vec<Computed> {
     values.iter().map(computed).collect()
 }
 
-fn checked(multipliers: &[Estimated], evidence: &[Evidence], options: &Options) -> Vec<Computed> {
+fn checked(
+    multipliers: &[Estimated],
+    evidence: &[Evidence],
+    options: &RunOptions,
+) -> Vec<Computed> {
     let computed = |(at, evidence): (usize, &Evidence)| {
         let (value, mut error) = multipliers[at];
 
@@ -293,7 +301,7 @@ fn checked(multipliers: &[Estimated], evidence: &[Evidence], options: &Options) 
 }
 
 /// The infinite multipliers: exactly for typed data, and otherwise as many as the rank tolerance allows.
-fn count_infinite<T: Hardware>(problem: &Problem<'_, T>, options: &Options) -> Attempt<usize> {
+fn count_infinite<T: Hardware>(problem: &Problem<'_, T>, options: &RunOptions) -> Attempt<usize> {
     let system = problem.system;
     if !problem.outline.is_singular {
         return Ok(0);
@@ -325,12 +333,12 @@ fn is_met(multipliers: &[Estimated], wanted: usize, cap: f64, tolerance: f64) ->
 }
 
 /// Then they may be reported, as far as they are resolved.
-fn has_sound_radius(multipliers: &[Estimated], options: &Options) -> bool {
+fn has_sound_radius(multipliers: &[Estimated], options: &RunOptions) -> bool {
     is_met(multipliers, 1, REACH_CAP, options.tolerance)
 }
 
 /// Whether the spectral radius is sound, and the multipliers that are not are too faint to be worth a climb.
-fn ends_faint(multipliers: &[Estimated], options: &Options) -> bool {
+fn ends_faint(multipliers: &[Estimated], options: &RunOptions) -> bool {
     let short = multipliers.iter().find(|pair| pair.1 > options.tolerance);
     let is_faint =
         |short: &Estimated| short.0.abs().ratio(multipliers[0].0.abs()) < options.faint_share;

@@ -16,7 +16,7 @@ use crate::floquet::modes::run::Run;
 use crate::kernel::{Element, norm};
 use crate::model::{Recurrence, Rounding};
 use crate::number::{Field, Float, Number, Random, Scaled};
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::product::{Regular, leading_is_singular};
 use crate::schur::{Cycle, Plan};
 use crate::sorting::SortOnce;
@@ -124,7 +124,7 @@ fn dominant<S: Float + Element>(
     regular: &Regular<S>,
     basis: Matrix<S>,
     count: usize,
-    options: &Options,
+    options: &RunOptions,
 ) -> Attempt<Vec<Scaled<c64>>> {
     let mut images = regular.after_period(&basis)?;
     let mut earlier = Vec::new();

@@ -13,7 +13,7 @@ use crate::floquet::modes::residual;
 use crate::floquet::modes::run::Run;
 use crate::floquet::order::{Estimated, distance, if_all_sound, nearest};
 use crate::number::Scaled;
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::step::Steps;
 use faer::c64;
 
@@ -30,7 +30,7 @@ pub fn largest<T: Hardware>(
     steps: &dyn Steps<T>,
     count: usize,
     space: Space,
-    options: &Options,
+    options: &RunOptions,
 ) -> Attempt<Vec<Estimated>> {
     let search = Search::new(space, count, options.tolerance);
     if !options.checked && !space.is_tentative {
@@ -94,7 +94,7 @@ fn has_all_copies(right: &Dominant, left: &Dominant, search: Search) -> bool {
 fn both_sides<T: Hardware>(
     steps: &dyn Steps<T>,
     [right, left]: [Search; 2],
-    options: &Options,
+    options: &RunOptions,
 ) -> Attempt<[Dominant; 2]> {
     let threads = match steps.work().seconds >= PARALLEL_PERIOD_SECONDS {
         true => options.threads(),

@@ -12,7 +12,7 @@ use super::tuning::{Looks, Tuning, block_width};
 use crate::driver::Hardware;
 use crate::error::{Attempt, Setback};
 use crate::number::Scaled;
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::sorting::SortOnce;
 use crate::step::{Monodromy, Steps};
 use faer::c64;
@@ -33,7 +33,7 @@ pub struct Dominant {
 pub fn dominant<T: Hardware>(
     steps: &dyn Steps<T>,
     search: Search,
-    options: &Options,
+    options: &RunOptions,
 ) -> Attempt<Dominant> {
     let (work, length) = (steps.work(), steps.size(0));
     let mut monodromy = steps.monodromy(search.side, options)?;
@@ -81,7 +81,7 @@ struct Solver<'a, T> {
     search: Search,
     /// Where the present pass is to show that no multiplier lies.
     region: Region,
-    options: &'a Options,
+    options: &'a RunOptions,
 }
 
 impl<'a, T: Hardware> Solver<'a, T> {
@@ -90,7 +90,7 @@ impl<'a, T: Hardware> Solver<'a, T> {
         search: Search,
         tuning: Tuning,
         region: Region,
-        options: &'a Options,
+        options: &'a RunOptions,
     ) -> Attempt<Self> {
         tuning.reserve::<T>(options)?;
         let mut space = Arnoldi::new(monodromy, &search, &tuning);

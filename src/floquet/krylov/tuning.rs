@@ -2,7 +2,7 @@
 
 use super::search::Search;
 use crate::error::{Attempt, Setback};
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::rates::{ENTRY_SECONDS, RESTART_SECONDS};
 use crate::step::Workload;
 
@@ -110,7 +110,7 @@ impl Tuning {
         }
     }
 
-    pub fn reserve<T>(&self, options: &Options) -> Attempt<()> {
+    pub fn reserve<T>(&self, options: &RunOptions) -> Attempt<()> {
         let vectors = 2 * (self.locked + self.capacity) + 12 + 4 * self.width;
         Ok(options.reserve::<T>(self.length as f64 * vectors as f64, "the Krylov space")?)
     }

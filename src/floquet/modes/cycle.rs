@@ -6,7 +6,7 @@ use crate::driver::Hardware;
 use crate::error::Attempt;
 use crate::kernel::Element;
 use crate::number::{Field, Float, Scaled};
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::schur::{Cycle, Plan, Side};
 use crate::step::States;
 use faer::c64;
@@ -218,7 +218,7 @@ pub fn eigenvalues<S: Float + Element>(
     cycle: &mut Cycle<S>,
     plan: Plan,
     exponent: i128,
-    options: &Options,
+    options: &RunOptions,
 ) -> Attempt<Vec<Scaled<c64>>> {
     cycle.meter = options.meter.clone();
     cycle.decompose(plan)?;

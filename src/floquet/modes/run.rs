@@ -5,7 +5,7 @@ use crate::driver::{Hardware, Precision};
 use crate::error::Attempt;
 use crate::kernel::Element;
 use crate::model::{Recurrence, Rounding};
-use crate::options::Options;
+use crate::options::RunOptions;
 
 #[derive(Clone, Copy)]
 pub struct Run<'a> {
@@ -13,11 +13,11 @@ pub struct Run<'a> {
     pub threads: usize,
     /// 0 for the run that gives the answer. The others have their data moved in the last place, to measure its error.
     pub twin: u64,
-    pub options: &'a Options,
+    pub options: &'a RunOptions,
 }
 
 impl<'a> Run<'a> {
-    pub fn new(precision: Precision, threads: usize, options: &'a Options) -> Self {
+    pub fn new(precision: Precision, threads: usize, options: &'a RunOptions) -> Self {
         Self {
             precision,
             threads,

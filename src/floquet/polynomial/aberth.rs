@@ -12,7 +12,7 @@ use crate::error::{Attempt, Result, Setback};
 use crate::floquet::order::{Estimated, overlapping, sort_by_modulus};
 use crate::model::Recurrence;
 use crate::number::{Double, Field, Scaled, UNIT};
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::rates::{PAIR_SECONDS, TERM_SECONDS};
 use faer::c64;
 use num_complex::Complex;
@@ -58,7 +58,7 @@ impl Roots {
     pub fn new<T: Hardware>(
         system: &Recurrence<T>,
         dense_seconds: f64,
-        options: &Options,
+        options: &RunOptions,
     ) -> Result<Option<Self>> {
         if system.state_size() < LEAST_DEGREE {
             return Ok(None);
@@ -86,7 +86,7 @@ impl Roots {
 
     /// The nonzero multipliers, in order of modulus. `Precision` unless each root of a factor is alone
     /// in a disc within the tolerance.
-    pub fn all(&self, options: &Options) -> Attempt<Vec<Estimated>> {
+    pub fn all(&self, options: &RunOptions) -> Attempt<Vec<Estimated>> {
         let mut roots = Vec::new();
         for (factor, multiplicity) in &self.0 {
             let purpose = "the roots of the characteristic polynomial";
@@ -109,7 +109,7 @@ impl Factor {
         USUAL_SWEEPS * degree * (pairs * PAIR_SECONDS + terms * TERM_SECONDS)
     }
 
-    fn threads(&self, options: &Options) -> usize {
+    fn threads(&self, options: &RunOptions) -> usize {
         if self.degree > (2 * TASK) as f64 {
             options.threads()
         } else {
@@ -117,7 +117,7 @@ impl Factor {
         }
     }
 
-    fn roots(&self, options: &Options) -> Attempt<Vec<Estimated>> {
+    fn roots(&self, options: &RunOptions) -> Attempt<Vec<Estimated>> {
         let (polynomial, degree) = (&self.polynomial, self.polynomial.degree());
         let threads = self.threads(options);
 
@@ -155,7 +155,7 @@ impl Factor {
         errors: &mut [f64],
         placed: usize,
         in_double: bool,
-        options: &Options,
+        options: &RunOptions,
     ) -> Attempt<()> {
         let mut moving = Vec::from_iter((0..points.len()).filter(|&i| is_wide(errors[i], options)));
         for _ in 0..MAX_SWEEPS {
@@ -240,7 +240,7 @@ impl Factor {
     }
 }
 
-fn is_wide(error: f64, options: &Options) -> bool {
+fn is_wide(error: f64, options: &RunOptions) -> bool {
     error > options.tolerance / 4.0
 }
 

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::kernel::{Element, vectorized};
 use crate::model::{Recurrence, Rounding};
 use crate::number::{Double, Field, UNIT};
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::rates::EXACT_PRODUCT_SECONDS;
 use crate::sorting::SortOnce;
 use faer::c64;
@@ -57,7 +57,7 @@ impl Polynomial {
     pub fn characteristic<T: Hardware>(
         system: &Recurrence<T>,
         seconds: f64,
-        options: &Options,
+        options: &RunOptions,
     ) -> Result<Option<Vec<(Self, usize)>>> {
         if system.dimension * system.period() == 1 {
             let system = system.imported::<Complex<Double>>(Rounding::default());

@@ -8,7 +8,7 @@ use crate::dense::{Matrix, Polynomial};
 use crate::error::Result;
 use crate::modular::Lifting;
 use crate::number::{ComplexRational, Field, Prime, Residue};
-use crate::options::Options;
+use crate::options::RunOptions;
 
 /// The highest degree that is factored, once the gaps are shortened.
 const MAX_DEGREE: usize = 600;
@@ -87,7 +87,7 @@ impl Folding {
 
 /// Factors with their multiplicities, whose product is `terms` up to a constant. Where no repeated one is
 /// found, that is `terms` alone.
-pub fn repeated_factors(terms: Terms, options: &Options) -> Result<Vec<(Terms, usize)>> {
+pub fn repeated_factors(terms: Terms, options: &RunOptions) -> Result<Vec<(Terms, usize)>> {
     let found = Folding::of(&terms).map(|folding| by_folding(&terms, folding, options));
     Ok(found.transpose()?.flatten().unwrap_or(vec![(terms, 1)]))
 }
@@ -95,7 +95,7 @@ pub fn repeated_factors(terms: Terms, options: &Options) -> Result<Vec<(Terms, u
 fn by_folding(
     terms: &Terms,
     folding: Folding,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Option<Vec<(Terms, usize)>>> {
     let degree = terms
         .keys()

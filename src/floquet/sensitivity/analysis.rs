@@ -10,7 +10,7 @@ use crate::floquet::result::{Floquet, Multiplier};
 use crate::floquet::vectors::allowed_angle;
 use crate::model::{Recurrence, Rounding};
 use crate::number::{Field, UNIT};
-use crate::options::Options;
+use crate::options::RunOptions;
 use faer::c64;
 
 /// The difference from a twin, times this, is the estimate. The vectors use the same margin.
@@ -23,7 +23,7 @@ const NO_DIGITS: f64 = 0.5;
 /// The analysis with both kinds of vectors, and a sensitivity for each simple multiplier.
 pub fn with_sensitivities<T: Hardware>(
     system: &Recurrence<T>,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Floquet> {
     let size = system.state_size();
     let wanted = options.top.unwrap_or(size).min(size) as f64;
@@ -33,10 +33,10 @@ pub fn with_sensitivities<T: Hardware>(
 
     let complex = system.unforced().imported(Rounding::default());
     let tolerance = options.tolerance;
-    let run = |twin: u64, options: &Options| {
-        let options = options.clone().sensitivities(false);
+    let run = |twin: u64, options: &RunOptions| {
+        let options = options.with(|o| o.sensitivities(false).vectors(true).left_vectors(true));
         let moved = system.imported::<T>(Rounding { bits: 0, twin });
-        let mut found = estimated(&moved, &options.vectors(true).left_vectors(true))?;
+        let mut found = estimated(&moved, &options)?;
         differentiate(&complex, &mut found.multipliers, tolerance);
         Ok(found)
     };
@@ -44,7 +44,10 @@ pub fn with_sensitivities<T: Hardware>(
 }
 
 /// The first run, made good by two finer ones if the bound from its vectors is too large.
-fn checked(run: &dyn Fn(u64, &Options) -> Result<Floquet>, options: &Options) -> Result<Floquet> {
+fn checked(
+    run: &dyn Fn(u64, &RunOptions) -> Result<Floquet>,
+    options: &RunOptions,
+) -> Result<Floquet> {
     let allowed = allowed_angle(options);
     let misses =
         |multiplier: &Multiplier| estimate(multiplier).is_some_and(|error| error > allowed);
@@ -53,7 +56,7 @@ fn checked(run: &dyn Fn(u64, &Options) -> Result<Floquet>, options: &Options) ->
     // The bound knows only the angles of the vectors. Where components differ widely in size, the
     // small ones are usually far better than that, and a twin with moved data shows it.
     if found.multipliers.iter().any(misses) {
-        let finer = options.clone().tolerance(FINEST_TOLERANCE);
+        let finer = options.with(|o| o.tolerance(FINEST_TOLERANCE));
         match run(0, &finer).and_then(|first| Ok([first, run(1, &finer)?])) {
             Ok([first, twin]) => {
                 for multiplier in &mut found.multipliers {

@@ -12,7 +12,7 @@ use crate::floquet::order::{Estimated, distance, nearest};
 use crate::floquet::structure::blocks::Arrangement;
 use crate::modular::Structure;
 use crate::number::{Field, UNIT};
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::schur::Side;
 use crate::step::Steps;
 use faer::c64;
@@ -28,7 +28,7 @@ const EQUAL: f64 = 1e3;
 const CONCLUSIVE: Precision = Precision::Big(256);
 
 /// The largest error of a vector that may be given.
-pub fn allowed_angle(options: &Options) -> f64 {
+pub fn allowed_angle(options: &RunOptions) -> f64 {
     (VECTOR_TOLERANCES * options.tolerance).max(SAFETY * 8.0 * UNIT)
 }
 
@@ -51,7 +51,7 @@ pub struct Comparison<'a> {
     pub arrangement: &'a Arrangement,
     /// The nonzero multipliers that need vectors.
     pub targets: &'a [Estimated],
-    pub exact: &'a (dyn Fn(&Options) -> Option<&'a Structure> + Sync),
+    pub exact: &'a (dyn Fn(&RunOptions) -> Option<&'a Structure> + Sync),
 }
 
 impl Comparison<'_> {

@@ -19,7 +19,7 @@ use crate::floquet::structure::blocks::arranged;
 use crate::kernel::Element;
 use crate::model::{Recurrence, Rounding};
 use crate::number::{Field, Float};
-use crate::options::Options;
+use crate::options::RunOptions;
 use crate::step::DenseSteps;
 use faer::c64;
 
@@ -29,7 +29,7 @@ const CURE: &[Cure] = cures![With("ask for fewer", Top)];
 pub fn vectors<T: Hardware>(
     system: &Recurrence<T>,
     multipliers: &[Estimated],
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Vec<Vectors>> {
     let given = system.imported::<c64>(Rounding::default());
     let steps = DenseSteps::new(&given);
@@ -67,7 +67,7 @@ fn of_nonzero<T: Hardware>(
     problem: &Problem<'_, T>,
     request: &Request,
     comparison: &Comparison<'_>,
-    options: &Options,
+    options: &RunOptions,
 ) -> Result<Vec<Vectors>> {
     let by_dense_routes = || {
         let targets = comparison.targets;
@@ -77,7 +77,7 @@ fn of_nonzero<T: Hardware>(
             false => Wanted::All,
         };
         let tolerance = VECTOR_TOLERANCES * options.tolerance;
-        let looser = options.clone().tolerance(tolerance);
+        let looser = options.with(|o| o.tolerance(tolerance));
         let plan = plan::<T>(&problem.outline, wanted, Parts::Vectors { spread }, &looser);
         climb(&plan, CURE, options, &|_| true, |candidate, options| {
             let (route, run) = (candidate.route, run_of(candidate, options));
@@ -100,7 +100,7 @@ fn of_nonzero<T: Hardware>(
 }
 
 /// The best result is that with the fewest misses.
-fn judged(found: Vec<Vectors>, options: &Options) -> Trial<Vec<Vectors>> {
+fn judged(found: Vec<Vectors>, options: &RunOptions) -> Trial<Vec<Vectors>> {
     let misses = |vectors: &&Vectors| options.checked && vectors.error > allowed_angle(options);
     match found.iter().filter(misses).count() {
         0 => Trial::Accepted(found),
@@ -115,7 +115,7 @@ fn by_krylov<T: Hardware>(
     problem: &Problem<'_, T>,
     comparison: &Comparison<'_>,
     space: Space,
-    options: &Options,
+    options: &RunOptions,
 ) -> Attempt<Vec<Vectors>> {
     let count = comparison.targets.len();
     let run = Run::new(Precision::Native, options.threads(), options);

@@ -6,12 +6,16 @@ use crate::error::{Attempt, Setback};
 use crate::floquet::dense::factors::full_leading;
 use crate::model::Recurrence;
 use crate::number::{Field, Fuzzy, Magnitude, Random};
-use crate::options::Options;
+use crate::options::RunOptions;
 use faer::c64;
 
 /// States for `count` zero multipliers. Each begins in the kernel of a step and goes backwards through preimages, or
 /// through another kernel where there is none. Where there are fewer kernels than multipliers, they repeat.
-pub fn of_zeros(system: &Recurrence<c64>, count: usize, options: &Options) -> Attempt<Vec<Orbit>> {
+pub fn of_zeros(
+    system: &Recurrence<c64>,
+    count: usize,
+    options: &RunOptions,
+) -> Attempt<Vec<Orbit>> {
     let (period, size) = (system.period(), system.state_size());
     let entries = 2.0 * period as f64 * (size as f64).powi(2);
     options.reserve::<Fuzzy<c64>>(entries, "the Floquet vectors")?;

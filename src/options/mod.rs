@@ -1,83 +1,21 @@
 //! The settings that every analysis takes.
 
+mod choices;
+mod run;
+
+pub use choices::{Algorithm, Annihilator, Inconsistent, Method};
+pub use run::{Analysis, Rules, RunOptions};
+
 use crate::error::{ErrorDetail, Result, ensure};
 use crate::memory::{has_address_space, in_units, machine_memory};
-use crate::number::{ComplexRational, Noise};
 use crate::progress::{Meter, Progress};
 use faer::Par;
 use std::ops::ControlFlow;
-use std::sync::Arc;
 
-/// How the product over a period is formed.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Algorithm {
-    /// The cheapest for the shape; see [`Recurrence::plan`](crate::Recurrence::plan).
-    #[default]
-    Auto,
-    /// Block columns from the sequences D_j, with no product by an identity or zero block.
-    Algorithm1,
-    /// The recurrence, run from the identity.
-    Algorithm2,
-    /// Dense companion matrices, multiplied by faer.
-    Direct,
-}
-
-/// How powers and far indices are reached.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Method {
-    /// The cheapest route and precision that meet the tolerance.
-    #[default]
-    Auto,
-    /// Binary exponentiation, without a climb in precision.
-    Squaring,
-    /// One step at a time, without a climb in precision.
-    Stepping,
-    /// From the characteristic polynomial.
-    CayleyHamilton,
-    /// From the block characteristic polynomial. The blocks must commute.
-    BlockCayleyHamilton,
-}
-
-/// The polynomial by which [`Method::CayleyHamilton`] reduces powers and exponentials.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Annihilator {
-    /// The characteristic polynomial.
-    #[default]
-    Characteristic,
-    /// The minimal polynomial; see [`minimal_polynomial`](crate::minimal_polynomial).
-    Minimal,
-    /// Any that the matrix satisfies, constant term first. Another is an `Input` error.
-    Given(Arc<[ComplexRational]>),
-}
-
-/// What to do with initial values that no solution takes.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Inconsistent {
-    /// Return an error that gives their distance from the consistent set.
-    #[default]
-    Refuse,
-    /// Drop their part along the infinite deflating subspace.
-    Project,
-    /// Return all solutions that take the known values or, where none does, all solutions.
-    Family,
-}
-
-/// How the matrix products of one run are made. The caller's options have the default.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Rules {
-    /// What follows each product, in a run that measures the error of another.
-    pub noise: Option<Noise>,
-    /// Whether large products in double-double are split into three of f64.
-    pub split: bool,
-    /// The length at which a run in exact fractions gives up.
-    pub fraction_bits: Option<usize>,
-}
-
-/// Settings for an analysis. Each analysis reads those that concern it.
+/// Settings for an analysis.
+///
+/// Every analysis takes the tolerances, `unchecked`, `algorithm`, `as_written`, and the limits on threads and memory. The others
+/// belong to the analyses that they name, and any other refuses them with an `Input` error.
 ///
 /// # Example
 ///
@@ -105,12 +43,8 @@ pub struct Options {
     pub(crate) jordan: bool,
     pub(crate) balance: bool,
     pub(crate) force_qz: bool,
-    /// Multipliers under this share of the spectral radius get no climb.
-    pub(crate) faint_share: f64,
-    /// The data are approximations that were made in this precision, so no finer one and no exact rank tells more.
-    pub(crate) finest: Option<crate::precision::Precision>,
-    pub(crate) meter: Meter,
-    pub(crate) rules: Rules,
+    /// The caller's hook.
+    pub(crate) progress: Meter,
     pub(crate) par: Option<Par>,
     pub(crate) max_memory: Option<u64>,
 }
@@ -136,10 +70,7 @@ impl Default for Options {
             jordan: false,
             balance: false,
             force_qz: false,
-            faint_share: 0.0,
-            finest: None,
-            meter: Meter::default(),
-            rules: Rules::default(),
+            progress: Meter::default(),
             par: None,
             max_memory: None,
         }
@@ -299,28 +230,9 @@ impl Options {
         hook: impl Fn(&Progress) -> ControlFlow<()> + Send + Sync + 'static,
     ) -> Self {
         Self {
-            meter: Meter::new(hook),
+            progress: Meter::new(hook),
             ..self
         }
-    }
-
-    /// The same settings, for one pass of `flops` operations that is modelled to take `seconds`.
-    pub(crate) fn for_pass(&self, flops: f64, seconds: f64) -> Self {
-        Self {
-            meter: self.meter.for_pass(flops, seconds),
-            ..self.clone()
-        }
-    }
-
-    /// For an analysis that proves no bound.
-    pub(crate) fn require_uncertified(&self) -> Result<()> {
-        ensure!(
-            !self.certify,
-            Input,
-            [Omit(Certify)],
-            "only values, products and exponentials have a proven bound"
-        );
-        Ok(())
     }
 
     pub(crate) fn threads(&self) -> usize {
