@@ -122,36 +122,54 @@ pub use api::{
     Batch, FloatScalar, Scalar, batch, characteristic_polynomial, expm, expm_written, kronecker,
     minimal_polynomial, periodic_schur, solve_varying, weierstrass,
 };
-pub use chart::{Boundary, Chart, ChartPoint, Crossing, Loss, Vary, chart};
-pub use continuous::{Continuous, Discretization};
-pub use dense::{RankDecision, ScaledMatrix};
-pub use descriptor::Consistency;
+pub use chart::{Boundary, Chart, Vary, chart};
+pub use continuous::Continuous;
+pub use dense::ScaledMatrix;
 pub use driver::{Accuracy, Arithmetic, Collocation, Technique};
 pub use error::{Error, ErrorDetail, ErrorKind, Result};
-pub use exponential::Exponential;
 pub use faer::{self, c64};
-pub use floquet::{
-    Derivative, Floquet, Multiplier, NoDerivative, Sensitivity, Stability, Unresolved,
-};
-pub use formula::closed_form::Formula;
-pub use formula::columns::{MatrixTerm, PowerFormula};
+pub use floquet::{Floquet, Multiplier, Sensitivity, Stability};
 pub use formula::general::GeneralFormula;
-pub use formula::mode::Term;
-pub use jordan::structure::{Join, Jordan, JordanEigenvalue};
-pub use memory::machine_memory;
+pub use jordan::structure::Jordan;
 pub use model::{Initial, Recurrence, Written};
-pub use number::{ComplexRational, Number, Rational, Scaled};
+pub use number::{ComplexRational, Rational, Scaled};
 pub use options::{Algorithm, Annihilator, Inconsistent, Method, Options};
 pub use papers::impulse::RhoMethod;
-pub use power::Computed;
-pub use product::Plan;
 pub use progress::Progress;
-pub use schur::{Eigenvalue, Factor, PeriodicSchur, Residuals};
-pub use solve::{Sample, Solution, Solver, Stepper, Trajectory};
+pub use schur::Factor;
+pub use solve::Solver;
 pub use weak_delay::analysis::{Delay, WeakDelay};
-pub use weak_delay::paper::{PaperCase, Subcase};
+pub use weak_delay::paper::PaperCase;
 pub use weak_delay::reduction::Undelayed;
-pub use weierstrass::{Weierstrass, WeierstrassFactors};
+
+/// What products, solutions and exponentials return.
+pub mod values {
+    pub use crate::descriptor::Consistency;
+    pub use crate::exponential::Exponential;
+    pub use crate::power::Computed;
+    pub use crate::product::Plan;
+    pub use crate::solve::{Sample, Solution, Stepper, Trajectory};
+}
+
+/// The parts of a [`Floquet`] analysis, a [`Chart`] and a [`periodic_schur`] form.
+pub mod multipliers {
+    pub use crate::chart::{ChartPoint, Crossing, Loss};
+    pub use crate::continuous::Discretization;
+    pub use crate::floquet::{Derivative, NoDerivative, Unresolved};
+    pub use crate::schur::{Eigenvalue, PeriodicSchur, Residuals};
+}
+
+/// Closed forms, and the Jordan and Weierstrass forms.
+pub mod forms {
+    pub use crate::dense::RankDecision;
+    pub use crate::formula::closed_form::Formula;
+    pub use crate::formula::columns::{MatrixTerm, PowerFormula};
+    pub use crate::formula::mode::Term;
+    pub use crate::jordan::structure::{Join, JordanEigenvalue};
+    pub use crate::number::Number;
+    pub use crate::weak_delay::paper::Subcase;
+    pub use crate::weierstrass::{Weierstrass, WeierstrassFactors};
+}
 
 /// The Rust in the README and the manual runs as documentation tests.
 #[cfg(all(doctest, feature = "io"))]

@@ -15,6 +15,8 @@ pub const TERM_SECONDS: f64 = 4e-9;
 /// A product and a sum of long integers, and of residues.
 pub const EXACT_PRODUCT_SECONDS: f64 = 4e-7;
 pub const RESIDUE_PRODUCT_SECONDS: f64 = 2e-9;
+/// Squaring with wide exponents, over that in double-double, whose kernel it runs between passes for scaling.
+pub const WIDE_SQUARING: f64 = 1.5;
 /// A point of a chart. It only sets how often progress reads the clock.
 pub const CHART_POINT_SECONDS: f64 = 1e-3;
 

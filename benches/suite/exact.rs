@@ -4,7 +4,8 @@ use crate::problems::measure;
 use criterion::Criterion;
 use fastrand::Rng;
 use monodromy::faer::Mat;
-use monodromy::{Jordan, Options, Rational, Recurrence, Weierstrass, c64, weierstrass};
+use monodromy::forms::Weierstrass;
+use monodromy::{Jordan, Options, Rational, Recurrence, c64, weierstrass};
 use std::cell::LazyCell;
 
 /// The rows from `rank` on are zero.

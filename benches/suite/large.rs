@@ -4,7 +4,8 @@ use crate::problems::{Problem, measure, random};
 use criterion::Criterion;
 use fastrand::Rng;
 use monodromy::faer::{Mat, mat};
-use monodromy::{Factor, Floquet, Initial, Options, PeriodicSchur, Recurrence, periodic_schur};
+use monodromy::multipliers::PeriodicSchur;
+use monodromy::{Factor, Floquet, Initial, Options, Recurrence, periodic_schur};
 use std::cell::LazyCell;
 
 /// Over N^3, for a Schur form with its basis, as Golub and Van Loan count the unblocked algorithm.

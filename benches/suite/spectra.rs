@@ -4,7 +4,8 @@ use crate::problems::{Problem, measure, random};
 use criterion::Criterion;
 use fastrand::Rng;
 use monodromy::faer::{Mat, mat};
-use monodromy::{Floquet, Options, Recurrence, Weierstrass, c64, weierstrass};
+use monodromy::forms::Weierstrass;
+use monodromy::{Floquet, Options, Recurrence, c64, weierstrass};
 use std::cell::LazyCell;
 
 pub fn floquet(criterion: &mut Criterion) {

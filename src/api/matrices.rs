@@ -137,7 +137,8 @@ fn unpacked<T: Scalar>(factors: &[Factor<'_, T>]) -> Result<(Vec<Matrix<T>>, Vec
 /// # Example
 ///
 /// ```
-/// use monodromy::{Eigenvalue, Factor, Options, faer::mat, periodic_schur};
+/// use monodromy::multipliers::Eigenvalue;
+/// use monodromy::{Factor, Options, faer::mat, periodic_schur};
 /// let (a, e) = (mat![[1.0, 2.0], [3.0, 4.0]], mat![[1.0, 1.0], [0.0, 0.0]]);
 /// let factors = [Factor::Plain(a.as_ref()), Factor::Inverse(e.as_ref())];
 /// let mut schur = periodic_schur(&factors, &Options::default().factors(true))?;

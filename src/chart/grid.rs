@@ -15,7 +15,7 @@ use crate::rates::CHART_POINT_SECONDS;
 use faer::Par;
 
 /// Along one axis the boundary is to meet the tolerance, so its points are analysed with this
-/// share of it where they can be.
+/// share of it where they can be. The boundary's error is the radius's error over its slope.
 const SHARPER: f64 = 0.01;
 /// Where points beside the boundary are refused, it is given if it is known to so many tolerances.
 const BLIND_TOLERANCES: f64 = 20.0;

@@ -9,10 +9,10 @@ mod technique;
 pub use crate::precision::{Hardware, Precision, Tower};
 pub use crate::rates::Work;
 pub use accuracy::Accuracy;
-pub use plan::{CLIMB_SECONDS, Candidate, MAX_SECONDS, Plan};
+pub use plan::{CLIMB_SECONDS, Candidate, Plan};
 pub use technique::{Arithmetic, Collocation, Technique};
 
-use crate::error::{Attempt, Cure, ErrorDetail, Result, Setback, ensure};
+use crate::error::{Attempt, Cure, ErrorDetail, Result, Setback, error};
 use crate::options::RunOptions;
 
 /// What a check made of a run.
@@ -50,8 +50,7 @@ pub fn drive<R, A>(
     options: &RunOptions,
     mut attempt: impl FnMut(&Candidate<R>, &RunOptions) -> Attempt<Trial<A>>,
 ) -> Result<Trial<A>> {
-    require_time(plan.seconds_of(|_| true).unwrap_or(f64::INFINITY))
-        .map_err(|error| error.cured_by(cures))?;
+    require_time(plan.seconds_of(|_| true), plan.limit, cures)?;
 
     let mut least_estimate = f64::INFINITY;
     let mut best_partial: Option<(f64, A)> = None;
@@ -79,12 +78,16 @@ pub fn drive<R, A>(
     })
 }
 
-fn require_time(modelled: f64) -> Result<()> {
-    let limit = MAX_SECONDS;
-    ensure!(
-        modelled <= limit,
-        Limit(ErrorDetail::Time { modelled, limit }),
+fn require_time(first: Option<f64>, limit: f64, cures: &[Cure]) -> Result<()> {
+    let modelled = first.unwrap_or(f64::INFINITY);
+    if modelled <= limit {
+        return Ok(());
+    }
+    let refusal = error!(
+        Limit,
         "this would take about {modelled:.0e} seconds, over the limit of {limit:e}"
     );
-    Ok(())
+    Err(refusal
+        .with_detail(ErrorDetail::Time { modelled, limit })
+        .cured_by(cures))
 }

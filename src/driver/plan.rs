@@ -10,7 +10,7 @@ pub const CLIMB_SECONDS: f64 = 10.0;
 /// So may any that takes at most this many times as long as the first.
 const CAP_RATIO: f64 = 100.0;
 /// No run starts that is modelled to take longer.
-pub const MAX_SECONDS: f64 = 1e6;
+const MAX_SECONDS: f64 = 1e6;
 
 /// One way to get the answer.
 #[derive(Clone, Copy, Debug)]
@@ -39,6 +39,8 @@ pub struct Plan<R> {
     candidates: Vec<Candidate<R>>,
     /// The cap on work is reckoned from this time, if the first attempt takes less.
     usual_seconds: f64,
+    /// No attempt starts that is modelled to take longer.
+    pub(super) limit: f64,
 }
 
 impl<R> Plan<R> {
@@ -48,6 +50,16 @@ impl<R> Plan<R> {
         Self {
             candidates,
             usual_seconds: 0.0,
+            limit: MAX_SECONDS,
+        }
+    }
+
+    /// For methods that each keep their own cap on work.
+    pub fn in_order(candidates: Vec<Candidate<R>>) -> Self {
+        Self {
+            candidates,
+            usual_seconds: f64::INFINITY,
+            limit: f64::INFINITY,
         }
     }
 
@@ -85,7 +97,7 @@ impl<R> Plan<R> {
             .seconds_of(|_| true)
             .unwrap_or(0.0)
             .max(self.usual_seconds);
-        let cap = (CAP_RATIO * first).clamp(CLIMB_SECONDS, MAX_SECONDS);
+        let cap = (CAP_RATIO * first).clamp(CLIMB_SECONDS, self.limit);
         self.candidates
             .iter()
             .filter(move |attempt| attempt.seconds <= cap)

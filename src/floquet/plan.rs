@@ -6,7 +6,7 @@
 
 use super::dense::plan::formed_seconds;
 use super::krylov::Space;
-use crate::driver::{CLIMB_SECONDS, Candidate, Hardware, MAX_SECONDS, Plan, Precision};
+use crate::driver::{CLIMB_SECONDS, Candidate, Hardware, Plan, Precision};
 use crate::model::Recurrence;
 use crate::options::RunOptions;
 use crate::product::leading_is_singular;
@@ -133,15 +133,10 @@ impl Request {
                 route,
                 precision: Precision::Native,
                 flops: 0.0,
-                seconds: seconds.min(MAX_SECONDS),
+                seconds,
             }
         };
-        let mut plan = Plan::cheapest_first(methods.iter().map(candidate).collect());
-        for &method in methods {
-            plan.postpone(|attempt| attempt.route == method, f64::INFINITY);
-        }
-        plan.cap_from(MAX_SECONDS);
-        plan
+        Plan::in_order(methods.iter().map(candidate).collect())
     }
 }
 

@@ -241,7 +241,7 @@ impl Part {
     }
 }
 
-/// One term of a [`Formula`](crate::Formula).
+/// One term of a [`Formula`](crate::forms::Formula).
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Term {

@@ -160,8 +160,7 @@ fn rescale<T: Field>(values: &mut [T], length: usize, units: &[i128]) {
     let mut shifts = Vec::with_capacity(length);
     for i in 0..d.min(values.len()) {
         shifts.clear();
-        let others = units.iter().cycle().take(length);
-        shifts.extend(others.map(|other| other - units[i]));
+        shifts.extend((0..length).map(|j| units[j % d] - units[i]));
 
         // Over several phases, products are quicker than shifts.
         let fits = |shift: &i128| shift.abs() < i128::from(f64::MAX_EXP - 2);

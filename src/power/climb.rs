@@ -235,14 +235,13 @@ impl<'a, T: Tower> Climber<'a, T> {
 
 /// With a fresh meter, and the rules for the products of this pass.
 fn options_of(rung: &Candidate<Rung>, pass: Pass, options: &RunOptions) -> RunOptions {
-    RunOptions {
-        rules: Rules {
-            noise: pass.noise(),
-            split: pass.route == Route::SplitSquaring,
-            fraction_bits: rung.route.in_fractions.then_some(FRACTION_BITS as usize),
-        },
-        ..options.for_pass(rung.flops, rung.seconds)
-    }
+    let mut options = options.for_pass(rung.flops, rung.seconds);
+    options.rules = Rules {
+        noise: pass.noise(),
+        split: pass.route == Route::SplitSquaring,
+        fraction_bits: rung.route.in_fractions.then_some(FRACTION_BITS as usize),
+    };
+    options
 }
 
 /// The answer, in the caller's arithmetic.

@@ -4,13 +4,12 @@ use super::{Job, Route};
 use crate::driver::{Candidate, Plan, Precision};
 use crate::kernel::Element;
 use crate::options::{Method, RunOptions};
+use crate::rates::WIDE_SQUARING;
 
 /// The precisions of balls, which double from the first to the last.
 pub const BALL_BITS: [u32; 7] = [256, 512, 1024, 2048, 4096, 8192, 16384];
 /// A run in fractions gives up once one is longer than this. It is cheap only while they stay short.
 pub const FRACTION_BITS: u32 = 4096;
-/// Squaring with wide exponents runs on the double-double kernel, with passes for scaling around it.
-const WIDE_SQUARING: f64 = 1.5;
 /// The most modelled seconds of other runs that come before the search for an invariant subspace.
 const INVARIANT_WAIT: f64 = 1.0;
 

@@ -100,7 +100,7 @@ pub fn has_zero_row<S: Element>(state: &Matrix<S>) -> bool {
     (0..state.rows()).any(|i| state.row(i).iter().all(S::is_zero))
 }
 
-/// The error relative to the `largest` entry, with a unit for each step besides.
+/// The error relative to the `largest` entry, with a unit for each step besides, as rounding may lean one way.
 pub fn estimate<S: Element>(defect: &Matrix<S>, largest: f64, steps: u128) -> f64 {
     let sample = match defect.extent().largest {
         0.0 => 0.0,

@@ -1,6 +1,7 @@
 //! One number of a result, whatever its scalar type.
 
-use crate::{ComplexRational, Number, Rational, Scalar, Scaled, c64};
+use crate::forms::Number;
+use crate::{ComplexRational, Rational, Scalar, Scaled, c64};
 use std::fmt::{self, Display, Formatter};
 
 /// A real number, written as input numbers are.

@@ -2,7 +2,8 @@
 
 use super::error_value;
 use super::{Cell, Context, Digits, Fields, Form, Grid, Keyed, Report, Table, Value};
-use crate::{Boundary, Chart, ChartPoint, Crossing, Result, Stability, Vary};
+use crate::multipliers::{ChartPoint, Crossing};
+use crate::{Boundary, Chart, Result, Stability, Vary};
 
 /// Only so many failed points have their errors listed.
 const LISTED_FAILURES: usize = 100;

@@ -3,8 +3,9 @@
 use super::{Cell, Context, Fields, Form, Grid, Keyed, Printable, Report, Value};
 use super::{counted, initial_of};
 use crate::error::cures;
+use crate::forms::{Formula, MatrixTerm, Number, PowerFormula, Term};
 use crate::problem::typed::Problem;
-use crate::{Error, Formula, GeneralFormula, MatrixTerm, Number, PowerFormula, Result, Term};
+use crate::{Error, GeneralFormula, Result};
 use faer::Mat;
 
 #[derive(Clone, Copy, Debug)]

@@ -1,7 +1,8 @@
 //! The matrices of a result. Their entries are made as they are written.
 
 use super::{Cell, Printable, Value};
-use crate::{Number, ScaledMatrix, c64};
+use crate::forms::Number;
+use crate::{ScaledMatrix, c64};
 use faer::Mat;
 use std::rc::Rc;
 

@@ -2,9 +2,10 @@
 
 use super::{Context, Form, Grid, Keyed, Printable, Report, Table, add_accuracy};
 use crate::error::{Result, ensure, error};
+use crate::forms::Formula;
 use crate::problem::loaded::Loaded;
 use crate::problem::typed::{AnyProblem, Problem};
-use crate::{Annihilator, FloatScalar, Formula, Method, Options, Rational, Recurrence, RhoMethod};
+use crate::{Annihilator, FloatScalar, Method, Options, Rational, Recurrence, RhoMethod};
 
 /// What a product is taken over.
 #[derive(Clone, Copy, Debug)]

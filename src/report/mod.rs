@@ -19,6 +19,7 @@ mod structure;
 mod value;
 
 pub use crate::formula::notation::tex_escaped;
+pub use crate::memory::machine_memory;
 pub use analysis::{Analysis, Subject, require_applicable};
 pub use cell::{Cell, Printable, Real, signed_bytes};
 pub use chart::chart;
@@ -30,7 +31,8 @@ pub use matrix::Span;
 pub use solve::{Layout, initial_of, range_sentence, range_summary, value_of};
 pub use value::{Fields, Keyed, Rows, Value, error_value};
 
-use crate::{Accuracy, Options, Result, Unresolved};
+use crate::multipliers::Unresolved;
+use crate::{Accuracy, Options, Result};
 use std::time::Instant;
 
 /// The one form of a result that is wanted. The others are not made.

@@ -1,7 +1,8 @@
 //! What `floquet --sensitivities` adds to a multiplier, for programs and for people.
 
 use super::{Cell, Digits, Fields, Grid, Keyed, Rows, Subject, Value, figure};
-use crate::{Derivative, Multiplier, NoDerivative, Scaled, ScaledMatrix, Sensitivity, c64};
+use crate::multipliers::{Derivative, NoDerivative};
+use crate::{Multiplier, Scaled, ScaledMatrix, Sensitivity, c64};
 use std::cell::RefCell;
 use std::rc::Rc;
 

@@ -5,7 +5,8 @@ use super::{add_accuracy, counted};
 use crate::error::{Result, ensure, error};
 use crate::picture::plot::TrajectoryPlot;
 use crate::problem::typed::Problem;
-use crate::{Accuracy, Inconsistent, Initial, Options, Trajectory};
+use crate::values::Trajectory;
+use crate::{Accuracy, Inconsistent, Initial, Options};
 use std::collections::BTreeMap;
 
 /// The most indices of a range that is not streamed.
@@ -57,7 +58,7 @@ fn listed(indices: &[i64], range: Option<(i64, i64)>) -> Result<Vec<i64>> {
     Ok(indices)
 }
 
-/// A [`Solution`](crate::Solution) of any scalar type, at one index or more.
+/// A [`Solution`](crate::values::Solution) of any scalar type, at one index or more.
 struct Values {
     indices: Vec<i64>,
     range: Option<(i64, i64)>,

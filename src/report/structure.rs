@@ -2,7 +2,8 @@
 
 use super::{Cell, Context, Digits, Fields, Form, Grid, Keyed, Printable, Report, Table, Value};
 use super::{add_accuracy, counted, unresolved_fields};
-use crate::{Join, Jordan, JordanEigenvalue, RankDecision, Recurrence, Result, Weierstrass};
+use crate::forms::{Join, JordanEigenvalue, RankDecision, Weierstrass};
+use crate::{Jordan, Recurrence, Result};
 
 pub fn weierstrass<T: Printable>(system: &Recurrence<T>, context: &Context) -> Result<Report> {
     let form = context.timed(&|| system.weierstrass(&context.options))?;

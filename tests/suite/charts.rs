@@ -4,9 +4,8 @@ use crate::program::Folder;
 use crate::support::seeds;
 use monodromy::faer::mat;
 use monodromy::io::Reader;
-use monodromy::{
-    Boundary, Chart, Crossing, Error, ErrorKind, Loss, Options, Recurrence, Vary, chart,
-};
+use monodromy::multipliers::{Crossing, Loss};
+use monodromy::{Boundary, Chart, Error, ErrorKind, Options, Recurrence, Vary, chart};
 use serde_json::{Value, json};
 use std::f64::consts::{PI, TAU};
 

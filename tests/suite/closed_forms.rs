@@ -1,8 +1,9 @@
 use crate::support::*;
 use fastrand::Rng;
 use monodromy::faer::{Mat, mat};
+use monodromy::forms::Number;
 use monodromy::{
-    ErrorKind, Initial, Method, Number, Options, Rational, Recurrence, RhoMethod, c64,
+    ErrorKind, Initial, Method, Options, Rational, Recurrence, RhoMethod, c64,
     characteristic_polynomial, expm, kronecker, minimal_polynomial,
 };
 

@@ -107,9 +107,15 @@ fn errors_have_their_kind_status_and_cure() {
 fn certify_is_refused_where_it_would_be_ignored() {
     let folder = Folder::with(&[FIBONACCI]);
     for (arguments, cure) in [
-        ("floquet f.json --certify", "not with floquet"),
-        ("merge f.json --certify", "not with merge"),
-        ("--unchecked product f.json --certify", "drop one"),
+        (
+            "floquet f.json --certify",
+            "floquet has none; drop --certify",
+        ),
+        ("merge f.json --certify", "merge has none; drop --certify"),
+        (
+            "--unchecked product f.json --certify",
+            "drop --certify, or drop --unchecked",
+        ),
     ] {
         assert!(folder.run(arguments, 2).1.contains(cure), "{arguments}");
     }

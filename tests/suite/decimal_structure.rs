@@ -3,9 +3,9 @@
 use crate::support::*;
 use fastrand::Rng;
 use monodromy::faer::{Mat, mat};
+use monodromy::forms::{Formula, Number};
 use monodromy::{
-    ComplexRational, Formula, Inconsistent, Initial, Number, Options, Rational, Recurrence,
-    Undelayed, Written, c64,
+    ComplexRational, Inconsistent, Initial, Options, Rational, Recurrence, Undelayed, Written, c64,
 };
 
 fn tenths(count: i64) -> Rational {

@@ -4,7 +4,8 @@ use crate::program::Folder;
 use fastrand::Rng;
 use monodromy::faer::mat;
 use monodromy::io::Reader;
-use monodromy::{Continuous, Multiplier, NoDerivative, Options, c64};
+use monodromy::multipliers::NoDerivative;
+use monodromy::{Continuous, Multiplier, Options, c64};
 use serde_json::{Value, json};
 
 fn largest(problem: &Value) -> Multiplier {

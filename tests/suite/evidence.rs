@@ -5,7 +5,8 @@ use crate::big_floats::*;
 use crate::support::*;
 use fastrand::Rng;
 use monodromy::faer::{Mat, mat};
-use monodromy::{Accuracy, ErrorKind, Initial, Options, Recurrence, Solution, c64, expm};
+use monodromy::values::Solution;
+use monodromy::{Accuracy, ErrorKind, Initial, Options, Recurrence, c64, expm};
 
 /// The error is within the estimate, and the estimate within the default tolerance.
 fn assert_covered(error: f64, accuracy: &Accuracy, what: impl std::fmt::Debug) {

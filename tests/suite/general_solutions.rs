@@ -3,10 +3,8 @@
 use crate::support::*;
 use fastrand::Rng;
 use monodromy::faer::Mat;
-use monodromy::{
-    ComplexRational, Formula, GeneralFormula, Initial, MatrixTerm, Options, Rational, Recurrence,
-    c64,
-};
+use monodromy::forms::{Formula, MatrixTerm};
+use monodromy::{ComplexRational, GeneralFormula, Initial, Options, Rational, Recurrence, c64};
 
 fn scalar(terms: &[i64]) -> Recurrence<Rational> {
     let blocks = Vec::from_iter(terms.iter().map(|&term| exact(1, 1, |_, _| term)));
@@ -131,7 +129,7 @@ fn sum_of_terms(
 ) -> Mat<c64> {
     let entry = |term: &MatrixTerm, at| {
         let growth = term.multiplier.value.value().unwrap().powi(k as i32);
-        let number: &monodromy::Number = &term.matrices[phase][at];
+        let number: &monodromy::forms::Number = &term.matrices[phase][at];
         growth * (k as f64).powi(term.degree as i32) * number.value.value().unwrap()
     };
     Mat::from_fn(rows, cols, |i, j| {

@@ -188,3 +188,40 @@ fn certify_is_refused_by_an_analysis_that_proves_nothing() {
         );
     }
 }
+
+#[test]
+fn an_option_that_an_analysis_would_ignore_is_refused() {
+    use monodromy::error::{Cure, Setting};
+    let system = Recurrence::from_slice(1, &[1], &[0.5]).unwrap();
+    let plain = Options::default;
+    let refusals = [
+        (system.monodromy(&plain().top(1)).err(), Setting::Top),
+        (
+            system.floquet(&plain().certify(true)).err(),
+            Setting::Certify,
+        ),
+        (
+            system.floquet(&plain().method(Method::Stepping)).err(),
+            Setting::Method,
+        ),
+        (
+            system.jordan(&plain().vectors(true)).err(),
+            Setting::Vectors,
+        ),
+        (
+            system.power_formula(&plain().factors(true)).err(),
+            Setting::Factors,
+        ),
+    ];
+    for (refusal, setting) in refusals {
+        assert_eq!(refusal.unwrap().cures(), [Cure::Omit(setting)]);
+    }
+    assert!(system.floquet(&plain().top(1).vectors(true)).is_ok());
+}
+
+#[test]
+fn a_name_that_looks_like_an_option_is_not_reworded() {
+    let folder = crate::program::Folder::with(&[]);
+    let message = folder.run("floquet Options::top", 2).1;
+    assert!(message.contains("Options::top"), "{message}");
+}

@@ -280,11 +280,11 @@ fn a_limit_on_the_address_space_is_an_error_and_no_crash() {
     }
 }
 
-/// Each job reads an array of 32 MB, and is then refused for its `lags`.
+/// Each job reads an array of 32 MB, and is then refused for its `labels`.
 #[cfg(target_os = "linux")]
 #[test]
 fn the_threads_of_a_batch_share_the_memory_limit() {
-    let job = "{\"matrix\": \"a.npy\", \"lags\": []}\n";
+    let job = "{\"matrix\": \"a.npy\", \"labels\": [\"x\"]}\n";
     let folder = Folder::with(&[("j.jsonl", &job.repeat(16))]);
     folder.write(
         "a.npy",
@@ -292,14 +292,14 @@ fn the_threads_of_a_batch_share_the_memory_limit() {
     );
     let peak = peak_mib(
         &folder,
-        "batch product j.jsonl --threads 8 --max-memory 160M --out r.jsonl",
+        "batch product j.jsonl --threads 8 --max-memory 200M --out r.jsonl",
     )
     .0;
-    assert!((1..=160).contains(&peak), "{peak} MiB");
+    assert!((32..=200).contains(&peak), "{peak} MiB");
 
     // No job is refused for having had only a share.
     assert_eq!(
-        folder.read("r.jsonl").matches("one lag for each").count(),
+        folder.read("r.jsonl").matches("labels has 1 names").count(),
         16
     );
 }

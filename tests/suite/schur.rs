@@ -1,7 +1,8 @@
 use crate::support::*;
 use fastrand::Rng;
 use monodromy::faer::Mat;
-use monodromy::{Eigenvalue, Factor, Options, PeriodicSchur, c64, periodic_schur};
+use monodromy::multipliers::{Eigenvalue, PeriodicSchur};
+use monodromy::{Factor, Options, c64, periodic_schur};
 
 fn factor<T: Sample>(
     rng: &mut Rng,

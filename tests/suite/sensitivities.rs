@@ -4,7 +4,8 @@ use crate::big_floats::{Big, big};
 use crate::support::*;
 use fastrand::Rng;
 use monodromy::faer::{Mat, mat};
-use monodromy::{Multiplier, NoDerivative, Options, Recurrence, Sensitivity, c64};
+use monodromy::multipliers::NoDerivative;
+use monodromy::{Multiplier, Options, Recurrence, Sensitivity, c64};
 
 /// The step of a difference. Its own error is of this size.
 const STEP: f64 = 1e-25;

@@ -3,9 +3,9 @@
 use crate::support::*;
 use fastrand::Rng;
 use monodromy::faer::{Mat, mat};
+use monodromy::forms::{Formula, Number, Weierstrass};
 use monodromy::{
-    ErrorKind, Formula, Inconsistent, Initial, Jordan, Number, Options, Rational, Recurrence,
-    Weierstrass, c64, weierstrass,
+    ErrorKind, Inconsistent, Initial, Jordan, Options, Rational, Recurrence, c64, weierstrass,
 };
 
 fn sparse(rng: &mut Rng, rows: usize, cols: usize, bound: i32, fill: f64) -> Mat<f64> {

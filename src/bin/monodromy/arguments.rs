@@ -88,7 +88,9 @@ impl Common {
 
     /// The bytes that all jobs together may use, beside the program itself.
     pub fn memory(&self) -> u64 {
-        let limit = self.max_memory.unwrap_or_else(monodromy::machine_memory);
+        let limit = self
+            .max_memory
+            .unwrap_or_else(monodromy::report::machine_memory);
         let program = PROGRAM_BYTES + THREAD_BYTES * rayon::current_num_threads() as u64;
         limit - program.min(limit / 2)
     }

@@ -18,7 +18,7 @@ pub struct Noisy {
 #[derive(Clone, Copy)]
 pub struct Slope {
     pub value: c64,
-    /// In the measure of [`Derivative::error_estimate`](crate::Derivative::error_estimate).
+    /// In the measure of [`Derivative::error_estimate`](crate::multipliers::Derivative::error_estimate).
     pub error: f64,
     /// The part of the error that shorter steps only raise.
     pub noise: f64,

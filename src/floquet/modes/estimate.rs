@@ -1,4 +1,7 @@
 //! From the residuals of the modes to the errors of their multipliers.
+//!
+//! An estimate adds the residual weighted by the left vector, which is the error to first order, the rounding of that
+//! residual, and a term for the errors of the vectors, which grows where multipliers crowd.
 
 use crate::dense::{map_tasks, row_shares};
 use crate::number::{Field, Magnitude, Scaled, UNIT};
