@@ -3,7 +3,7 @@
 use super::Precision;
 use std::fmt;
 
-/// The algorithm that answered. The manual's design page describes each.
+/// The algorithm that answered.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Technique {
