@@ -4,7 +4,9 @@ use super::equation::{Evaluation, Formulas};
 use crate::driver::Precision;
 use crate::kernel::Element;
 use crate::model::Floats;
-use crate::number::{Big, Double, Elementary, Field, Float, Rational};
+#[cfg(feature = "io")]
+use crate::number::Rational;
+use crate::number::{Big, Double, Elementary, Field, Float};
 
 const BIG_BITS: u32 = 256;
 /// In the order in which they are tried.
@@ -29,6 +31,7 @@ pub trait Real: Float + Element {
         }
     }
 
+    #[cfg(feature = "io")]
     fn of_fraction(value: &Rational) -> Self {
         Self::from_exact(&value.to_exact(), BIG_BITS)
     }

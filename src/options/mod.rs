@@ -28,6 +28,10 @@ pub struct Options {
     pub(crate) tolerance: f64,
     pub(crate) checked: bool,
     pub(crate) certify: bool,
+    #[cfg_attr(
+        not(feature = "io"),
+        allow(dead_code, reason = "only a reader looks at it")
+    )]
     pub(crate) as_written: bool,
     pub(crate) rank_tolerance: Option<f64>,
     pub(crate) algorithm: Algorithm,

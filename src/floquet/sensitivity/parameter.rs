@@ -16,6 +16,10 @@ pub struct Derivative {
     /// The second allows for a derivative of zero.
     pub error_estimate: Option<f64>,
     /// 1 / max(|parameter|, 1).
+    #[cfg_attr(
+        not(feature = "report"),
+        allow(dead_code, reason = "only a report looks at it")
+    )]
     pub(crate) least_scale: f64,
 }
 
