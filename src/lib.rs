@@ -90,10 +90,10 @@ mod api;
 
 mod continuous;
 
-mod chart;
-
 #[cfg(feature = "io")]
 mod expression;
+
+mod chart;
 
 #[cfg(feature = "io")]
 mod formats;

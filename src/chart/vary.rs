@@ -1,6 +1,8 @@
 //! The values that one parameter takes.
 
 use crate::error::{Result, ensure, error};
+#[cfg(feature = "io")]
+use crate::expression::{Evaluator, Names, Rounded, Tape, compile};
 use crate::number::{Field, Rational};
 
 /// A parameter in even steps that include both ends.
@@ -37,7 +39,7 @@ impl Vary {
         Self::between(name, decimal(from)?, decimal(to)?, count)
     }
 
-    pub(crate) fn between(name: &str, from: Rational, to: Rational, count: u64) -> Result<Self> {
+    fn between(name: &str, from: Rational, to: Rational, count: u64) -> Result<Self> {
         ensure!(
             from.to_f64().abs().max(to.to_f64().abs()) < 1e300,
             Input,
@@ -132,5 +134,51 @@ impl std::fmt::Display for Vary {
             "{}={}..{}:{}",
             self.name, self.from, self.to, self.count
         )
+    }
+}
+
+#[cfg(feature = "io")]
+impl std::str::FromStr for Vary {
+    type Err = crate::error::Error;
+
+    /// Reads `name=from..to:count`. The ends may be formulas without names, such as `2*pi`.
+    fn from_str(text: &str) -> Result<Self> {
+        let parts = || {
+            let (name, rest) = text.split_once('=')?;
+            let (ends, count) = rest.rsplit_once(':')?;
+            let count = count.parse::<Rational>().ok()?.to_string().parse().ok()?;
+            Some((name, ends.split_once("..")?, count))
+        };
+        let (name, (from, to), count) = parts().ok_or_else(|| {
+            error!(
+                Input,
+                "give a parameter, its two ends and its number of values, such as depth=0..4:50"
+            )
+        })?;
+        let [(from, true_from), (to, true_to)] = [constant(from)?, constant(to)?];
+        let is_rounded = from != true_from || to != true_to;
+        let mut axis = Self::between(name.trim(), from, to, count)?;
+        axis.true_ends = is_rounded.then_some([true_from, true_to]);
+        Ok(axis)
+    }
+}
+
+/// The value of a formula that has no parameters, twice: exact if it is rational, and else as a float and to many bits.
+#[cfg(feature = "io")]
+fn constant(formula: &str) -> Result<(Rational, Rational)> {
+    /// The precision of an irrational end of an axis.
+    const END_BITS: u32 = 512;
+
+    let mut tape = Tape::default();
+    let register = compile(formula, &Names::new(), &mut tape)?;
+    let fraction = Evaluator::new(&tape, &[], None).fraction(register, END_BITS);
+    let rounded = Rational::from_float(tape.evaluate(&Rounded, &[], &0.0)[register]);
+    match (fraction, rounded) {
+        (Ok(fraction), _) if fraction.is_exact => Ok((fraction.value.clone(), fraction.value)),
+        (Ok(fraction), Some(rounded)) => Ok((rounded, fraction.value)),
+        _ => Err(error!(
+            Input,
+            "{formula:.40?} has no finite value; give a number"
+        )),
     }
 }

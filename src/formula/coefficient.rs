@@ -4,7 +4,7 @@ use crate::algebra::conjugates::{Conjugates, Exact, plus, quotient};
 use crate::algebra::nearness::{Rounded, gap, without_parts_under};
 use crate::dense::Polynomial;
 use crate::error::Result;
-use crate::number::{ComplexRational, Field, Number, Scaled};
+use crate::number::{ComplexRational, Field, Number, Powering, Scaled};
 use std::sync::Arc;
 
 /// Up to this degree a quotient of polynomials in a root is divided out. Beyond it, the result would
@@ -145,15 +145,14 @@ impl Base {
                 Coefficient::Exact(roots.reduced(&Polynomial::linear(&Field::zero())))
             }
         };
-        let exponent = exponent.unsigned_abs();
-        let bits = (0..u128::BITS - exponent.leading_zeros()).rev();
-        bits.fold(Coefficient::of(1.0), |power, bit| {
-            let square = self.times(&power, &power);
-            match exponent >> bit & 1 {
-                1 => self.times(&square, &factor),
-                _ => square,
+        let mut power = Coefficient::of(1.0);
+        for next in Powering::to(exponent.unsigned_abs()) {
+            power = self.times(&power, &power);
+            if next % 2 == 1 {
+                power = self.times(&power, &factor);
             }
-        })
+        }
+        power
     }
 
     /// The `values` over their `denominator`, at one root.

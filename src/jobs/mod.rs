@@ -117,7 +117,7 @@ impl Jobs {
         // An array file by itself is a stack of matrices.
         let is_npy = head(&mut source)?.starts_with(MAGIC);
         if is_npy || has_extension(&name, "npz") || has_extension(&name, "mat") {
-            let document = Document::new(bare_matrix(), folder, reader)?;
+            let document = reader.document(bare_matrix(), folder)?;
             let stack = Stack::open(path, false, reader)?;
             hash.add_file(path)?;
             hash.add_bytes(member.unwrap_or_default().as_bytes());
@@ -134,7 +134,7 @@ impl Jobs {
             source = BufReader::new(list_as_lines(source)?);
         } else if let Some(bytes) = template(&name, &mut source)? {
             hash.add_bytes(&bytes);
-            let document = Document::new(Node::from_bytes(&bytes)?, folder, reader)?;
+            let document = reader.document(Node::from_bytes(&bytes)?, folder)?;
             let stacks = open_stacks(&document, reader, &mut hash)?;
             return Self::of_stacks(reader, document, stacks, hash);
         }

@@ -18,6 +18,7 @@ mod hardware;
 mod irrational;
 mod noise;
 mod outlined;
+mod powering;
 mod random;
 mod rational;
 mod residue;
@@ -39,6 +40,7 @@ pub use guided::Guided;
 pub use irrational::Number;
 pub use noise::Noise;
 pub use outlined::Outlined;
+pub use powering::Powering;
 pub use random::Random;
 pub use rational::Rational;
 pub use residue::{PRIMES, Prime, Residue};
@@ -183,9 +185,9 @@ pub trait Field: Clone + Debug + Send + Sync + 'static {
     #[inline(never)]
     fn powi(&self, exponent: u128) -> Self {
         let mut power = Self::one();
-        for bit in (0..u128::BITS - exponent.leading_zeros()).rev() {
+        for next in Powering::to(exponent) {
             power = power.mul(&power);
-            if exponent >> bit & 1 == 1 {
+            if next % 2 == 1 {
                 power = power.mul(self);
             }
         }

@@ -19,4 +19,4 @@ pub use matrix::{product, product_in, require_monodromy};
 pub use rungs::FRACTION_BITS;
 #[cfg(test)]
 pub use rungs::rungs;
-pub use squaring::{Base, doublings, splits_well, squaring_flops};
+pub use squaring::{Base, splits_well, squaring_flops};

@@ -11,6 +11,7 @@ use crate::dense::{Block, FLOOR, Matrix, Products, map_tasks};
 use crate::driver::Technique;
 use crate::error::{Attempt, Setback};
 use crate::kernel::{Element, Update, View, ViewMut, extent};
+use crate::number::Powering;
 use crate::product::{Formed, burst};
 use std::ops::Range;
 
@@ -22,15 +23,6 @@ const SKELETON_COUNT: u128 = 32;
 const SPLIT_SIZE: f64 = 24.0;
 /// A structured squaring with fewer multiplications stays on one thread.
 const SHARED_TERMS: usize = 1 << 19;
-
-/// Binary powering: the exponents on the way to `count`, from the highest that is at most `start`. Each is twice the one
-/// before, or one more.
-pub fn doublings(start: u128, count: u128) -> Vec<u128> {
-    let halve = |&exponent: &u128| (exponent > start).then_some(exponent / 2);
-    let mut exponents = Vec::from_iter(std::iter::successors(Some(count), halve));
-    exponents.reverse();
-    exponents
-}
 
 fn is_structured(dense_rows: f64, size: f64) -> bool {
     3.0 * dense_rows <= size
@@ -321,9 +313,9 @@ impl<S: Element> Base<S> {
     ///
     /// A run that measures another must not ask for `skeletons`, or it would share their error and not measure it.
     pub fn power(&mut self, count: u128, skeletons: bool) -> Attempt<Block<S>> {
-        let exponents = doublings(self.cheap_count(), count);
-        let mut power = self.low_power(exponents[0])?;
-        for &next in &exponents[1..] {
+        let mut exponents = Powering::to(count);
+        let mut power = self.low_power(exponents.skip_through(self.cheap_count()))?;
+        for next in exponents {
             power.foresee_digits(count as f64 / (next / 2) as f64)?;
             let may_be_thin = skeletons && next / 2 >= SKELETON_COUNT && !self.is_structured();
             if S::HARDWARE

@@ -1,18 +1,21 @@
 //! A problem's JSON with its formulas compiled, and the array files that it names.
 
 use super::formulas::Formulas;
-use super::reader::Reader;
 use super::shapes::Shapes;
 use crate::error::{Result, error};
 use crate::formats::array::{Array, Wanted};
 use crate::formats::files::{Content, load};
 use crate::formats::json::{Node, Place};
 use crate::formats::reading::Reading;
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
 /// The name by which the problem of a bare matrix file refers to that file.
 pub const BARE_FILE: &str = "the file";
+
+/// Arrays by the names that stand for them in a problem.
+pub type Given = BTreeMap<String, Arc<Array>>;
 
 /// The problem that a bare matrix file stands for.
 pub fn bare_matrix() -> Node {
@@ -26,12 +29,6 @@ pub struct Document {
 }
 
 impl Document {
-    /// Its files are in `folder`, and the `reader` may set its parameters.
-    pub fn new(node: Node, folder: &Path, reader: &Reader) -> Result<Self> {
-        let formulas = Arc::new(Formulas::new(&node, folder, reader)?);
-        Ok(Self { node, formulas })
-    }
-
     /// The names of its array files, each with whether it is the value of `pages`.
     pub fn file_names(&self) -> Vec<(&str, bool)> {
         let mut names = self.node.file_names();

@@ -1,25 +1,20 @@
 //! One problem file at many values of its parameters. It is parsed and compiled once.
 
 use super::continuous::Template;
-use super::document::{Document, array_file};
+use super::document::{Document, Given, array_file};
 use super::loaded::{ContinuousProblem, Loaded};
-use super::reader::{Given, Reader};
 use super::statement::Statement;
 use crate::chart::{Chart, Vary, chart};
-use crate::error::{Error, Result, ensure, error};
-use crate::expression::{Evaluator, Names, Register, Rounded, Tape, compile};
+use crate::error::{Result, ensure};
+use crate::expression::Register;
 use crate::formats::array::{Array, Wanted};
 use crate::formats::files::{named_file, split_name};
-use crate::formats::json::Node;
 use crate::formats::reading::Reading;
 use crate::number::Rational;
 use crate::options::Options;
 use std::collections::btree_map::{BTreeMap, Entry};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
-
-/// The precision of an irrational end of an axis.
-const END_BITS: u32 = 512;
 
 /// A problem file, some of whose parameters vary.
 ///
@@ -48,25 +43,25 @@ pub struct Family {
 }
 
 impl Family {
-    /// The `reader` sets the parameter of each axis.
+    /// In the `document`, the parameter of each axis is a plain number.
     pub(crate) fn new(
-        node: Node,
-        folder: &Path,
+        document: Document,
         axes: &[Vary],
-        reader: &Reader,
+        exact: bool,
+        given: &Given,
         reading: &Reading<'_>,
     ) -> Result<Self> {
-        let document = Arc::new(Document::new(node, folder, reader)?);
+        let document = Arc::new(document);
         let inputs = &document.formulas.inputs;
         let register = |axis: &Vary| Some(inputs.iter().find(|input| input.0 == axis.name())?.1);
         let family = Self {
             document: Arc::clone(&document),
-            exact: reader.exact,
+            exact,
             name: String::new(),
             axes: axes.to_vec(),
             registers: axes.iter().filter_map(register).collect(),
             continuous: None,
-            given: reader.given.clone(),
+            given: given.clone(),
             arrays: Arc::default(),
         };
         let load = |name: &str, wanted: &Wanted| family.array(name, wanted, reading);
@@ -106,7 +101,7 @@ impl Family {
     ///
     /// # Errors
     ///
-    /// `Input` unless there is one finite value for each axis, and as for [`Reader::read`].
+    /// `Input` unless there is one finite value for each axis, and as for [`Reader::read`](crate::io::Reader::read).
     pub fn at(&self, values: &[f64], options: &Options) -> Result<Loaded> {
         ensure!(
             values.len() == self.axes.len() && values.iter().all(|value| value.is_finite()),
@@ -150,46 +145,5 @@ impl Family {
             Entry::Occupied(known) => known.get().clone(),
             Entry::Vacant(place) => place.insert(array_file(&path, wanted, reading)?).clone(),
         })
-    }
-}
-
-impl std::str::FromStr for Vary {
-    type Err = Error;
-
-    /// Reads `name=from..to:count`. The ends may be formulas without names, such as `2*pi`.
-    fn from_str(text: &str) -> Result<Self> {
-        let parts = || {
-            let (name, rest) = text.split_once('=')?;
-            let (ends, count) = rest.rsplit_once(':')?;
-            let count = count.parse::<Rational>().ok()?.to_string().parse().ok()?;
-            Some((name, ends.split_once("..")?, count))
-        };
-        let (name, (from, to), count) = parts().ok_or_else(|| {
-            error!(
-                Input,
-                "give a parameter, its two ends and its number of values, such as depth=0..4:50"
-            )
-        })?;
-        let [(from, true_from), (to, true_to)] = [constant(from)?, constant(to)?];
-        let is_rounded = from != true_from || to != true_to;
-        let mut axis = Self::between(name.trim(), from, to, count)?;
-        axis.true_ends = is_rounded.then_some([true_from, true_to]);
-        Ok(axis)
-    }
-}
-
-/// The value of a formula that has no parameters, twice: exact if it is rational, and else as a float and to many bits.
-fn constant(formula: &str) -> Result<(Rational, Rational)> {
-    let mut tape = Tape::default();
-    let register = compile(formula, &Names::new(), &mut tape)?;
-    let fraction = Evaluator::new(&tape, &[], None).fraction(register, END_BITS);
-    let rounded = Rational::from_float(tape.evaluate(&Rounded, &[], &0.0)[register]);
-    match (fraction, rounded) {
-        (Ok(fraction), _) if fraction.is_exact => Ok((fraction.value.clone(), fraction.value)),
-        (Ok(fraction), Some(rounded)) => Ok((rounded, fraction.value)),
-        _ => Err(error!(
-            Input,
-            "{formula:.40?} has no finite value; give a number"
-        )),
     }
 }

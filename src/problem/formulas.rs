@@ -1,6 +1,5 @@
 //! The parameters and formulas of one problem, compiled.
 
-use super::reader::{Reader, Setting};
 use crate::error::{Error, Result, ensure, error};
 use crate::expression::{Names, Register, Tape, compile, is_name, is_reserved, names_in};
 use crate::formats::files::{named_file, split_name};
@@ -12,6 +11,15 @@ use std::path::{Path, PathBuf};
 
 /// A parameter's name, its text, and whether that is a number of JSON's and not a string.
 type Definition<'a> = (&'a str, &'a str, bool);
+
+/// What is said about a problem's parameters from outside its file.
+#[derive(Clone, Debug, Default)]
+pub struct Settings {
+    /// The names of parameters, each with the number or formula that replaces it.
+    pub values: Vec<(String, Node)>,
+    /// Whether a parameter will get fractions that stand for irrational values.
+    pub has_irrational_axis: bool,
+}
 
 #[derive(Debug, Default)]
 pub struct Formulas {
@@ -42,7 +50,12 @@ fn is_file(folder: &Path, name: &str) -> bool {
 
 impl Formulas {
     /// Compiles the parameters, and every string of the problem that parses and has all its names.
-    pub fn new(problem: &Node, folder: &Path, reader: &Reader) -> Result<Self> {
+    pub fn new(
+        problem: &Node,
+        folder: &Path,
+        settings: &Settings,
+        keeps_digits: bool,
+    ) -> Result<Self> {
         let parameters = problem.member("parameters");
         let time = match (problem.member("continuous"), problem.member("period")) {
             (Some(_), _) => Some("t"),
@@ -51,14 +64,14 @@ impl Formulas {
         };
         let mut formulas = Self {
             folder: folder.to_owned(),
-            has_irrational: reader.has_irrational_axis,
+            has_irrational: settings.has_irrational_axis,
             ..Self::default()
         };
         if let Some(name) = time {
             formulas.names.insert(name.to_owned(), formulas.tape.time());
         }
-        let definitions = definitions(parameters, &reader.settings, time)?;
-        formulas.define(&definitions, reader.reading().keeps_digits())?;
+        let definitions = definitions(parameters, settings, time)?;
+        formulas.define(&definitions, keeps_digits)?;
 
         // A problem with none of those keys may be older than formulas, and name a file `pi`.
         let prefers_files = parameters.is_none() && time.is_none();
@@ -154,7 +167,7 @@ fn definition<'a>(name: &'a str, value: &'a Node) -> Result<Definition<'a>> {
 /// The parameters, after the settings.
 fn definitions<'a>(
     parameters: Option<&'a Node>,
-    settings: &'a [Setting],
+    settings: &'a Settings,
     time: Option<&str>,
 ) -> Result<Vec<Definition<'a>>> {
     let form = r#"an object such as {"a": 1, "b": "2*a"}"#;
@@ -179,7 +192,7 @@ fn definitions<'a>(
         definitions.push(definition(name, value)?);
     }
 
-    for (name, value) in settings {
+    for (name, value) in &settings.values {
         let Some(at) = definitions.iter().position(|known| known.0 == name) else {
             let name: String = name.chars().take(40).collect();
             let known = definitions.iter().map(|definition| definition.0);

@@ -1,8 +1,8 @@
 //! From a path or a text to a problem.
 
-use super::document::{Document, array_file, bare_matrix};
+use super::document::{Document, Given, array_file, bare_matrix};
 use super::family::Family;
-use super::formulas::Formulas;
+use super::formulas::{Formulas, Settings};
 use super::loaded::Loaded;
 use super::shapes::Shapes;
 use super::typed::AnyProblem;
@@ -16,15 +16,8 @@ use crate::formats::reading::Reading;
 use crate::options::Options;
 use faer::c64;
 use std::cell::Cell;
-use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
-
-/// The name of a parameter, and the number or formula that replaces it.
-pub type Setting = (String, Node);
-
-/// Arrays by the names that stand for them in a problem.
-pub type Given = BTreeMap<String, Arc<Array>>;
 
 /// Reads problems.
 ///
@@ -40,10 +33,8 @@ pub type Given = BTreeMap<String, Arc<Array>>;
 pub struct Reader {
     pub(crate) exact: bool,
     pub(crate) options: Options,
-    pub(crate) settings: Vec<Setting>,
+    pub(crate) settings: Settings,
     pub(crate) given: Given,
-    /// Whether a parameter will get fractions that stand for irrational values.
-    pub(crate) has_irrational_axis: bool,
 }
 
 impl Reader {
@@ -71,7 +62,9 @@ impl Reader {
     /// ```
     #[must_use]
     pub fn set(mut self, name: &str, value: &str) -> Self {
-        self.settings.push((name.into(), Node::Text(value.into())));
+        self.settings
+            .values
+            .push((name.into(), Node::Text(value.into())));
         self
     }
 
@@ -79,7 +72,7 @@ impl Reader {
     #[must_use]
     pub fn set_float(mut self, name: &str, value: f64) -> Self {
         let number = Node::Number(format!("{value:e}").into());
-        self.settings.push((name.into(), number));
+        self.settings.values.push((name.into(), number));
         self
     }
 
@@ -178,7 +171,7 @@ impl Reader {
                 // The array may be most of the memory, so it is moved and not copied.
                 let array = Cell::new(Some(array));
                 let take = |_: &str, _: &Wanted| Ok(array.take().expect("it is named once"));
-                let document = Document::new(bare_matrix(), folder, self)?;
+                let document = self.document(bare_matrix(), folder)?;
                 Loaded::read(document, &[], &take, reading)
             }
         };
@@ -206,7 +199,8 @@ impl Reader {
                 Content::Json(node) => node,
                 Content::Array(_) => bare_matrix(),
             };
-            Family::new(node, folder_of(path), axes, &reader, &reading)
+            let document = reader.document(node, folder_of(path))?;
+            Family::new(document, axes, self.exact, &self.given, &reading)
         };
         read().map_err(|cause| in_file(path, &cause))
     }
@@ -217,17 +211,18 @@ impl Reader {
     ///
     /// As for [`Reader::family`].
     pub fn parse_family(&self, text: &str, folder: &Path, axes: &[Vary]) -> Result<Family> {
-        let reader = self.varying(axes)?;
-        Family::new(Node::parse(text)?, folder, axes, &reader, &self.reading())
+        let document = self.varying(axes)?.document(Node::parse(text)?, folder)?;
+        Family::new(document, axes, self.exact, &self.given, &self.reading())
     }
 
     /// With the parameter of each axis a plain number.
     fn varying(&self, axes: &[Vary]) -> Result<Self> {
         Vary::points(axes)?;
         axes.iter().try_fold(self.clone(), |mut reader, axis| {
-            reader.has_irrational_axis |= axis.true_ends.is_some();
+            let settings = &mut reader.settings;
+            settings.has_irrational_axis |= axis.true_ends.is_some();
             ensure!(
-                reader.settings.iter().all(|(name, _)| name != axis.name()),
+                settings.values.iter().all(|(name, _)| name != axis.name()),
                 Input,
                 "{:.40} is both set and varied; drop one",
                 axis.name()
@@ -240,12 +235,19 @@ impl Reader {
         Reading::new(self.exact, &self.options)
     }
 
+    /// Compiles a problem whose files are in `folder`, with the parameters that are set here.
+    pub(crate) fn document(&self, node: Node, folder: &Path) -> Result<Document> {
+        let keeps_digits = self.reading().keeps_digits();
+        let formulas = Arc::new(Formulas::new(&node, folder, &self.settings, keeps_digits)?);
+        Ok(Document { node, formulas })
+    }
+
     pub(crate) fn load_node(&self, node: Node, folder: &Path, reading: &Reading) -> Result<Loaded> {
         let load = |name: &str, wanted: &Wanted| match self.given.get(name) {
             Some(array) => Ok(Array::clone(array)),
             None => array_file(&named_file(folder, name), wanted, reading),
         };
-        Loaded::read(Document::new(node, folder, self)?, &[], &load, reading)
+        Loaded::read(self.document(node, folder)?, &[], &load, reading)
     }
 }
 

@@ -12,4 +12,4 @@ pub use pairwise::longest_stretch;
 pub use plan::Plan;
 pub use probes::{Probes, estimate, safety};
 pub use regular::{Regular, burst, leading_is_singular};
-pub use window::Window;
+pub use window::{Window, after_period};

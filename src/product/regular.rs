@@ -1,7 +1,6 @@
 //! The equation solved for its newest value, ready for the kernel.
 
-use super::Window;
-use crate::dense::{Block, Lu, Matrix, Products, clearly_invertible, equilibrate, reduce, scale};
+use crate::dense::{Lu, Matrix, Products, clearly_invertible, equilibrate, reduce, scale};
 use crate::error::{Attempt, Setback};
 use crate::kernel::{Element, Extent, LEAP, Run, View, extent};
 use crate::model::{Recurrence, Rounding};
@@ -99,14 +98,6 @@ impl<S: Element> Regular<S> {
             is_pairwise: S::ENCLOSES && options.certify,
             system,
         })
-    }
-
-    /// The `states`, which are columns, after one period without forcing.
-    pub fn after_period(&self, states: &Matrix<S>) -> Attempt<Block<S>> {
-        let mut window = Window::new(self.system.dimension, self.system.order, states.cols());
-        window.load(states.view(), 0, 0)?;
-        window.advance(self, self.period as u128)?;
-        Ok(window.state())
     }
 }
 

@@ -1,7 +1,7 @@
 //! The r latest values of some solutions, stepped forward in a ring and rescaled by powers of two.
 
 use super::Regular;
-use super::pairwise::{longest_stretch, transition};
+use super::pairwise::{longest_stretch, pairwise};
 use crate::dense::{Block, CEILING, FLOOR, Matrix, rescaling, scale};
 use crate::error::{Attempt, Setback};
 use crate::kernel::{Dither, Element, Extent, LEAP, Ring, Sweep, View, extent, vectorized};
@@ -358,7 +358,9 @@ impl<S: Element> Window<S> {
         let weights = Matrix::from_fn(1, self.columns, weight);
         let state = Block::new(self.state().at_exponent(0).above(&weights), 0)?;
         let end = self.step + steps;
-        let transition = transition(regular, self.step..end)?;
+        let longest = longest_stretch(regular.system.state_size());
+        let stretch = |steps| transition(regular, steps);
+        let transition = pairwise(self.step..end, longest, &regular.products, &stretch)?;
         let state = regular.products.times(&transition, &state)?;
         self.load(state.matrix.view(), state.exponent, end)
     }
@@ -422,4 +424,26 @@ impl<S: Element> Window<S> {
         }
         Ok(())
     }
+}
+
+/// The `states`, which are columns, after one period without forcing.
+pub fn after_period<S: Element>(regular: &Regular<S>, states: &Matrix<S>) -> Attempt<Block<S>> {
+    let system = &regular.system;
+    let mut window = Window::new(system.dimension, system.order, states.cols());
+    window.load(states.view(), 0, 0)?;
+    window.advance(regular, regular.period as u128)?;
+    Ok(window.state())
+}
+
+/// The matrix that takes the state, with the weight of the forcing under it, over a short stretch of `steps`.
+fn transition<S: Element>(regular: &Regular<S>, steps: Range<u128>) -> Attempt<Block<S>> {
+    let system = &regular.system;
+    let size = system.state_size();
+    let identity = Matrix::<S>::identity(size + 1);
+    let weights = identity.sub_matrix(size..size + 1, 0..size + 1);
+    let mut window = Window::new(system.dimension, system.order, size + 1);
+    window.weights = weights.row(0).to_vec();
+    window.load(identity.view(), 0, steps.start)?;
+    window.advance(regular, steps.end - steps.start)?;
+    Block::new(window.state().at_exponent(0).above(&weights), 0)
 }

@@ -1,6 +1,6 @@
 //! The choice of analysis, for a problem of any scalar type.
 
-use super::{Context, FormulaKind, Keyed, Notation, Printable, Report, Span};
+use super::{Context, FormulaKind, Keyed, Notation, Printable, Report, Span, Subject};
 use super::{delay, floquet, formula, matrix, solve, structure};
 use crate::error::{Result, ensure};
 use crate::problem::loaded::Loaded;
@@ -77,40 +77,6 @@ impl Analysis {
             Self::Formula(kind, notation) => formula::report(problem, kind, notation, context),
             Self::Expm { ref time } => matrix::expm(loaded, time, context),
             Self::Rho { at, method } => matrix::rho(system, at, method, context),
-        }
-    }
-}
-
-/// What a report shows of its problem.
-pub struct Subject<'a> {
-    pub name: &'a str,
-    pub labels: &'a [String],
-    pub dimension: usize,
-    pub is_real: bool,
-}
-
-impl<'a> Subject<'a> {
-    pub fn of<T: Printable>(problem: &'a Problem<T>) -> Self {
-        Self {
-            name: &problem.name,
-            labels: &problem.labels,
-            dimension: problem.system.dimension(),
-            is_real: !T::COMPLEX,
-        }
-    }
-
-    pub(super) fn component(&self, i: usize) -> String {
-        match self.labels.get(i) {
-            Some(label) => label.clone(),
-            None if self.dimension == 1 => "y".to_owned(),
-            None => format!("y{}", i + 1),
-        }
-    }
-
-    pub(super) fn name_or(&self, default: &'a str) -> &'a str {
-        match self.name {
-            "" => default,
-            name => name,
         }
     }
 }

@@ -1,6 +1,6 @@
 //! The matrices of a result. Their entries are made as they are written.
 
-use super::{Cell, Printable, Value};
+use super::{Cell, Printable};
 use crate::forms::Number;
 use crate::{ScaledMatrix, c64};
 use faer::Mat;
@@ -91,10 +91,6 @@ impl Grid {
     /// Row by row.
     pub fn entries(&self) -> impl Iterator<Item = Cell> {
         (0..self.rows * self.cols).map(|at| (self.cell)(at / self.cols, at % self.cols))
-    }
-
-    pub fn row(&self, row: usize) -> Value {
-        Value::list(self.cells(row))
     }
 }
 

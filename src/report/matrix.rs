@@ -1,6 +1,6 @@
 //! The results that are one matrix: those of `product`, `expm` and `rho`.
 
-use super::{Context, Form, Grid, Keyed, Printable, Report, Table, add_accuracy};
+use super::{Context, Form, Grid, Keyed, Printable, Report, Table, Value, add_accuracy};
 use crate::error::{Result, ensure, error};
 use crate::forms::Formula;
 use crate::problem::loaded::Loaded;
@@ -91,7 +91,9 @@ fn rounded_expm<T: Printable + FloatScalar>(
     let exponential = context.timed(&|| problem.expm(time, &options))?;
     let name = format!("At t = {:?}, e^(tM)", time.to_f64());
     let mut report = matrix_report(&name, Grid::scaled(exponential.matrix), context);
-    let omega = exponential.omega.map(|omega| Grid::scaled(omega).row(0));
+    let omega = exponential
+        .omega
+        .map(|omega| Value::list(Grid::scaled(omega).cells(0)));
     report.fields.add_some("omega", omega);
     add_accuracy(&mut report.fields, &exponential.accuracy);
     Ok(report)

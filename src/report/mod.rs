@@ -16,11 +16,12 @@ mod matrix;
 mod sensitivities;
 mod solve;
 mod structure;
+mod subject;
 mod value;
 
 pub use crate::formula::notation::tex_escaped;
 pub use crate::memory::machine_memory;
-pub use analysis::{Analysis, Subject, require_applicable};
+pub use analysis::{Analysis, require_applicable};
 pub use cell::{Cell, Printable, Real, signed_bytes};
 pub use chart::chart;
 pub use digits::{Digits, figure};
@@ -29,6 +30,7 @@ pub use formula::{FormulaKind, Notation};
 pub use grid::{Grid, Table};
 pub use matrix::Span;
 pub use solve::{Layout, initial_of, range_sentence, range_summary, value_of};
+pub use subject::Subject;
 pub use value::{Fields, Keyed, Rows, Value, error_value};
 
 use crate::multipliers::Unresolved;

@@ -110,7 +110,7 @@ impl Serialize for Value {
             Self::List(items) => items.serialize(out),
             Self::Object(fields) => out.collect_map(fields.iter().map(|(key, value)| (key, value))),
             Self::Named(named) => out.collect_map(named.iter().map(|(key, value)| (key, value))),
-            Self::Grid(grid) => out.collect_seq((0..grid.rows).map(|i| grid.row(i))),
+            Self::Grid(grid) => out.collect_seq((0..grid.rows).map(|i| Self::list(grid.cells(i)))),
         }
     }
 }

@@ -1,8 +1,8 @@
 //! One of the subsequences that are solved apart, and the job that finds its values at some indices.
 
-use super::cost::Question;
 use super::engine::{AnyEngine, Engine, Request};
 use super::invariant::invariant_values;
+use super::question::{Place, Question};
 use crate::dense::ScaledMatrix;
 use crate::driver::{Accuracy, Precision, Technique, Tower, Work};
 use crate::error::{Attempt, Result, Setback};
@@ -21,26 +21,6 @@ pub struct Class<T> {
     kept: Kept,
     /// Of the known initial values from the consistent set, once there are values.
     pub distance: f64,
-}
-
-/// Where the last values left the solutions.
-#[derive(Clone, Copy)]
-pub struct Place {
-    /// The last step evaluated, and the route and the precision by which it was reached.
-    pub step: u128,
-    pub route: Route,
-    pub precision: Precision,
-    /// The farthest step that the powers reach.
-    pub reach: u128,
-}
-
-impl Place {
-    pub const START: Self = Self {
-        step: 0,
-        route: Route::Stepping,
-        precision: Precision::Native,
-        reach: 0,
-    };
 }
 
 /// What runs leave for later ones.

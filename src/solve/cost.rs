@@ -1,14 +1,13 @@
 //! The work of each route to the values at some indices. It follows from shapes alone.
 
-use super::class::Place;
-use super::engine::{Request, modelled_columns};
+use super::engine::modelled_columns;
 use super::invariant::MAX_PERIODS;
 use super::leap::leap_flops;
+use super::question::Question;
 use crate::dense::SPLIT_SHARE;
 use crate::driver::{Precision, Work};
 use crate::kernel::Element;
-use crate::model::{Initial, Recurrence};
-use crate::options::{Method, RunOptions};
+use crate::options::Method;
 use crate::power::{Route, splits_well, squaring_flops};
 use crate::product::longest_stretch;
 
@@ -19,32 +18,7 @@ const WITNESSED_RUNS: f64 = 8.0;
 /// Its fixed cost, in steps.
 const LEAP_STEPS: f64 = 1000.0;
 
-/// What is asked of one class.
-pub struct Question<'a, T> {
-    pub system: &'a Recurrence<T>,
-    pub initial: &'a Initial<T>,
-    pub singular: bool,
-    pub place: Place,
-    /// In increasing order of steps. There is at least one.
-    pub requests: &'a [Request],
-    pub options: &'a RunOptions,
-}
-
 impl<T: Element> Question<'_, T> {
-    pub fn last_step(&self) -> u128 {
-        self.requests[self.requests.len() - 1].0
-    }
-
-    /// Whether the first request is for the last step evaluated, or the next.
-    pub fn goes_on(&self) -> bool {
-        self.requests[0].0.wrapping_sub(self.place.step) <= 1
-    }
-
-    /// Whether the solution follows by steps alone, with no rank decision.
-    pub fn is_determined(&self) -> bool {
-        !self.singular && self.initial.is_complete()
-    }
-
     pub fn work(&self, route: Route) -> Option<Work> {
         let system = self.system;
         let (period, size) = (system.forced_period() as f64, system.state_size());

@@ -5,15 +5,15 @@
 //! wakes that mode. Fractions show the subspace exactly within a few periods, as a relation among the
 //! states. The rest is a power of x modulo that relation's polynomial, which has no such root.
 
-use super::cost::Question;
+use super::question::Question;
 use crate::dense::{Block, Matrix, Polynomial, Span};
 use crate::driver::{Technique, Tower};
 use crate::error::{Attempt, Setback};
 use crate::kernel::Element;
 use crate::model::Rounding;
-use crate::number::{Field, Residue, convert};
+use crate::number::{Field, Powering, Residue, convert};
 use crate::options::RunOptions;
-use crate::power::{FRACTION_BITS, Outcome, doublings};
+use crate::power::{FRACTION_BITS, Outcome};
 use crate::product::{Regular, Window};
 use crate::sorting::SortOnce;
 use faer::Par;
@@ -124,7 +124,7 @@ impl<X: Element> Orbit<X> {
 /// x^`count` modulo the monic `modulus`.
 fn power_of_x<S: Field>(count: u128, modulus: &Polynomial<S>) -> Polynomial<S> {
     let mut power = Polynomial::one();
-    for exponent in &doublings(0, count)[1..] {
+    for exponent in Powering::to(count) {
         let mut square = power.times(&power);
         if exponent % 2 == 1 {
             square.0.insert(0, S::zero());

@@ -7,6 +7,7 @@ mod invariant;
 mod jumps;
 mod leap;
 mod modulus;
+mod question;
 mod solver;
 mod stepper;
 mod stretch;

@@ -3,8 +3,7 @@
 use crate::dense::{Matrix, Products, Spectrum, Transform, scale};
 use crate::error::{Attempt, Setback};
 use crate::kernel::{Element, extent};
-use crate::number::Field;
-use crate::power::doublings;
+use crate::number::{Field, Powering};
 
 /// Beyond this growth of the impulse response over the order, the solutions are flattened first.
 const STEEP_GROWTH: f64 = 1e5;
@@ -98,12 +97,12 @@ impl<S: Element> Modulus<S> {
     /// x^`count` modulo P, and the power of two that was taken out of it.
     fn power(&mut self, count: u128, products: &Products) -> Attempt<(Vec<S>, i128)> {
         let order = self.order;
-        let exponents = doublings(order as u128 - 1, count);
+        let mut exponents = Powering::to(count);
         let mut remainder = vec![S::zero(); order];
-        remainder[exponents[0] as usize] = S::one();
+        remainder[exponents.skip_through(order as u128 - 1) as usize] = S::one();
         let mut exponent = 0;
         let flops = SQUARING_TRANSFORMS * Transform::<S>::flops(2 * order);
-        for next in &exponents[1..] {
+        for next in exponents {
             let factor = self.forward(remainder);
             remainder = self.transform.product(factor.clone(), &factor);
             if next % 2 == 1 {

@@ -1,24 +1,31 @@
-//! The steps of an equation with dense blocks, as it was given.
+//! [`Steps`] and [`Monodromy`] for an equation with dense blocks.
 //!
-//! The checks use these, and not the product kernel: nothing is divided out beforehand, and each
-//! step reports the size of the terms that it rounded.
+//! The checks use single steps of the equation as it was given, and not the product kernel: nothing is divided out
+//! beforehand, and each step reports the size of the terms that it rounded.
 
-use super::monodromy::DenseMonodromy;
+use super::periods::by_single_steps;
+use super::transposed::{transposed, weights_of_entries};
 use super::{Monodromy, Sides, States, Step, Steps, Visitor, Workload};
-use crate::dense::{Lu, Matrix, adjoint_times, times_narrow};
+use crate::dense::{Lu, Matrix, adjoint_times, scale, times_narrow};
 use crate::driver::Hardware;
 use crate::error::{Attempt, Setback};
 use crate::kernel::{Element, Lookahead, Update, View, extent};
-use crate::model::Recurrence;
+use crate::model::{Recurrence, Rounding};
 use crate::number::{Field, convert};
 use crate::options::RunOptions;
+use crate::product::{Regular, Window};
 use crate::rates::{ENTRY_SECONDS, STEP_SECONDS};
 use crate::schur::Side;
+use faer::c64;
 use std::ops::Range;
 use std::sync::OnceLock;
 
 /// Up to so many multiplications in a step, plain loops on the states beat the product kernel.
 const TINY_STEP: usize = 128;
+/// From this order of the blocks on, a step is a fair matrix product. Smaller ones run faster inside the product kernel.
+const LARGE_BLOCKS: usize = 24;
+/// A step of so many multiplications is worth several threads.
+const PARALLEL_STEP: usize = 1 << 19;
 
 /// A real number of the same arithmetic, within a factor of sqrt(2) of the modulus.
 #[inline(always)]
@@ -347,5 +354,113 @@ impl<S: Element> Leading<S> {
             sizes.add_multiple(&S::one(), &more);
         }
         value
+    }
+}
+
+/// The fast way through whole periods.
+struct DenseMonodromy<'a, T: Hardware> {
+    /// The equation that is stepped, and the side on which it is.
+    system: Recurrence<T>,
+    side: Side,
+    /// The equation of which that is the [`transposed`] one, if any.
+    original: Option<Recurrence<T>>,
+    /// Until the entries lie too far apart for one exponent, and from then on.
+    plain: Option<Kernel<T>>,
+    wide: Option<Kernel<T::Wide>>,
+    options: &'a RunOptions,
+}
+
+impl<'a, T: Hardware> DenseMonodromy<'a, T> {
+    fn new(system: &Recurrence<T>, side: Side, options: &'a RunOptions) -> Attempt<Self> {
+        let mut operator = Self {
+            system: system.clone(),
+            side,
+            original: None,
+            plain: None,
+            wide: None,
+            options,
+        };
+
+        // Large blocks are read where they lie, so that both sides share the cache. Small ones step faster in a copy.
+        if side == Side::Left && system.dimension < LARGE_BLOCKS {
+            let divided = match system.leading.is_empty() {
+                true => system.clone(),
+                false => Regular::new(system.clone(), options)?.system,
+            };
+            (operator.system, operator.side) = (transposed(&divided), Side::Right);
+            operator.original = Some(divided);
+        }
+        Ok(operator)
+    }
+}
+
+impl<T: Hardware> Monodromy<T> for DenseMonodromy<'_, T> {
+    fn apply(&mut self, columns: &mut Matrix<T>, periods: u128) -> Attempt<i128> {
+        if self.wide.is_none() {
+            let plain = Kernel::get_or_make(&mut self.plain, &self.system, self.options);
+            match plain.and_then(|kernel| kernel.apply(self.side, columns, periods)) {
+                Err(Setback::Range) => self.plain = None,
+                outcome => return outcome,
+            }
+        }
+
+        let wide = Kernel::get_or_make(&mut self.wide, &self.system, self.options)?;
+        let mut images = columns.convert(0);
+        let exponent = wide.apply(self.side, &mut images, periods)?;
+        let shift = images.largest().exponent;
+        scale(images.entries_mut(), -shift);
+        *columns = images.convert(0);
+        Ok(exponent + shift)
+    }
+
+    fn floquet_vector(&self, eigenvector: Vec<c64>) -> Vec<c64> {
+        let row = match (&self.original, self.side) {
+            (Some(original), _) => weights_of_entries(original, &eigenvector),
+            (None, Side::Left) => eigenvector,
+            (None, Side::Right) => return eigenvector,
+        };
+        row.iter().map(Field::conj).collect()
+    }
+}
+
+/// The equation in one arithmetic, with the window of the last call.
+struct Kernel<S> {
+    regular: Regular<S>,
+    window: Option<Window<S>>,
+}
+
+impl<S: Element> Kernel<S> {
+    fn get_or_make<'a, T: Hardware>(
+        slot: &'a mut Option<Self>,
+        system: &Recurrence<T>,
+        options: &RunOptions,
+    ) -> Attempt<&'a mut Self> {
+        match slot {
+            Some(kernel) => Ok(kernel),
+            None => Ok(slot.insert(Self {
+                regular: Regular::new(system.imported(Rounding::default()), options)?,
+                window: None,
+            })),
+        }
+    }
+
+    /// After a setback, the `columns` are as they were.
+    fn apply(&mut self, side: Side, columns: &mut Matrix<S>, periods: u128) -> Attempt<i128> {
+        let (system, products) = (&self.regular.system, &self.regular.products);
+        let (d, width) = (system.dimension, columns.cols());
+        let is_large = d >= LARGE_BLOCKS && (width > 1 || d * system.row_length() >= PARALLEL_STEP);
+        if side == Side::Left || is_large {
+            let steps = DenseSteps::new(system).on_threads(products.threads);
+            return by_single_steps(&steps, side, columns, periods, &products.meter);
+        }
+
+        let window = match &mut self.window {
+            Some(window) if window.columns() == width => window,
+            other => other.insert(Window::new(d, system.order, width)),
+        };
+        window.load(columns.view(), 0, 0)?;
+        window.advance(&self.regular, periods * self.regular.period as u128)?;
+        window.copy_rows(0, columns);
+        Ok(window.exponent())
     }
 }

@@ -4,8 +4,9 @@
 //! another implementation of it, beside [`DenseSteps`].
 
 mod dense;
-mod monodromy;
+mod periods;
 mod states;
+mod transposed;
 
 pub use dense::{DenseSteps, absolute};
 pub use states::States;

@@ -7,7 +7,7 @@ use super::terms::Terms;
 use crate::algebra::characteristic::{characteristic, kronecker};
 use crate::dense::{Lu, Matrix, null_space, solve_any};
 use crate::kernel::Element;
-use crate::number::Field;
+use crate::number::{Field, Powering};
 
 /// As in [`Undelayed`](crate::Undelayed).
 pub struct Factors<S> {
@@ -28,9 +28,9 @@ impl<S: Field> Factors<S> {
 
 fn power<S: Element>(matrix: &Matrix<S>, exponent: usize) -> Matrix<S> {
     let mut power = Matrix::identity(matrix.rows());
-    for bit in (0..usize::BITS - exponent.leading_zeros()).rev() {
+    for next in Powering::to(exponent as u128) {
         power = power.times(&power);
-        if exponent >> bit & 1 == 1 {
+        if next % 2 == 1 {
             power = power.times(matrix);
         }
     }

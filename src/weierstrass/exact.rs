@@ -2,11 +2,8 @@
 
 use super::float;
 use super::form::{Weierstrass, condition, in_jordan_form, pencil};
-use super::split::{Split, finite_part, split};
-use crate::dense::{
-    Elimination, Lu, Matrix, Polynomial, Stairs, block_sizes, cyclic_spaces, map_tasks,
-};
-use crate::descriptor::singular_pencil;
+use super::split::{Split, deflate, eliminate};
+use crate::dense::{Matrix, Polynomial, block_sizes, cyclic_spaces, map_tasks};
 use crate::driver::{Accuracy, Precision, Technique};
 use crate::error::{ErrorKind, Result};
 use crate::jordan::exact::{jordan_of_matrix, require_exact_size};
@@ -87,23 +84,6 @@ fn form<T: Element>(
         close_decisions: Vec::new(),
         accuracy: Accuracy::new::<T>(Technique::Staircase, Precision::Native, Some(0.0)),
     }
-}
-
-/// The staircase, the finite part's E factored, and J, in an arithmetic that knows its zeros.
-fn deflate<S: Element>(
-    [a, e]: [Matrix<S>; 2],
-    threads: usize,
-) -> Option<(Stairs<S>, Lu<S>, Matrix<S>)> {
-    let stairs = Stairs::new(a, e, None, &mut Elimination, threads)?;
-    let [a, e] = finite_part(&stairs);
-    let leading = Lu::new(e, threads)?;
-    let j = leading.solve(a.view());
-    Some((stairs, leading, j))
-}
-
-pub fn eliminate<S: Element>(pencil: [Matrix<S>; 2], threads: usize) -> Result<Split<S>> {
-    let (stairs, leading, j) = deflate(pencil, threads).ok_or_else(singular_pencil)?;
-    split(&stairs, &leading, j, &mut Elimination, threads).ok_or_else(singular_pencil)
 }
 
 /// The Weyr characteristic at infinity, and the entries of P, Q and J.

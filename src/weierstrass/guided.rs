@@ -1,11 +1,10 @@
 //! The Weierstrass form of the data as they are meant: the exact method, in big floats that know their zeros.
 
-use super::exact::eliminate;
 use super::form::pencil;
 use super::outcome::{Found, largest_first};
 use super::residual::balanced_residual;
 use super::schur::{schur, setback, triangle};
-use super::split::Split;
+use super::split::{Split, eliminate};
 use crate::algebra::guided::{confirm, twice};
 use crate::algebra::nearness::Rounded;
 use crate::dense::Matrix;

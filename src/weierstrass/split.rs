@@ -1,6 +1,8 @@
 //! From the staircase to the Weierstrass form, by a generalized Sylvester equation.
 
-use crate::dense::{Lu, Matrix, Ranks, Stairs, block_sizes, multiply};
+use crate::dense::{Elimination, Lu, Matrix, Ranks, Stairs, block_sizes, multiply};
+use crate::descriptor::singular_pencil;
+use crate::error::Result;
 use crate::jordan::structure::links;
 use crate::kernel::Element;
 use crate::kernel::Update::{Add, Subtract};
@@ -100,4 +102,22 @@ pub fn split<S: Element>(
         j,
         heights: stairs.heights.clone(),
     })
+}
+
+/// The staircase, the finite part's E factored, and J, in an arithmetic that knows its zeros.
+pub fn deflate<S: Element>(
+    [a, e]: [Matrix<S>; 2],
+    threads: usize,
+) -> Option<(Stairs<S>, Lu<S>, Matrix<S>)> {
+    let stairs = Stairs::new(a, e, None, &mut Elimination, threads)?;
+    let [a, e] = finite_part(&stairs);
+    let leading = Lu::new(e, threads)?;
+    let j = leading.solve(a.view());
+    Some((stairs, leading, j))
+}
+
+/// The factors, in an arithmetic that knows its zeros.
+pub fn eliminate<S: Element>(pencil: [Matrix<S>; 2], threads: usize) -> Result<Split<S>> {
+    let (stairs, leading, j) = deflate(pencil, threads).ok_or_else(singular_pencil)?;
+    split(&stairs, &leading, j, &mut Elimination, threads).ok_or_else(singular_pencil)
 }

@@ -17,7 +17,7 @@ use crate::kernel::{Element, norm};
 use crate::model::{Recurrence, Rounding};
 use crate::number::{Field, Float, Number, Random, Scaled};
 use crate::options::RunOptions;
-use crate::product::{Regular, leading_is_singular};
+use crate::product::{Regular, after_period, leading_is_singular};
 use crate::schur::{Cycle, Plan};
 use crate::sorting::SortOnce;
 use faer::c64;
@@ -71,7 +71,7 @@ pub fn mend<T: Hardware>(
         let mut random = Random::new(31 + run.twin);
         let mut basis = Matrix::from_fn(size, width, |_, _| Field::from_f64(random.off_zero()));
         for _ in 0..ROUGH_PERIODS {
-            basis = orthogonalized(&rough.after_period(&basis)?.matrix)?;
+            basis = orthogonalized(&after_period(&rough, &basis)?.matrix)?;
         }
         let fine = Regular::<T::Double>::new(finer.imported(run.rounding()), options)?;
         let largest = dominant(&fine, basis.convert(0), count, options)?;
@@ -126,11 +126,11 @@ fn dominant<S: Float + Element>(
     count: usize,
     options: &RunOptions,
 ) -> Attempt<Vec<Scaled<c64>>> {
-    let mut images = regular.after_period(&basis)?;
+    let mut images = after_period(regular, &basis)?;
     let mut earlier = Vec::new();
     for _ in 1..MOST_FINE_PERIODS {
         let basis = orthogonalized(&images.matrix)?;
-        images = regular.after_period(&basis)?;
+        images = after_period(regular, &basis)?;
 
         // The basis is orthonormal only to f64, so its Gram matrix is divided out.
         let adjoint = basis.adjoint();
