@@ -4,9 +4,9 @@ use super::equation::{Evaluation, Formulas};
 use crate::driver::Precision;
 use crate::kernel::Element;
 use crate::model::Floats;
+use crate::number::{Big, Double, Elementary, Float};
 #[cfg(feature = "io")]
-use crate::number::Rational;
-use crate::number::{Big, Double, Elementary, Field, Float};
+use crate::number::{Field, Rational};
 
 const BIG_BITS: u32 = 256;
 /// In the order in which they are tried.
