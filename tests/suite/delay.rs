@@ -118,7 +118,7 @@ fn all_seven_forms_with_both_ranks_match_their_companion_matrices() {
                 let parameters = (0..weak.merge_step)
                     .fold(exact_times(&map, &state), |u, _| exact_times(&matrix, &u));
                 let value = system
-                    .solve(&history(&state), &options)
+                    .solve(&history(&state), &Options::default())
                     .unwrap()
                     .at(weak.merge_step as i64)
                     .unwrap();
