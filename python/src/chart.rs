@@ -6,7 +6,7 @@ use crate::problem::Problem;
 use crate::request::settings;
 use crate::source::Source;
 use crate::tree::Tree;
-use monodromy::report::{self, Form, Context, Value};
+use monodromy::report::{self, Context, Form, Value};
 use monodromy::{Chart, Error, ErrorKind, Options, Vary};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
