@@ -1,16 +1,18 @@
 //! A matrix times one contiguous column, where the lanes must run along the rows.
 
 use super::dither::probe_lanes;
-use super::{Level, Update, View, ViewMut};
+use super::sweep::{Ring, Sweep, each_step};
+use super::{Element, Level, Update, View, ViewMut};
 use crate::number::Field;
 use bytemuck::{Pod, cast_slice};
 use faer::c64;
 use pulp::{Simd, WithSimd};
+use std::ops::Range;
 
 /// Rows that share each load of the column.
 const ROWS: usize = 4;
 /// From this length on, rows are read one at a time. The caches deliver one stream a third faster than four.
-const LONG_ROW: usize = 256;
+pub const LONG_ROW: usize = 256;
 /// A column must fill one vector at every level.
 pub const LEAST_LENGTH: usize = 8;
 
@@ -52,9 +54,7 @@ impl<S: Field + Pod> WithSimd for ByRows<'_, '_, S> {
             return;
         }
         for first in (0..rows).step_by(ROWS) {
-            // A short last group repeats its last row.
-            let group =
-                std::array::from_fn(|i| cast_slice(self.left.row((rows - 1).min(first + i))));
+            let group = rows_from(self.left, first, 0..self.left.cols);
             for (i, sum) in (first..rows).zip(sums::<V, S>(simd, group, column)) {
                 self.put(i, sum);
             }
@@ -66,6 +66,74 @@ impl<S: Field> ByRows<'_, '_, S> {
     #[inline(always)]
     fn put(&mut self, i: usize, sum: S) {
         self.update.apply(&mut self.out.row(i)[0], sum);
+    }
+}
+
+/// Steps of one column. The sums of a row stay in vectors over all its lags, as adding up their lanes is most of the work.
+pub struct OneColumn<'a, 'b, 'c, S>(pub &'a mut Sweep<'b, S>, pub &'a mut Ring<'c, S>, pub usize);
+
+impl<S: Element + Pod> WithSimd for OneColumn<'_, '_, '_, S> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<V: Simd>(self, simd: V) {
+        each_step(
+            self.0,
+            self.1,
+            self.2,
+            #[inline(always)]
+            |out, row, past| {
+                for (group, out) in out.chunks_mut(ROWS).enumerate() {
+                    let mut sums = [[simd.splat_f64s(0.0); 2]; ROWS];
+                    past.each_stretch(
+                        #[inline(always)]
+                        |columns, values| {
+                            let rows = rows_from(row, group * ROWS, columns);
+                            add_products::<V, S>(simd, &mut sums, rows, cast_slice(values));
+                        },
+                    );
+                    for (entry, sums) in out.iter_mut().zip(sums) {
+                        *entry = total::<V, S>(simd, sums);
+                    }
+                }
+            },
+        );
+    }
+}
+
+/// A short last group repeats its last row.
+#[inline(always)]
+fn rows_from<S: Pod>(matrix: View<'_, S>, first: usize, columns: Range<usize>) -> [&[f64]; ROWS] {
+    let mut rows = [&[][..]; ROWS];
+    for (i, row) in rows.iter_mut().enumerate() {
+        *row = cast_slice(&matrix.row((matrix.rows - 1).min(first + i))[columns.clone()]);
+    }
+    rows
+}
+
+#[inline(always)]
+fn add_products<V: Simd, S: Field>(
+    simd: V,
+    sums: &mut [[V::f64s; 2]; ROWS],
+    rows: [&[f64]; ROWS],
+    column: &[f64],
+) {
+    let (terms, tail) = V::as_simd_f64s(column);
+    let vectors = rows.map(
+        #[inline(always)]
+        |row| &V::as_simd_f64s(row).0[..terms.len()],
+    );
+    for (at, &term) in terms.iter().enumerate() {
+        for i in 0..ROWS {
+            add_term::<V, S>(simd, &mut sums[i], vectors[i][at], term);
+        }
+    }
+    if !tail.is_empty() {
+        let term = simd.partial_load_f64s(tail);
+        for i in 0..ROWS {
+            let entries = &rows[i][column.len() - tail.len()..][..tail.len()];
+            add_term::<V, S>(simd, &mut sums[i], simd.partial_load_f64s(entries), term);
+        }
     }
 }
 

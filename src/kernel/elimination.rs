@@ -11,7 +11,9 @@ const ROW_BITS: u64 = SMALL_ORDER as u64 - 1;
 /// False, and `entries` stay as they were, if a pivot is zero or nearly underflows.
 pub fn factor_small(entries: &mut [f64], order: &mut [usize]) -> bool {
     match order.len() {
-        ..=8 => padded::<8>(entries, order),
+        ..=2 => padded::<2>(entries, order),
+        3..=4 => padded::<4>(entries, order),
+        5..=8 => padded::<8>(entries, order),
         9..=16 => padded::<16>(entries, order),
         17..=24 => padded::<24>(entries, order),
         _ => padded::<SMALL_ORDER>(entries, order),

@@ -4,7 +4,7 @@ use super::dither::probe_lanes;
 use super::lookahead::Lookahead;
 use super::sweep::{Ring, Run, Sweep, by_products, following, wrapped};
 use super::tile::{Terms, Tile, compiled_for, next_width, widest};
-use super::{DITHERED_PROBES, Dither, Element, Level, Update, short};
+use super::{DITHERED_PROBES, Dither, Element, Level, Update, column, short};
 use bytemuck::Pod;
 use pulp::{Simd, WithSimd};
 
@@ -26,6 +26,9 @@ pub fn in_registers<S: Element + Pod>(
     let single = ring.width * parts == 1;
     if !S::COMPLEX && sweep.forcing.is_empty() && short::advance(level, sweep, ring, steps) {
         return;
+    }
+    if ring.width == 1 && d * parts > 6 && d * sweep.terms * parts < column::LONG_ROW {
+        return level.dispatch(column::OneColumn(sweep, ring, steps));
     }
     let is_long = single && d * sweep.terms >= LONG_ROW * sweep.runs.len();
     if d * parts > 6 || is_long || !(single || ring.width.is_multiple_of(S::LINE)) {

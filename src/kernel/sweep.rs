@@ -3,6 +3,7 @@
 use super::lookahead::Lookahead;
 use super::loops::inlined_axpy;
 use super::{Dither, Element, Update, View, ViewMut};
+use std::ops::Range;
 
 /// Terms with consecutive lags.
 #[derive(Clone, Copy, Debug)]
@@ -80,6 +81,75 @@ pub(super) fn with_product<S: Element>(
     product: impl Fn(ViewMut<'_, S>, Update, View<'_, S>, View<'_, S>),
 ) {
     let (d, width) = (sweep.dimension, ring.width);
+    each_step(
+        sweep,
+        ring,
+        steps,
+        #[inline(always)]
+        |out, row, past| {
+            let mut update = Update::Set;
+            past.each_stretch(
+                #[inline(always)]
+                |columns, values| {
+                    let values = View::new(values, columns.len(), width, width);
+                    product(
+                        ViewMut::new(out, d, width, width),
+                        update,
+                        row.col_range(columns),
+                        values,
+                    );
+                    update = Update::Add;
+                },
+            );
+        },
+    );
+}
+
+/// The values that a step reads: the ring without the block that the step writes.
+#[derive(Clone, Copy)]
+pub(super) struct Past<'a, S> {
+    runs: &'a [Run],
+    before: &'a [S],
+    after: &'a [S],
+    /// The block between those two, and the one with the value at lag 1.
+    newest: usize,
+    head: usize,
+    blocks: usize,
+    dimension: usize,
+    width: usize,
+}
+
+impl<S> Past<'_, S> {
+    /// Visits some columns of the block row, and the values that they multiply. A run of lags is one such stretch, or
+    /// two where the ring wraps.
+    #[inline(always)]
+    pub fn each_stretch(self, mut visit: impl FnMut(Range<usize>, &[S])) {
+        let (d, area) = (self.dimension, self.dimension * self.width);
+        for run in self.runs {
+            let (mut block, mut count) = run.locate(self.head, self.blocks);
+            let mut term = run.term;
+            while count > 0 {
+                let values = match block.checked_sub(self.newest + 1) {
+                    Some(place) => &self.after[place * area..],
+                    None => &self.before[block * area..],
+                };
+                visit(term * d..(term + count) * d, &values[..count * area]);
+                term += count;
+                (block, count) = (0, run.term + run.count - term);
+            }
+        }
+    }
+}
+
+/// Takes the steps. `multiply` sets the new block to the block row times the past.
+#[inline(always)]
+pub(super) fn each_step<S: Element>(
+    sweep: &mut Sweep<'_, S>,
+    ring: &mut Ring<'_, S>,
+    steps: usize,
+    multiply: impl Fn(&mut [S], View<'_, S>, Past<'_, S>),
+) {
+    let (d, width) = (sweep.dimension, ring.width);
     let length = sweep.terms * d;
     let words = d * length * size_of::<S>() / size_of::<f64>();
     let lookahead = Lookahead::new(if S::HARDWARE { words } else { 0 }, sweep.period);
@@ -91,26 +161,17 @@ pub(super) fn with_product<S: Element>(
         let newest = ring.head.checked_sub(1).unwrap_or(ring.blocks - 1);
         let (before, rest) = ring.data.split_at_mut(newest * d * width);
         let (out, after) = rest.split_at_mut(d * width);
-
-        // A run of lags is one product, or two where the ring wraps.
-        let mut update = Update::Set;
-        for run in sweep.runs {
-            let (first, unwrapped) = run.locate(ring.head, ring.blocks);
-            let (mut block, mut term, mut count) = (first, run.term, unwrapped);
-            while count > 0 {
-                let (side, place) = if block < newest {
-                    (&*before, block)
-                } else {
-                    (&*after, block - newest - 1)
-                };
-                let values = View::new(&side[place * d * width..], count * d, width, width);
-                let terms = row.col_range(term * d..(term + count) * d);
-                product(ViewMut::new(out, d, width, width), update, terms, values);
-                update = Update::Add;
-                term += count;
-                (block, count) = (0, run.term + run.count - term);
-            }
-        }
+        let past = Past {
+            runs: sweep.runs,
+            before,
+            after,
+            newest,
+            head: ring.head,
+            blocks: ring.blocks,
+            dimension: d,
+            width,
+        };
+        multiply(out, row, past);
 
         if !sweep.forcing.is_empty() {
             let forces = &sweep.forcing[sweep.forcing_phase * d..];
