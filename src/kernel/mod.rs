@@ -30,7 +30,7 @@ mod wide;
 pub use angle::{normalize, sine, turn};
 pub use butterfly::{Halvings, times};
 pub use dither::{DITHER_GAIN, DITHERED_PROBES, Dither};
-pub use elimination::{SMALL_ORDER, factor_columns, factor_small, solve_small};
+pub use elimination::{SMALL_ORDER, factor_columns, factor_small, solve_small, tiny_determinant};
 #[cfg(feature = "kernels")]
 pub use gemm::tiled;
 pub use level::{Level, inlined_if_hardware, vectorized, vectorized_if_hardware};

@@ -401,3 +401,22 @@ fn every_step_kernel_dithers_the_probes_and_nothing_else() {
         }
     }
 }
+
+#[test]
+fn tiny_determinants_are_those_of_exact_arithmetic() {
+    let mut source = Random::new(9);
+    for order in (1..=4).cycle().take(40) {
+        let entries = random::<f64>(order * order, &mut source);
+        let matrix = View::new(&entries, order, order, order);
+        let exact = crate::dense::Matrix::from_view(matrix).convert::<crate::number::Rational>(0);
+        let exact = crate::dense::Lu::new(exact, 1).unwrap().determinant();
+        let found = tiny_determinant(matrix, 0.0).unwrap();
+        assert!((found / exact.magnitude().saturated() - 1.0).abs() < 1e-12);
+    }
+    let nearly_singular = View::new(&[1.0, 1.0, 1.0, 1.0 + 1e-9], 2, 2, 2);
+    assert_eq!(tiny_determinant(nearly_singular, 1e-6), None);
+    assert_eq!(
+        tiny_determinant(View::new(&[1e-200, 0.0, 0.0, 1e-200], 2, 2, 2), 0.0),
+        None
+    );
+}

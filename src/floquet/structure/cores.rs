@@ -2,9 +2,9 @@
 
 use super::lifetimes::Lifetimes;
 use crate::dense::{Lu, clearly_invertible, map_tasks};
-use crate::kernel::Element;
+use crate::kernel::{Element, tiny_determinant};
 use crate::model::Recurrence;
-use crate::number::{Field, Magnitude, Scaled};
+use crate::number::{Field, Magnitude, Scaled, same_type};
 
 /// Up to this order, a fair spread of its pivots spares a core the estimate of its condition.
 const SMALL_CORE: usize = 16;
@@ -18,7 +18,18 @@ pub fn determinant<S: Element>(
     margin: Option<f64>,
     threads: usize,
 ) -> Option<Magnitude> {
+    let is_plain = lifetimes.all_live && system.leading.is_empty();
+    let plain_system = same_type::<_, Recurrence<f64>>(system).filter(|_| is_plain);
+    let oldest = system.row_length() - system.dimension..system.row_length();
+    let least_share = margin.map_or(0.0, f64::sqrt);
     let of_step = |phase: usize| {
+        // For tiny blocks, the room for a factorisation would cost as much as all other work on the step.
+        if let Some(real) = plain_system
+            && let Some(modulus) =
+                tiny_determinant(real.row(phase).col_range(oldest.clone()), least_share)
+        {
+            return Some(Scaled::from_f64(modulus));
+        }
         let core = lifetimes.core(system, phase)?;
         let (order, largest) = (core.rows(), core.extent().largest);
         let factors = Lu::new(core, 1)?;

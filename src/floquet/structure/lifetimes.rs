@@ -11,7 +11,7 @@ pub struct Lifetimes {
     dimension: usize,
     order: usize,
     period: usize,
-    all_live: bool,
+    pub all_live: bool,
 }
 
 impl Lifetimes {
