@@ -31,6 +31,13 @@ fn each_doubt_names_a_cure_that_works() {
     for (role, text, key, value, rows) in [
         (
             Coefficients,
+            "a2,a1\n0.5,1.5\n",
+            "columns",
+            r#"["a1", "a2"]"#,
+            "[[1.5, 0.5]]",
+        ),
+        (
+            Coefficients,
             "k,c\n1,0.5\n2,0.4\n4,0.3\n",
             "columns",
             r#"["c"]"#,

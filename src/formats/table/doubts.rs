@@ -203,6 +203,29 @@ impl Layout<'_> {
         Ok(())
     }
 
+    /// Where the shape is free, the columns are lags and count by their places. Labels such as `a2,a1` say otherwise.
+    pub fn require_columns_in_order(&self, labels: &[String]) -> Result<()> {
+        let stem = |label: &str| {
+            label
+                .trim_end_matches(|c: char| c.is_ascii_digit())
+                .to_owned()
+        };
+        let number = |label: &String| label.strip_prefix(&stem(&labels[0]))?.parse::<u64>().ok();
+        let numbers: Option<Vec<_>> = labels.iter().map(number).collect();
+        let is_open = self.wanted.shape == Expected::Any && self.wanted.table.columns.is_empty();
+        match self
+            .header
+            .filter(|_| is_open && numbers.is_some_and(|all| !all.is_sorted()))
+        {
+            Some(header) => doubt(
+                header,
+                "the columns are numbered out of order, and may count by place or by number",
+                COLUMNS,
+            ),
+            None => Ok(()),
+        }
+    }
+
     /// `value` gives that of a row and a column.
     pub fn require_no_totals(&self, value: impl Fn(usize, usize) -> f64) -> Result<()> {
         let (rows, columns, declared) = (self.rows.len(), self.columns.len(), &self.wanted.table);

@@ -46,5 +46,6 @@ fn read_parted(text: &str, separator: char, wanted: &Wanted, reading: &Reading) 
 
     let mut array = Array::new(shape, numbers);
     array.names = layout.names(&lines);
+    layout.require_columns_in_order(&array.names.columns)?;
     Ok(array)
 }

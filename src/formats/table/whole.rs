@@ -88,7 +88,8 @@ impl Layout<'_> {
         ensure!(
             !(is_labels && number < top && self.wanted.table.columns.is_empty()),
             Input,
-            "line {number} is a header that does not fit the rows at line {top}; keep one header with a name for each column, and begin other lines with #"
+            "line {number} is a header that does not fit the rows at line {top}; keep one header \
+             with a name for each column, and begin other lines with #"
         );
 
         let (is_near, entries) = (is_above || is_below, numbers + line.count(Flawed));
