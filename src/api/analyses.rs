@@ -4,7 +4,7 @@ use super::Scalar;
 use crate::dense::ScaledMatrix;
 use crate::descriptor::Consistency;
 use crate::error::Setting::{self, *};
-use crate::error::{ErrorDetail, Result, cures, error};
+use crate::error::{ErrorDetail, ErrorKind, Result, cures, error};
 use crate::floquet::Floquet;
 use crate::formula::closed_form::Formula;
 use crate::formula::columns::PowerFormula;
@@ -31,8 +31,8 @@ pub(super) const WEIERSTRASS: Analysis =
 const FORMULA: Analysis = Analysis("closed forms", &[Inconsistent]);
 const RHO: Analysis = Analysis("rho", &[Certify, Setting::Method]);
 
-/// Beside the errors named, each of these returns `Input` for an option that is out of range or does not apply, and `Limit` for a job that would
-/// pass [`Options::max_memory`] or a limit on work or digits.
+/// Beside the errors named, each of these returns `Input` for an option that is out of range or does not apply, and
+/// `Limit` for a job that would pass [`Options::max_memory`] or a limit on work or digits.
 impl<T: Scalar> Recurrence<T> {
     /// The monodromy matrix B = C(p-1) ... C(0), in 2 d^3 r^2 p flops at most.
     ///
@@ -158,7 +158,7 @@ impl<T: Scalar> Recurrence<T> {
     pub fn floquet(&self, options: &Options) -> Result<Floquet> {
         let options = &self.checked(options, FLOQUET)?;
         (T::table().floquet)(self, options).map_err(|error| match error.detail() {
-            Some(ErrorDetail::Memory { .. }) => {
+            Some(ErrorDetail::Memory { .. }) if options.top.is_none() => {
                 error.cured_by(cures![With("ask for fewer multipliers", Top)])
             }
             _ => error,
@@ -214,7 +214,12 @@ impl<T: Scalar> Recurrence<T> {
     /// ```
     pub fn formula(&self, initial: &Initial<T>, options: &Options) -> Result<Formula> {
         let options = &self.checked(options, FORMULA)?;
-        (T::table().formula)(self, initial, options)
+        (T::table().formula)(self, initial, options).map_err(|error| match error.kind() {
+            ErrorKind::Inconsistent => {
+                error.cured_only_by(cures![With("ask for all solutions", GeneralFormula)])
+            }
+            _ => error,
+        })
     }
 
     /// Every solution in closed form, with free constants; or, with `known` initial values, those that take them.

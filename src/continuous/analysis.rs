@@ -32,8 +32,9 @@ impl Continuous {
     /// The [`top`](Options::top) largest multipliers: by default six, or all d where there is no delay.
     ///
     /// The mesh, the order and the precision are chosen to meet the tolerance, and the error estimates include the
-    /// discretisation. The list ends before the first that misses it; see [`Floquet::unresolved`]. An exponent is for unit time. With constant coefficients it is the
-    /// characteristic root itself, and the multiplier is over the longest delay, or over 1.
+    /// discretisation. The list ends before the first that misses it; see [`Floquet::unresolved`]. An exponent is for
+    /// unit time. With constant coefficients it is the characteristic root itself, and the multiplier is over the longest
+    /// delay, or over 1.
     ///
     /// # Errors
     ///

@@ -50,7 +50,8 @@ impl<'a> Request<'a> {
         let estimate = estimate.min(f64::MAX);
         error!(
             Accuracy,
-            [Raise(Tolerance)], "the spectral radius has an estimated error of {estimate:.1e}, and neither a finer mesh nor more precision \
+            [Raise(Tolerance)],
+            "the spectral radius has an estimated error of {estimate:.1e}, and neither a finer mesh nor more precision \
          lowers it within the cap on work"
         )
         .with_estimate(estimate, self.options.tolerance)

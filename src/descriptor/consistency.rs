@@ -3,7 +3,7 @@
 use super::projection::{above_ones, precise_projection, projection};
 use super::shuffle;
 use crate::dense::{Lu, Matrix, null_space, reduce, solve_any};
-use crate::error::{Attempt, Error, ErrorDetail, Result, Setback, cures, error};
+use crate::error::{Attempt, Error, ErrorDetail, Result, Setback, error};
 use crate::kernel::Element;
 use crate::model::{Initial, Recurrence};
 use crate::number::{Field, Fuzzy, Random};
@@ -159,19 +159,25 @@ pub fn settle<S: Element>(
 
 /// For values that leave some `free` parameters, or else are not consistent.
 fn refusal(free: Option<usize>, distance: f64) -> Error {
-    let reason = match free {
-        Some(free) => format!("the known initial values leave {free} free parameters"),
-        None => format!(
+    let refusal = match free {
+        Some(free) => error!(
+            Inconsistent,
+            [
+                Other("give more values"),
+                With("ask for all solutions", Family)
+            ],
+            "the known initial values leave free parameters, {free} in all"
+        ),
+        None => error!(
+            Inconsistent,
+            [
+                With("move complete values onto that set", Project),
+                With("ask for all solutions", Family)
+            ],
             "no solution takes the initial values: they are {distance:.3e} from the consistent set"
         ),
     };
-    let cures = cures![
-        With("move complete values onto the consistent set", Project),
-        With("ask for all solutions", Family)
-    ];
-    error!(Inconsistent, "{reason}")
-        .cured_by(cures)
-        .with_detail(ErrorDetail::Distance { distance })
+    refusal.with_detail(ErrorDetail::Distance { distance })
 }
 
 pub fn consistency<T: Element>(

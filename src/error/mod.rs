@@ -216,6 +216,11 @@ impl Error {
         self
     }
 
+    pub(crate) fn cured_only_by(mut self, cures: &[Cure]) -> Self {
+        self.0.cures = cures.to_vec();
+        self
+    }
+
     pub(crate) fn with_detail(mut self, detail: ErrorDetail) -> Self {
         self.0.detail = Some(detail);
         self

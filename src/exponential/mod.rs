@@ -43,7 +43,10 @@ pub fn exponential<T: JordanMethod>(
     ensure!(
         !(options.certify && options.method == Method::CayleyHamilton),
         Input,
-        [Use(AutoMethod), Omit(Certify)],
+        [
+            With("drop any polynomial, and run", AutoMethod),
+            Omit(Certify)
+        ],
         "the Cayley-Hamilton series cannot be certified"
     );
     ensure!(

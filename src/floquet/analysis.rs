@@ -46,7 +46,8 @@ pub fn floquet<T: Hardware>(system: &Recurrence<T>, options: &RunOptions) -> Res
     if worst > allowed_angle(options) {
         return Err(error!(
             Accuracy,
-            [With("ask for fewer", Top), Raise(Tolerance)], "a vector has an estimated error of {worst:.1e}, and more precision would pass the cap on work"
+            [With("ask for fewer", Top), Raise(Tolerance)],
+            "a vector has an estimated error of {worst:.1e}, and more precision would pass the cap on work"
         )
         .with_estimate(worst, allowed_angle(options)));
     }

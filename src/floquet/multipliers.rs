@@ -119,7 +119,8 @@ fn radius(
     let error = error.min(f64::MAX);
     Err(error!(
         Accuracy,
-        [Raise(Tolerance), Other("use jordan")], "the spectral radius has an estimated error of {error:.1e}, and more precision would pass the cap on work"
+        [Raise(Tolerance), Other("use jordan")],
+        "the spectral radius has an estimated error of {error:.1e}, and more precision would pass the cap on work"
     )
     .with_estimate(error, options.tolerance))
 }

@@ -12,7 +12,7 @@ use super::order::{Estimated, overlapping};
 use super::spectrum::of_block;
 use super::structure::blocks::arranged;
 use crate::driver::{Candidate, Hardware, Precision, Trial};
-use crate::error::{Attempt, Result, Setback, ensure, error};
+use crate::error::{Attempt, Result, Setback, cures, ensure, error};
 use crate::kernel::Element;
 use crate::model::Recurrence;
 use crate::number::{Field, Float};
@@ -99,7 +99,13 @@ fn by_condition<T: Hardware>(
             partial: Some(is_defective),
         })
     };
-    let outcome = climb(&plan, &[], options, &|_| false, attempt)?;
+    let outcome = climb(
+        &plan,
+        cures![Other("analyse the subsystems apart")],
+        options,
+        &|_| false,
+        attempt,
+    )?;
     outcome.map_err(|_| error!(Accuracy, "{UNDECIDED}"))
 }
 

@@ -108,7 +108,9 @@ pub fn list_as_lines(list: impl BufRead) -> Result<File> {
     let mut is_closed = false;
     let mut strings = Strings::default();
     for byte in BufReader::new(StripComments::new(list)).bytes() {
-        let byte = byte.map_err(|cause| error!(Input, "the list of jobs cannot be read ({cause}); close its quotes and comments, and put fractions in quotes"))?;
+        let cure = "close its quotes and comments, and put fractions in quotes";
+        let byte = byte
+            .map_err(|cause| error!(Input, "the list of jobs cannot be read ({cause}); {cure}"))?;
         ensure!(
             !is_closed || byte.is_ascii_whitespace(),
             Input,

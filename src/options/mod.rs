@@ -106,7 +106,7 @@ impl Options {
         Self { as_written, ..self }
     }
 
-    /// The relative change in the data below which a rank counts as lost. Default 1e-12.
+    /// The relative change in the data below which a rank counts as lost. Default: 1e-12 with computed floats, and else 0.
     pub fn rank_tolerance(self, rank_tolerance: f64) -> Self {
         Self {
             rank_tolerance: Some(rank_tolerance),
@@ -260,11 +260,7 @@ impl Options {
         ensure!(
             (1e-15..=1e-2).contains(&tolerance),
             Input(setting("tolerance", tolerance)),
-            [
-                Other("give one from 1e-15 to 1e-2"),
-                With("get more digits", Exact)
-            ],
-            "the tolerance is {tolerance:e}"
+            "the tolerance is {tolerance:e}; give one from 1e-15 to 1e-2. Only exact arithmetic has more digits"
         );
         ensure!(
             (0.0..=1e-2).contains(&rank),
@@ -275,7 +271,7 @@ impl Options {
             self.top != Some(0),
             Input(setting("top", 0.0)),
             [Raise(Top)],
-            "no multiplier is asked for"
+            "the number of multipliers is given as 0"
         );
         Ok(())
     }

@@ -47,11 +47,14 @@ fn require_commuting<S: Field>(matrix: &Matrix<S>, d: usize, options: &RunOption
     let count = matrix.rows() / d;
     let [first, second] = clash.map(|place| (place / count + 1, place % count + 1));
     let pair = format!("{first:?} and {second:?}");
-    Err(error!(
+    let refusal = error!(
         NotCommuting,
-        [Use(CayleyHamilton)],
         "the blocks {pair} do not commute, counting from 1"
-    ))
+    );
+    Err(refusal.cured_by(cures![With(
+        "drop any block size, and take the whole matrix",
+        CayleyHamilton
+    )]))
 }
 
 fn require_divisor(d: usize, size: usize) -> Result<()> {

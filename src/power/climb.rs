@@ -258,7 +258,7 @@ fn lowered<T: Element, S: Element>(outcome: Outcome<S>) -> Vec<ScaledMatrix<T>> 
 
 fn refusal(best: f64, options: &RunOptions) -> Error {
     let (limit, cures) = if fixed_route(options).is_some() && !options.certify {
-        let limit = "this method does not climb in precision".into();
+        let limit = "a method that is given by name does not raise its precision".into();
         (limit, cures![Use(AutoMethod), Raise(Tolerance)])
     } else {
         let bits = BALL_BITS[BALL_BITS.len() - 1];

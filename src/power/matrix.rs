@@ -17,7 +17,10 @@ pub fn require_monodromy<T: Element>(system: &Recurrence<T>, options: &RunOption
         Input,
         [
             Other("use solve, floquet or weierstrass"),
-            Lower(RankTolerance)
+            With(
+                "give a block that is only nearly singular a lower threshold",
+                RankTolerance
+            )
         ],
         "the leading coefficient is singular, so there is no monodromy matrix"
     );

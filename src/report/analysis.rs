@@ -87,7 +87,7 @@ pub fn require_applicable(options: &Options, command: &str) -> Result<()> {
         !options.certify || ["solve", "product", "expm"].contains(&command),
         Input,
         [Omit(Certify)],
-        "solve, product and expm have a proven bound, and {command} has none"
+        "solve, product and expm can prove a bound, and {command} cannot"
     );
     ensure!(
         options.checked || !options.certify,

@@ -52,7 +52,10 @@ pub fn report<T: Printable>(
 }
 
 fn with_other_kinds(error: Error) -> Error {
-    error.cured_by(cures![Use(GeneralFormula), Use(PowerFormula)])
+    error.cured_by(cures![
+        With("or else ask for all solutions", GeneralFormula),
+        With("for the powers of B", PowerFormula)
+    ])
 }
 
 impl Closed {

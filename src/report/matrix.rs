@@ -1,7 +1,7 @@
 //! The results that are one matrix: those of `product`, `expm` and `rho`.
 
 use super::{Context, Form, Grid, Keyed, Printable, Report, Table, Value, add_accuracy};
-use crate::error::{Result, ensure, error};
+use crate::error::{Cure, Result, Setting, error};
 use crate::forms::Formula;
 use crate::problem::loaded::Loaded;
 use crate::problem::typed::{AnyProblem, Problem};
@@ -17,23 +17,15 @@ pub enum Span {
 
 /// A polynomial or a block size implies the method that reads it.
 fn with_implied_method(options: &Options) -> Result<Options> {
-    let (implied, rule) = match (&options.annihilator, options.block_size) {
+    let (implied, setting) = match (&options.annihilator, options.block_size) {
         (Annihilator::Characteristic, None) => return Ok(options.clone()),
-        (Annihilator::Characteristic, Some(_)) => (
-            Method::BlockCayleyHamilton,
-            "a block size goes with block-cayley-hamilton",
-        ),
-        _ => (
-            Method::CayleyHamilton,
-            "a polynomial goes with cayley-hamilton",
-        ),
+        (Annihilator::Characteristic, Some(_)) => (Method::BlockCayleyHamilton, Setting::BlockSize),
+        _ => (Method::CayleyHamilton, Setting::Annihilator),
     };
-    ensure!(
-        [Method::Auto, implied].contains(&options.method),
-        Input,
-        [Omit(Method)],
-        "{rule}"
-    );
+    if ![Method::Auto, implied].contains(&options.method) {
+        let cures = [Cure::Omit(Setting::Method), Cure::Omit(setting)];
+        return Err(error!(Input, "two options ask for different methods").cured_by(&cures));
+    }
     Ok(options.clone().method(implied))
 }
 
@@ -76,8 +68,8 @@ pub fn expm(loaded: &Loaded, time: &Rational, context: &Context) -> Result<Repor
         Loaded::Recurrence(AnyProblem::Complex(problem)) => rounded_expm(problem, time, context),
         _ => Err(error!(
             Input,
-            [Omit(Exact)],
-            "the exponential is not rational, and its digits are set by the tolerance"
+            [With("run in floating point, and set the digits", Tolerance)],
+            "the exponential is not rational, so exact arithmetic cannot give it"
         )),
     }
 }

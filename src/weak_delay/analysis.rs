@@ -51,7 +51,8 @@ pub fn delay<T: JordanMethod>(system: &Recurrence<T>, options: &RunOptions) -> R
             && system.leading.is_empty()
             && system.lags.iter().all(|&lag| lag == 1 || lag == order),
         Input,
-        "delay is for x(k+1) = a x(k) + b x(k-m) with constant a and b; state the problem as \"delay\": {{\"a\": .., \"b\": .., \"m\": ..}}"
+        "delay is for x(k+1) = a x(k) + b x(k-m) with constant a and b; state the \
+         problem as \"delay\": {{\"a\": .., \"b\": .., \"m\": ..}}"
     );
     let terms = Terms::of(system);
     let modular = || Terms::of(&residues(system));
@@ -111,7 +112,8 @@ pub fn delay<T: JordanMethod>(system: &Recurrence<T>, options: &RunOptions) -> R
     let zero_blocks = found.ok_or_else(|| {
         error!(
             Accuracy,
-            [Use(Exact), Change(RankTolerance)], "the system is within rounding of a weakly delayed one, but its blocks at zero cannot be told"
+            [Use(Exact), Change(RankTolerance)],
+            "the system is within rounding of a weakly delayed one, but its blocks at zero cannot be told"
         )
     })?;
     let mut weak = WeakDelay {

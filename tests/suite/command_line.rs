@@ -107,11 +107,8 @@ fn errors_have_their_kind_status_and_cure() {
 fn certify_is_refused_where_it_would_be_ignored() {
     let folder = Folder::with(&[FIBONACCI]);
     for (arguments, cure) in [
-        (
-            "floquet f.json --certify",
-            "floquet has none; drop --certify",
-        ),
-        ("merge f.json --certify", "merge has none; drop --certify"),
+        ("floquet f.json --certify", "floquet cannot; drop --certify"),
+        ("merge f.json --certify", "merge cannot; drop --certify"),
         (
             "--unchecked product f.json --certify",
             "drop --certify, or drop --unchecked",
@@ -230,4 +227,23 @@ fn a_range_as_one_grid_has_the_values_of_the_command() {
             assert_eq!(leading(&grid), leading(&streamed["values"]));
         }
     }
+}
+
+#[test]
+fn a_cure_is_a_flag_that_the_command_takes() {
+    let problem =
+        r#"{"matrix": [[1, 0], [0, 1]], "leading": [[[1, 0], [0, 0]]], "initial": [[1, 1]]}"#;
+    let folder = Folder::with(&[("p.json", problem)]);
+    assert!(
+        folder
+            .run("solve p.json --at 3", 3)
+            .1
+            .contains("--inconsistent project")
+    );
+    let message = folder.run("formula p.json", 3).1;
+    assert!(
+        message.contains("--general") && !message.contains("--inconsistent"),
+        "{message}"
+    );
+    folder.run("formula p.json --general", 0);
 }

@@ -47,7 +47,7 @@ pub struct Common {
     /// Skip the error estimate and never raise the precision; the result may be wrong
     #[arg(long, global = true, conflicts_with = "tolerance")]
     pub unchecked: bool,
-    /// The relative change in the data below which a rank counts as lost [default: 1e-12]
+    /// The relative change in the data below which a rank counts as lost [default: 1e-12 with computed floats, else 0]
     #[arg(long, global = true, value_name = "TOLERANCE")]
     #[arg(allow_hyphen_values = true)]
     pub rank_tolerance: Option<f64>,
