@@ -81,13 +81,14 @@ pub struct FloatTable<T> {
     pub verify: Verify<T>,
 }
 
+// The tables are constants, as a static would make the unit tests compile every algorithm again.
 macro_rules! scalar {
     ($type:ty, $kind:ident, $floquet:expr) => {
         impl Scalar for $type {}
         impl Tabled for $type {
             #[inline(never)]
             fn table() -> &'static Table<Self> {
-                static TABLE: Table<$type> = Table {
+                const TABLE: Table<$type> = Table {
                     product: power::product,
                     cayley_hamilton: cayley_hamilton::power,
                     solver: Solver::new,
@@ -128,7 +129,7 @@ macro_rules! float_scalar {
         impl FloatTabled for $type {
             #[inline(never)]
             fn float_table() -> &'static FloatTable<Self> {
-                static TABLE: FloatTable<$type> = FloatTable {
+                const TABLE: FloatTable<$type> = FloatTable {
                     exponential: exponential::exponential,
                     schur: schur::decompose,
                     reorder: schur::reorder,
