@@ -30,9 +30,9 @@ pub struct PeriodicSchur<T> {
     pub eigenvalues: Vec<Eigenvalue>,
     /// The triangular factors.
     pub t: Vec<Mat<T>>,
-    /// The unitary factors, if [`Options::factors`] asked for them; otherwise empty.
+    /// The unitary factors, if [`Options::factors`](crate::Options::factors) asked for them; otherwise empty.
     pub z: Vec<Mat<T>>,
-    /// Powers of two, all 1 unless [`Options::balance`] was set.
+    /// Powers of two, all 1 unless [`Options::balance`](crate::Options::balance) was set.
     pub scaling: Vec<Vec<f64>>,
     /// The factor that may have 2 x 2 blocks.
     pub quasi_triangular: usize,

@@ -39,7 +39,7 @@ pub struct WeakDelay<T> {
     pub merge_step: usize,
     /// The number of parameters that survive.
     pub parameters: usize,
-    /// With [`Options::factors`]: the equivalent system without delay.
+    /// With [`Options::factors`](crate::Options::factors): the equivalent system without delay.
     pub undelayed: Option<Undelayed<T>>,
 }
 

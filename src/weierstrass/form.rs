@@ -37,9 +37,9 @@ pub struct Weierstrass<T> {
     pub unresolved: Option<Unresolved>,
     /// The sizes of the Jordan blocks at infinity, largest first.
     pub infinite_blocks: Vec<usize>,
-    /// With [`Options::factors`]. They are real for a real pencil.
+    /// With [`Options::factors`](crate::Options::factors). They are real for a real pencil.
     pub factors: Option<WeierstrassFactors<T>>,
-    /// With [`Options::jordan`]: the Jordan structure of J.
+    /// With [`Options::jordan`](crate::Options::jordan): the Jordan structure of J.
     pub jordan: Option<Jordan>,
     /// With both options: the factors in which J is a Jordan matrix.
     pub jordan_factors: Option<WeierstrassFactors<Number>>,
