@@ -204,3 +204,32 @@ fn two_nearly_closed_classes_have_their_stationary_vector() {
         ) < 1e-8
     );
 }
+
+/// Near the identity the diagonal's difference is exact, which gives the vector to full precision.
+#[test]
+fn the_estimate_covers_the_vectors_of_close_multipliers() {
+    let known = [
+        1.0000492054634689,
+        1.768525551912889e-5,
+        -1.3590867938111612e-5,
+        1.000002663328998,
+    ];
+    let drawn = crate::support::seeds(2000).map(|(_, mut rng)| {
+        let [a, b, c, d] = [(); 4].map(|()| 1e-5 * (rng.f64() - 0.5));
+        [1.00003 + a, b, c, 1.0 + d]
+    });
+    for [a, b, c, d] in drawn.chain([known]) {
+        let system = Recurrence::from_slice(2, &[1], &[a, b, c, d]).unwrap();
+        let found = system.floquet(&Options::default().vectors(true)).unwrap();
+        let largest = &found.multipliers[0];
+        let half_gap: f64 = (a - d) / 2.0;
+        let slope = c / (half_gap + (half_gap * half_gap + b * c).sqrt());
+        let vector = largest.vectors.as_ref().unwrap();
+        let miss = (vector[(1, 0)] - vector[(0, 0)] * slope).norm() / slope.hypot(1.0);
+        assert!(
+            miss <= largest.vector_error_estimate.unwrap(),
+            "{:?}: {miss:e}",
+            [a, b, c, d]
+        );
+    }
+}

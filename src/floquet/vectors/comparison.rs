@@ -21,6 +21,8 @@ use faer::c64;
 pub const VECTOR_TOLERANCES: f64 = 10.0;
 /// The angle between twins, times this, is the estimate.
 const SAFETY: f64 = 20.0;
+/// The units of rounding that a multiplier carries at the least.
+const ROUNDINGS: f64 = 4.0;
 /// Multipliers count as equal at a precision if they are within this many times their distance from
 /// the twin's. The exact structure must then bear that out.
 const EQUAL: f64 = 1e3;
@@ -63,6 +65,7 @@ impl Comparison<'_> {
         let mut groups = all_groups.clone();
         groups.retain(|group| group.iter().any(|row| rows.contains(row)));
         let counterparts = Vec::from_iter(groups.iter().map(|group| counterpart(twins, group)));
+        let floors = Vec::from_iter(groups.iter().map(|group| least_error(twins, group, run)));
 
         // A mode that is not at its multiplier is another's, or noise.
         let mut found = vec![Vectors::default(); rows.len()];
@@ -96,7 +99,7 @@ impl Comparison<'_> {
                 let places = (0..rows.len()).filter(|&place| group.contains(&rows[place]));
                 for (place, orbit) in places.zip(basis.iter().cycle()) {
                     let error = if is_sound {
-                        SAFETY * orbit.angle_to(others)
+                        floors[at].max(SAFETY * orbit.angle_to(others))
                     } else {
                         1.0
                     };
@@ -186,6 +189,17 @@ fn counterpart(twins: &dyn Twins, group: &Group) -> Group {
     let count = group.len().min(near.len());
     near.select_nth_unstable_by(count - 1, |a, b| a.0.total_cmp(&b.0));
     near[..count].iter().map(|pair| pair.1).collect()
+}
+
+/// The angle by which rounding a multiplier turns its vector towards that of the nearest other. A twin misses this if its
+/// data happen to move by a multiple of the identity.
+fn least_error(twins: &dyn Twins, group: &Group, run: Run<'_>) -> f64 {
+    let others = (0..twins.rows(0).0.len()).filter(|row| !group.contains(row));
+    let gaps = others.map(|other| twins.distance(group[0], 0, other));
+    match run.options.checked {
+        true => ROUNDINGS.ldexp(-i128::from(run.bits())) / gaps.fold(1.0, f64::min),
+        false => 0.0,
+    }
 }
 
 /// All rows of the first run, in their groups.
