@@ -233,3 +233,36 @@ fn the_estimate_covers_the_vectors_of_close_multipliers() {
         );
     }
 }
+
+/// A left vector is orthogonal to the right vectors of the other multipliers.
+#[test]
+fn the_estimate_covers_the_left_vector_of_a_small_multiplier() {
+    let winter = [
+        1.6450670308023552,
+        5.16914953860646,
+        0.001129856970035112,
+        0.0,
+    ];
+    let summer = [
+        0.4829214081928606,
+        2.472469098733487,
+        2.4038909533988956e-5,
+        0.0,
+    ];
+    let system = Recurrence::from_slice(2, &[1], &[winter, summer].concat()).unwrap();
+    let found = system
+        .floquet(&Options::default().vectors(true).left_vectors(true))
+        .unwrap();
+    let [large, small] = &found.multipliers[..] else {
+        panic!("there are two multipliers")
+    };
+    let (right, left) = (
+        large.vectors.as_ref().unwrap(),
+        small.left_vectors.as_ref().unwrap(),
+    );
+    let overlap = left[(0, 0)] * right[(0, 0)] + left[(1, 0)] * right[(1, 0)];
+    assert!(
+        overlap.norm()
+            <= large.vector_error_estimate.unwrap() + small.vector_error_estimate.unwrap()
+    );
+}

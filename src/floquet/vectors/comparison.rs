@@ -73,6 +73,9 @@ impl Comparison<'_> {
             let away = distance(value, &twins.rows(0).0[rows[place]]);
             if away > 2.0 * error + options.tolerance {
                 found[place].error = away;
+            } else if run.precision == Precision::Native {
+                // A twin is one sample, and may be near by chance. In f64 a vector has its multiplier's error too.
+                found[place].error = error.min(options.tolerance);
             }
         }
 
