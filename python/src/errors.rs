@@ -20,7 +20,6 @@ fn keyword(setting: Setting) -> &'static str {
         Setting::MaxMemory => "max_memory",
         Setting::Unchecked => "unchecked=True",
         Setting::Certify => "certify=True",
-        Setting::Algorithm => "algorithm",
         Setting::Method => "method",
         Setting::Annihilator => "polynomial",
         Setting::BlockSize => "block_size",

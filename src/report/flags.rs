@@ -15,7 +15,6 @@ fn flag(setting: Setting) -> &'static str {
         Setting::MaxMemory => "--max-memory",
         Setting::Unchecked => "--unchecked",
         Setting::Certify => "--certify",
-        Setting::Algorithm => "--algorithm",
         Setting::Method => "--method",
         Setting::Annihilator => "--polynomial",
         Setting::BlockSize => "--block-size",

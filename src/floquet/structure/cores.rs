@@ -34,7 +34,7 @@ pub fn determinant<S: Element>(
         let (order, largest) = (core.rows(), core.extent().largest);
         let factors = Lu::new(core, 1)?;
         if let Some(margin) = margin {
-            let is_fair = order <= SMALL_CORE && factors.least_pivot() / largest > margin.sqrt();
+            let is_fair = order <= SMALL_CORE && factors.least_pivot() / largest > least_share;
             if !is_fair && !clearly_invertible(&lifetimes.core(system, phase)?, margin) {
                 return None;
             }
