@@ -68,7 +68,7 @@ fn a_stack_of_arrays_in_either_order_is_a_batch() {
     ] {
         folder.write(
             "a.npy",
-            crate::readers::npy(
+            crate::file_bytes::npy(
                 "<f8",
                 order,
                 "3, 1, 2",

@@ -22,6 +22,7 @@ mod documents;
 mod evidence;
 mod exact;
 mod examples;
+mod file_bytes;
 mod floquet;
 mod floquet_vectors;
 mod general_solutions;

@@ -1,6 +1,7 @@
 //! Files that come packed or printed are read, or refused with a cure that suits them.
 
-use crate::readers::{gzip, npy, npz, read};
+use crate::file_bytes::{gzip, npy, npz};
+use crate::readers::read;
 use monodromy::Options;
 use monodromy::io::{AnyProblem, Jobs, Reader};
 

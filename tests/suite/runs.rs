@@ -1,7 +1,7 @@
 //! Runs lose no file, keep to their limits, and share a machine.
 
+use crate::file_bytes::npy;
 use crate::program::Folder;
-use crate::readers::npy;
 use serde_json::{Value, json};
 
 const HALVING: (&str, &str) = ("h.json", r#"{"matrix": 0.5, "initial": [1]}"#);
