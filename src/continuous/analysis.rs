@@ -2,7 +2,7 @@
 
 use super::collocation::{Collocated, Rule};
 use super::equation::Continuous;
-use super::request::Request;
+use super::survey::request::Request;
 use super::{constant, periodic};
 use crate::driver::Accuracy;
 use crate::error::Setting::{Sensitivities, Top};

@@ -4,24 +4,18 @@
 //! `periodic` refines the mesh until its multipliers agree, and `constant` takes them as guesses at characteristic roots.
 
 mod analysis;
-mod bracket;
 mod collocation;
 mod constant;
-mod defect;
 mod equation;
-mod lagrange;
+mod numerics;
 mod periodic;
-mod real;
-mod request;
-mod sampler;
 mod sensitivity;
 mod survey;
-mod times;
 
 pub use analysis::Discretization;
-pub use bracket::sign_change;
 pub use equation::Continuous;
 #[cfg(feature = "io")]
-pub use equation::{Enclosures, Evaluation, Formulas, Values};
+pub use equation::real::Real;
 #[cfg(feature = "io")]
-pub use real::Real;
+pub use equation::{Enclosures, Evaluation, Formulas, Values};
+pub use numerics::bracket::sign_change;

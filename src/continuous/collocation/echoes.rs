@@ -1,9 +1,9 @@
 //! The times to which the delays carry the breaks: forwards for the solution, and backwards for its adjoint.
 
 use super::history::{Tau, arrival};
-use crate::continuous::sampler::Sampler;
+use crate::continuous::equation::sampler::Sampler;
+use crate::continuous::equation::times::within_period;
 use crate::continuous::survey::{Delay, Survey};
-use crate::continuous::times::within_period;
 use crate::error::Result;
 
 /// Each passage through a delay smooths a jump by one derivative. After this many, the error falls as the tenth power

@@ -5,9 +5,9 @@
 
 use super::grid::Grid;
 use super::history::{Window, lags};
-use crate::continuous::lagrange::Basis;
-use crate::continuous::real::Real;
-use crate::continuous::sampler::Sampler;
+use crate::continuous::equation::real::Real;
+use crate::continuous::equation::sampler::Sampler;
+use crate::continuous::numerics::lagrange::Basis;
 use crate::dense::{Lu, Matrix};
 use crate::error::{Result, ensure, error};
 

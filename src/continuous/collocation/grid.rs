@@ -3,10 +3,10 @@
 use super::history::{Timeline, Window};
 use super::mesh::Mesh;
 use super::quadrature::Rule;
-use crate::continuous::real::Real;
-use crate::continuous::sampler::Sampler;
+use crate::continuous::equation::real::Real;
+use crate::continuous::equation::sampler::Sampler;
+use crate::continuous::equation::times::{INSET, SAME_TIME};
 use crate::continuous::survey::Survey;
-use crate::continuous::times::{INSET, SAME_TIME};
 use crate::error::Result;
 
 pub struct Grid<'a, S: 'static> {

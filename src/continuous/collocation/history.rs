@@ -1,7 +1,7 @@
 //! Which earlier elements a delayed term reads.
 
-use crate::continuous::bracket::sign_change;
-use crate::continuous::times::{HELD, SAME_TIME};
+use crate::continuous::equation::times::{HELD, SAME_TIME};
+use crate::continuous::numerics::bracket::sign_change;
 use crate::error::{Result, ensure};
 
 /// The solution is continuous at a node, so a cut that misses it by a share of an element errs by the square of that.

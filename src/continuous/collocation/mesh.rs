@@ -2,8 +2,8 @@
 
 use super::echoes::echoes;
 use super::quadrature::{MAX_STAGES, step_error};
+use crate::continuous::equation::times::SAME_TIME;
 use crate::continuous::survey::Survey;
-use crate::continuous::times::SAME_TIME;
 use crate::error::{Result, ensure};
 use crate::number::UNIT;
 use std::rc::Rc;

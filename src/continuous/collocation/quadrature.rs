@@ -1,7 +1,7 @@
 //! Gauss points on [0, 1], and the polynomials through them.
 
-use crate::continuous::lagrange::Basis;
-use crate::continuous::real::{PRECISIONS, Real};
+use crate::continuous::equation::real::{PRECISIONS, Real};
+use crate::continuous::numerics::lagrange::Basis;
 use crate::dense::Matrix;
 use std::any::Any;
 use std::f64::consts::PI;

@@ -5,8 +5,8 @@
 use super::element::{Element, Solved};
 use super::grid::Grid;
 use super::mesh::Mesh;
-use crate::continuous::real::Real;
-use crate::continuous::sampler::Sampler;
+use crate::continuous::equation::real::Real;
+use crate::continuous::equation::sampler::Sampler;
 use crate::driver::Precision;
 use crate::error::Result;
 use crate::floquet::{Spectrum, crowded_spectrum};

@@ -1,9 +1,9 @@
 //! The characteristic matrix s M - A - sum of B e^(-s tau) of an equation with constant coefficients.
 
-use crate::continuous::defect::has_multiple_pole;
 use crate::continuous::equation::Values;
-use crate::continuous::real::Real;
-use crate::continuous::sampler::{Sampler, square};
+use crate::continuous::equation::real::Real;
+use crate::continuous::equation::sampler::{Sampler, square};
+use crate::continuous::numerics::defect::has_multiple_pole;
 use crate::continuous::survey::Survey;
 use crate::dense::{Lu, Matrix, scale};
 use crate::error::{Attempt, Result, Setback};

@@ -6,9 +6,9 @@ mod rightmost;
 mod roots;
 mod undelayed;
 
-use super::request::Request;
-use super::sampler::Sampler;
+use super::equation::sampler::Sampler;
 use super::survey::Survey;
+use super::survey::request::Request;
 use crate::driver::Precision;
 use crate::error::{Result, ensure};
 use crate::floquet::{Floquet, Multiplier, Stability, by_modulus_and_angle};

@@ -4,10 +4,10 @@
 
 use super::characteristic::Characteristic;
 use super::roots::Root;
-use crate::continuous::defect::CLEARANCE;
-use crate::continuous::real::{PRECISIONS, Real};
-use crate::continuous::request::Request;
+use crate::continuous::equation::real::{PRECISIONS, Real};
+use crate::continuous::numerics::defect::CLEARANCE;
 use crate::continuous::survey::Survey;
+use crate::continuous::survey::request::Request;
 use crate::driver::{Precision, Work};
 use crate::error::{Result, Setback};
 use crate::kernel::Element;

@@ -6,7 +6,7 @@
 use super::polish::polish;
 use super::roots::{Root, Roots};
 use crate::continuous::collocation::{Collocated, Mesh, step_error};
-use crate::continuous::request::Request;
+use crate::continuous::survey::request::Request;
 use crate::driver::Precision;
 use crate::error::{ErrorKind, Result, Setback};
 use crate::floquet::{Estimated, Spectrum, highest_reach};

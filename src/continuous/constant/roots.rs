@@ -1,6 +1,6 @@
 //! Characteristic roots with their errors, and how many of them are sure.
 
-use crate::continuous::defect::cluster_width;
+use crate::continuous::numerics::defect::cluster_width;
 use crate::driver::{Accuracy, Precision};
 use crate::floquet::{Spectrum, Stability};
 use crate::number::{Double, Field};

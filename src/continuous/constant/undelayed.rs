@@ -2,9 +2,9 @@
 
 use super::polish::polish;
 use super::roots::{Root, Roots, sort};
+use crate::continuous::equation::sampler::Sampler;
 use crate::continuous::equation::{Continuous, Formulas, Values};
-use crate::continuous::request::Request;
-use crate::continuous::sampler::Sampler;
+use crate::continuous::survey::request::Request;
 use crate::error::Result;
 use crate::floquet::{Estimated, REACH_CAP, spectrum};
 use crate::model::{Floats, Fractions, Meaning, Recurrence, Rounding, Written};

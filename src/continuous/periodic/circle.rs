@@ -3,10 +3,10 @@
 use super::refinement::refined;
 use super::run::Run;
 use crate::continuous::collocation::Collocated;
-use crate::continuous::defect::{CLEARANCE, cluster_width, has_multiple_pole};
-use crate::continuous::real::Real;
-use crate::continuous::request::Request;
+use crate::continuous::equation::real::Real;
+use crate::continuous::numerics::defect::{CLEARANCE, cluster_width, has_multiple_pole};
 use crate::continuous::survey::Survey;
+use crate::continuous::survey::request::Request;
 use crate::driver::Precision;
 use crate::error::{Attempt, ErrorKind, Result};
 use crate::floquet::{Estimated, Floquet};

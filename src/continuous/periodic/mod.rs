@@ -6,7 +6,7 @@ mod run;
 
 pub use refinement::refined;
 
-use super::request::Request;
+use super::survey::request::Request;
 use crate::error::Result;
 use crate::floquet::{Floquet, Stability};
 

@@ -4,9 +4,9 @@
 
 use super::run::{Found, NO_DIGITS, Run};
 use crate::continuous::collocation::{Collocated, FAINT_SHARE, Mesh};
-use crate::continuous::real::PRECISIONS;
-use crate::continuous::request::Request;
+use crate::continuous::equation::real::PRECISIONS;
 use crate::continuous::survey::Survey;
+use crate::continuous::survey::request::Request;
 use crate::driver::{CLIMB_SECONDS, Precision, Work};
 use crate::error::{ErrorKind, Result, ensure};
 use crate::number::{Magnitude, UNIT};

@@ -1,7 +1,7 @@
 //! The multipliers on one mesh, and their errors.
 
 use crate::continuous::collocation::{Collocated, Mesh};
-use crate::continuous::request::Request;
+use crate::continuous::survey::request::Request;
 use crate::driver::{Accuracy, Precision, Technique};
 use crate::floquet::{Estimated, Floquet, Multiplier, Spectrum, arrange, highest_reach, resolved};
 use crate::number::{Field, Magnitude, Scaled, UNIT};

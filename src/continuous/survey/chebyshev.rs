@@ -3,7 +3,7 @@
 use super::scan::Scan;
 use super::sizes::peak;
 use super::stretch::is_constant;
-use crate::continuous::lagrange::Basis;
+use crate::continuous::numerics::lagrange::Basis;
 use crate::dense::Matrix;
 use std::array::from_fn;
 use std::f64::consts::PI;

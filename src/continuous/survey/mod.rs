@@ -2,6 +2,7 @@
 
 mod chebyshev;
 mod partition;
+pub mod request;
 mod scan;
 mod sizes;
 mod stretch;
@@ -9,8 +10,8 @@ mod stretch;
 pub use stretch::{Delay, Stretch};
 
 use super::equation::Continuous;
-use super::sampler::Sampler;
-use super::times::{INSET, SAME_TIME, within_period};
+use super::equation::sampler::Sampler;
+use super::equation::times::{INSET, SAME_TIME, within_period};
 use crate::dense::Matrix;
 use crate::error::{Result, ensure};
 use crate::number::UNIT;

@@ -1,8 +1,8 @@
 //! What stands in for an enclosure where the coefficients are closures: dense samples over the period.
 
 use super::sizes::peak;
-use crate::continuous::sampler::Sampler;
-use crate::continuous::times::SAME_TIME;
+use crate::continuous::equation::sampler::Sampler;
+use crate::continuous::equation::times::SAME_TIME;
 use crate::dense::Matrix;
 use crate::error::{Result, ensure};
 use crate::options::RunOptions;

@@ -1,8 +1,8 @@
 //! One stretch of time, and the sizes of the coefficients there.
 
 use super::sizes::{peak, perron_root};
-use crate::continuous::sampler::square;
-use crate::continuous::times::HELD;
+use crate::continuous::equation::sampler::square;
+use crate::continuous::equation::times::HELD;
 use crate::dense::Matrix;
 
 #[derive(Default)]

@@ -1,5 +1,9 @@
 //! The differential equation, and its coefficients at a time.
 
+pub mod real;
+pub mod sampler;
+pub mod times;
+
 use crate::error::{Result, ensure};
 use crate::model::Fractions;
 use crate::number::{Big, Double, Field, Rational};
@@ -183,7 +187,7 @@ impl Continuous {
         self
     }
 
-    pub(super) fn call_closures(&self, time: f64) -> Result<Values<f64>> {
+    pub(in crate::continuous) fn call_closures(&self, time: f64) -> Result<Values<f64>> {
         let mut values = self.zeros();
         for fill in &self.fills {
             fill(time, &mut values)?;
@@ -196,7 +200,7 @@ impl Continuous {
         Ok(values)
     }
 
-    pub(super) fn zeros<S: Field>(&self) -> Values<S> {
+    pub(in crate::continuous) fn zeros<S: Field>(&self) -> Values<S> {
         let area = self.dimension.pow(2);
         Values {
             blocks: vec![S::zero(); (self.delays + 1) * area],

@@ -1,6 +1,6 @@
 //! The arithmetics in which an equation is discretised.
 
-use super::equation::{Evaluation, Formulas};
+use super::{Evaluation, Formulas};
 use crate::driver::Precision;
 use crate::kernel::Element;
 use crate::model::Floats;

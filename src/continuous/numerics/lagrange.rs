@@ -1,6 +1,6 @@
 //! The Lagrange polynomials of some points, in barycentric form (Berrut and Trefethen 2004).
 
-use super::real::Real;
+use crate::continuous::equation::real::Real;
 
 pub struct Basis<S> {
     points: Vec<S>,

@@ -1,7 +1,7 @@
 //! The coefficients at one time after another, in any arithmetic.
 
-use super::equation::{Continuous, Evaluation, Values};
 use super::real::Real;
+use super::{Continuous, Evaluation, Values};
 use crate::dense::{Lu, Matrix, clearly_invertible};
 use crate::error::{Result, ensure, error};
 use crate::kernel::View;

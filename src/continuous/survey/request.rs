@@ -1,7 +1,7 @@
-//! What is asked of an equation, and the form of the answer.
+//! What is asked of a surveyed equation, and the form of the answer.
 
-use super::equation::Continuous;
-use super::survey::Survey;
+use super::Survey;
+use crate::continuous::equation::Continuous;
 use crate::driver::Accuracy;
 use crate::error::{Error, Result, error};
 use crate::floquet::{Floquet, Multiplier, Unresolved};

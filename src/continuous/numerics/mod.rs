@@ -1,0 +1,5 @@
+//! Numerical methods that know no differential equation.
+
+pub mod bracket;
+pub mod defect;
+pub mod lagrange;
