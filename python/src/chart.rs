@@ -6,13 +6,11 @@ use crate::problem::Problem;
 use crate::request::settings;
 use crate::source::Source;
 use crate::tree::Tree;
-use monodromy::report::{self, Context, Form, Value};
+use monodromy::report::{self, Context, Form, Value, chart_title};
 use monodromy::{Chart, Error, ErrorKind, Options, Vary};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use std::sync::atomic::Ordering::Relaxed;
-
-const UNTITLED: &str = "Stability chart";
 
 /// From texts of the form `name=from..to:count`.
 fn parsed(axes: &[String]) -> PyResult<Vec<Vary>> {
@@ -41,8 +39,7 @@ pub fn chart(
     let axes = parsed(&axes)?;
     settings("chart", options)?.run(py, move |options, _| {
         let family = source.family(&axes)?;
-        let name = Some(family.name()).filter(|name| !name.is_empty());
-        let title = title.as_deref().or(name).unwrap_or(UNTITLED);
+        let title = chart_title(title.as_deref(), family.name());
         Ok(described(&family.chart(&options)?, title, options))
     })
 }
@@ -81,11 +78,8 @@ pub fn chart_of_model(
             own_raised.take().map_err(abandon).and(floquet)
         };
         let chart = monodromy::chart(&axes, floquet, &options)?;
-        Ok(described(
-            &chart,
-            title.as_deref().unwrap_or(UNTITLED),
-            options,
-        ))
+        let title = chart_title(title.as_deref(), "");
+        Ok(described(&chart, title, options))
     });
     first_raised.take().and(tree)
 }

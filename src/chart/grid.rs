@@ -149,10 +149,7 @@ impl<'a> Grid<'a> {
 
     fn chart(&self) -> Result<Chart> {
         let count = self.values.iter().map(Vec::len).product();
-        let point = |at: usize| match &self.values[..] {
-            [xs, ys] => self.analyse(&[xs[at / ys.len()], ys[at % ys.len()]], &self.single),
-            values => self.analyse(&[values[0][at]], &self.single),
-        };
+        let point = |at: usize| self.analyse(&parameters(&self.values, at), &self.single);
         let points = map_tasks(self.whole.threads(), count, &point);
         self.whole.meter.advance(0.0)?;
 
@@ -238,6 +235,14 @@ impl<'a> Grid<'a> {
             .iter()
             .map(|curve| curve.iter().map(placed).collect());
         Ok((Boundary::Curves(curves.collect()), gaps))
+    }
+}
+
+/// The parameters of a point of the grid, given the values of each axis.
+pub fn parameters(values: &[Vec<f64>], point: usize) -> Vec<f64> {
+    match values {
+        [xs, ys] => vec![xs[point / ys.len()], ys[point % ys.len()]],
+        _ => vec![values[0][point]],
     }
 }
 

@@ -7,5 +7,7 @@ mod tracing;
 mod vary;
 
 pub use crossing::{Crossing, Loss};
+#[cfg(feature = "io")]
+pub use grid::parameters;
 pub use grid::{Boundary, Chart, ChartPoint, chart};
 pub use vary::Vary;

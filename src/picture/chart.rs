@@ -1,14 +1,12 @@
 //! The picture of a chart.
 
-use super::svg::{Axis, COLOURS, Frame, Line, Place, cells, rectangle};
+use super::regions::{outlines, shade};
+use super::svg::{Axis, COLOURS, Frame, Line, rectangle};
 use crate::chart::{Boundary, Chart, ChartPoint, Crossing, Loss};
 use crate::error::Result;
 use crate::floquet::Stability;
 use std::f64::consts::LN_10;
 
-const STABLE: &str = "#e3f0f9";
-const UNSTABLE: &str = "#fbe0cc";
-const FAILED: &str = "#999999";
 const LOSSES: [(Loss, &str, &str); 3] = [
     (Loss::PlusOne, COLOURS[2], "through +1"),
     (Loss::MinusOne, COLOURS[1], "through -1"),
@@ -16,8 +14,6 @@ const LOSSES: [(Loss, &str, &str); 3] = [
 ];
 /// A radius over this is drawn by its logarithm.
 const LINEAR_RADIUS: f64 = 20.0;
-/// A curve ends on the frame if it is within this share of a side from it.
-const ON_FRAME: f64 = 1e-9;
 
 fn is_unstable(point: &Result<ChartPoint>) -> bool {
     matches!(point, Ok(point) if point.stability == Stability::Unstable)
@@ -27,13 +23,10 @@ impl Chart {
     /// The chart as SVG, with the boundary coloured by how stability is lost. Along one axis it
     /// shows the spectral radius. Needs the feature `io`.
     pub fn to_svg(&self, title: &str) -> String {
-        let mut frame = match &self.boundary {
+        let frame = match &self.boundary {
             Boundary::Values(crossings) => self.draw_radius(crossings),
             Boundary::Curves(curves) => self.draw_regions(curves),
         };
-        if self.points.iter().any(Result::is_err) {
-            frame.key(FAILED, "no result");
-        }
         frame.finish(title)
     }
 
@@ -45,21 +38,13 @@ impl Chart {
 
     /// Colours the frame by the verdicts, given the `outlines` of the unstable region.
     fn shade(&self, frame: &mut Frame, outlines: Option<Vec<Line>>) {
-        let is_marginal = |point: &ChartPoint| point.stability == Stability::Marginal;
-        match self.points.iter().flatten().any(is_marginal) {
-            true => frame.key(STABLE, "stable or marginal"),
-            false => frame.key(STABLE, "stable"),
-        }
-        frame.key(UNSTABLE, "unstable");
-        frame.fill(&[rectangle([0.0, 1.0], [0.0, 1.0])], STABLE);
-
-        // A boundary with gaps encloses nothing, so the points themselves are then shown.
+        let verdict = |point: &Result<ChartPoint>| Some(point.as_ref().ok()?.stability);
+        let verdicts = Vec::from_iter(self.points.iter().map(verdict));
         let rows = self.points.len() / self.axes[0].count() as usize;
-        match outlines.filter(|_| self.warning.is_none()) {
-            Some(outlines) => frame.fill(&outlines, UNSTABLE),
-            None => frame.fill_cells(&cells(&self.points, rows, is_unstable), UNSTABLE),
-        }
-        frame.fill_cells(&cells(&self.points, rows, Result::is_err), FAILED);
+
+        // A boundary with gaps encloses nothing.
+        let outlines = outlines.filter(|_| self.warning.is_none());
+        shade(frame, &verdicts, rows, outlines);
     }
 
     fn draw_radius(&self, crossings: &[Crossing<f64>]) -> Frame {
@@ -139,39 +124,4 @@ impl Chart {
         }
         frame
     }
-}
-
-/// How far a place on the frame is from the lower left corner, anticlockwise and in sides.
-fn around([x, y]: Place) -> Option<f64> {
-    let sides = [(y, x), (1.0 - x, 1.0 + y), (1.0 - y, 3.0 - x), (x, 4.0 - y)];
-    let side = sides.into_iter().find(|side| side.0 < ON_FRAME)?;
-    Some(side.1)
-}
-
-/// The outlines of the unstable region: each open curve goes on along the frame to the next one.
-/// `None` if a curve ends elsewhere.
-fn outlines(curves: &[Line], starts_unstable: bool) -> Option<Vec<Line>> {
-    const CORNERS: [Place; 4] = [[0.0, 0.0], [1.0, 0.0], [1.0, 1.0], [0.0, 1.0]];
-    let is_closed = |curve: &Line| curve.first() == curve.last();
-    let (mut outlines, open): (Vec<_>, Vec<_>) = curves.iter().cloned().partition(is_closed);
-    if open.is_empty() && starts_unstable {
-        outlines.push(CORNERS.to_vec());
-    }
-
-    let ends = |curve: &Line| Some([around(*curve.first()?)?, around(*curve.last()?)?]);
-    let ends = open.iter().map(ends).collect::<Option<Vec<_>>>()?;
-    let mut is_used = vec![false; open.len()];
-    for mut next in 0..open.len() {
-        let mut outline = Vec::new();
-        while !std::mem::replace(&mut is_used[next], true) {
-            outline.extend(&open[next]);
-            let end = ends[next][1];
-            let ahead = |other: usize| (ends[other][0] - end).rem_euclid(4.0);
-            next = (0..open.len()).min_by(|&a, &b| ahead(a).total_cmp(&ahead(b)))?;
-            let passed = end as usize + 1..=(end + ahead(next)) as usize;
-            outline.extend(passed.map(|corner| CORNERS[corner % 4]));
-        }
-        outlines.extend((!outline.is_empty()).then_some(outline));
-    }
-    Some(outlines)
 }

@@ -2,4 +2,6 @@
 
 pub mod chart;
 pub mod plot;
+mod regions;
+pub mod sampled;
 pub mod svg;

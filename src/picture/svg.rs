@@ -18,25 +18,6 @@ pub fn rectangle([left, right]: [f64; 2], [bottom, top]: [f64; 2]) -> Line {
     vec![[left, bottom], [right, bottom], [right, top], [left, top]]
 }
 
-/// Rectangles about the chosen points of a grid that spans the frame. The points run up each column first.
-pub fn cells<P>(points: &[P], rows: usize, is_chosen: fn(&P) -> bool) -> Vec<Line> {
-    let edge = |at: usize, count: usize| match count {
-        1 => at as f64,
-        _ => ((at as f64 - 0.5) / (count - 1) as f64).clamp(0.0, 1.0),
-    };
-    let mut cells = Vec::new();
-    for (i, column) in points.chunks(rows).enumerate() {
-        let across = [i, i + 1].map(|at| edge(at, points.len() / rows));
-        let mut j = 0;
-        for run in column.chunk_by(|a, b| is_chosen(a) == is_chosen(b)) {
-            let up = [j, j + run.len()].map(|at| edge(at, rows));
-            cells.extend(is_chosen(&run[0]).then(|| rectangle(across, up)));
-            j += run.len();
-        }
-    }
-    cells
-}
-
 /// A label and the values at the two ends.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Axis {

@@ -2,6 +2,7 @@
 
 use super::error_value;
 use super::{Cell, Context, Digits, Fields, Form, Grid, Keyed, Report, Table, Value};
+use crate::chart::parameters;
 use crate::multipliers::{ChartPoint, Crossing};
 use crate::{Boundary, Chart, Result, Stability, Vary};
 
@@ -34,12 +35,12 @@ pub fn chart(chart: &Chart, form: Form, context: &Context) -> Report {
     report
 }
 
-/// The parameters of a point of the grid, given the values of each axis.
-fn parameters(values: &[Vec<f64>], point: usize) -> Vec<f64> {
-    match values {
-        [xs, ys] => vec![xs[point / ys.len()], ys[point % ys.len()]],
-        _ => vec![values[0][point]],
-    }
+/// The title that is `given`, or else the problem's `name`, if it has one.
+pub fn chart_title<'a>(given: Option<&'a str>, name: &'a str) -> &'a str {
+    given.unwrap_or(match name {
+        "" => "Stability chart",
+        name => name,
+    })
 }
 
 fn fields(chart: &Chart, tolerance: f64) -> Fields {

@@ -23,7 +23,7 @@ pub use crate::formula::notation::tex_escaped;
 pub use crate::memory::machine_memory;
 pub use analysis::{Analysis, require_applicable};
 pub use cell::{Cell, Printable, Real, signed_bytes};
-pub use chart::chart;
+pub use chart::{chart, chart_title};
 pub use digits::{Digits, figure};
 pub use flags::with_flags;
 pub use formula::{FormulaKind, Notation};

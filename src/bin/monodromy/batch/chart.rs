@@ -1,11 +1,11 @@
 //! The stability chart of a batch.
 
 use super::ledger::Ledger;
-use crate::commands::UNTITLED;
 use crate::failure::{Result, refuse};
 use crate::output::write_file;
 use clap::Args;
 use monodromy::io::{Axis, StabilityChart};
+use monodromy::report::chart_title;
 use std::path::Path;
 
 #[derive(Args)]
@@ -20,8 +20,8 @@ pub struct ChartArguments {
     #[arg(long, global = true, value_name = "LABEL=FROM..TO", value_parser = axis)]
     y_axis: Option<Axis>,
     /// The chart's title
-    #[arg(long, global = true, default_value = UNTITLED)]
-    title: String,
+    #[arg(long, global = true)]
+    title: Option<String>,
 }
 
 fn grid(text: &str) -> Result<(u64, u64), &'static str> {
@@ -80,7 +80,7 @@ impl ChartArguments {
         let y = self.y_axis.clone().unwrap_or(counting("row", rows));
         Ok(Some(Picture {
             chart: StabilityChart::new(rows, columns),
-            title: &self.title,
+            title: chart_title(self.title.as_deref(), ""),
             axes: [x, y],
             path,
         }))

@@ -16,8 +16,6 @@ use monodromy::{Inconsistent, Options};
 use std::io::Write;
 use std::path::PathBuf;
 
-pub const UNTITLED: &str = "Stability chart";
-
 pub fn analyse(flags: &AnalysisFlags, common: &Common) -> Result {
     let (name, path) = flags.name_and_file();
     common.require_applicable(name, matches!(name, "solve" | "floquet"))?;
@@ -71,8 +69,7 @@ pub fn chart(flags: &Chart, common: &Common) -> Result {
     let chart = context.timed(&|| family.chart(&context.options))?;
     drop(progress);
 
-    let name = Some(family.name()).filter(|name| !name.is_empty());
-    let title = flags.title.as_deref().or(name).unwrap_or(UNTITLED);
+    let title = report::chart_title(flags.title.as_deref(), family.name());
     let mut report = report::chart(&chart, out.format.form(), &context);
     report.picture = common.plot.is_some().then(|| chart.to_svg(title));
     write_report(report, out, common)
