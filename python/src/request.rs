@@ -2,38 +2,14 @@
 
 use crate::errors::{bad_input, raise};
 use crate::runner::Settings;
+use monodromy::report::choices::{ALGORITHMS, POLICIES, RHO_METHODS};
+use monodromy::report::choices::{EXPM_METHODS, PRODUCT_METHODS, SOLVE_METHODS};
 use monodromy::report::{Analysis, FormulaKind, Notation, Span, require_applicable};
-use monodromy::{
-    Algorithm, Annihilator, ComplexRational, Inconsistent, Method, Options, Rational, RhoMethod,
-};
+use monodromy::{Annihilator, ComplexRational, Options, Rational, RhoMethod};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
 
 const MAX_THREADS: usize = 4096;
-
-const ALGORITHMS: [(&str, Algorithm); 4] = [
-    ("auto", Algorithm::Auto),
-    ("algorithm1", Algorithm::Algorithm1),
-    ("algorithm2", Algorithm::Algorithm2),
-    ("direct", Algorithm::Direct),
-];
-const METHODS: [(&str, Method); 5] = [
-    ("auto", Method::Auto),
-    ("squaring", Method::Squaring),
-    ("stepping", Method::Stepping),
-    ("cayley-hamilton", Method::CayleyHamilton),
-    ("block-cayley-hamilton", Method::BlockCayleyHamilton),
-];
-const POLICIES: [(&str, Inconsistent); 3] = [
-    ("refuse", Inconsistent::Refuse),
-    ("project", Inconsistent::Project),
-    ("family", Inconsistent::Family),
-];
-const RHO_METHODS: [(&str, RhoMethod); 3] = [
-    ("recurrence", RhoMethod::Recurrence),
-    ("multinomial", RhoMethod::Multinomial),
-    ("binet", RhoMethod::Binet),
-];
 
 /// One keyword argument.
 struct Argument<'a, 'py> {
@@ -209,7 +185,7 @@ impl Request {
             (Analysis::Formula(kind, _), "power") => *kind = FormulaKind::Power,
             (Analysis::Expm { time }, "time") => *time = argument.rational()?,
             (Analysis::Rho { at, .. }, "at") => *at = argument.count()?,
-            (Analysis::Rho { method, .. }, "method") => *method = argument.choice(&RHO_METHODS)?,
+            (Analysis::Rho { method, .. }, "method") => *method = argument.choice(RHO_METHODS)?,
             (analysis, _) => {
                 let options = std::mem::take(&mut self.settings.options);
                 self.settings.options = with_argument(options, argument, analysis)?;
@@ -226,12 +202,12 @@ fn with_argument(
 ) -> PyResult<Options> {
     Ok(match argument.name {
         "method" => options.method(match analysis {
-            Analysis::Product(_) => argument.choice(&METHODS)?,
-            Analysis::Expm { .. } => argument.choice(&[METHODS[0], METHODS[3]])?,
-            _ => argument.choice(&METHODS[..3])?,
+            Analysis::Product(_) => argument.choice(PRODUCT_METHODS)?,
+            Analysis::Expm { .. } => argument.choice(EXPM_METHODS)?,
+            _ => argument.choice(SOLVE_METHODS)?,
         }),
-        "algorithm" => options.algorithm(argument.choice(&ALGORITHMS)?),
-        "inconsistent" => options.inconsistent(argument.choice(&POLICIES)?),
+        "algorithm" => options.algorithm(argument.choice(ALGORITHMS)?),
+        "inconsistent" => options.inconsistent(argument.choice(POLICIES)?),
         "polynomial" => options.annihilator(argument.annihilator()?),
         "block_size" => options.block_size(argument.count()?),
         "top" => options.top(argument.count()?),

@@ -6,6 +6,7 @@
 mod analysis;
 mod cell;
 mod chart;
+pub mod choices;
 mod delay;
 mod digits;
 mod flags;

@@ -5,6 +5,7 @@ use crate::output::extension;
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use monodromy::io::Reader;
+use monodromy::report::choices::Choice;
 use monodromy::report::{Context, require_applicable};
 use monodromy::{Options, Rational};
 use std::path::PathBuf;
@@ -118,9 +119,6 @@ impl Common {
 pub fn with_some<T>(options: Options, set: fn(Options, T) -> Options, value: Option<T>) -> Options {
     value.into_iter().fold(options, set)
 }
-
-/// A word that a flag takes, and what it stands for.
-pub type Choice<T> = (&'static str, T);
 
 pub fn one_of<T: Copy + Send + Sync>(
     choices: &'static [Choice<T>],

@@ -1,32 +1,12 @@
 //! The flags of each command that takes one problem.
 
-use crate::arguments::{Choice, one_of, whole};
+use crate::arguments::{one_of, whole};
 use clap::{ArgGroup, Args, Subcommand};
+use monodromy::report::choices::{ALGORITHMS, Choice, POLICIES, RHO_METHODS};
+use monodromy::report::choices::{EXPM_METHODS, PRODUCT_METHODS, SOLVE_METHODS};
 use monodromy::{Algorithm, Annihilator, ComplexRational, Inconsistent, Method};
 use monodromy::{Rational, RhoMethod, Vary};
 use std::path::PathBuf;
-
-const AUTO: Choice<Method> = ("auto", Method::Auto);
-const SQUARING: Choice<Method> = ("squaring", Method::Squaring);
-const STEPPING: Choice<Method> = ("stepping", Method::Stepping);
-const CAYLEY_HAMILTON: Choice<Method> = ("cayley-hamilton", Method::CayleyHamilton);
-const BY_BLOCKS: Choice<Method> = ("block-cayley-hamilton", Method::BlockCayleyHamilton);
-const ALGORITHMS: &[Choice<Algorithm>] = &[
-    ("auto", Algorithm::Auto),
-    ("algorithm1", Algorithm::Algorithm1),
-    ("algorithm2", Algorithm::Algorithm2),
-    ("direct", Algorithm::Direct),
-];
-const POLICIES: &[Choice<Inconsistent>] = &[
-    ("refuse", Inconsistent::Refuse),
-    ("project", Inconsistent::Project),
-    ("family", Inconsistent::Family),
-];
-const RHO_METHODS: &[Choice<RhoMethod>] = &[
-    ("recurrence", RhoMethod::Recurrence),
-    ("multinomial", RhoMethod::Multinomial),
-    ("binet", RhoMethod::Binet),
-];
 
 #[derive(Subcommand)]
 pub enum AnalysisFlags {
@@ -63,7 +43,7 @@ pub struct Solve {
     #[arg(long, default_value = "refuse", value_parser = one_of(POLICIES))]
     pub inconsistent: Choice<Inconsistent>,
     /// How far indices are reached
-    #[arg(long, default_value = "auto", value_parser = one_of(&[AUTO, SQUARING, STEPPING]))]
+    #[arg(long, default_value = "auto", value_parser = one_of(SOLVE_METHODS))]
     pub method: Choice<Method>,
 }
 
@@ -84,8 +64,7 @@ pub struct Product {
     #[arg(long, default_value = "auto", value_parser = one_of(ALGORITHMS))]
     pub algorithm: Choice<Algorithm>,
     /// How powers are reached
-    #[arg(long, default_value = "auto")]
-    #[arg(value_parser = one_of(&[AUTO, SQUARING, STEPPING, CAYLEY_HAMILTON, BY_BLOCKS]))]
+    #[arg(long, default_value = "auto", value_parser = one_of(PRODUCT_METHODS))]
     pub method: Choice<Method>,
     /// Reduce by this polynomial in place of the characteristic one: minimal, or coefficients from the constant term up
     #[arg(long, value_name = "minimal|C0,C1,...", conflicts_with = "block_size")]
@@ -184,7 +163,7 @@ pub struct Expm {
     #[arg(allow_hyphen_values = true)]
     pub time: Rational,
     /// cayley-hamilton also gives the weights of I, M, M^2, ...
-    #[arg(long, default_value = "auto", value_parser = one_of(&[AUTO, CAYLEY_HAMILTON]))]
+    #[arg(long, default_value = "auto", value_parser = one_of(EXPM_METHODS))]
     pub method: Choice<Method>,
     /// Reduce by this polynomial in place of the characteristic one: minimal, or coefficients from the constant term up
     #[arg(long, value_name = "minimal|C0,C1,...")]
