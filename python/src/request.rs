@@ -128,7 +128,6 @@ pub fn settings(command: &str, keywords: &Bound<'_, PyDict>) -> PyResult<Setting
         Ok(())
     })?;
     require_applicable(&settings.options, command).map_err(raise)?;
-    settings.options.validate().map_err(raise)?;
     Ok(settings)
 }
 

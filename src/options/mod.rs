@@ -124,7 +124,7 @@ impl Options {
         Self { method, ..self }
     }
 
-    /// Chooses the polynomial of [`Method::CayleyHamilton`].
+    /// Chooses the polynomial of [`Method::CayleyHamilton`], and so that method.
     pub fn annihilator(self, annihilator: Annihilator) -> Self {
         Self {
             annihilator,
@@ -132,7 +132,7 @@ impl Options {
         }
     }
 
-    /// Sets the size of the blocks that [`Method::BlockCayleyHamilton`] takes for scalars. Default: d.
+    /// Sets the size of the blocks that [`Method::BlockCayleyHamilton`] takes for scalars, and so chooses that method. Default: d.
     pub fn block_size(self, size: usize) -> Self {
         Self {
             block_size: Some(size),

@@ -1,7 +1,7 @@
 //! The options as an analysis runs under them.
 
 use super::{Annihilator, Inconsistent, Method, Options};
-use crate::error::{Cure, Result, Setting, error};
+use crate::error::{Cure, Result, Setting, ensure, error};
 use crate::number::Noise;
 use crate::precision::Precision;
 use crate::progress::Meter;
@@ -9,7 +9,7 @@ use std::ops::Deref;
 
 /// A public call, and the settings that it reads beside those that all do.
 #[derive(Clone, Copy)]
-pub struct Analysis(pub &'static str, pub &'static [Setting]);
+pub struct Analysis<'a>(pub &'a str, pub &'a [Setting]);
 
 /// The caller's options, and the state of a run under them.
 #[derive(Clone, Debug, Default)]
@@ -36,7 +36,7 @@ pub struct Rules {
 
 impl RunOptions {
     /// Refuses options that are out of range, or that the `analysis` would ignore.
-    pub fn new(options: &Options, Analysis(name, read): Analysis) -> Result<Self> {
+    pub fn new(options: &Options, Analysis(name, read): Analysis<'_>) -> Result<Self> {
         options.validate()?;
         let given = [
             (Setting::Certify, options.certify),
@@ -65,9 +65,15 @@ impl RunOptions {
                 return Err(refusal.cured_by(&[Cure::Omit(setting)]));
             }
         }
+        ensure!(
+            options.checked || !options.certify,
+            Input,
+            [Omit(Certify), Omit(Unchecked)],
+            "a bound cannot be both proven and skipped"
+        );
         Ok(Self {
             meter: options.progress.clone(),
-            options: options.clone(),
+            options: options.clone().method(implied_method(options)?),
             ..Self::default()
         })
     }
@@ -86,6 +92,25 @@ impl RunOptions {
             ..self.clone()
         }
     }
+}
+
+/// A polynomial or a block size implies the method that reads it.
+fn implied_method(options: &Options) -> Result<Method> {
+    let has_polynomial = options.annihilator != Annihilator::Characteristic;
+    let conflict = |first, second| {
+        let cures = [Cure::Omit(first), Cure::Omit(second)];
+        Err(error!(Input, "two options ask for different methods").cured_by(&cures))
+    };
+    let (implied, setting) = match (has_polynomial, options.block_size) {
+        (false, None) => return Ok(options.method),
+        (false, Some(_)) => (Method::BlockCayleyHamilton, Setting::BlockSize),
+        (true, None) => (Method::CayleyHamilton, Setting::Annihilator),
+        (true, Some(_)) => return conflict(Setting::Annihilator, Setting::BlockSize),
+    };
+    if ![Method::Auto, implied].contains(&options.method) {
+        return conflict(Setting::Method, setting);
+    }
+    Ok(implied)
 }
 
 impl Deref for RunOptions {

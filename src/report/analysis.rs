@@ -2,7 +2,8 @@
 
 use super::{Context, FormulaKind, Keyed, Notation, Printable, Report, Span, Subject};
 use super::{delay, floquet, formula, matrix, solve, structure};
-use crate::error::{Result, ensure};
+use crate::error::{Result, Setting, ensure};
+use crate::options::{self, RunOptions};
 use crate::problem::loaded::Loaded;
 use crate::problem::typed::{AnyProblem, Problem};
 use crate::{Options, Rational, RhoMethod};
@@ -66,6 +67,12 @@ impl Analysis {
         context: &Context,
     ) -> Result<Report> {
         let system = &problem.system;
+        ensure!(
+            !(T::EXACT && context.options.force_qz),
+            Input,
+            [Omit(ForceQz), Omit(Exact)],
+            "QZ does not run in fractions"
+        );
         match *self {
             Self::Solve { ref indices, range } => solve::report(problem, indices, range, context),
             Self::Trajectory { first, last } => solve::trajectory(problem, first, last, context),
@@ -81,19 +88,11 @@ impl Analysis {
     }
 }
 
-/// Refuses options that `command` would otherwise ignore.
+/// Tests the options that all commands share, before a problem is read or a batch begins.
 pub fn require_applicable(options: &Options, command: &str) -> Result<()> {
-    ensure!(
-        !options.certify || ["solve", "product", "expm"].contains(&command),
-        Input,
-        [Omit(Certify)],
-        "solve, product and expm can prove a bound, and {command} cannot"
-    );
-    ensure!(
-        options.checked || !options.certify,
-        Input,
-        [Omit(Certify), Omit(Unchecked)],
-        "a bound cannot be both proven and skipped"
-    );
-    Ok(())
+    let read: &[Setting] = match command {
+        "solve" | "product" | "expm" => &[Setting::Certify],
+        _ => &[],
+    };
+    RunOptions::new(options, options::Analysis(command, read)).map(drop)
 }

@@ -1,11 +1,11 @@
 //! The results that are one matrix: those of `product`, `expm` and `rho`.
 
 use super::{Context, Form, Grid, Keyed, Printable, Report, Table, Value, add_accuracy};
-use crate::error::{Cure, Result, Setting, error};
+use crate::error::{Result, error};
 use crate::forms::Formula;
 use crate::problem::loaded::Loaded;
 use crate::problem::typed::{AnyProblem, Problem};
-use crate::{Annihilator, FloatScalar, Method, Options, Rational, Recurrence, RhoMethod};
+use crate::{FloatScalar, Rational, Recurrence, RhoMethod};
 
 /// What a product is taken over.
 #[derive(Clone, Copy, Debug)]
@@ -13,20 +13,6 @@ pub enum Span {
     Period,
     Periods(u64),
     Steps(u64),
-}
-
-/// A polynomial or a block size implies the method that reads it.
-fn with_implied_method(options: &Options) -> Result<Options> {
-    let (implied, setting) = match (&options.annihilator, options.block_size) {
-        (Annihilator::Characteristic, None) => return Ok(options.clone()),
-        (Annihilator::Characteristic, Some(_)) => (Method::BlockCayleyHamilton, Setting::BlockSize),
-        _ => (Method::CayleyHamilton, Setting::Annihilator),
-    };
-    if ![Method::Auto, implied].contains(&options.method) {
-        let cures = [Cure::Omit(Setting::Method), Cure::Omit(setting)];
-        return Err(error!(Input, "two options ask for different methods").cured_by(&cures));
-    }
-    Ok(options.clone().method(implied))
 }
 
 /// The beginning of each report. For a person, `name` begins the sentence.
@@ -46,11 +32,11 @@ pub fn product<T: Printable>(
     span: Span,
     context: &Context,
 ) -> Result<Report> {
-    let options = with_implied_method(&context.options)?;
+    let options = &context.options;
     let product = context.timed(&|| match span {
-        Span::Period => system.power(1, &options),
-        Span::Periods(power) => system.power(power, &options),
-        Span::Steps(steps) => system.transition(steps, &options),
+        Span::Period => system.power(1, options),
+        Span::Periods(power) => system.power(power, options),
+        Span::Steps(steps) => system.transition(steps, options),
     })?;
     let name = match span {
         Span::Period => "The monodromy matrix B",
@@ -79,8 +65,7 @@ fn rounded_expm<T: Printable + FloatScalar>(
     time: &Rational,
     context: &Context,
 ) -> Result<Report> {
-    let options = with_implied_method(&context.options)?;
-    let exponential = context.timed(&|| problem.expm(time, &options))?;
+    let exponential = context.timed(&|| problem.expm(time, &context.options))?;
     let name = format!("At t = {:?}, e^(tM)", time.to_f64());
     let mut report = matrix_report(&name, Grid::scaled(exponential.matrix), context);
     let omega = exponential

@@ -107,8 +107,8 @@ fn errors_have_their_kind_status_and_cure() {
 fn certify_is_refused_where_it_would_be_ignored() {
     let folder = Folder::with(&[FIBONACCI]);
     for (arguments, cure) in [
-        ("floquet f.json --certify", "floquet cannot; drop --certify"),
-        ("merge f.json --certify", "merge cannot; drop --certify"),
+        ("floquet f.json --certify", "to floquet; drop --certify"),
+        ("merge f.json --certify", "no problem; drop --certify"),
         (
             "--unchecked product f.json --certify",
             "drop --certify, or drop --unchecked",
@@ -123,6 +123,49 @@ fn certify_is_refused_where_it_would_be_ignored() {
         let resumed = format!("batch product f.json --out r.jsonl --resume {flag}");
         assert!(folder.run(&resumed, 2).1.contains("other flags"));
     }
+}
+
+#[test]
+fn a_flag_that_would_be_ignored_is_refused() {
+    let problem = r#"{"parameters": {"a": 1}, "matrix": [["a"]]}"#;
+    let folder = Folder::with(&[("p.json", problem)]);
+    folder.run("batch floquet p.json --out r.jsonl", 0);
+    let refused = |command: &str, flags: &[&str]| {
+        folder.run(command, 0);
+        for flag in flags {
+            let name = flag.split(' ').next().unwrap();
+            let message = folder.run(&format!("{command} {flag}"), 2).1;
+            let (_, cure) = message.split_once("; ").unwrap();
+            assert!(cure.contains(name), "{command} {flag}: {message}");
+        }
+    };
+    let of_pictures = [
+        "--grid 1x1",
+        "--x-axis x=0..1",
+        "--y-axis y=0..1",
+        "--title t",
+    ];
+    let of_analyses = [
+        "--set a=2",
+        "--exact",
+        "--as-written",
+        "--certify",
+        "--tolerance 1e-9",
+        "--unchecked",
+        "--rank-tolerance 0",
+        "--repeat 2",
+    ];
+    refused("chart p.json --vary a=0..2:2", &["--title t", "--force"]);
+    refused("batch floquet p.json", &of_pictures);
+    refused("batch jordan p.json", &["--certify", "--force"]);
+    refused("merge r.jsonl", &of_pictures);
+    refused("merge r.jsonl", &of_analyses);
+    refused("completions bash", &of_analyses);
+    refused("completions bash", &["--out c.txt", "--force"]);
+    refused("weierstrass p.json --exact", &["--qz"]);
+
+    folder.run("--plot c.svg chart p.json --vary a=0..2:2 --title Gain", 0);
+    assert!(folder.read("c.svg").contains(">Gain<"));
 }
 
 #[test]

@@ -220,6 +220,41 @@ fn an_option_that_an_analysis_would_ignore_is_refused() {
 }
 
 #[test]
+fn a_polynomial_or_a_block_size_chooses_its_method_or_is_refused() {
+    use monodromy::error::{Cure, Setting};
+    let system = Recurrence::from_slice(1, &[1], &[0.5]).unwrap();
+    let power = |options: Options| system.power(3, &options);
+    let minimal = || Options::default().annihilator(monodromy::Annihilator::Minimal);
+    let blocks = || Options::default().block_size(1);
+    for (implying, method) in [
+        (minimal(), Method::CayleyHamilton),
+        (blocks(), Method::BlockCayleyHamilton),
+    ] {
+        let named = power(implying.clone().method(method)).unwrap();
+        assert_eq!(
+            power(implying).unwrap().accuracy.method,
+            named.accuracy.method
+        );
+    }
+    for (options, setting) in [
+        (minimal().method(Method::Stepping), Setting::Annihilator),
+        (minimal().block_size(1), Setting::BlockSize),
+        (blocks().method(Method::CayleyHamilton), Setting::BlockSize),
+        (
+            Options::default().certify(true).unchecked(true),
+            Setting::Unchecked,
+        ),
+    ] {
+        assert!(
+            power(options)
+                .unwrap_err()
+                .cures()
+                .contains(&Cure::Omit(setting))
+        );
+    }
+}
+
+#[test]
 fn a_name_that_looks_like_an_option_is_not_reworded() {
     let folder = crate::program::Folder::with(&[]);
     let message = folder.run("floquet Options::top", 2).1;

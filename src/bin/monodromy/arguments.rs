@@ -41,10 +41,9 @@ pub struct Common {
     /// Prove the error bound by ball arithmetic, which is far slower (solve, product, expm)
     #[arg(long, global = true)]
     pub certify: bool,
-    /// The largest error accepted, relative to the largest entry
-    #[arg(long, global = true, default_value = "1e-9")]
-    #[arg(allow_hyphen_values = true)]
-    pub tolerance: f64,
+    /// The largest error accepted, relative to the largest entry [default: 1e-9]
+    #[arg(long, global = true, allow_hyphen_values = true)]
+    tolerance: Option<f64>,
     /// Skip the error estimate and never raise the precision; the result may be wrong
     #[arg(long, global = true, conflicts_with = "tolerance")]
     pub unchecked: bool,
@@ -65,12 +64,16 @@ pub struct Common {
 }
 
 impl Common {
+    pub fn tolerance(&self) -> f64 {
+        self.tolerance.unwrap_or(1e-9)
+    }
+
     pub fn options(&self) -> Options {
         let options = Options::default()
             .unchecked(self.unchecked)
             .certify(self.certify)
             .as_written(self.as_written)
-            .tolerance(self.tolerance)
+            .tolerance(self.tolerance())
             .max_memory(self.memory());
         with_some(options, Options::rank_tolerance, self.rank_tolerance)
     }
@@ -111,7 +114,38 @@ impl Common {
                 ));
             }
         }
+        if self.force && self.out.is_none() && self.plot.is_none() {
+            return refuse("--force lets --out or --plot replace a file; add one, or drop --force");
+        }
         Ok(require_applicable(&self.options(), command)?)
+    }
+
+    /// Refuses the flags for reading and analysing a problem, for a `command` that does neither.
+    pub fn require_no_analysis(&self, command: &str) -> Result {
+        let flags = [
+            ("--set", !self.set.is_empty()),
+            ("--exact", self.exact),
+            ("--as-written", self.as_written),
+            ("--certify", self.certify),
+            ("--tolerance", self.tolerance.is_some()),
+            ("--unchecked", self.unchecked),
+            ("--rank-tolerance", self.rank_tolerance.is_some()),
+            ("--repeat", self.repeat.is_some()),
+        ];
+        match flags.into_iter().find(|&(_, is_given)| is_given) {
+            Some((flag, _)) => refuse(format!("{command} analyses no problem; drop {flag}")),
+            None => Ok(()),
+        }
+    }
+
+    /// Refuses any of these flags that is given while there is no picture.
+    pub fn require_picture_for(&self, flags: &[(&str, bool)]) -> Result {
+        match flags.iter().find(|&&(_, is_given)| is_given) {
+            Some((flag, _)) if self.plot.is_none() => refuse(format!(
+                "{flag} is for a picture; add --plot FILE.svg, or drop {flag}"
+            )),
+            _ => Ok(()),
+        }
     }
 }
 

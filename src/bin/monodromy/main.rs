@@ -86,6 +86,11 @@ fn run(Cli { command, common }: Cli) -> Result {
         Command::Batch(arguments) => batch::run(&arguments, &common),
         Command::Merge(arguments) => batch::merge(&arguments, &common),
         Command::Completions { shell } => {
+            common.require_no_analysis("completions")?;
+            common.require_applicable("completions", false)?;
+            if common.out.is_some() || common.json {
+                return refuse("completions prints a script; drop any --out and --json");
+            }
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "monodromy", &mut script);
             Ok(std::io::stdout().write_all(&script)?)

@@ -1,6 +1,7 @@
 //! The stability chart of a batch.
 
 use super::ledger::Ledger;
+use crate::arguments::Common;
 use crate::failure::{Result, refuse};
 use crate::output::write_file;
 use clap::Args;
@@ -51,18 +52,25 @@ pub struct Picture<'a> {
 }
 
 impl ChartArguments {
+    pub fn require_applicable(&self, common: &Common) -> Result {
+        if common.plot.is_some() && self.grid.is_none() {
+            return refuse("a chart needs the shape of the jobs; add --grid ROWSxCOLUMNS");
+        }
+        common.require_picture_for(&[
+            ("--grid", self.grid.is_some()),
+            ("--x-axis", self.x_axis.is_some()),
+            ("--y-axis", self.y_axis.is_some()),
+            ("--title", self.title.is_some()),
+        ])
+    }
+
     pub fn begin<'a>(
         &'a self,
         plot: Option<&'a Path>,
         ledger: &Ledger,
     ) -> Result<Option<Picture<'a>>> {
-        let (path, (rows, columns)) = match (plot, self.grid) {
-            (None, None) => return Ok(None),
-            (None, _) => return refuse("--grid shapes a chart; add --plot FILE.svg"),
-            (_, None) => {
-                return refuse("a chart needs the shape of the jobs; add --grid ROWSxCOLUMNS");
-            }
-            (Some(path), Some(grid)) => (path, grid),
+        let Some((path, (rows, columns))) = plot.zip(self.grid) else {
+            return Ok(None);
         };
         let jobs = ledger.jobs;
         if !ledger.command.starts_with("floquet") {

@@ -192,7 +192,7 @@ fn command(arguments: &BatchArguments, common: &Common) -> String {
 
     line.flag("exact", common.exact);
     line.flag("unchecked", common.unchecked);
-    line.values("tolerance", [common.tolerance]);
+    line.values("tolerance", [common.tolerance()]);
     line.values("rank-tolerance", common.rank_tolerance);
     line.values("repeat", common.repeat);
     line.flag("certify", common.certify);

@@ -34,7 +34,9 @@ pub struct MergeArguments {
 }
 
 pub fn merge(arguments: &MergeArguments, common: &Common) -> Result {
+    common.require_no_analysis("merge")?;
     common.require_applicable("merge", true)?;
+    arguments.chart.require_applicable(common)?;
 
     // A pattern such as part-* matches the ledgers too.
     let records = Vec::from_iter(arguments.parts.iter().map(|part| Ledger::path(part)));

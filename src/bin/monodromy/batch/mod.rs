@@ -58,7 +58,7 @@ pub struct BatchArguments {
 pub fn run(arguments: &BatchArguments, common: &Common) -> Result {
     let (name, _) = arguments.analysis.name_and_file();
     common.require_applicable(name, name == "floquet")?;
-    common.options().validate()?;
+    arguments.chart.require_applicable(common)?;
     if arguments.resume && common.force {
         return refuse("--resume continues what --force would discard; drop one");
     }

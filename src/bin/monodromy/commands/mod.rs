@@ -58,6 +58,7 @@ fn seen_on_terminal(first: i64, last: i64) -> Vec<i64> {
 
 pub fn chart(flags: &Chart, common: &Common) -> Result {
     common.require_applicable("chart", true)?;
+    common.require_picture_for(&[("--title", flags.title.is_some())])?;
     let family = common.reader().family(&flags.problem, &flags.vary)?;
     let mut inputs = family.files();
     inputs.push(flags.problem.clone());

@@ -109,7 +109,7 @@ impl Stream<'_> {
             value_of(value).write_json(out)?;
         } else {
             // The estimate is known only at the end, but no row misses the tolerance.
-            let error = (!self.common.unchecked).then_some(self.common.tolerance);
+            let error = (!self.common.unchecked).then_some(self.common.tolerance());
             let digits = Digits::of(error, value.entries());
             let cells = value.entries().map(|cell| digits.cut(cell));
             write_padded(out, [index.to_string()].into_iter().chain(cells))?;
