@@ -4,6 +4,7 @@ use super::arc::Place;
 use super::crossing::{Crossing, Probe, between};
 use super::tracing::trace;
 use super::vary::Vary;
+use crate::continuous::LEAST_PERIODIC_TOLERANCE;
 use crate::dense::map_tasks;
 use crate::error::Setting;
 use crate::error::{Result, ensure};
@@ -196,16 +197,16 @@ impl<'a> Grid<'a> {
         brackets.retain(|[a, b]| a.1.is_unstable() != b.1.is_unstable());
 
         let tolerance = self.single.tolerance;
-        let sharp_tolerance = (SHARPER * tolerance).max(1e-15);
-        let sharp = self.single.clone().tolerance(sharp_tolerance);
+        let sharp = (SHARPER * tolerance).max(1e-15);
+        let less_sharp = sharp.max(LEAST_PERIODIC_TOLERANCE).min(tolerance);
+        let mut tolerances = vec![sharp, less_sharp, tolerance];
+        tolerances.dedup();
         let probe = |at: f64| {
-            let point = self.analyse(&[at], &sharp);
-            Some(
-                point
-                    .or_else(|_| self.analyse(&[at], &self.single))
-                    .ok()?
-                    .probe,
-            )
+            let within = |&tolerance: &f64| {
+                let options = self.single.clone().tolerance(tolerance);
+                self.analyse(&[at], &options).ok()
+            };
+            Some(tolerances.iter().find_map(within)?.probe)
         };
         let crossing = |at: usize| {
             // The tolerance is relative to the value, but for one that is far nearer zero than a step.

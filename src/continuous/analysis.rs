@@ -39,8 +39,8 @@ impl Continuous {
     /// # Errors
     ///
     /// `Input` for a coefficient that is not finite or not d x d, a closure that does not repeat, a negative delay or a singular M,
-    /// and if vectors are asked for. `Accuracy` if the spectral radius misses the tolerance. `Limit`
-    /// if the mesh would be too fine.
+    /// and if vectors are asked for. `Accuracy` if the spectral radius misses the tolerance, or if that is under 1e-14
+    /// and there is a period. `Limit` if the mesh would be too fine.
     pub fn floquet(&self, options: &Options) -> Result<Floquet> {
         self.multipliers(&Self::checked(options)?)
     }

@@ -19,3 +19,4 @@ pub use equation::real::Real;
 #[cfg(feature = "io")]
 pub use equation::{Enclosures, Evaluation, Formulas, Values};
 pub use numerics::bracket::sign_change;
+pub use survey::request::LEAST_PERIODIC_TOLERANCE;

@@ -188,6 +188,16 @@ fn a_tight_tolerance_is_met_in_more_precision() {
 }
 
 #[test]
+fn a_tolerance_too_tight_for_a_period_is_refused_before_any_sample() {
+    let tight = Options::default().tolerance(9e-15);
+    let undefined = json!({"period": 1, "a": "sqrt(-2 + cos(2*pi*t))"});
+    let refusal = analysed(undefined, &tight).unwrap_err();
+    assert_eq!(refusal.kind(), ErrorKind::Accuracy, "{refusal}");
+    assert!(refusal.to_string().contains("none under 1e-14"));
+    assert!(analysed(json!({"a": -1}), &tight).is_ok());
+}
+
+#[test]
 fn the_verdict_of_a_constant_equation_knows_no_unit_of_time() {
     for digits in [-12, -6, 0, 6, 12] {
         let (unit, rate) = (format!("1e{digits}"), |factor: &str| {

@@ -187,7 +187,7 @@ impl Continuous {
         self
     }
 
-    pub(in crate::continuous) fn call_closures(&self, time: f64) -> Result<Values<f64>> {
+    pub(crate) fn call_closures(&self, time: f64) -> Result<Values<f64>> {
         let mut values = self.zeros();
         for fill in &self.fills {
             fill(time, &mut values)?;
@@ -200,7 +200,7 @@ impl Continuous {
         Ok(values)
     }
 
-    pub(in crate::continuous) fn zeros<S: Field>(&self) -> Values<S> {
+    pub(crate) fn zeros<S: Field>(&self) -> Values<S> {
         let area = self.dimension.pow(2);
         Values {
             blocks: vec![S::zero(); (self.delays + 1) * area],

@@ -3,7 +3,7 @@
 use super::Survey;
 use crate::continuous::equation::Continuous;
 use crate::driver::Accuracy;
-use crate::error::{Error, Result, error};
+use crate::error::{Error, Result, ensure, error};
 use crate::floquet::{Floquet, Multiplier, Unresolved};
 use crate::number::Magnitude;
 use crate::options::RunOptions;
@@ -11,6 +11,8 @@ use std::rc::Rc;
 
 /// The multipliers that are listed where a delay makes them infinitely many.
 const DEFAULT_TOP: usize = 6;
+/// With a period, the errors of a recurrence's multipliers in f64 may alone add up to 7e-15, on any mesh.
+pub const LEAST_PERIODIC_TOLERANCE: f64 = 1e-14;
 
 pub struct Request<'a> {
     pub survey: Rc<Survey>,
@@ -21,7 +23,14 @@ pub struct Request<'a> {
 
 impl<'a> Request<'a> {
     pub fn new(equation: &Continuous, options: &'a RunOptions) -> Result<Self> {
-        let survey = Survey::new(equation, options.tolerance, options)?;
+        let tolerance = options.tolerance;
+        ensure!(
+            equation.period.is_none() || !options.checked || tolerance >= LEAST_PERIODIC_TOLERANCE,
+            Accuracy,
+            [Raise(Tolerance)],
+            "the tolerance is {tolerance:e}, and a differential equation with a period takes none under {LEAST_PERIODIC_TOLERANCE:e}"
+        );
+        let survey = Survey::new(equation, tolerance, options)?;
         let wanted = match survey.has_delay() {
             true => options.top.unwrap_or(DEFAULT_TOP),
             false => options.top.unwrap_or(usize::MAX).min(equation.dimension),
