@@ -79,8 +79,7 @@ impl Numbers {
                     }
                     (Some(parts), Self::Real(all)) if parts.len() == count => all.extend(parts),
                     (Some(parts), Self::Complex(all)) if parts.len() > count => all.extend(parts),
-                    _ => (0..count)
-                        .for_each(|at| self.push((grid.cell)(at / grid.cols, at % grid.cols))),
+                    _ => grid.entries().for_each(|cell| self.push(cell)),
                 }
             }
             _ => self.push(f64::NAN.plain()),

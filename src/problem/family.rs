@@ -47,7 +47,6 @@ impl Family {
     pub(crate) fn new(
         document: Document,
         axes: &[Vary],
-        exact: bool,
         given: &Given,
         reading: &Reading<'_>,
     ) -> Result<Self> {
@@ -56,7 +55,7 @@ impl Family {
         let register = |axis: &Vary| Some(inputs.iter().find(|input| input.0 == axis.name())?.1);
         let family = Self {
             document: Arc::clone(&document),
-            exact,
+            exact: reading.exact,
             name: String::new(),
             axes: axes.to_vec(),
             registers: axes.iter().filter_map(register).collect(),

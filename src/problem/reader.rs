@@ -200,7 +200,7 @@ impl Reader {
                 Content::Array(_) => bare_matrix(),
             };
             let document = reader.document(node, folder_of(path))?;
-            Family::new(document, axes, self.exact, &self.given, &reading)
+            Family::new(document, axes, &self.given, &reading)
         };
         read().map_err(|cause| in_file(path, &cause))
     }
@@ -212,7 +212,7 @@ impl Reader {
     /// As for [`Reader::family`].
     pub fn parse_family(&self, text: &str, folder: &Path, axes: &[Vary]) -> Result<Family> {
         let document = self.varying(axes)?.document(Node::parse(text)?, folder)?;
-        Family::new(document, axes, self.exact, &self.given, &self.reading())
+        Family::new(document, axes, &self.given, &self.reading())
     }
 
     /// With the parameter of each axis a plain number.
