@@ -3,6 +3,7 @@
 use super::chains::beside_chains;
 use super::climb::climb;
 use super::factors::Factors;
+use super::long_period::graded;
 use super::plan::{Parts, Route, Wanted, plan, run_of};
 use super::problem::Problem;
 use super::repeated::merged;
@@ -11,7 +12,6 @@ use crate::descriptor::shuffle;
 use crate::driver::{Candidate, Hardware, Precision, Trial};
 use crate::error::{Attempt, Result, Setback, cures};
 use crate::floquet::found::{Computed, REACH_CAP, Spectrum};
-use crate::floquet::graded::graded;
 use crate::floquet::modes::comparison::has_close_pair;
 use crate::floquet::modes::cycle::Modes;
 use crate::floquet::modes::estimate::{Estimate, Evidence, estimates};

@@ -1,9 +1,8 @@
-//! All multipliers of a long period, from a product whose rows keep their own scales.
+//! The product over a long period, as a matrix whose rows keep their own scales.
 
 mod matrix;
-mod multipliers;
-mod radius;
 mod stretch;
 mod treppeniteration;
 
-pub use multipliers::graded;
+pub use stretch::Stretch;
+pub use treppeniteration::Treppeniteration;

@@ -1,13 +1,13 @@
 //! The check on the largest multiplier of a long period: its residual in the equation, with vectors from inverse iteration
 //! on the formed product.
 
-use super::stretch::Stretch;
+use super::factors::Factors;
+use super::plan::Route;
+use super::problem::Problem;
 use crate::dense::{Eigenvectors, Matrix, map_tasks};
 use crate::driver::{Hardware, Precision};
 use crate::error::{Attempt, Setback};
-use crate::floquet::dense::factors::Factors;
-use crate::floquet::dense::plan::Route;
-use crate::floquet::dense::problem::Problem;
+use crate::floquet::graded::Stretch;
 use crate::floquet::modes::cycle::Modes;
 use crate::floquet::modes::estimate::Evidence;
 use crate::floquet::modes::residual::{self, Passage};

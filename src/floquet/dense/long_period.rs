@@ -5,12 +5,12 @@
 //! the equation itself with its data moved in the last place and its steps grouped differently, and
 //! the product of all must be the determinant. Multipliers that lie close are left to other routes.
 
+use super::problem::Problem;
 use super::radius::error_of_largest;
-use super::treppeniteration::Treppeniteration;
 use crate::driver::{Hardware, Precision};
 use crate::error::{Attempt, Setback};
-use crate::floquet::dense::problem::Problem;
 use crate::floquet::found::Computed;
+use crate::floquet::graded::Treppeniteration;
 use crate::floquet::modes::comparison::{CLOSE, errors_by_twins, has_close_pair};
 use crate::floquet::modes::cycle::{eigenvalues, is_infinite};
 use crate::floquet::modes::run::Run;
