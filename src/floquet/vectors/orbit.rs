@@ -10,7 +10,8 @@ use faer::c64;
 /// defective multiplier. At the precision where that multiplier meets a tolerance, it leaves less.
 const DEPENDENT: f64 = 1e-6;
 
-/// The state at phase k is row k, which has unit length, times `lengths[k]`.
+/// The state at phase k is row k, which has unit length, times `lengths[k]`. Zeros pad a state that is
+/// smaller than the largest.
 #[derive(Clone)]
 pub struct Orbit {
     pub states: Matrix<c64>,

@@ -23,10 +23,12 @@ pub fn orbits<S: Float + Element>(
     side: Side,
     arrangement: &Arrangement,
 ) -> Attempt<Vec<Orbit>> {
-    let (nodes, size, lanes) = (&modes.nodes, steps.size(0), modes.packing.lanes());
+    let (nodes, lanes) = (&modes.nodes, modes.packing.lanes());
     let scales = scales(nodes, &lanes, side, &|k, lane| modes.gain(k, lane).approx())?;
-    let mut recorder = Recorder::new(lanes, steps.period(), size, side, arrangement);
-    let zeros = || Matrix::zeros(size, modes.values.len());
+    let sizes = (0..steps.period()).map(|phase| steps.size(phase)).collect();
+    let mut recorder = Recorder::new(lanes, sizes, side, arrangement);
+    let size_at = |node: &Node| steps.size(node.steps().start);
+    let zeros = |k: usize| Matrix::zeros(size_at(&nodes[k]), modes.values.len());
     let load = |k: usize, columns| match side {
         Side::Right => nodes[k].scatter(&modes.right[k], side, columns),
         Side::Left => nodes[k].scatter(&modes.left[k], side, columns),
@@ -36,19 +38,20 @@ pub fn orbits<S: Float + Element>(
         // Both sides of every step are factors, so that every phase has its node.
         for (k, node) in nodes.iter().enumerate() {
             if let Some(phases) = &node.phases {
-                recorder.record(phases.start, &load(k, zeros()), &scales[k]);
+                recorder.record(phases.start, &load(k, zeros(k)), &scales[k]);
             }
         }
     } else if side == Side::Left {
         for (k, node) in nodes.iter().enumerate() {
-            let mut states = load((k + 1) % nodes.len(), zeros());
+            let next = (k + 1) % nodes.len();
+            let mut states = load(next, zeros(next));
             steps.adjoint(&mut states, node.steps(), &mut |step| {
                 recorder.record(step.phase, step.states, &scales[k + 1]);
             })?;
         }
     } else {
         // Entries that no step reads are not in the nodes. They come from the steps of some periods before.
-        let is_complete = nodes.iter().all(|node| node.entries.len() == size);
+        let is_complete = nodes.iter().all(|node| node.entries.len() == size_at(node));
         let rounds = if is_complete {
             0
         } else {
@@ -57,7 +60,7 @@ pub fn orbits<S: Float + Element>(
         let mut carried = None;
         for round in 0..=rounds {
             for (k, node) in nodes.iter().enumerate() {
-                let mut states = load(k, carried.unwrap_or_else(zeros));
+                let mut states = load(k, carried.unwrap_or_else(|| zeros(k)));
                 steps.forward(&mut states, node.steps(), None, &mut |step| {
                     if round == rounds {
                         recorder.record(step.phase, step.states, &scales[k]);
@@ -115,7 +118,9 @@ fn over_gains<S: Float + Element>(states: States<S>, modes: &Modes<S>, k: usize)
 
 /// Collects an orbit for each lane, in the order and the units of the equation as given.
 struct Recorder {
-    /// For each entry of a state, its place as given and the exponent of its unit.
+    /// Of the state at each phase.
+    sizes: Vec<usize>,
+    /// For each entry of the largest state, its place as given and the exponent of its unit.
     places: Vec<(usize, i128)>,
     /// The units themselves, if no product with them can leave the range of f64.
     units: Option<Vec<f64>>,
@@ -124,13 +129,8 @@ struct Recorder {
 }
 
 impl Recorder {
-    fn new(
-        lanes: Vec<Lane>,
-        period: usize,
-        size: usize,
-        side: Side,
-        arrangement: &Arrangement,
-    ) -> Self {
+    fn new(lanes: Vec<Lane>, sizes: Vec<usize>, side: Side, arrangement: &Arrangement) -> Self {
+        let (period, size) = (sizes.len(), sizes.iter().copied().max().unwrap_or(0));
         let Arrangement { components, units } = arrangement;
         let (d, sign) = (units.len(), if side == Side::Right { 1 } else { -1 });
         let place = |i: usize| (i / d * d + components[i % d], sign * units[i % d]);
@@ -144,19 +144,21 @@ impl Recorder {
             units: is_moderate.then(|| (0..size).map(|i| 1.0.ldexp(place(i).1)).collect()),
             orbits: lanes.iter().map(blank).collect(),
             lanes,
+            sizes,
         }
     }
 
     /// The lanes' states at `phase` are the columns of `states` times the `scales`.
     fn record<S: Element>(&mut self, phase: usize, states: &States<S>, scales: &[Scaled<c64>]) {
-        let rows = Vec::from_iter((0..self.places.len()).map(|i| states.row(i)));
+        let places = &self.places[..self.sizes[phase]];
+        let rows = Vec::from_iter((0..places.len()).map(|i| states.row(i)));
         for ((lane, scale), orbit) in self.lanes.iter().zip(scales).zip(&mut self.orbits) {
             let state = orbit.states.row_mut(phase);
             let mut exponent = scale.exponent + states.exponent;
             if S::BOUNDED
                 && let Some(units) = &self.units
             {
-                for ((row, place), unit) in rows.iter().zip(&self.places).zip(units) {
+                for ((row, place), unit) in rows.iter().zip(places).zip(units) {
                     let Complex { re, im } = lane.entry(row);
                     let (re, im) = (convert::<S, c64>(&re, 0), convert::<S, c64>(&im, 0));
                     state[place.0] = if S::COMPLEX {
@@ -166,7 +168,7 @@ impl Recorder {
                     } * unit;
                 }
             } else {
-                exponent += at_any_range(state, &self.places, &|i| lane.entry(rows[i]).approx());
+                exponent += at_any_range(state, places, &|i| lane.entry(rows[i]).approx());
             }
 
             let modulus = scale.mantissa.norm_sqr().sqrt();
