@@ -1,7 +1,8 @@
 //! The roots of one factor of a polynomial. Numbers that depend on a root are polynomials in it, modulo
 //! the factor, so that one exact computation serves all its roots.
 
-use super::roots::{MAX_BITS, Precise, Root, doublings, nearest_fraction, roots, without_noise};
+use super::ladder::doublings;
+use super::roots::{MAX_BITS, Precise, Root, nearest_fraction, roots, without_noise};
 use crate::dense::Polynomial;
 use crate::error::{Result, error};
 use crate::modular::{common_denominator, integer};

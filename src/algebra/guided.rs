@@ -3,8 +3,8 @@
 //! Every run has a twin with another prime and fewer bits. They share no decision and no rounding, so what they agree on
 //! holds for the data as they are meant.
 
+use super::ladder::rungs;
 use super::nearness::{Rounded, gap, largest};
-use super::roots::doublings;
 use crate::dense::{Matrix, map_tasks};
 use crate::driver::{Candidate, Plan, Precision, Work};
 use crate::error::{Attempt, Error, ErrorKind, Setback};
@@ -25,9 +25,7 @@ pub const MOST_BITS: u32 = 1 << 16;
 /// A route that takes `flops` on each of the twins, at every precision.
 pub fn ladder<R: Copy>(route: R, flops: f64) -> Vec<Candidate<R>> {
     let flops = 2.0 * flops;
-    let work = Work { flops, steps: 0.0 };
-    let rung = |bits| Candidate::new::<f64>(route, Precision::Big(bits), work);
-    doublings(LEAST_BITS, MOST_BITS).map(rung).collect()
+    rungs::<f64, R>(route, Work { flops, steps: 0.0 }, LEAST_BITS, MOST_BITS)
 }
 
 /// The modelled time of the first rung of a [`ladder`].

@@ -46,3 +46,21 @@ pub fn linked<M>(members: Vec<M>, are_near: impl Fn(&M, &M) -> bool) -> Vec<Vec<
     }
     groups
 }
+
+/// Sorts the `members` into the order in which Prim's algorithm adds them to a shortest spanning tree, and returns the
+/// length of the edge that adds each. The first is infinite. In that order every single-linkage cluster is contiguous.
+pub fn spanning_order<M>(members: &mut [M], distance: impl Fn(&M, &M) -> f64) -> Vec<f64> {
+    let mut edges = vec![f64::INFINITY; members.len()];
+    for next in 1..members.len() {
+        let mut nearest = next;
+        for i in next..members.len() {
+            edges[i] = edges[i].min(distance(&members[next - 1], &members[i]));
+            if edges[i] < edges[nearest] {
+                nearest = i;
+            }
+        }
+        members.swap(next, nearest);
+        edges.swap(next, nearest);
+    }
+    edges
+}

@@ -27,12 +27,6 @@ pub struct Roots {
     pub bits: u32,
 }
 
-/// The precisions to try in turn: `least` bits, then twice as many each time, up to `most`.
-pub fn doublings(least: u32, most: u32) -> impl Iterator<Item = u32> {
-    let all = std::iter::successors(Some(least), |bits| bits.checked_mul(2));
-    all.take_while(move |&bits| bits <= most)
-}
-
 /// For a monic polynomial. `generous` asks for enough bits to compute further with the irrational roots.
 pub fn roots(polynomial: &Polynomial<ComplexRational>, generous: bool) -> Result<Roots> {
     if polynomial.degree() == 1 {

@@ -9,7 +9,7 @@ const SINKHORN_SWEEPS: usize = 40;
 
 /// Multiplies entry (i, j) by 2^(`rows[i]` + `cols[j]`).
 #[inline(never)]
-fn apply<S: Field>(matrix: &mut Matrix<S>, rows: &[i128], cols: &[i128]) {
+pub fn scale_sides<S: Field>(matrix: &mut Matrix<S>, rows: &[i128], cols: &[i128]) {
     for (i, row_shift) in rows.iter().enumerate() {
         for (value, shift) in matrix.row_mut(i).iter_mut().zip(cols) {
             *value = value.ldexp(row_shift + shift);
@@ -35,7 +35,7 @@ pub fn equilibrate<S: Field>(matrices: &mut [Matrix<S>], effort: usize) -> (Vec<
     }
     let (rows, cols) = sinkhorn(&sizes, effort);
     for matrix in matrices {
-        apply(matrix, &rows, &cols);
+        scale_sides(matrix, &rows, &cols);
     }
     (rows, cols)
 }
@@ -204,7 +204,7 @@ pub fn symmetrize(sizes: &mut Matrix<f64>) -> Vec<i128> {
         }
     }
     let exponents = rounded(logs.iter().copied());
-    apply(sizes, &rounded(logs.iter().map(|log| -log)), &exponents);
+    scale_sides(sizes, &rounded(logs.iter().map(|log| -log)), &exponents);
     exponents
 }
 
@@ -222,9 +222,9 @@ pub fn level_pencil<S: Field>(pencil: &mut [Matrix<S>; 2]) -> (Vec<i128>, Vec<i1
     });
     let mut lead = rows.remove(2 * size);
     let mut cols = rows.split_off(size);
-    apply(&mut pencil[0], &rows, &cols);
+    scale_sides(&mut pencil[0], &rows, &cols);
     let lead_rows = Vec::from_iter(rows.iter().map(|row| row + lead));
-    apply(&mut pencil[1], &lead_rows, &cols);
+    scale_sides(&mut pencil[1], &lead_rows, &cols);
 
     // A few tiny entries drag the mean, so E is then scaled to the norm of A.
     let ratio = pencil[0].norm() / pencil[1].norm();

@@ -75,6 +75,13 @@ fn try_spaces<T: Element>(
     Some(spaces)
 }
 
+/// The characteristic polynomial of the matrix that has these `spaces`.
+pub fn characteristic_of<T: Field>(spaces: &[CyclicSpace<T>]) -> Polynomial<T> {
+    spaces.iter().fold(Polynomial::one(), |product, space| {
+        product.times(&space.polynomial)
+    })
+}
+
 /// Square-free, pairwise coprime polynomials, each with the block sizes that all its roots have.
 pub fn same_blocks<T: Field>(spaces: &[CyclicSpace<T>]) -> Vec<(Polynomial<T>, Vec<usize>)> {
     let Some((minimal, lesser)) = spaces.split_first() else {

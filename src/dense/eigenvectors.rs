@@ -21,8 +21,7 @@ impl Eigenvectors {
     pub fn new(matrix: &Matrix<c64>, value: c64) -> Option<Self> {
         // Just off the eigenvalue, so that no pivot is exactly zero.
         let offset = f64::EPSILON * (value.l1_norm() + 1e-3 * matrix.extent().largest).max(1e-200);
-        let mut shifted = matrix.clone();
-        shifted.add_to_diagonal(&(c64::new(0.6, 0.8) * offset - value));
+        let shifted = matrix.shifted(&(value - c64::new(0.6, 0.8) * offset));
         Some(Self {
             shifted: Lu::new(shifted, 1)?,
             size: matrix.rows(),
@@ -53,11 +52,9 @@ impl Eigenvectors {
             let mut vector = self.iterate(adjoint)?;
             for left in (0..MAX_POLISHINGS).rev() {
                 let before = vector.clone();
-                self.shifted.solve_vector(&mut vector, adjoint);
-                let inverse = Some(norm(&vector).recip()).filter(|inverse| inverse.is_normal())?;
+                self.step(&mut vector, adjoint)?;
                 let mut has_fallen = false;
                 for (entry, before) in vector.iter_mut().zip(before) {
-                    *entry *= inverse;
                     let falls = entry.l1_norm() < 1e-3 * before.l1_norm();
                     has_fallen |= falls;
                     if (falls && left == 0) || entry.l1_norm() < 1e-280 {
@@ -77,14 +74,18 @@ impl Eigenvectors {
         let mut random = Random::new(self.seed);
         let mut vector: Vec<c64> = (0..self.size).map(|_| random.off_zero().into()).collect();
         for _ in 0..2 {
-            self.shifted.solve_vector(&mut vector, adjoint);
-            let inverse = Some(norm(&vector).recip()).filter(|inverse| inverse.is_normal())?;
-            vector.iter_mut().for_each(|entry| *entry *= inverse);
-            // The residual is about `inverse`.
-            if inverse < 16.0 * self.offset {
+            if self.step(&mut vector, adjoint)? < 16.0 * self.offset {
                 break;
             }
         }
         Some(vector)
+    }
+
+    /// One iteration, which leaves a unit vector. Returns about its residual.
+    fn step(&self, vector: &mut [c64], adjoint: bool) -> Option<f64> {
+        self.shifted.solve_vector(vector, adjoint);
+        let inverse = Some(norm(vector).recip()).filter(|inverse| inverse.is_normal())?;
+        vector.iter_mut().for_each(|entry| *entry *= inverse);
+        Some(inverse)
     }
 }

@@ -350,6 +350,13 @@ fn substitute_by_rows<S: Field>(
     }
 }
 
+/// An estimate of the condition number in the Frobenius norm. It is infinite for a singular matrix, and never NaN.
+pub fn condition<S: Element>(matrix: Matrix<S>) -> f64 {
+    let norm = matrix.norm();
+    let inverse_norm = Lu::new(matrix, 1).map_or(f64::INFINITY, |lu| lu.inverse_norm());
+    (norm * inverse_norm).min(f64::INFINITY)
+}
+
 /// A quick test that spares most matrices a rank decision: the condition number, after scaling, is under 1/`margin`.
 pub fn clearly_invertible<S: Element>(matrix: &Matrix<S>, margin: f64) -> bool {
     if S::EXACT {
@@ -358,6 +365,5 @@ pub fn clearly_invertible<S: Element>(matrix: &Matrix<S>, margin: f64) -> bool {
     let mut scaled = [matrix.clone()];
     equilibrate(&mut scaled, 1);
     let [scaled] = scaled;
-    let norm = scaled.norm();
-    Lu::new(scaled, 1).is_some_and(|lu| norm * lu.inverse_norm() * margin < 1.0)
+    condition(scaled) * margin < 1.0
 }

@@ -308,6 +308,10 @@ impl<S: Field> Matrix<S> {
     pub fn convert<U: Field>(&self, bits: u32) -> Matrix<U> {
         self.map(|value| convert(value, bits))
     }
+    /// With each entry moved at random by about this `share` of itself.
+    pub fn disturbed(&self, share: f64, random: &mut Random) -> Self {
+        self.map(|value| value.add(&value.mul(&S::from_f64(share * random.off_zero()))))
+    }
     /// As data known to a relative `tolerance`.
     pub fn uncertain(&self, tolerance: f64, random: &mut Random) -> Matrix<Fuzzy<S>> {
         self.map(|value| Fuzzy::uncertain(value.clone(), tolerance, random))
@@ -317,6 +321,12 @@ impl<S: Field> Matrix<S> {
         for i in 0..self.rows.min(self.cols) {
             self[(i, i)] = self[(i, i)].add(value);
         }
+    }
+    /// The matrix less `value` times the identity.
+    pub fn shifted(&self, value: &S) -> Self {
+        let mut shifted = self.clone();
+        shifted.add_to_diagonal(&value.neg());
+        shifted
     }
     /// `self += factor * other`.
     #[inline(always)]

@@ -18,16 +18,16 @@ mod staircase;
 mod streamed;
 mod values;
 
-pub use balance::{balance_cycle, equilibrate, level_pencil, symmetrize};
+pub use balance::{balance_cycle, equilibrate, level_pencil, scale_sides, symmetrize};
 pub use block::{Block, CEILING, FLOOR, rescaling, scale};
 pub use convolution::{Spectrum, Transform};
-pub use cyclic::{cyclic_spaces, same_blocks};
+pub use cyclic::{characteristic_of, cyclic_spaces, same_blocks};
 pub use echelon::{
     PIVOT_THRESHOLD, Span, leading_entry, normalize_and_clear, null_space, reduce, solve_any,
 };
 pub use eigenvectors::Eigenvectors;
 pub use jobs::{map_tasks, row_shares, share_bands, share_count, share_jobs, share_jobs_beside};
-pub use lu::{Lu, clearly_invertible, eliminate};
+pub use lu::{Lu, clearly_invertible, condition, eliminate};
 pub use matrix::{Matrix, conjugate, multiply, share_rows};
 pub use panel::{PANEL_WIDTH, Panel};
 pub use polynomial::Polynomial;

@@ -32,11 +32,7 @@ impl<S: Field> Rows<S> {
     ) -> Self {
         let mut copies = vec![values];
         while !S::EXACT && copies.len() < 3 {
-            let mut shadow = copies[0].clone();
-            for value in shadow.entries_mut() {
-                *value = value.add(&value.mul(&S::from_f64(tolerance * random.off_zero())));
-            }
-            copies.push(shadow);
+            copies.push(copies[0].disturbed(tolerance, random));
         }
         Self { copies, residues }
     }

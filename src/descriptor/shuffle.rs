@@ -14,6 +14,7 @@ use crate::kernel::Element;
 use crate::model::{Recurrence, Rounding};
 use crate::number::{Field, Fuzzy, Random, Residue};
 use crate::options::RunOptions;
+use crate::precision::Hardware;
 
 /// With exact ranks, an entry serves as a pivot unless a change of the data in so many last bits could remove it.
 const LOST_BITS: i128 = 6;
@@ -68,6 +69,28 @@ pub fn shuffle<T: Field, S: Element>(
     let residues = (!S::EXACT).then(|| given.imported(Rounding::default()));
     let tolerance = given.rank_tolerance(options);
     reduction(system, residues.as_ref(), tolerance, options)
+}
+
+/// The [`Reduction::counts`] of an equation modulo the current prime.
+pub fn heights_modulo_prime(
+    system: &Recurrence<Residue>,
+    options: &RunOptions,
+) -> Attempt<Vec<usize>> {
+    Ok(shuffle(system, system, options)?.counts)
+}
+
+/// The same for floats, with each entry moved by the rank tolerance of itself.
+pub fn heights_by_entries<T: Hardware>(
+    system: &Recurrence<T>,
+    options: &RunOptions,
+) -> Attempt<Vec<usize>> {
+    match shuffle(system, system, options) {
+        Err(Setback::Range) => {
+            let wide = system.imported::<T::Wide>(Rounding::default());
+            Ok(shuffle(system, &wide, options)?.counts)
+        }
+        reduction => Ok(reduction?.counts),
+    }
 }
 
 fn reduction<S: Element>(

@@ -29,9 +29,7 @@ impl Stability {
             Self::Unstable => "unstable",
         }
     }
-}
 
-impl Stability {
     /// If no multiplier on the circle is defective.
     pub(super) fn of_radius(spectral_radius: Magnitude, tolerance: f64) -> Self {
         match spectral_radius.ln_abs() {

@@ -5,6 +5,7 @@ use super::mode::Term;
 use super::spectral::Spectral;
 use crate::algebra::nearness::gap;
 use crate::dense::{Matrix, map_tasks};
+use crate::descriptor::first_order;
 use crate::error::Result;
 use crate::model::{Initial, Recurrence};
 use crate::number::{ComplexRational, Field, Number};
@@ -152,22 +153,4 @@ pub fn power_formula<T: Spectral>(
         terms: side_by_side(&Vec::from_iter(&columns)),
         columns,
     })
-}
-
-/// The unforced equation of the whole state.
-fn first_order<T: Field>(system: &Recurrence<T>) -> Recurrence<T> {
-    let size = system.state_size();
-    let (mut companions, mut leading) = (Vec::new(), Vec::new());
-    for phase in 0..system.row_count() {
-        companions.extend_from_slice(system.companion(phase).entries());
-    }
-    for phase in 0..system.leading_count() {
-        let mut whole = Matrix::identity(size);
-        whole.paste(0, 0, system.leading_at(phase).view());
-        leading.extend_from_slice(whole.entries());
-    }
-    Recurrence {
-        meaning: system.meaning.rearranged(first_order),
-        ..Recurrence::from_rows(size, 1, vec![1], companions).with_leading_blocks(leading)
-    }
 }

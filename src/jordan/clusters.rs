@@ -6,7 +6,7 @@
 //! follow the whole norm, and would join the lesser eigenvalues of a graded matrix.
 
 use super::structure::{Join, Jordan, JordanEigenvalue, blocks_at, chains, columns, links};
-use crate::algebra::nearness::{Rounded, gap, largest, linked};
+use crate::algebra::nearness::{Rounded, gap, largest, linked, spanning_order};
 use crate::dense::{Eigenvectors, Elimination, Matrix, Orthogonal, RankDecision};
 use crate::dense::{balance_cycle, clearly_invertible, equilibrate, leading_entry};
 use crate::error::{Error, Result, ensure, error};
@@ -369,27 +369,15 @@ impl Balanced {
 }
 
 /// Cuts the longest edge of the minimum spanning tree, or hands the members back if they are equal to rounding.
-fn split(mut members: Vec<Cluster>) -> Result<[Vec<Cluster>; 2], Vec<Cluster>> {
+fn split(members: Vec<Cluster>) -> Result<[Vec<Cluster>; 2], Vec<Cluster>> {
     let top = radius(&members, Scaled::zero()).exponent;
-    let plain = |member: &Cluster| member.value.ldexp(-top).saturated();
+    let plain = |member: Cluster| (member.value.ldexp(-top).saturated(), member);
+    let mut points = Vec::from_iter(members.into_iter().map(plain));
+    let squares = spanning_order(&mut points, |a, b| (b.0 - a.0).norm_sqr());
+    let mut members = Vec::from_iter(points.into_iter().map(|point| point.1));
 
-    // Prim's order keeps every single-linkage cluster contiguous.
-    let mut reach = vec![f64::INFINITY; members.len()];
-    for next in 1..members.len() {
-        let last = plain(&members[next - 1]);
-        let mut nearest = next;
-        for i in next..members.len() {
-            reach[i] = reach[i].min((plain(&members[i]) - last).norm_sqr());
-            if reach[i] < reach[nearest] {
-                nearest = i;
-            }
-        }
-        members.swap(next, nearest);
-        reach.swap(next, nearest);
-    }
-
-    match (1..members.len()).max_by(|&a, &b| reach[a].total_cmp(&reach[b])) {
-        Some(cut) if reach[cut] > 1e-26 => {
+    match (1..members.len()).max_by(|&a, &b| squares[a].total_cmp(&squares[b])) {
+        Some(cut) if squares[cut] > 1e-26 => {
             let rest = members.split_off(cut);
             Ok([members, rest])
         }

@@ -1,11 +1,11 @@
 //! Certain Jordan structure, from invariant factors and greatest common divisors.
 
-use super::structure::{Jordan, JordanEigenvalue, blocks_at, chains, columns, shifted, stairs_at};
+use super::structure::{Jordan, JordanEigenvalue, blocks_at, chains, columns, stairs_at};
 use crate::algebra::characteristic::times_power;
 use crate::algebra::conjugates::Exact;
 use crate::algebra::roots::{Precise, Root, roots};
 use crate::dense::{Elimination, Lu, Matrix, Polynomial};
-use crate::dense::{block_sizes, cyclic_spaces, null_space, same_blocks};
+use crate::dense::{block_sizes, characteristic_of, cyclic_spaces, null_space, same_blocks};
 use crate::error::{Error, Result, ensure, error};
 use crate::kernel::Element;
 use crate::model::Recurrence;
@@ -81,11 +81,7 @@ pub fn jordan_of_matrix<T: Element>(
 /// The coefficients of the characteristic polynomial, and then of each piece. The root zero is a piece by itself.
 fn image(data: Vec<Matrix<Residue>>) -> Option<Image<Shape>> {
     let spaces = cyclic_spaces(&data[0])?;
-    let mut characteristic = Polynomial::one();
-    for space in &spaces {
-        characteristic = characteristic.times(&space.polynomial);
-    }
-    let (mut shape, mut values) = (Vec::new(), characteristic.0);
+    let (mut shape, mut values) = (Vec::new(), characteristic_of(&spaces).0);
     for (piece, blocks) in same_blocks(&spaces) {
         let (zeros, others) = piece.without_zeros();
         if zeros > 0 {
@@ -173,7 +169,7 @@ fn basis_at(
         if blocks[0] > 1 {
             return Some(columns(&chains(matrix, value, blocks, &mut Elimination)?));
         }
-        let kernel = null_space(&shifted(matrix, value)).0;
+        let kernel = null_space(&matrix.shifted(value)).0;
         (kernel.cols() == blocks.len()).then(|| columns(&kernel))
     }
     match root {

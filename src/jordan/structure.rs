@@ -105,13 +105,6 @@ pub fn links(blocks: &[usize]) -> Vec<usize> {
     blocks.iter().flat_map(|&block| 0..block).collect()
 }
 
-/// `matrix` - `value` I.
-pub fn shifted<S: Field>(matrix: &Matrix<S>, value: &S) -> Matrix<S> {
-    let mut shifted = matrix.clone();
-    shifted.add_to_diagonal(&value.neg());
-    shifted
-}
-
 /// The staircase of `matrix` - `value` I, whose heights are Weyr's ranks.
 pub fn stairs_at<S: Element>(
     matrix: &Matrix<S>,
@@ -119,7 +112,7 @@ pub fn stairs_at<S: Element>(
     ranks: &mut impl Ranks<S>,
 ) -> Option<Stairs<S>> {
     let (unit, scale) = (Matrix::identity(matrix.rows()), matrix.norm());
-    Stairs::new(unit, shifted(matrix, value), Some(scale), ranks, 1)
+    Stairs::new(unit, matrix.shifted(value), Some(scale), ranks, 1)
 }
 
 /// The sizes of the Jordan blocks at `value`, largest first.

@@ -14,7 +14,7 @@ use crate::error::{Result, error};
 use crate::model::{Recurrence, Rounding};
 use crate::number::{Field, PRIMES, Residue};
 use crate::options::RunOptions;
-use crate::product::{Regular, Window};
+use crate::product::{Regular, after_period};
 use crate::rates::RESIDUE_PRODUCT_SECONDS;
 use crate::sorting::SortOnce;
 use faer::Par;
@@ -87,13 +87,13 @@ fn structure_of(system: Recurrence<Residue>, options: &RunOptions) -> Result<Str
 
     // The period's map, on the states that meet the constraints. Their basis is the identity in its free rows.
     let (infinite, matrix) = if system.leading.is_empty() {
-        (Vec::new(), after_period(system, Matrix::identity(size))?)
+        (Vec::new(), stepped(system, Matrix::identity(size))?)
     } else {
         let reduction = shuffle(&system, &system, options)?;
         let constraints = &reduction.plain_constraints;
         let (basis, bound) = null_space(&constraints.sub_matrix(0..constraints.rows(), 0..size));
         let free: Vec<usize> = (0..size).filter(|row| !bound.contains(row)).collect();
-        let image = after_period(reduction.plain_system(), basis)?;
+        let image = stepped(reduction.plain_system(), basis)?;
         (reduction.counts, image.select_rows(&free))
     };
 
@@ -122,17 +122,12 @@ fn structure_of(system: Recurrence<Residue>, options: &RunOptions) -> Result<Str
 }
 
 /// The `states`, which are columns, after one period of an unforced equation without a leading coefficient.
-fn after_period(system: Recurrence<Residue>, states: Matrix<Residue>) -> Result<Matrix<Residue>> {
+fn stepped(system: Recurrence<Residue>, states: Matrix<Residue>) -> Result<Matrix<Residue>> {
     if states.cols() == 0 {
         return Ok(states);
     }
     let regular = Regular::new(system, &RunOptions::default().with(|o| o.par(Par::Seq)))?;
-    let system = &regular.system;
-    let mut window = Window::new(system.dimension, system.order, states.cols());
-    window.load(states.view(), 0, 0)?;
-    drop(states);
-    window.advance(&regular, system.period() as u128)?;
-    Ok(window.state().matrix)
+    Ok(after_period(&regular, &states)?.matrix)
 }
 
 #[cfg(test)]

@@ -4,6 +4,7 @@
 //! known rows enter by matrix products, and each new entry is a scalar cyclic recurrence.
 
 use super::cycle::nodes;
+use super::lanes::Lane;
 use super::pair::Pair;
 use super::recurrences::{Equation, Recurrences};
 use crate::dense::{Matrix, scale};
@@ -41,30 +42,7 @@ pub(super) struct Triangles<'a, S> {
     pub epsilon: S,
 }
 
-/// Where a vector lies in its strip: one column, or two for its real and imaginary parts.
-#[derive(Clone, Copy)]
-struct Lane {
-    column: usize,
-    complex: bool,
-}
-
-impl Lane {
-    #[inline(always)]
-    fn read<S: Float>(self, row: &[S]) -> Complex<S> {
-        let imaginary = self.complex.then(|| row[self.column + 1].clone());
-        Complex::new(row[self.column].clone(), imaginary.unwrap_or_else(S::zero))
-    }
-
-    #[inline(always)]
-    fn write<S: Float>(self, row: &mut [S], value: Complex<S>) {
-        row[self.column] = value.re;
-        if self.complex {
-            row[self.column + 1] = value.im;
-        }
-    }
-}
-
-/// The eigenvectors of some neighbouring blocks, as columns.
+/// The eigenvectors of some neighbouring blocks, as columns. A lane's row is its column here.
 pub(super) struct Strip<'a, S> {
     form: &'a Triangles<'a, S>,
     /// The places of its eigenvalues. The vectors are zero below them.
@@ -147,9 +125,9 @@ impl<'a, S: Float + Element> Strip<'a, S> {
                 self.add_known(rows.clone(), rows.end..panel.end, slot, Update::Add);
             }
 
-            let complex = block.pair.is_some();
+            let is_pair = block.pair.is_some();
             let column = rows.start.checked_sub(self.places.start);
-            let new_lane = column.map(|column| Lane { column, complex });
+            let new_lane = column.map(|row| Lane { row, is_pair });
             match &block.pair {
                 Some(pair) if !S::COMPLEX => self.solve_pair(pair, rows.start, slot, new_lane),
                 _ => self.solve_row(rows.start, slot, new_lane),
@@ -187,7 +165,7 @@ impl<'a, S: Float + Element> Strip<'a, S> {
 
         let lanes = &self.real_lanes;
         self.real_solver.solve(count, lanes.len(), |k, lane| {
-            let column = lanes[lane].column;
+            let column = lanes[lane].row;
             let diagonal = form.factors[k][(i, i)].clone();
             let gain = self.gains[(k, column)].clone();
             form.equation(k, diagonal, gain, sums(k)[column].clone())
@@ -195,7 +173,7 @@ impl<'a, S: Float + Element> Strip<'a, S> {
         for k in 0..count {
             let row = self.vectors.row_mut(k * height + i);
             for (at, lane) in lanes.iter().enumerate() {
-                row[lane.column] = self.real_solver.found(k, at).clone();
+                row[lane.row] = self.real_solver.found(k, at).clone();
             }
         }
 
@@ -203,21 +181,21 @@ impl<'a, S: Float + Element> Strip<'a, S> {
             let (lanes, solver) = (&self.complex_lanes, &mut self.complex_solvers[0]);
             solver.solve(count, lanes.len(), |k, lane| {
                 let diagonal = Complex::new(form.factors[k][(i, i)].clone(), S::zero());
-                let gain = lanes[lane].read(self.gains.row(k));
-                form.equation(k, diagonal, gain, lanes[lane].read(sums(k)))
+                let gain = lanes[lane].entry(self.gains.row(k));
+                form.equation(k, diagonal, gain, lanes[lane].entry(sums(k)))
             });
             for k in 0..count {
                 let row = self.vectors.row_mut(k * height + i);
                 for (at, lane) in lanes.iter().enumerate() {
-                    lane.write(row, solver.found(k, at).clone());
+                    lane.set_entry(row, solver.found(k, at).clone());
                 }
             }
         }
 
         if let Some(lane) = new_lane {
             for (k, factor) in form.factors.iter().enumerate() {
-                self.vectors[(k * height + i, lane.column)] = S::one();
-                self.gains[(k, lane.column)] = factor[(i, i)].clone();
+                self.vectors[(k * height + i, lane.row)] = S::one();
+                self.gains[(k, lane.row)] = factor[(i, i)].clone();
             }
             self.real_lanes.push(lane);
         }
@@ -235,17 +213,17 @@ impl<'a, S: Float + Element> Strip<'a, S> {
         let (count, height) = (form.factors.len(), self.places.end);
         if let Some(lane) = new_lane {
             for (k, triangle) in pair.triangles.iter().enumerate() {
-                lane.write(self.gains.row_mut(k), triangle[2 * form.wanted].clone());
+                lane.set_entry(self.gains.row_mut(k), triangle[2 * form.wanted].clone());
             }
             self.complex_lanes.push(lane);
         }
         let lanes = [&self.real_lanes[..], &self.complex_lanes[..]].concat();
         let sum = |k: usize, lane: Lane, place: usize| {
             let first = k * PANEL.min(height) + slot;
-            let sum = |row: usize| lane.read(self.sums.row(first + row));
+            let sum = |row: usize| lane.entry(self.sums.row(first + row));
             pair.coordinate(nodes(form.inverted, k).0, place, &[sum(0), sum(1)])
         };
-        let gain = |k: usize, lane: Lane| lane.read(self.gains.row(k));
+        let gain = |k: usize, lane: Lane| lane.entry(self.gains.row(k));
         let set_own = |solver: &mut Recurrences<Complex<S>>, value: f64| {
             if new_lane.is_some() {
                 for k in 0..count {
@@ -274,8 +252,8 @@ impl<'a, S: Float + Element> Strip<'a, S> {
         for k in 0..count {
             for (at, lane) in lanes.iter().enumerate() {
                 let [first, second] = pair.vector(k, upper.found(k, at), lower.found(k, at));
-                lane.write(self.vectors.row_mut(k * height + i), first);
-                lane.write(self.vectors.row_mut(k * height + i + 1), second);
+                lane.set_entry(self.vectors.row_mut(k * height + i), first);
+                lane.set_entry(self.vectors.row_mut(k * height + i + 1), second);
             }
         }
     }
@@ -292,7 +270,7 @@ impl<'a, S: Float + Element> Strip<'a, S> {
         }
 
         for lane in self.real_lanes.iter().chain(&self.complex_lanes) {
-            let columns = lane.column..lane.column + 1 + usize::from(lane.complex);
+            let columns = lane.rows();
             let size = |i: usize| extent(&self.vectors.row(i)[columns.clone()]).largest;
             let largest = new_rows().map(size).fold(0.0, f64::max);
             if largest <= LARGE {

@@ -142,12 +142,7 @@ fn ranks<S: Element>(terms: &Terms<S>) -> (LostRanks, Option<[bool; 6]>) {
 fn is_nearly_weak<S: Element>(terms: &Terms<S>, options: &RunOptions) -> bool {
     let m = terms.m.min(terms.a.rows());
     let mut random = Random::new(21);
-    let mut moved = |matrix: &Matrix<S>| {
-        matrix.map(|value| {
-            let change = S::from_f64(options.rank_threshold() * random.off_zero());
-            value.add(&value.mul(&change))
-        })
-    };
+    let mut moved = |matrix: &Matrix<S>| matrix.disturbed(options.rank_threshold(), &mut random);
     let shadows = Vec::from_iter((0..3).map(|_| terms.map(&mut moved)));
 
     // Points on the scale of A, and on that at which z^-m B is as large as z.

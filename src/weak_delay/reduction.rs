@@ -4,10 +4,11 @@ use super::factors::{Factors, factors};
 use super::rounding::{CHECKED_STEPS, PROBES, Probes, parted};
 use super::terms::Terms;
 use crate::algebra::guided::{LEAST_BITS, MOST_BITS, confirm, twice};
+use crate::algebra::ladder::rungs;
 use crate::algebra::nearness::Rounded;
-use crate::algebra::roots::{Precise, doublings};
+use crate::algebra::roots::Precise;
 use crate::dense::{Matrix, ScaledMatrix, balance_cycle};
-use crate::driver::{Candidate, Plan, Precision, Trial, Work, drive};
+use crate::driver::{Plan, Precision, Trial, Work, drive};
 use crate::error::{Attempt, Result, Setback, cures, ensure, error};
 use crate::jordan::structure::Jordan;
 use crate::kernel::Element;
@@ -119,8 +120,7 @@ impl Reduction {
             .filter(|&&log| log >= -options.tolerance)
             .count();
         let bits = self.least_bits(T::EXACT, options)?;
-        let rung = |bits| Candidate::new::<T>((), Precision::Big(bits), self.work());
-        let plan = Plan::cheapest_first(doublings(bits, MOST_BITS).map(rung).collect());
+        let plan = Plan::cheapest_first(rungs::<T, _>((), self.work(), bits, MOST_BITS));
 
         // Exact factors need other parameters only if the decay constraints must part their modes.
         let as_they_are = count == 0 || (T::EXACT && (lasting == 0 || lasting == count));

@@ -7,7 +7,7 @@
 use super::factors::Factors;
 use super::terms::Terms;
 use crate::algebra::nearness::{Rounded, largest};
-use crate::dense::{Lu, Matrix};
+use crate::dense::{Lu, Matrix, eliminate};
 use crate::number::{Field, Guided, Random};
 use std::collections::VecDeque;
 use std::f64::consts::LN_2;
@@ -130,9 +130,7 @@ fn divided(matrix: &Matrix<Guided>, log: f64) -> Matrix<Guided> {
 
 /// The spectral projector on the eigenvalues inside the unit circle: the limit of (I + `matrix`^n)^-1, as n doubles.
 fn inside_circle(matrix: &Matrix<Guided>, bits: u32) -> Option<Matrix<Guided>> {
-    let mut shifted = matrix.clone();
-    shifted.add_to_diagonal(&Guided::one());
-    let mut projector = Lu::new(shifted, 1)?.inverse();
+    let mut projector = Lu::new(matrix.shifted(&Guided::one().neg()), 1)?.inverse();
     for _ in 0..MAX_SQUARINGS {
         let square = projector.times(&projector);
         let rest = Matrix::identity(matrix.rows()).minus(&projector);
@@ -157,20 +155,14 @@ fn rank_factors(mut rest: Matrix<Guided>, rank: usize) -> Option<[Matrix<Guided>
         let largest = rest.largest();
         let is_pivot = |entry: &Guided| entry.magnitude().ratio(largest) > 0.6;
         let at = rest.entries().iter().position(is_pivot)?;
-        let [column, row] = eliminate(&mut rest, at / size, at % size)?;
+        let pivot = &rest.entries()[at];
+        let row = rest.select_rows(&[at / size]).map(|entry| entry.div(pivot));
+        let column = rest.select_columns(&[at % size]);
+        rest = rest.minus(&column.times(&row));
         columns.paste(0, next, column.view());
         rows.paste(next, 0, row.view());
     }
     Some([columns, rows])
-}
-
-/// Takes from `rest` the product of its column `j` and of its row `i` over the pivot, and returns those two.
-fn eliminate(rest: &mut Matrix<Guided>, i: usize, j: usize) -> Option<[Matrix<Guided>; 2]> {
-    let pivot = Some(&rest[(i, j)]).filter(|pivot| !pivot.is_zero())?;
-    let row = rest.select_rows(&[i]).map(|entry| entry.div(pivot));
-    let column = rest.select_columns(&[j]);
-    *rest = rest.minus(&column.times(&row));
-    Some([column, row])
 }
 
 /// Up to a factor of two in each row, the Cholesky factor of the Gram matrix of the solutions `output` `matrix`^k, over
@@ -187,11 +179,14 @@ fn gram_factor(
         matrix = matrix.times(&matrix);
     }
 
-    let mut factor = Matrix::zeros(0, gram.cols());
-    for j in 0..gram.rows() {
-        let [column, row] = eliminate(&mut gram, j, j)?;
-        let shift = column[(j, 0)].exponent() / 2;
-        factor = factor.above(&row.map(|entry| entry.ldexp(shift)));
+    let size = gram.rows();
+    let mut factor = Matrix::zeros(size, size);
+    for i in 0..size {
+        let pivot = Some(gram[(i, i)].clone()).filter(|pivot| !pivot.is_zero())?;
+        eliminate(gram.view_mut(), i, size, &mut Vec::new());
+        for j in i..size {
+            factor[(i, j)] = gram[(i, j)].div(&pivot).ldexp(pivot.exponent() / 2);
+        }
     }
     Some(factor)
 }

@@ -3,7 +3,7 @@
 use crate::dense::{Elimination, Lu, Matrix, block_sizes, null_space};
 use crate::descriptor::shuffle;
 use crate::error::{ErrorKind, Result};
-use crate::jordan::structure::{shifted, stairs_at};
+use crate::jordan::structure::stairs_at;
 use crate::kernel::Element;
 use crate::model::Recurrence;
 use crate::number::{Field, Fuzzy, Random, Scaled};
@@ -63,7 +63,7 @@ impl<S: Field> Terms<S> {
 
     /// A + `weight` B - z I.
     pub fn at(&self, z: &S, weight: &S) -> Matrix<S> {
-        let mut matrix = shifted(&self.a, z);
+        let mut matrix = self.a.shifted(z);
         matrix.add_multiple(weight, &self.b);
         matrix
     }
@@ -72,7 +72,7 @@ impl<S: Field> Terms<S> {
 impl<S: Element> Terms<S> {
     /// What `weight` B adds to det(A - z I), and that determinant.
     pub fn delay_effect(&self, z: &S, weight: &S) -> [Scaled<S>; 2] {
-        let undelayed = determinant(shifted(&self.a, z));
+        let undelayed = determinant(self.a.shifted(z));
         [determinant(self.at(z, weight)).sub(&undelayed), undelayed]
     }
 

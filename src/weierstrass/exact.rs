@@ -3,7 +3,7 @@
 use super::float;
 use super::form::{Weierstrass, condition, in_jordan_form, pencil};
 use super::split::{Split, deflate, eliminate};
-use crate::dense::{Matrix, Polynomial, block_sizes, cyclic_spaces, map_tasks};
+use crate::dense::{Matrix, block_sizes, characteristic_of, cyclic_spaces, map_tasks};
 use crate::driver::{Accuracy, Precision, Technique};
 use crate::error::{ErrorKind, Result};
 use crate::jordan::exact::{jordan_of_matrix, require_exact_size};
@@ -156,11 +156,7 @@ fn gives<T: Element>(split: &Split<T>, matrix: &Matrix<T>, wanted: &Matrix<T>) -
 /// The Weyr characteristic at infinity, and the monic determinant.
 fn determinant_image(pencil: Vec<Matrix<Residue>>) -> Option<Image<Vec<usize>>> {
     let (stairs, _, j) = deflate(pencil.try_into().ok()?, 1)?;
-    let mut determinant = Polynomial::one();
-    for space in cyclic_spaces(&j)? {
-        determinant = determinant.times(&space.polynomial);
-    }
-    Some((stairs.heights, determinant.0))
+    Some((stairs.heights, characteristic_of(&cyclic_spaces(&j)?).0))
 }
 
 /// The Weyr characteristic at infinity and the eigenvalues, from the determinant alone. It has N coefficients, where the

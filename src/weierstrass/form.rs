@@ -1,7 +1,7 @@
 //! The decomposition as the caller sees it.
 
 use super::split::Split;
-use crate::dense::{Lu, Matrix, RankDecision};
+use crate::dense::{self, Lu, Matrix, RankDecision};
 use crate::driver::Accuracy;
 use crate::error::{Result, ensure, error};
 use crate::floquet::Unresolved;
@@ -89,16 +89,9 @@ pub fn pencil<T: Field>(system: &Recurrence<T>, options: &RunOptions) -> Result<
     Ok([a, e])
 }
 
+/// As in [`Weierstrass::conditions`].
 pub fn condition<S: Element>(matrix: &Matrix<S>) -> f64 {
-    let Some(lu) = Lu::new(matrix.clone(), 1) else {
-        return f64::MAX;
-    };
-    let condition = lu.inverse_norm() * matrix.norm() / matrix.rows() as f64;
-    if condition.is_finite() {
-        condition.max(1.0)
-    } else {
-        f64::MAX
-    }
+    (dense::condition(matrix.clone()) / matrix.rows() as f64).clamp(1.0, f64::MAX)
 }
 
 impl<T: Field> Split<T> {

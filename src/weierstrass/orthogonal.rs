@@ -6,7 +6,9 @@ use super::outcome::{Found, largest_first};
 use super::residual::{balanced_residual, quotient};
 use super::schur::{eigenpairs, qz_eigenvalues, schur, setback, triangle};
 use super::split::{Split, finite_part, split};
-use crate::dense::{Known, Lu, Matrix, Ranks, Stairs, level_pencil, scale};
+use crate::dense::{
+    Known, Lu, Matrix, Ranks, Stairs, level_pencil, scale, scale_sides, share_jobs,
+};
 use crate::driver::{Hardware, Precision, Technique};
 use crate::error::{Attempt, Setback};
 use crate::jordan::clusters::Cluster;
@@ -39,11 +41,8 @@ impl Units {
         let meant = pencil(&system.imported::<S>(Rounding::default()), options);
         let mut meant = meant.map_err(setback)?;
         for (matrix, lead) in meant.iter_mut().zip([0, self.lead]) {
-            for (i, row) in self.rows.iter().enumerate() {
-                for (entry, col) in matrix.row_mut(i).iter_mut().zip(&self.cols) {
-                    *entry = entry.ldexp(row + col + lead);
-                }
-            }
+            let rows = Vec::from_iter(self.rows.iter().map(|row| row + lead));
+            scale_sides(matrix, &rows, &self.cols);
         }
         Ok(meant)
     }
@@ -53,15 +52,10 @@ impl Units {
         let finite = split.j.rows();
         let mut along = vec![0; finite];
         along.extend(split.links().iter().map(|&link| link as i128 * self.lead));
-        for (i, col) in self.cols.iter().enumerate() {
-            let lead = if i < finite { self.lead } else { -along[i] };
-            for (entry, row) in split.p.row_mut(i).iter_mut().zip(&self.rows) {
-                *entry = entry.ldexp(row + lead);
-            }
-            for (entry, link) in split.q.row_mut(i).iter_mut().zip(&along) {
-                *entry = entry.ldexp(col + link);
-            }
-        }
+        let mut leads = vec![self.lead; finite];
+        leads.extend(along[finite..].iter().map(|link| -link));
+        scale_sides(&mut split.p, &leads, &self.rows);
+        scale_sides(&mut split.q, &self.cols, &along);
         scale(split.j.entries_mut(), self.lead);
     }
 
@@ -155,12 +149,12 @@ impl<'a, T: Hardware, S: Float + Element> Levelled<'a, T, S> {
         };
         let (mut pairs, mut factored, mut by_qz) = (Err(Setback::Precision), None, None);
         let mut for_qz = (qz && !triangular).then(|| vec![e, a]);
-        let jobs: [Job; 3] = [
+        let jobs: [&mut (dyn FnMut() + Send); 3] = [
             &mut || pairs = eigenpairs(&j, threads, options),
             &mut || factored = factors(),
             &mut || by_qz = for_qz.take().map(|pencil| qz_eigenvalues(pencil, threads)),
         ];
-        side_by_side(jobs, threads);
+        share_jobs(jobs.into(), threads, &|job| job());
         let (values, vectors) = pairs?;
         let (levelled, split, residual) = factored.ok_or(Setback::Precision)?;
 
@@ -225,17 +219,6 @@ fn short_of_tolerance(found: &[Estimated], is_complex: bool, options: &RunOption
         is_short[j..j + 2].fill(either);
     }
     (0..found.len()).filter(|&i| is_short[i]).collect()
-}
-
-type Job<'a> = &'a mut (dyn FnMut() + Send);
-
-fn side_by_side(jobs: [Job; 3], threads: usize) {
-    if threads > 1 {
-        let [first, second, third] = jobs;
-        rayon::join(|| rayon::join(first, second), third);
-    } else {
-        jobs.into_iter().for_each(|job| job());
-    }
 }
 
 /// Puts each of the `values` in place of the nearest `checked` one that is left, if it meets the tolerance. It is off by

@@ -2,12 +2,12 @@
 
 use super::split::Split;
 use crate::dense::{Lu, Matrix};
-use crate::descriptor::{shuffle, singular_pencil};
+use crate::descriptor::{heights_by_entries, heights_modulo_prime, reversed, singular_pencil};
 use crate::driver::Hardware;
 use crate::error::{Attempt, ErrorKind, Result, Setback};
-use crate::model::{Recurrence, Rounding};
+use crate::model::Recurrence;
 use crate::modular::{confirmed, residues};
-use crate::number::{Field, Random, Residue};
+use crate::number::{Random, Residue};
 use crate::options::RunOptions;
 
 /// A Weyr characteristic at infinity, or `None` for a singular pencil.
@@ -30,33 +30,16 @@ fn verdict(heights: Attempt<Vec<usize>>) -> Result<Verdict> {
 
 /// Modulo primes. One prime will do for an answer that the floats have `foretold`.
 fn exact_heights(
-    system: &dyn Fn() -> Recurrence<Residue>,
+    system: &dyn Fn() -> Result<Recurrence<Residue>>,
     foretold: &dyn Fn(&[usize]) -> bool,
     options: &RunOptions,
 ) -> Result<Verdict> {
-    let question = || {
-        let system = system();
-        verdict(shuffle(&system, &system, options).map(|reduction| reduction.counts))
-    };
+    let question = || verdict(heights_modulo_prime(&system()?, options));
     let is_certain = |heights: &[usize]| heights.is_empty() || foretold(heights);
     confirmed(
         question,
         |answer| matches!(answer, Ok(Some(heights)) if is_certain(heights)),
     )
-}
-
-/// With each entry moved by the rank tolerance of itself.
-fn heights_by_entries<T: Hardware>(
-    system: &Recurrence<T>,
-    options: &RunOptions,
-) -> Result<Verdict> {
-    verdict(match shuffle(system, system, options) {
-        Err(Setback::Range) => {
-            let wide = system.imported::<T::Wide>(Rounding::default());
-            shuffle(system, &wide, options).map(|reduction| reduction.counts)
-        }
-        reduction => reduction.map(|reduction| reduction.counts),
-    })
 }
 
 /// The structure to give, where the staircase has found that `by_norm`.
@@ -69,12 +52,12 @@ pub fn decided<T: Hardware>(
     options: &RunOptions,
 ) -> Result<Structure> {
     let foretold = |heights: &[usize]| by_norm.as_deref() == Some(heights);
-    let exact = exact_heights(&|| residues(system), &foretold, options)?;
+    let exact = exact_heights(&|| Ok(residues(system)), &foretold, options)?;
     let exact = exact.ok_or_else(singular_pencil)?;
     let heights = if system.rank_tolerance(options) == 0.0 || foretold(&exact) {
         Some(exact.clone())
     } else {
-        match heights_by_entries(system, options)? {
+        match verdict(heights_by_entries(system, options))? {
             by_entries if by_entries == by_norm => by_entries,
             _ if options.rank_tolerance.is_none() && !exact.is_empty() => Some(exact.clone()),
             by_entries => by_entries.or(by_norm),
@@ -101,23 +84,8 @@ pub fn has_zeros<T: Hardware>(
         return Ok(true);
     }
     let accounts = |heights: &[usize]| heights.iter().sum::<usize>() == count;
-    let heights = exact_heights(&|| backwards(&residues(system)), &accounts, options)?;
+    let heights = exact_heights(&|| reversed(&residues(system), 0), &accounts, options)?;
     Ok(heights.is_some_and(|heights| accounts(&heights)))
-}
-
-/// The equation with constant coefficients whose eigenvalues are the reciprocals of this one's.
-fn backwards(system: &Recurrence<Residue>) -> Recurrence<Residue> {
-    let (d, order) = (system.dimension, system.order);
-    let mut row = Matrix::zeros(d, system.state_size());
-    for lag in 1..order {
-        let block = system.block(0, order - lag).map(Field::neg);
-        row.paste(0, (lag - 1) * d, block.view());
-    }
-    row.paste(0, (order - 1) * d, system.leading_at(0).view());
-    Recurrence {
-        leading: system.block(0, order).entries().to_vec().into(),
-        ..Recurrence::from_rows(d, order, (1..=order).collect(), row.entries().to_vec())
-    }
 }
 
 /// The infinite eigenvalues that E has for its rows or its columns of zeros.

@@ -6,9 +6,10 @@
 //! steps are taken in big floats, and confirmed from other states at twice the precision.
 
 use super::problem::Problem;
+use crate::algebra::ladder::rungs;
 use crate::dense::Matrix;
 use crate::descriptor::shuffle;
-use crate::driver::{Candidate, Hardware, Plan, Precision, Technique, Trial, Work, drive};
+use crate::driver::{Hardware, Plan, Technique, Trial, Work, drive};
 use crate::error::{Attempt, ErrorKind, Result, Setback};
 use crate::floquet::found::Spectrum;
 use crate::floquet::modes::comparison::differences;
@@ -24,6 +25,8 @@ use faer::c64;
 
 /// Double-double resolves shorter chains than this.
 const LONG_CHAIN: usize = 4;
+const LEAST_BITS: u32 = 256;
+const MOST_BITS: u32 = 1 << 15;
 /// No run is tried that is modelled to take longer.
 const LONGEST_SECONDS: f64 = 2.0;
 
@@ -48,9 +51,7 @@ pub fn beside_chains<T: Hardware>(
     let step = 2.0 * (system.dimension * length) as f64;
     let steps = (periods + 1) as f64 * system.period() as f64;
     let flops = count as f64 * (steps * step + (4 * size + 30 * count) as f64 * count as f64);
-    let candidate =
-        |power: u32| Candidate::new::<T>((), Precision::Big(1 << power), Work { flops, steps });
-    let mut candidates = Vec::from_iter((8..16).map(candidate));
+    let mut candidates = rungs::<T, _>((), Work { flops, steps }, LEAST_BITS, MOST_BITS);
     candidates.retain(|candidate| candidate.seconds <= LONGEST_SECONDS);
     if periods < LONG_CHAIN || count == 0 || is_structural || candidates.is_empty() {
         return Ok(None);

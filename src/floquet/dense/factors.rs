@@ -2,21 +2,21 @@
 
 use super::plan::Route;
 use super::problem::Problem;
-use crate::dense::{Lu, Matrix, balance_cycle};
+use crate::dense::{Matrix, balance_cycle, condition};
+use crate::descriptor::full_leading;
 use crate::driver::Hardware;
 use crate::error::{Attempt, Setback};
 use crate::floquet::modes::cycle::{Modes, Node, eigenvalues};
 use crate::floquet::modes::estimate::Evidence;
-use crate::floquet::modes::lanes::Packing;
 use crate::floquet::modes::residual;
 use crate::floquet::modes::run::Run;
 use crate::floquet::structure::lifetimes::Lifetimes;
 use crate::kernel::Element;
 use crate::model::Recurrence;
-use crate::number::{Field, Float, Random, Scaled};
+use crate::number::{Float, Random, Scaled};
 use crate::options::Algorithm;
 use crate::product::{Regular, form};
-use crate::schur::{Cycle, Plan};
+use crate::schur::{Cycle, Packing, Plan};
 use crate::step::DenseSteps;
 use faer::c64;
 use std::ops::Range;
@@ -85,7 +85,9 @@ impl<'a, S: Float + Element> Factors<'a, S> {
             self.reserve(self.nodes.len() + 1)?;
             let tried = self.product(&regular, first..first + length, 1);
             let condition = match &tried {
-                Ok((_, matrix)) => condition(matrix).max(2.0),
+                Ok((_, matrix)) => {
+                    (condition(matrix.clone()) / (matrix.rows() as f64).sqrt()).max(2.0)
+                }
                 Err(Setback::Final(_)) => 2.0,
                 Err(_) => f64::INFINITY,
             };
@@ -246,16 +248,4 @@ impl<'a, S: Float + Element> Factors<'a, S> {
 
 fn inversions(nodes: &[Node]) -> Vec<bool> {
     nodes.iter().map(|node| node.is_inverted).collect()
-}
-
-/// The leading coefficient of the first-order form.
-pub fn full_leading<S: Field>(system: &Recurrence<S>, phase: usize) -> Matrix<S> {
-    let mut leading = Matrix::identity(system.state_size());
-    leading.paste(0, 0, system.leading_at(phase).view());
-    leading
-}
-
-fn condition<S: Element>(matrix: &Matrix<S>) -> f64 {
-    let inverse_norm = Lu::new(matrix.clone(), 1).map_or(f64::INFINITY, |lu| lu.inverse_norm());
-    (inverse_norm * matrix.norm() / (matrix.rows() as f64).sqrt()).min(f64::INFINITY)
 }

@@ -4,6 +4,7 @@
 //! loses none. The exact structure says how many clusters there are and of which sizes, and a run in
 //! lower precision, whose errors are of another size, confirms each mean.
 
+use crate::algebra::nearness::spanning_order;
 use crate::floquet::modes::comparison::differences;
 use crate::floquet::order::{Estimated, distance, if_all_sound};
 use crate::modular::Structure;
@@ -59,27 +60,15 @@ fn cluster_means(
 
 /// Labels the `count` pieces that a shortest spanning tree leaves without its longest edges.
 fn single_linkage(values: &[Estimated], count: usize) -> Vec<usize> {
-    // Prim's algorithm. An edge is a length, the value that it adds, and the one that it starts from.
-    let mut open = Vec::from_iter((0..values.len()).map(|to| (f64::INFINITY, to, 0)));
-    let mut edges = Vec::with_capacity(values.len());
-    while let Some(shortest) = (0..open.len()).min_by(|&a, &b| open[a].0.total_cmp(&open[b].0)) {
-        let edge = open.swap_remove(shortest);
-        edges.push(edge);
-        for other in &mut open {
-            let length = distance(&values[edge.1].0, &values[other.1].0);
-            if length < other.0 {
-                *other = (length, other.1, edge.1);
-            }
-        }
-    }
+    let mut order = Vec::from_iter(0..values.len());
+    let edges = spanning_order(&mut order, |&a, &b| distance(&values[a].0, &values[b].0));
 
     // The first edge is infinite, and so begins a piece as the longest ones do.
     let mut longest = Vec::from_iter(0..edges.len());
-    longest.order_by(|&a, &b| edges[b].0.total_cmp(&edges[a].0));
+    longest.order_by(|&a, &b| edges[b].total_cmp(&edges[a]));
     let mut labels = vec![0; values.len()];
-    for (at, &(_, to, from)) in edges.iter().enumerate() {
-        let begun = longest[..count].iter().position(|&cut| cut == at);
-        labels[to] = begun.unwrap_or(labels[from]);
+    for (at, &member) in order.iter().enumerate() {
+        labels[member] = longest[1..count].iter().filter(|&&cut| cut <= at).count();
     }
     labels
 }

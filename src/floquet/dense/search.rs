@@ -8,7 +8,7 @@ use super::plan::{Parts, Route, Wanted, plan, run_of};
 use super::problem::Problem;
 use super::repeated::merged;
 use super::smallest;
-use crate::descriptor::shuffle;
+use crate::descriptor::{heights_by_entries, heights_modulo_prime};
 use crate::driver::{Candidate, Hardware, Precision, Trial};
 use crate::error::{Attempt, Result, Setback, cures};
 use crate::floquet::found::{Computed, REACH_CAP, Spectrum};
@@ -19,7 +19,6 @@ use crate::floquet::modes::residual;
 use crate::floquet::modes::run::{Run, at_precision};
 use crate::floquet::order::{Estimated, TIE, at_top, distance, errors_at_top, sort_by_modulus};
 use crate::kernel::Element;
-use crate::model::Rounding;
 use crate::modular::{Structure, confirmed, residues};
 use crate::number::{Field, Float, Number, Scaled, UNIT};
 use crate::options::RunOptions;
@@ -306,20 +305,15 @@ fn count_infinite<T: Hardware>(problem: &Problem<'_, T>, options: &RunOptions) -
     if !problem.outline.is_singular {
         return Ok(0);
     }
-    if system.rank_tolerance(options) == 0.0 {
-        let count = || -> Result<usize> {
-            let residues = residues(system);
-            Ok(shuffle(&residues, &residues, options)?.counts.iter().sum())
-        };
-        return Ok(confirmed(count, |_| false)?);
+    if system.rank_tolerance(options) > 0.0 {
+        return Ok(heights_by_entries(system, options)?.iter().sum());
     }
-    match shuffle(system, system, options) {
-        Err(Setback::Range) => {
-            let wide = system.imported::<T::Wide>(Rounding::default());
-            Ok(shuffle(system, &wide, options)?.counts.iter().sum())
-        }
-        reduction => Ok(reduction?.counts.iter().sum()),
-    }
+    let count = || -> Result<usize> {
+        Ok(heights_modulo_prime(&residues(system), options)?
+            .iter()
+            .sum())
+    };
+    Ok(confirmed(count, |_| false)?)
 }
 
 /// Whether the `wanted` largest multipliers meet the tolerance, with room to spare on the circle.

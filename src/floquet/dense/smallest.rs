@@ -7,14 +7,15 @@
 
 use super::problem::Problem;
 use crate::dense::{Lu, Matrix};
+use crate::descriptor::reversed;
 use crate::driver::Hardware;
-use crate::error::{Attempt, Result, Setback};
+use crate::error::{Attempt, Setback};
 use crate::floquet::found::Computed;
 use crate::floquet::modes::comparison::{CLOSE, differences, errors_by_twins, has_close_pair};
 use crate::floquet::modes::cycle::eigenvalues;
 use crate::floquet::modes::run::Run;
 use crate::kernel::{Element, norm};
-use crate::model::{Recurrence, Rounding};
+use crate::model::Rounding;
 use crate::number::{Field, Float, Number, Random, Scaled};
 use crate::options::RunOptions;
 use crate::product::{Regular, after_period, leading_is_singular};
@@ -94,29 +95,6 @@ pub fn mend<T: Hardware>(
         found[sound + at] = Computed::new((values[at], errors[at]), 0.0);
     }
     Ok(())
-}
-
-/// The equation of Y(n) / 2^(`growth` n), solved for its oldest value, with time running backwards. That inverts
-/// its multipliers.
-fn reversed<T: Field>(system: &Recurrence<T>, growth: i128) -> Result<Recurrence<T>> {
-    let order = system.order;
-    let inner = || system.lags.iter().filter(|&&lag| lag < order);
-    let lags = Vec::from_iter(inner().map(|lag| order - lag).chain([order]));
-
-    let mut blocks = Vec::new();
-    let mut leading = Vec::new();
-    for phase in (0..system.period()).rev() {
-        let block = |lag: usize| {
-            let shift = -growth * lag as i128;
-            system.block(phase, lag).map(|entry| entry.ldexp(shift))
-        };
-        for &lag in inner() {
-            blocks.extend(block(lag).entries().iter().map(Field::neg));
-        }
-        blocks.extend_from_slice(block(0).entries());
-        leading.extend_from_slice(block(order).entries());
-    }
-    Ok(Recurrence::from_blocks(system.dimension, &lags, blocks)?.with_leading_blocks(leading))
 }
 
 /// The `count` largest Ritz values, once a period moves them by less than the tolerance.

@@ -1,13 +1,12 @@
 //! Multipliers with their left and right vectors at the nodes of a cycle of factors, as a route found them.
 
-use super::lanes::{Lane, Packing};
 use crate::dense::Matrix;
 use crate::driver::Hardware;
 use crate::error::Attempt;
 use crate::kernel::Element;
 use crate::number::{Field, Float, Scaled};
 use crate::options::RunOptions;
-use crate::schur::{Cycle, Plan, Side};
+use crate::schur::{Cycle, Lane, Packing, Plan, Side};
 use crate::step::States;
 use faer::c64;
 use num_complex::Complex;

@@ -3,6 +3,5 @@
 pub mod comparison;
 pub mod cycle;
 pub mod estimate;
-pub mod lanes;
 pub mod residual;
 pub mod run;

@@ -6,13 +6,12 @@
 
 use super::cycle::Modes;
 use super::estimate::{Evidence, Residuals};
-use super::lanes::Packing;
 use super::run::Run;
 use crate::dense::{Matrix, map_tasks, scale};
 use crate::error::Attempt;
 use crate::kernel::{Element, dot};
 use crate::number::{Field, Float, Magnitude, Scaled};
-use crate::schur::Side;
+use crate::schur::{Packing, Side};
 use crate::step::{Step, Steps, absolute};
 use faer::c64;
 use num_complex::Complex;

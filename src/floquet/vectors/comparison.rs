@@ -3,6 +3,7 @@
 use super::check::step_misses;
 use super::orbit::{Orbit, orthonormal};
 use super::twins::Twins;
+use crate::algebra::nearness::linked;
 use crate::dense::{Matrix, map_tasks};
 use crate::driver::Precision;
 use crate::error::{Attempt, Setback};
@@ -212,15 +213,11 @@ fn equal_rows(twins: &dyn Twins, run: Run<'_>) -> Vec<Group> {
     let radius = |row| EQUAL * (to_twin(twins, row).fold(1.0, f64::min) + roundoff);
     let radii = Vec::from_iter((0..values.len()).map(|row| radius(row).min(run.options.tolerance)));
 
-    let mut groups: Vec<Group> = Vec::new();
-    for (row, value) in values.iter().enumerate() {
-        let is_finite = !value.is_zero() && !is_infinite(value);
-        let equal = |&other: &usize| twins.distance(row, 0, other) <= radii[row].max(radii[other]);
-        let met = groups.extract_if(.., |group| is_finite && group.iter().any(equal));
-        let group = met.flatten().chain([row]).collect();
-        groups.push(group);
-    }
-    groups
+    let are_equal = |&row: &usize, &other: &usize| {
+        let is_finite = !values[row].is_zero() && !is_infinite(&values[row]);
+        is_finite && twins.distance(row, 0, other) <= radii[row].max(radii[other])
+    };
+    linked((0..values.len()).collect(), are_equal)
 }
 
 /// Whether the exact structure has a multiplier of this multiplicity and with so many vectors, and

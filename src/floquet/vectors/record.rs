@@ -4,11 +4,10 @@ use super::orbit::Orbit;
 use crate::dense::Matrix;
 use crate::error::{Attempt, Setback};
 use crate::floquet::modes::cycle::{Modes, Node};
-use crate::floquet::modes::lanes::Lane;
 use crate::floquet::structure::blocks::Arrangement;
 use crate::kernel::{Element, normalize};
 use crate::number::{Field, Float, Magnitude, Scaled, convert};
-use crate::schur::Side;
+use crate::schur::{Lane, Side};
 use crate::step::{States, Steps};
 use faer::c64;
 use num_complex::Complex;
@@ -107,10 +106,7 @@ fn over_gains<S: Float + Element>(states: States<S>, modes: &Modes<S>, k: usize)
         let factor = Complex::<S>::one().div(&modes.gain(k, lane)).ldexp(shift);
         for i in 0..columns.rows() {
             let entry = lane.entry(columns.row(i)).mul(&factor);
-            columns[(i, lane.row)] = entry.re;
-            if lane.is_pair {
-                columns[(i, lane.row + 1)] = entry.im;
-            }
+            lane.set_entry(columns.row_mut(i), entry);
         }
     }
     columns

@@ -2,8 +2,8 @@
 
 use super::orbit::Orbit;
 use crate::dense::{Matrix, null_space, scale, solve_any};
+use crate::descriptor::full_leading;
 use crate::error::{Attempt, Setback};
-use crate::floquet::dense::factors::full_leading;
 use crate::model::Recurrence;
 use crate::number::{Field, Fuzzy, Magnitude, Random};
 use crate::options::RunOptions;

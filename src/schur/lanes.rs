@@ -72,11 +72,19 @@ impl Lane {
     }
 
     /// Its number, among `entries` that are packed like the rows. A complex scalar is all in `re`.
-    #[inline]
+    #[inline(always)]
     pub fn entry<S: Field>(self, entries: &[S]) -> Complex<S> {
         match self.is_pair {
             true => Complex::new(entries[self.row].clone(), entries[self.row + 1].clone()),
             false => Complex::new(entries[self.row].clone(), S::zero()),
+        }
+    }
+
+    #[inline(always)]
+    pub fn set_entry<S>(self, entries: &mut [S], value: Complex<S>) {
+        entries[self.row] = value.re;
+        if self.is_pair {
+            entries[self.row + 1] = value.im;
         }
     }
 
