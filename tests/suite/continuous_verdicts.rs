@@ -181,6 +181,17 @@ fn critical_damping_is_ordinary() {
 }
 
 #[test]
+fn a_repeated_root_on_the_axis_gets_its_verdict_under_any_option() {
+    let plain = Options::default;
+    for (coupling, wanted) in [(0, Marginal), (1, Unstable)] {
+        for options in [plain().top(1), plain().sensitivities(true)] {
+            let floquet = analysed(json!({"a": [[0, coupling], [0, 0]]}), &options);
+            assert_eq!(floquet.unwrap().stability, wanted);
+        }
+    }
+}
+
+#[test]
 fn a_tight_tolerance_is_met_in_more_precision() {
     let equation = json!({"period": "2*pi", "a": "0.25 + 30*cos(t)"});
     let floquet = analysed(equation, &Options::default().tolerance(1e-14)).unwrap();

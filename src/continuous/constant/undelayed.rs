@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::floquet::{Estimated, REACH_CAP, spectrum};
 use crate::model::{Floats, Fractions, Meaning, Recurrence, Rounding, Written};
 use crate::number::{Field, Rational, UNIT};
-use crate::options::RunOptions;
+use crate::options::{Options, RunOptions};
 
 /// Any delayed term is zero, or has no delay.
 pub fn pencil(equation: &Continuous) -> Result<Recurrence<f64>> {
@@ -93,7 +93,12 @@ pub fn is_defective(
     options: &RunOptions,
 ) -> Result<bool> {
     let tolerance = options.tolerance;
-    let jordan = pencil.jordan(&options.with(|o| o.factors(false)))?;
+    // `jordan` refuses the options that belong to `floquet`.
+    let jordan = pencil.jordan(&Options {
+        top: None,
+        sensitivities: false,
+        ..Options::clone(options)
+    })?;
     Ok(jordan.eigenvalues.iter().any(|eigenvalue| {
         let value = eigenvalue.value.value.saturated();
         let is_near =
