@@ -1,9 +1,9 @@
 //! The roots of one factor of a polynomial. Numbers that depend on a root are polynomials in it, modulo
 //! the factor, so that one exact computation serves all its roots.
 
-use super::ladder::doublings;
 use super::roots::{MAX_BITS, Precise, Root, nearest_fraction, roots, without_noise};
 use crate::dense::Polynomial;
+use crate::driver::ladder::doublings;
 use crate::error::{Result, error};
 use crate::modular::{common_denominator, integer};
 use crate::number::{ComplexRational, Field, Float, Number, Residue, Scaled};

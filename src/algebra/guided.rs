@@ -3,9 +3,9 @@
 //! Every run has a twin with another prime and fewer bits. They share no decision and no rounding, so what they agree on
 //! holds for the data as they are meant.
 
-use super::ladder::rungs;
 use super::nearness::{Rounded, gap, largest};
 use crate::dense::{Matrix, map_tasks};
+use crate::driver::ladder::rungs;
 use crate::driver::{Candidate, Plan, Precision, Work};
 use crate::error::{Attempt, Error, ErrorKind, Setback};
 use crate::kernel::Element;

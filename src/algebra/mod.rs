@@ -3,7 +3,6 @@
 pub mod characteristic;
 pub mod conjugates;
 pub mod guided;
-pub mod ladder;
 pub mod nearness;
 pub mod partial_fractions;
 pub mod roots;

@@ -5,6 +5,7 @@
 
 use super::shuffle;
 use crate::dense::{FLOOR, Lu, Matrix, null_space, reduce};
+use crate::driver::ladder::doublings;
 use crate::error::{Attempt, Setback};
 use crate::kernel::Element;
 use crate::model::Recurrence;
@@ -15,6 +16,7 @@ use num_complex::Complex;
 
 /// The most operations, times their bits, that a projection in big floats may take: about a second's worth.
 const MAX_BIT_OPERATIONS: f64 = 2e8;
+const MAX_BITS: u32 = 1 << 17;
 /// The bits beyond those wanted with which it starts.
 const SPARE_BITS: u32 = 160;
 /// The uncertainty of the two parts in f64, within which they cancel to zero.
@@ -71,14 +73,13 @@ fn in_big_floats(
         })
     };
 
-    let mut bits = wanted + SPARE_BITS;
-    while operations * f64::from(bits) <= MAX_BIT_OPERATIONS && bits < 1 << 17 {
+    let affordable = (MAX_BIT_OPERATIONS / operations) as u32;
+    for bits in doublings(wanted + SPARE_BITS, affordable.min(MAX_BITS)) {
         let (coarse, fine) = (run(bits, 1)?, run(bits + 64, 0)?);
         let mut pairs = fine.entries().iter().zip(coarse.entries());
         if pairs.all(|(a, b)| a.sub(b).magnitude().ldexp(wanted.into()) <= a.magnitude()) {
             return Some(fine);
         }
-        bits *= 2;
     }
     None
 }

@@ -3,6 +3,7 @@
 //! An analysis gives a [`Plan`], which is plain data, and a closure that runs one attempt and checks its result.
 
 mod accuracy;
+pub mod ladder;
 mod plan;
 mod technique;
 

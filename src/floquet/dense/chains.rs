@@ -6,9 +6,9 @@
 //! steps are taken in big floats, and confirmed from other states at twice the precision.
 
 use super::problem::Problem;
-use crate::algebra::ladder::rungs;
 use crate::dense::Matrix;
 use crate::descriptor::shuffle;
+use crate::driver::ladder::rungs;
 use crate::driver::{Hardware, Plan, Technique, Trial, Work, drive};
 use crate::error::{Attempt, ErrorKind, Result, Setback};
 use crate::floquet::found::Spectrum;

@@ -1,6 +1,6 @@
 //! Rising precisions of big floats.
 
-use crate::driver::{Candidate, Precision, Work};
+use super::{Candidate, Precision, Work};
 use crate::kernel::Element;
 
 /// The precisions to try in turn: `least` bits, then twice as many each time, up to `most`.
