@@ -1,11 +1,12 @@
 //! One analysis of many jobs, on all threads. A job that fails gives its exception.
 
 use crate::errors::bad_input;
-use crate::problem::{Initial, Problem, analysed};
+use crate::problem::{Initial, Problem, tree_of, with_initial};
 use crate::request::Request;
 use crate::source::{Arrays, Source, with_arrays};
 use crate::tree::Tree;
 use monodromy::io::Loaded;
+use monodromy::report::{Context, Groups};
 use monodromy::{Options, Result};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -20,13 +21,15 @@ fn run(
     job: impl Fn(usize) -> Result<Arc<Loaded>> + Send + Sync + 'static,
 ) -> PyResult<Vec<Tree>> {
     settings.run(py, move |options, stop| {
-        let work = |at: usize, options: &Options| {
-            let tree = job(at)
-                .and_then(|own| analysed(&own, &analysis, initial.as_ref(), options.clone()));
-            tree.unwrap_or_else(Tree::Failure)
+        let work = |group: Vec<usize>, options: &Options| {
+            let group = group.into_iter().take_while(|_| !stop.load(Relaxed));
+            let jobs = group.map(|at| with_initial(job(at)?, initial.as_ref()));
+            let reports = analysis.report_each(jobs, &Context::new(options.clone()));
+            let tree = |report: Result<_>| report.map_or_else(Tree::Failure, tree_of);
+            reports.into_iter().map(tree).collect()
         };
         let jobs = (0..count).take_while(|_| !stop.load(Relaxed));
-        Ok(monodromy::batch(jobs, work, &options).collect())
+        Ok(Groups::new(jobs, work, &options).collect())
     })
 }
 

@@ -5,7 +5,7 @@ use crate::request::Request;
 use crate::source::{Arrays, with_arrays};
 use crate::tree::Tree;
 use monodromy::io::{AnyProblem, Loaded, Reader};
-use monodromy::report::{Analysis, Context, Value};
+use monodromy::report::{Analysis, Report, Context, Value};
 use monodromy::{Options, Result, Scalar};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -75,21 +75,18 @@ impl<'py> FromPyObject<'_, 'py> for Initial {
     }
 }
 
-pub fn analysed(
-    loaded: &Loaded,
-    analysis: &Analysis,
-    initial: Option<&Initial>,
-    options: Options,
-) -> Result<Tree> {
-    let context = Context::new(options);
-    let report = match (loaded, initial) {
-        (Loaded::Recurrence(problem), Some(Initial(text, reader))) => analysis.report(
-            &Loaded::Recurrence(reader.with_initial(problem, text)?),
-            &context,
-        ),
-        _ => analysis.report(loaded, &context),
-    };
-    Ok(Tree::new(&Value::Object(report?.fields)))
+/// The problem with other initial values, if there are any.
+pub fn with_initial(loaded: Arc<Loaded>, initial: Option<&Initial>) -> Result<Arc<Loaded>> {
+    Ok(match (&*loaded, initial) {
+        (Loaded::Recurrence(problem), Some(Initial(text, reader))) => {
+            Arc::new(Loaded::Recurrence(reader.with_initial(problem, text)?))
+        }
+        _ => loaded,
+    })
+}
+
+pub fn tree_of(report: Report) -> Tree {
+    Tree::new(&Value::Object(report.fields))
 }
 
 impl Problem {
@@ -147,7 +144,8 @@ impl Problem {
 
         let loaded = Arc::clone(&self.loaded);
         let tree = settings.run(py, move |options, _| {
-            analysed(&loaded, &analysis, initial.as_ref(), options)
+            let loaded = with_initial(loaded, initial.as_ref())?;
+            analysis.report(&loaded, &Context::new(options)).map(tree_of)
         });
         self.raised.take().and(tree)
     }

@@ -25,7 +25,8 @@ const PRODUCT: Analysis = Analysis(
     &[Certify, Setting::Method, Annihilator, BlockSize],
 );
 const SOLVE: Analysis = Analysis("solve", &[Certify, Setting::Method, Inconsistent]);
-const FLOQUET: Analysis = Analysis("floquet", &[Top, Vectors, LeftVectors, Sensitivities]);
+pub(super) const FLOQUET: Analysis =
+    Analysis("floquet", &[Top, Vectors, LeftVectors, Sensitivities]);
 pub(super) const WEIERSTRASS: Analysis =
     Analysis("weierstrass", &[Factors, Setting::Jordan, ForceQz]);
 const FORMULA: Analysis = Analysis("closed forms", &[Inconsistent]);

@@ -1,23 +1,21 @@
 //! Many small jobs, in parallel and in order.
 
+use crate::dense::share_jobs;
 use crate::options::Options;
-use rayon::prelude::*;
 use std::time::{Duration, Instant};
 
 /// A round aims to take this long: enough to hide its slowest job, and short enough to show progress.
 const ROUND: Duration = Duration::from_millis(200);
 /// The most jobs that a thread takes in a round, which bounds the memory.
-const MAX_SHARE: usize = 256;
+const MAX_SHARE: usize = 512;
+/// A thread takes its share in so many groups, so that the threads finish together.
+const GROUPS: usize = 32;
 
 /// The results of [`batch`], in the order of the jobs.
 #[must_use = "a batch runs only as its results are taken"]
 pub struct Batch<I, F, R> {
-    jobs: I,
+    rounds: Rounds<I, R>,
     work: F,
-    options: Options,
-    threads: usize,
-    share: usize,
-    ready: std::vec::IntoIter<R>,
 }
 
 impl<I, F, R> std::fmt::Debug for Batch<I, F, R> {
@@ -46,15 +44,8 @@ where
     F: Fn(I::Item, &Options) -> R + Sync,
     R: Send,
 {
-    let (threads, options) = (options.threads(), options.clone().par(faer::Par::Seq));
-    Batch {
-        jobs: jobs.into_iter(),
-        work,
-        options,
-        threads,
-        share: 1,
-        ready: Vec::new().into_iter(),
-    }
+    let rounds = Rounds::new(jobs.into_iter(), options);
+    Batch { rounds, work }
 }
 
 impl<I, F, R> Iterator for Batch<I, F, R>
@@ -66,39 +57,101 @@ where
     type Item = R;
 
     fn next(&mut self) -> Option<R> {
+        let work = &self.work;
+        self.rounds
+            .next(&|group, options| group.into_iter().map(|job| work(job, options)).collect())
+    }
+
+    /// The lower bound counts the results that can be taken without waiting.
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        (self.rounds.ready.len(), None)
+    }
+}
+
+/// A [`Batch`] whose work takes a few neighbouring jobs at once: the more, the quicker they are.
+pub struct Groups<I, F, R> {
+    rounds: Rounds<I, R>,
+    work: F,
+}
+
+impl<I: Iterator, F: Fn(Vec<I::Item>, &Options) -> Vec<R>, R> Groups<I, F, R> {
+    /// As [`batch`].
+    pub fn new(jobs: impl IntoIterator<IntoIter = I>, work: F, options: &Options) -> Self {
+        let rounds = Rounds::new(jobs.into_iter(), options);
+        Self { rounds, work }
+    }
+}
+
+impl<I, F, R> Iterator for Groups<I, F, R>
+where
+    I: Iterator<Item: Send>,
+    F: Fn(Vec<I::Item>, &Options) -> Vec<R> + Sync,
+    R: Send,
+{
+    type Item = R;
+
+    fn next(&mut self) -> Option<R> {
+        self.rounds.next(&self.work)
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        (self.rounds.ready.len(), None)
+    }
+}
+
+type Work<'a, J, R> = &'a (dyn Fn(Vec<J>, &Options) -> Vec<R> + Sync);
+
+struct Rounds<I, R> {
+    jobs: I,
+    options: Options,
+    threads: usize,
+    /// The jobs of one thread in the next round.
+    share: usize,
+    ready: std::vec::IntoIter<R>,
+}
+
+impl<I, R> Rounds<I, R> {
+    fn new(jobs: I, options: &Options) -> Self {
+        Self {
+            jobs,
+            options: options.clone().par(faer::Par::Seq),
+            threads: options.threads(),
+            share: 1,
+            ready: Vec::new().into_iter(),
+        }
+    }
+}
+
+impl<I: Iterator<Item: Send>, R: Send> Rounds<I, R> {
+    fn next(&mut self, work: Work<'_, I::Item, R>) -> Option<R> {
         if self.ready.len() == 0 {
             let began = Instant::now();
-            let work = &self.work;
-            let options = &self.options;
-            let round: Vec<_> = self.jobs.by_ref().take(self.share * self.threads).collect();
-            let results: Vec<R> = if self.threads == 1 {
-                round.into_iter().map(|job| work(job, options)).collect()
-            } else {
-                // Asking for the pool's size starts the pool, which a batch on one thread must not do.
-                let spare_threads = self.threads < rayon::current_num_threads();
-                let least = if spare_threads {
-                    round.len().div_ceil(self.threads).max(1)
-                } else {
-                    1
-                };
-                let tasks = round
-                    .into_par_iter()
-                    .with_min_len(least)
-                    .with_max_len(least.max(self.share / 32));
-                tasks.map(|job| work(job, options)).collect()
-            };
+            self.ready = self.round(work).into_iter();
             self.share = if began.elapsed() < ROUND {
                 (2 * self.share).min(MAX_SHARE)
             } else {
                 (self.share / 2).max(self.share.min(4))
             };
-            self.ready = results.into_iter();
         }
         self.ready.next()
     }
 
-    /// The lower bound counts the results that can be taken without waiting.
-    fn size_hint(&self) -> (usize, Option<usize>) {
-        (self.ready.len(), None)
+    fn round(&mut self, work: Work<'_, I::Item, R>) -> Vec<R> {
+        let length = self.share.div_ceil(GROUPS);
+        let group = || {
+            Some(Vec::from_iter(self.jobs.by_ref().take(length))).filter(|group| !group.is_empty())
+        };
+        let groups =
+            Vec::from_iter(std::iter::from_fn(group).take(self.threads * self.share / length));
+
+        let mut results = Vec::from_iter(groups.iter().map(|_| Vec::new()));
+        let (tasks, options) = (
+            groups.into_iter().zip(&mut results).collect(),
+            &self.options,
+        );
+        share_jobs(tasks, self.threads, &|(group, results)| {
+            *results = work(group, options)
+        });
+        results.into_iter().flatten().collect()
     }
 }

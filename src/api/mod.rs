@@ -3,10 +3,15 @@
 
 mod analyses;
 mod batch;
+mod lanes;
 mod matrices;
 mod scalar;
 
+#[cfg(feature = "report")]
+pub use batch::Groups;
 pub use batch::{Batch, batch};
+#[cfg(feature = "io")]
+pub use lanes::with_lanes;
 #[cfg(feature = "io")]
 pub use matrices::exponential_of;
 pub use matrices::{

@@ -9,17 +9,21 @@ use crate::dense::map_tasks;
 use crate::error::Setting;
 use crate::error::{Result, ensure};
 use crate::floquet::{Floquet, Stability};
+use crate::kernel::MOST_LANES;
 use crate::number::Scaled;
 use crate::options::{self, Options, RunOptions};
 use crate::progress::Meter;
 use crate::rates::CHART_POINT_SECONDS;
 use faer::Par;
+use std::iter::once;
 
 /// Along one axis the boundary is to meet the tolerance, so its points are analysed with this
 /// share of it where they can be. The boundary's error is the radius's error over its slope.
 const SHARPER: f64 = 0.01;
 /// Where points beside the boundary are refused, it is given if it is known to so many tolerances.
 const BLIND_TOLERANCES: f64 = 20.0;
+/// A thread gets at least so many groups of points, so that the threads finish together.
+const LEAST_GROUPS: usize = 32;
 /// The memory of a point, in the chart and in a result that is made from it.
 const POINT_BYTES: f64 = 300.0;
 
@@ -62,7 +66,9 @@ pub struct Chart {
     pub warning: Option<String>,
 }
 
-type Analysis<'a> = &'a (dyn Fn(&[f64], &Options) -> Result<Floquet> + Sync);
+/// The values of the parameters at some points.
+pub type Points<'a> = &'a mut dyn Iterator<Item = Vec<f64>>;
+type Analysis<'a> = &'a (dyn Fn(Points<'_>, &Options) -> Vec<Result<Floquet>> + Sync);
 
 /// The stability chart of a family of equations over one or two parameters, on all threads.
 ///
@@ -91,7 +97,14 @@ pub fn chart(
     floquet: impl Fn(&[f64], &Options) -> Result<Floquet> + Sync,
     options: &Options,
 ) -> Result<Chart> {
-    Grid::new(axes, &floquet, options)?.chart()
+    let each =
+        |points: Points<'_>, options: &Options| points.map(|at| floquet(&at, options)).collect();
+    chart_by_groups(axes, &each, options)
+}
+
+/// The same, where `floquet` gains from taking several points at once.
+pub fn chart_by_groups(axes: &[Vary], floquet: Analysis<'_>, options: &Options) -> Result<Chart> {
+    Grid::new(axes, floquet, options)?.chart()
 }
 
 struct Grid<'a> {
@@ -137,21 +150,38 @@ impl<'a> Grid<'a> {
         })
     }
 
-    fn analyse(&self, at: &[f64], options: &Options) -> Result<ChartPoint> {
-        self.whole.meter.advance(1.0)?;
-        let floquet = (self.floquet)(at, options)?;
-        Ok(ChartPoint {
+    /// It ends early if the caller cancels.
+    fn analyse(&self, points: Points<'_>, options: &Options) -> Vec<Result<ChartPoint>> {
+        let points = &mut points.take_while(|_| self.whole.meter.advance(1.0).is_ok());
+        let point = |floquet: Floquet| ChartPoint {
             spectral_radius: floquet.spectral_radius,
             stability: floquet.stability,
             error_estimate: floquet.accuracy.error_estimate,
             probe: Probe::new(&floquet, options.tolerance),
-        })
+        };
+        let found = (self.floquet)(points, options).into_iter();
+        found.map(|floquet| floquet.map(point)).collect()
+    }
+
+    fn probe(&self, at: &[f64], options: &Options) -> Option<Probe> {
+        let found = self.analyse(&mut once(at.to_vec()), options).pop()?;
+        Some(found.ok()?.probe)
     }
 
     fn chart(&self) -> Result<Chart> {
-        let count = self.values.iter().map(Vec::len).product();
-        let point = |at: usize| self.analyse(&parameters(&self.values, at), &self.single);
-        let points = map_tasks(self.whole.threads(), count, &point);
+        let (count, threads) = (
+            self.values.iter().map(Vec::len).product::<usize>(),
+            self.whole.threads(),
+        );
+        let length = (count / (LEAST_GROUPS * threads)).clamp(1, MOST_LANES);
+        let group = |group: usize| {
+            let places = group * length..count.min((group + 1) * length);
+            self.analyse(
+                &mut places.map(|at| parameters(&self.values, at)),
+                &self.single,
+            )
+        };
+        let points = map_tasks(threads, count.div_ceil(length), &group).concat();
         self.whole.meter.advance(0.0)?;
 
         let mut doubts = Vec::new();
@@ -202,11 +232,9 @@ impl<'a> Grid<'a> {
         let mut tolerances = vec![sharp, less_sharp, tolerance];
         tolerances.dedup();
         let probe = |at: f64| {
-            let within = |&tolerance: &f64| {
-                let options = self.single.clone().tolerance(tolerance);
-                self.analyse(&[at], &options).ok()
-            };
-            Some(tolerances.iter().find_map(within)?.probe)
+            let within =
+                |&tolerance: &f64| self.probe(&[at], &self.single.clone().tolerance(tolerance));
+            tolerances.iter().find_map(within)
         };
         let crossing = |at: usize| {
             // The tolerance is relative to the value, but for one that is far nearer zero than a step.
@@ -225,7 +253,7 @@ impl<'a> Grid<'a> {
     /// The boundary over two axes, and the number of cells in which it is missing.
     fn curves(&self, xs: &[f64], ys: &[f64], grid: &[Option<Probe>]) -> Result<(Boundary, usize)> {
         let parameters = |place: Place| [interpolated(xs, place.re), interpolated(ys, place.im)];
-        let probe = |place| Some(self.analyse(&parameters(place), &self.single).ok()?.probe);
+        let probe = |place| self.probe(&parameters(place), &self.single);
         let (curves, gaps) = trace([xs.len(), ys.len()], grid, &probe, &self.whole)?;
 
         let placed = |&Crossing { at, loss }: &Crossing<Place>| Crossing {

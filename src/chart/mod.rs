@@ -7,7 +7,7 @@ mod tracing;
 mod vary;
 
 pub use crossing::{Crossing, Loss};
-#[cfg(feature = "io")]
-pub use grid::parameters;
 pub use grid::{Boundary, Chart, ChartPoint, chart};
+#[cfg(feature = "io")]
+pub use grid::{Points, chart_by_groups, parameters};
 pub use vary::Vary;

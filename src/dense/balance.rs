@@ -1,5 +1,6 @@
 //! Scaling by powers of two, which is exact.
 
+use super::matrix::{column_sums, sum_of_sizes};
 use super::{Matrix, scale};
 use crate::kernel::{axpy, dot};
 use crate::number::Field;
@@ -138,28 +139,6 @@ fn balancing_shift([first, second]: [f64; 2], by_rows: [bool; 2], size: usize) -
     };
     let is_worth = ideal.is_normal() && !(0.4..2.5).contains(&ideal);
     is_worth.then(|| ideal.log2().round().clamp(-100.0, 100.0) as i128)
-}
-
-fn column_sums<S: Field>(matrix: &Matrix<S>) -> Vec<f64> {
-    let mut sums = vec![0.0; matrix.cols()];
-    for i in 0..matrix.rows() {
-        for (sum, entry) in sums.iter_mut().zip(matrix.row(i)) {
-            *sum += entry.size();
-        }
-    }
-    sums
-}
-
-/// In several partial sums, which do not wait for each other.
-fn sum_of_sizes<S: Field>(values: &[S]) -> f64 {
-    let (whole, rest) = values.as_chunks::<8>();
-    let mut sums = [0.0; 8];
-    for chunk in whole {
-        for (sum, value) in sums.iter_mut().zip(chunk) {
-            *sum += value.size();
-        }
-    }
-    sums.into_iter().chain(rest.iter().map(S::size)).sum()
 }
 
 /// Makes opposite entries of a matrix of sizes equal along a spanning tree, if that lowers their sum.

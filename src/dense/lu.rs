@@ -320,7 +320,8 @@ fn substitute<S: Element>(factors: View<'_, S>, values: ViewMut<'_, S>, triangle
     };
     let diagonal = |half: &Range<usize>| factors.part(half.clone(), half.clone());
     substitute(diagonal(&first), known.reborrow(), triangle);
-    rest.subtract_product(factors.part(second.clone(), first), known.view());
+    let coupling = factors.part(second.clone(), first);
+    multiply(rest.reborrow(), Update::Subtract, coupling, known.view(), 1);
     substitute(diagonal(&second), rest, triangle);
 }
 

@@ -1,5 +1,6 @@
 //! The owned row-major matrix that the kernels work on.
 
+use super::envelope::Envelope;
 use super::share_bands;
 use crate::kernel::{
     Element, Extent, Update, View, ViewMut, axpy, extent, norm, outside, slice, slice_mut,
@@ -366,6 +367,11 @@ impl<S: Field> Matrix<S> {
     pub fn norm(&self) -> f64 {
         norm(self.entries())
     }
+    /// The largest sum of the sizes in a row or a column.
+    pub fn largest_line_sum(&self) -> f64 {
+        let rows = (0..self.rows).map(|i| sum_of_sizes(self.row(i)));
+        rows.chain(column_sums(self)).fold(0.0, f64::max)
+    }
 }
 
 impl<S: Field> Matrix<Fuzzy<S>> {
@@ -391,6 +397,28 @@ impl<S: Element> Matrix<S> {
     }
 }
 
+pub fn column_sums<S: Field>(matrix: &Matrix<S>) -> Vec<f64> {
+    let mut sums = vec![0.0; matrix.cols()];
+    for i in 0..matrix.rows() {
+        for (sum, entry) in sums.iter_mut().zip(matrix.row(i)) {
+            *sum += entry.size();
+        }
+    }
+    sums
+}
+
+/// In several partial sums, which do not wait for each other.
+pub fn sum_of_sizes<S: Field>(values: &[S]) -> f64 {
+    let (whole, rest) = values.as_chunks::<8>();
+    let mut sums = [0.0; 8];
+    for chunk in whole {
+        for (sum, value) in sums.iter_mut().zip(chunk) {
+            *sum += value.size();
+        }
+    }
+    sums.into_iter().chain(rest.iter().map(S::size)).sum()
+}
+
 pub fn conjugate<S: Field>(values: &mut [S]) {
     for value in values {
         *value = value.conj();
@@ -406,6 +434,11 @@ pub fn multiply<S: Element>(
     right: View<'_, S>,
     threads: usize,
 ) {
+    if S::BOUNDED
+        && let Some(envelope) = Envelope::of(left, right)
+    {
+        return envelope.multiply(out, update, [left, right], threads);
+    }
     if threads < 2 {
         return S::gemm(out, update, left, right);
     }

@@ -6,6 +6,8 @@ mod convolution;
 mod cyclic;
 mod echelon;
 mod eigenvectors;
+mod envelope;
+mod flushing;
 mod jobs;
 mod lu;
 mod matrix;

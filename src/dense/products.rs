@@ -1,9 +1,10 @@
 //! The matrix products of one run: on its threads, counted by its meter, and rounded by its rules.
 
+use super::flushing::Flushing;
 use super::{Block, Matrix, multiply, share_rows};
 use crate::error::{Attempt, Setback};
 use crate::kernel::{Element, Update, View, ViewMut, split_unit};
-use crate::number::{Noise, Random};
+use crate::number::{Field, Noise, Random};
 use crate::options::{Rules, RunOptions};
 use crate::progress::Meter;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -18,6 +19,7 @@ pub struct Products {
     pub meter: Meter,
     rules: Rules,
     streams: AtomicU64,
+    flushing: Option<Flushing>,
 }
 
 impl Products {
@@ -27,6 +29,37 @@ impl Products {
             meter: options.meter.clone(),
             rules: options.rules,
             streams: AtomicU64::new(FIRST_STREAM),
+            flushing: None,
+        }
+    }
+
+    /// Products that flush tiny entries, if the rules allow it. The caller must make every step from the data to the result
+    /// here, or say by how much it [magnifies](Self::magnify) errors.
+    pub fn flushing(options: &RunOptions) -> Self {
+        Self {
+            flushing: options.rules.may_flush.then(Flushing::default),
+            ..Self::new(options)
+        }
+    }
+
+    pub fn has_flushed(&self) -> bool {
+        self.flushing
+            .as_ref()
+            .is_some_and(|flushing| flushing.share() > 0.0)
+    }
+
+    /// For a step that may magnify relative errors by this `factor`.
+    pub fn magnify(&self, factor: f64) -> Attempt<()> {
+        self.flushing
+            .as_ref()
+            .map_or(Ok(()), |flushing| flushing.magnify(factor))
+    }
+
+    /// As [`Block::new`].
+    pub fn block<S: Element>(&self, matrix: Matrix<S>, exponent: i128) -> Attempt<Block<S>> {
+        match &self.flushing {
+            Some(flushing) if S::BOUNDED => flushing.block(matrix, exponent),
+            _ => Block::new(matrix, exponent),
         }
     }
 
@@ -57,7 +90,11 @@ impl Products {
         let factors = [left.matrix.view(), right.matrix.view()];
         self.update_on(self.threads, product.view_mut(), Update::Set, factors)?;
         self.require_short(&product)?;
-        Block::new(product, left.exponent + right.exponent)
+        if S::BOUNDED && self.has_flushed() {
+            // Twice for the two factors, and a little for the product of their errors.
+            self.magnify(2.01 * left.matrix.norm() * right.matrix.norm() / product.norm())?;
+        }
+        self.block(product, left.exponent + right.exponent)
     }
 
     /// Updates `out` by `left * right`, on the calling thread.
@@ -104,6 +141,10 @@ impl Products {
     /// `first + second`, with the run's noise if it has any.
     pub fn plus<S: Element>(&self, first: &Block<S>, second: &Block<S>) -> Attempt<Block<S>> {
         let mut sum = first.plus(second)?;
+        if S::BOUNDED && self.has_flushed() {
+            let norm = |term: &Block<S>| term.matrix.norm().ldexp(term.exponent - sum.exponent);
+            self.magnify((norm(first) + norm(second)) / sum.matrix.norm())?;
+        }
         if let Some((noise, mut random)) = self.next_noise() {
             noise.perturb_sums(sum.matrix.entries_mut(), 2, &mut random);
         }

@@ -91,7 +91,7 @@ impl Layout {
         for j in self.forcing..self.end {
             let vectors = match j < self.inputs {
                 true => &mut system.forcing,
-                false => &mut system.inputs,
+                false => std::sync::Arc::make_mut(&mut system.inputs),
             };
             for phase in phases {
                 vectors.append(&mut phase.column(j));

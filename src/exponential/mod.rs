@@ -7,7 +7,7 @@ mod pade;
 mod series;
 mod taylor;
 
-use crate::dense::{Block, Products, ScaledMatrix};
+use crate::dense::{Products, ScaledMatrix};
 use crate::driver::{Accuracy, Work};
 use crate::error::{Attempt, Result, Setback, ensure};
 use crate::jordan::method::JordanMethod;
@@ -154,13 +154,13 @@ impl Job for Exponent<'_> {
             return series::by_series(run, self.relation.as_ref(), &factor.ldexp(shift), self.norm);
         }
 
-        let mut argument = Block::new(run.matrix()?, shift)?;
+        let products = Products::flushing(run.options);
+        let mut argument = products.block(run.matrix()?, shift)?;
         if !factor.sub(&S::one()).is_zero() {
             for entry in argument.matrix.entries_mut() {
                 *entry = entry.mul(&factor);
             }
         }
-        let products = Products::new(run.options);
         if S::HARDWARE && run.pass.route == Route::Pade {
             return pade::by_pade(argument, run.estimates(), &products);
         }

@@ -145,12 +145,13 @@ pub fn by_pade<S: Element>(
     let even = even.collect::<Attempt<Vec<_>>>()?;
     let [numerator, denominator] = approximant(&argument, &even, degree, products.threads);
     let lu = Lu::new(denominator, products.threads).ok_or(Setback::Precision)?;
-    let mut power = Block::new(lu.solve(numerator.view()), 0)?;
+    let solution = lu.solve(numerator.view());
+    let error =
+        (estimating || products.has_flushed()).then(|| scaling.error(&numerator, solution.norm()));
+    products.magnify(error.map_or(1.0, |error| error / UNIT))?;
+    let mut power = products.block(solution, 0)?;
 
-    let mut estimate = estimating.then(|| {
-        let norm = log_norm(&power).exp2();
-        scaling.error(size, numerator.norm(), norm)
-    });
+    let mut estimate = error.filter(|_| estimating);
     let mut forecast = Forecast {
         base_error: estimate.map(|error| error.log2() + log_norm(&power)),
         unit: UNIT,
@@ -178,11 +179,11 @@ pub fn by_pade<S: Element>(
 }
 
 impl Scaling {
-    /// The approximant's rounding error relative to its norm, from the norms of its `numerator` and of the `result`.
+    /// The approximant's rounding error relative to its norm, from its `numerator` and the norm of the `result`.
     ///
     /// The sums err in proportion to their terms, and the inverse of the denominator is about as large as the numerator.
-    fn error(&self, size: usize, numerator: f64, result: f64) -> f64 {
-        let (degree, root) = (self.degree, (size as f64).sqrt());
+    fn error<S: Element>(&self, numerator: &Matrix<S>, result: f64) -> f64 {
+        let (degree, root) = (self.degree, (numerator.rows() as f64).sqrt());
         let norm = |k: usize| {
             let power = [1.0, 2.0, 4.0, 6.0][k];
             (self.logs[k] - power * self.squarings as f64).exp2() / root
@@ -200,7 +201,12 @@ impl Scaling {
         };
         let terms: f64 = (0..=degree).map(term).sum();
         let rounding = 8.0 * UNIT * cancellation.powi(2) * terms / pade(degree, 0);
-        let inverse = (numerator / pade(degree, 0)).max(1.0);
-        rounding * inverse * (1.0 + root / result) * root
+
+        // Both the Frobenius norm and the largest sum of a line bound the 2-norm. Their ratio tells how many terms of a
+        // sum count, which in a banded matrix are few.
+        let (frobenius, line) = (numerator.norm(), numerator.largest_line_sum());
+        let inverse = (frobenius.min(line) / pade(degree, 0)).max(1.0);
+        let root_of_terms = root * (line / frobenius).min(1.0);
+        rounding * inverse * (1.0 + root / result) * root_of_terms
     }
 }

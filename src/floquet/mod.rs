@@ -5,6 +5,7 @@ mod dense;
 mod found;
 mod graded;
 mod krylov;
+pub mod lockstep;
 mod modes;
 mod multipliers;
 mod order;

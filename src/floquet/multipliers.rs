@@ -73,7 +73,7 @@ pub fn estimated<T: Hardware>(system: &Recurrence<T>, options: &RunOptions) -> R
 }
 
 /// The `listed` multipliers, of which the first ones may have vectors.
-fn described(
+pub fn described(
     listed: &[Estimated],
     mut found: Vec<Vectors>,
     period: usize,

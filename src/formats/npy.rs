@@ -116,6 +116,9 @@ pub fn read(source: &mut impl Read, size: u64, reading: &Reading<'_>) -> Result<
     let (binary, count) = (header.binary, entry_count(&header.shape)?);
     reading.reserve(count as f64)?;
     let mut numbers = binary.decode(&[]);
+    if let Numbers::Real(values) = &mut numbers {
+        values.reserve_exact(count);
+    }
     let mut buffer = vec![0; count.min(PIECE) * binary.bytes];
     while numbers.len() < count {
         let piece = &mut buffer[..(count - numbers.len()).min(PIECE) * binary.bytes];

@@ -55,7 +55,7 @@ impl<S: Element> Meant<S> {
     /// The equation once its inputs have ended.
     pub fn periodic(&self, options: &RunOptions) -> Attempt<Regular<S>> {
         let mut system = self.system.clone();
-        system.inputs.clear();
+        system.inputs = Default::default();
         Regular::new(system, options)
     }
 

@@ -1,6 +1,6 @@
 //! The inner loops: a plain reference for every arithmetic, and SIMD versions for f64 and double-double.
 //!
-//! This is the only module that knows about lanes, and the only one with `unsafe`.
+//! This is the only module that names vector instructions, and the only one with `unsafe`.
 #![allow(unsafe_code)]
 
 mod angle;
@@ -14,6 +14,7 @@ mod level;
 mod library;
 mod lookahead;
 mod loops;
+mod pack;
 mod residue;
 mod rotation;
 mod row;
@@ -36,6 +37,7 @@ pub use gemm::tiled;
 pub use level::{Level, inlined_if_hardware, vectorized, vectorized_if_hardware};
 pub use lookahead::{Lookahead, Stream};
 pub use loops::{Extent, add_squares, axpy, dot, extent, norm, subtract_terms};
+pub use pack::{MOST_LANES, Pack, in_lanes};
 pub use rotation::{Rotation, rotate_columns, rotate_rows};
 pub use split::split_unit;
 pub use steps::LEAP;

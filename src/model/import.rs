@@ -129,7 +129,7 @@ impl<T: Field> Recurrence<T> {
         Recurrence {
             leading: Arc::new(change(&self.leading)),
             forcing: change(&self.forcing),
-            inputs: change(&self.inputs),
+            inputs: Arc::new(change(&self.inputs)),
             start: self.start,
             stated: self.stated.clone(),
             ..Recurrence::from_rows(self.dimension, self.order, self.lags.clone(), rows)
@@ -139,7 +139,8 @@ impl<T: Field> Recurrence<T> {
     pub(super) fn arrays_mut(&mut self) -> [&mut [T]; 4] {
         let rows = Arc::make_mut(&mut self.rows);
         let leading = Arc::make_mut(&mut self.leading);
-        [rows, leading, &mut self.forcing, &mut self.inputs]
+        let inputs = Arc::make_mut(&mut self.inputs);
+        [rows, leading, &mut self.forcing, inputs]
     }
 
     /// The unforced equation whose period is these `phases`.

@@ -44,7 +44,7 @@ pub struct Recurrence<T> {
     /// Row-major blocks, or empty for the identity.
     pub(crate) leading: Arc<Vec<T>>,
     pub(crate) forcing: Vec<T>,
-    pub(crate) inputs: Vec<T>,
+    pub(crate) inputs: Arc<Vec<T>>,
     pub(crate) start: i64,
     pub(crate) meaning: Meaning<Exact>,
 }
@@ -185,7 +185,7 @@ impl<T: Field> Recurrence<T> {
             rows: Arc::new(rows),
             leading: Arc::default(),
             forcing: Vec::new(),
-            inputs: Vec::new(),
+            inputs: Arc::default(),
             start: 0,
             meaning: Meaning::Themselves,
         }
@@ -230,8 +230,13 @@ impl<T: Field> Recurrence<T> {
     /// # Errors
     ///
     /// `Input` if a vector does not have d finite entries.
-    pub fn with_forcing(mut self, forcing: &[impl AsRef<[T]>]) -> Result<Self> {
+    pub fn with_forcing(self, forcing: &[impl AsRef<[T]>]) -> Result<Self> {
         let forcing = self.joined(forcing, "forcing")?;
+        self.with_joined_forcing(forcing)
+    }
+
+    pub(crate) fn with_joined_forcing(mut self, forcing: Vec<T>) -> Result<Self> {
+        let forcing = self.unless_zero(forcing, "forcing")?;
         self.admit(&forcing, |exact, forcing| Exact { forcing, ..exact });
         Ok(Self { forcing, ..self })
     }
@@ -241,9 +246,17 @@ impl<T: Field> Recurrence<T> {
     /// # Errors
     ///
     /// `Input` if a vector does not have d finite entries.
-    pub fn with_inputs(mut self, inputs: &[impl AsRef<[T]>]) -> Result<Self> {
+    pub fn with_inputs(self, inputs: &[impl AsRef<[T]>]) -> Result<Self> {
         let inputs = self.joined(inputs, "inputs")?;
-        self.admit(&inputs, |exact, inputs| Exact { inputs, ..exact });
+        self.with_joined_inputs(inputs)
+    }
+
+    pub(crate) fn with_joined_inputs(mut self, inputs: Vec<T>) -> Result<Self> {
+        let inputs = Arc::new(self.unless_zero(inputs, "inputs")?);
+        self.admit(&inputs, |exact, inputs| Exact {
+            inputs: inputs.into(),
+            ..exact
+        });
         Ok(Self { inputs, ..self })
     }
 
@@ -308,17 +321,26 @@ impl<T: Field> Recurrence<T> {
                 "{name}[{n}] has {} entries; give d = {d}",
                 vector.len()
             );
-            ensure!(
-                vector.iter().all(T::is_finite),
-                Input,
-                "{name}[{n}] is {vector:?}; give finite numbers"
-            );
             all.extend_from_slice(vector);
         }
-        if all.iter().all(T::is_zero) {
-            all.clear();
-        }
         Ok(all)
+    }
+
+    /// The `vectors`, which lie end to end and must be finite, or none if all are zero.
+    fn unless_zero(&self, vectors: Vec<T>, name: &str) -> Result<Vec<T>> {
+        if let Some(at) = vectors.iter().position(|entry| !entry.is_finite()) {
+            let (d, n) = (self.dimension, at / self.dimension);
+            return Err(error!(
+                Input,
+                "{name}[{n}] is {:?}; give finite numbers",
+                &vectors[n * d..][..d]
+            ));
+        }
+        Ok(if vectors.iter().all(T::is_zero) {
+            Vec::new()
+        } else {
+            vectors
+        })
     }
 
     /// The size d of a block.

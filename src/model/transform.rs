@@ -28,7 +28,7 @@ impl<T: Field> Recurrence<T> {
         Self {
             leading: Arc::new(periodic(&self.leading, d * d)),
             forcing: periodic(&self.forcing, d),
-            inputs: inputs.flatten().cloned().collect(),
+            inputs: Arc::new(inputs.flatten().cloned().collect()),
             meaning: self.meaning.rearranged(move |exact| exact.decimated(class)),
             ..Self::from_rows(d, self.order / stride, lags, rows)
         }
@@ -40,7 +40,7 @@ impl<T: Field> Recurrence<T> {
         }
         Self {
             forcing: Vec::new(),
-            inputs: Vec::new(),
+            inputs: Arc::default(),
             meaning: self.meaning.rearranged(Recurrence::unforced),
             ..self.clone()
         }
@@ -48,7 +48,7 @@ impl<T: Field> Recurrence<T> {
 
     pub(crate) fn without_inputs(&self) -> Self {
         Self {
-            inputs: Vec::new(),
+            inputs: Arc::default(),
             meaning: self.meaning.rearranged(Recurrence::without_inputs),
             ..self.clone()
         }

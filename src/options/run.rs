@@ -30,6 +30,8 @@ pub struct Rules {
     pub noise: Option<Noise>,
     /// Whether large products in double-double are split into three of f64.
     pub split: bool,
+    /// Whether tiny entries may be set to zero, where a bound shows that to be harmless.
+    pub may_flush: bool,
     /// The length at which a run in exact fractions gives up.
     pub fraction_bits: Option<usize>,
 }

@@ -15,6 +15,9 @@ use crate::options::{Rules, RunOptions};
 /// have sampled such errors, steady ones included, so with it they count this many times.
 pub const ROUNDED_DATA: f64 = 2.0;
 
+/// A shorter run keeps its tiny entries. Even with wide exponents it takes only milliseconds.
+const LEAST_FLUSHED_FLOPS: f64 = 1e6;
+
 /// A matrix, with how it was reached.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -239,6 +242,7 @@ fn options_of(rung: &Candidate<Rung>, pass: Pass, options: &RunOptions) -> RunOp
     options.rules = Rules {
         noise: pass.noise(),
         split: pass.route == Route::SplitSquaring,
+        may_flush: rung.flops >= LEAST_FLUSHED_FLOPS,
         fraction_bits: rung.route.in_fractions.then_some(FRACTION_BITS as usize),
     };
     options

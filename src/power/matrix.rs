@@ -107,7 +107,11 @@ pub fn product_in<S: Element>(
     };
     let cost = |route| job.work(route).map_or(f64::INFINITY, |work| work.flops);
     let squares = cost(Route::Squaring) < cost(Route::Stepping);
-    let mut outcome = multiply(system, steps, squares, Checking::Witness, options)?;
+
+    // No bound would follow what was flushed through the caller's further steps.
+    let mut options = options.clone();
+    options.rules.may_flush = false;
+    let mut outcome = multiply(system, steps, squares, Checking::Witness, &options)?;
     Ok(outcome.parts.remove(0))
 }
 
@@ -234,7 +238,11 @@ fn multiply<S: Element>(
         });
     }
 
-    let products = Products::new(options);
+    // No bound follows what was flushed through further steps.
+    let products = match rest {
+        0 => Products::flushing(options),
+        _ => Products::new(options),
+    };
     let mut base = Base::new(form_over(period)?, period as usize, estimating, products)?;
     let power = base.power(count, checking != Checking::Witness)?;
     let power = base.expand(power, count)?;
@@ -277,7 +285,7 @@ fn stepped_on<S: Element>(
         drop(power.matrix);
         probes.disturb(&mut state, error.relative * norm / size as f64);
         let state = advanced(&state, Some(probes.first_dithered()))?;
-        let (product, estimate) = probes.detach(&state, steps);
+        let (product, estimate) = probes.detach(&state, steps, size);
         return Ok((product, Some(estimate + error.relative)));
     }
     Ok((advanced(&power.matrix, None)?, None))

@@ -320,6 +320,7 @@ impl<S: Element> Base<S> {
             let may_be_thin = skeletons && next / 2 >= SKELETON_COUNT && !self.is_structured();
             if S::HARDWARE
                 && may_be_thin
+                && !self.products.has_flushed()
                 && let Some(product) = self.by_skeleton(&power, next)
             {
                 (power, self.used_skeleton) = (product, true);

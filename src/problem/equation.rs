@@ -59,8 +59,8 @@ impl Equation {
             false => system = system.with_leading_blocks(convert(self.leading)),
         }
         system
-            .with_forcing(&Vec::from_iter(convert(self.forcing).chunks(d)))?
-            .with_inputs(&Vec::from_iter(convert(self.inputs).chunks(d)))
+            .with_joined_forcing(convert(self.forcing))?
+            .with_joined_inputs(convert(self.inputs))
     }
 }
 

@@ -4,7 +4,8 @@ use super::continuous::Template;
 use super::document::{Document, Given, array_file};
 use super::loaded::{ContinuousProblem, Loaded};
 use super::statement::Statement;
-use crate::chart::{Chart, Vary, chart};
+use crate::api::with_lanes;
+use crate::chart::{Chart, Points, Vary, chart_by_groups};
 use crate::error::{Result, ensure};
 use crate::expression::Register;
 use crate::formats::array::{Array, Wanted};
@@ -129,9 +130,19 @@ impl Family {
     ///
     /// As for that function.
     pub fn chart(&self, options: &Options) -> Result<Chart> {
-        let floquet =
-            |values: &[f64], options: &Options| self.at(values, options)?.floquet(options);
-        chart(&self.axes, floquet, options)
+        let floquet = |points: Points<'_>, options: &Options| {
+            let finish = |loaded: Result<Loaded>, found: Option<_>| {
+                found.map_or_else(|| loaded?.floquet(options), Ok)
+            };
+            let loaded = points.map(|values| self.at(&values, options));
+            with_lanes(
+                loaded,
+                |loaded| loaded.as_ref().ok()?.real_system(),
+                finish,
+                options,
+            )
+        };
+        chart_by_groups(&self.axes, &floquet, options)
     }
 
     fn array(&self, name: &str, wanted: &Wanted, reading: &Reading<'_>) -> Result<Array> {

@@ -11,6 +11,7 @@ use crate::error::{Error, Result, error};
 use crate::expression::{Evaluator, Input};
 use crate::floquet::Floquet;
 use crate::formats::reading::Reading;
+use crate::model::Recurrence;
 use crate::number::{Field, Rational};
 use crate::options::Options;
 use std::borrow::Borrow;
@@ -90,6 +91,14 @@ impl Loaded {
             Self::Recurrence(AnyProblem::Complex(problem)) => problem.floquet(options),
             Self::Recurrence(AnyProblem::Exact(problem)) => problem.floquet(options),
             Self::Recurrence(AnyProblem::ComplexExact(problem)) => problem.floquet(options),
+        }
+    }
+
+    /// The equation, if it is a real recurrence in floats.
+    pub(crate) fn real_system(&self) -> Option<&Recurrence<f64>> {
+        match self {
+            Self::Recurrence(AnyProblem::Real(problem)) => Some(&problem.system),
+            _ => None,
         }
     }
 

@@ -101,7 +101,7 @@ fn form_by<S: Element>(
             mix,
         };
         let (top, stepped) = task.assemble()?;
-        let probes = probes.filter(|_| !has_zero_row(&top.matrix));
+        let probes = probes.filter(|_| !has_zero_row(top.matrix.view()));
         Ok(Formed {
             defect: probes.map(|probes| probes.defect(top.matrix.view(), stepped.view())),
             top,

@@ -80,12 +80,14 @@ impl<S: Element> Probes<S> {
     }
 
     /// Splits a state into its real columns and their error relative to the largest entry, after `steps` steps.
-    pub fn detach(&self, state: &Block<S>, steps: u128) -> (Block<S>, f64) {
+    /// Only its first rows may have been `computed`.
+    pub fn detach(&self, state: &Block<S>, steps: u128, computed: usize) -> (Block<S>, f64) {
         let (rows, columns) = (0..state.matrix.rows(), self.mix.rows());
         let matrix = state.matrix.sub_matrix(rows.clone(), 0..columns);
+        let has_zero_sum = has_zero_row(state.matrix.view().row_range(0..computed.min(rows.end)));
         let probes = state.matrix.part(rows, columns..state.matrix.cols());
         let defect = self.defect(matrix.view(), probes);
-        let estimate = match has_zero_row(&state.matrix) {
+        let estimate = match has_zero_sum {
             true => f64::INFINITY,
             false => estimate(&defect, matrix.extent().largest, steps),
         };
@@ -95,8 +97,8 @@ impl<S: Element> Probes<S> {
 }
 
 /// A sum that cancels to exactly zero takes no dither, and may do so in every probe in time. So probes
-/// say nothing of a state with a row of zeros.
-pub fn has_zero_row<S: Element>(state: &Matrix<S>) -> bool {
+/// say nothing of a state with a computed row of zeros.
+pub fn has_zero_row<S: Element>(state: View<'_, S>) -> bool {
     (0..state.rows()).any(|i| state.row(i).iter().all(S::is_zero))
 }
 

@@ -6,6 +6,7 @@ use crate::kernel::{Element, Extent, LEAP, Run, View, extent};
 use crate::model::{Recurrence, Rounding};
 use crate::number::{Field, PRIMES, Prime, Random, Residue};
 use crate::options::RunOptions;
+use std::sync::Arc;
 
 /// The steps between two looks at the range, where nothing else limits them.
 const USUAL_STEPS: usize = 64;
@@ -83,7 +84,7 @@ impl<S: Element> Regular<S> {
             system = divided_by_leading(&system, options)?;
         }
         if !system.forcing.is_empty() {
-            for (at, input) in system.inputs.iter_mut().enumerate() {
+            for (at, input) in Arc::make_mut(&mut system.inputs).iter_mut().enumerate() {
                 *input = input.add(&system.forcing[at % system.forcing.len()]);
             }
         }
@@ -154,7 +155,7 @@ fn divided_by_leading<S: Element>(
     let rows = divided(&system.rows, system.row_length(), period);
     let mut quotient = Recurrence::from_rows(d, system.order, system.lags.clone(), rows);
     quotient.forcing = divided(&system.forcing, 1, forced_period);
-    quotient.inputs = divided(&system.inputs, 1, system.inputs.len() / d);
+    quotient.inputs = divided(&system.inputs, 1, system.inputs.len() / d).into();
     Ok(quotient)
 }
 

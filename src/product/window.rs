@@ -288,7 +288,7 @@ impl<S: Element> Window<S> {
             if forced {
                 let inputs_left = ((system.inputs.len() / d) as u128).saturating_sub(self.step);
                 sweep.forcing = if inputs_left > 0 {
-                    &system.inputs
+                    &system.inputs[..]
                 } else {
                     &system.forcing
                 };

@@ -2,11 +2,13 @@
 
 use super::{Context, FormulaKind, Keyed, Notation, Printable, Report, Span, Subject};
 use super::{delay, floquet, formula, matrix, solve, structure};
+use crate::api::with_lanes;
 use crate::error::{Result, Setting, ensure};
 use crate::options::{self, RunOptions};
 use crate::problem::loaded::Loaded;
 use crate::problem::typed::{AnyProblem, Problem};
 use crate::{Options, Rational, RhoMethod};
+use std::borrow::Borrow;
 
 /// An analysis, with those of its arguments that are not [`Options`].
 #[derive(Clone, Debug)]
@@ -58,6 +60,32 @@ impl Analysis {
         }?;
         report.fields.add_some("seconds", context.seconds());
         Ok(report)
+    }
+
+    /// The reports of several jobs, which share the processor's lanes where they can.
+    pub fn report_each<L: Borrow<Loaded>>(
+        &self,
+        jobs: impl Iterator<Item = Result<L>>,
+        context: &Context,
+    ) -> Vec<Result<Report>> {
+        let finish = |job: Result<L>, found| {
+            let job = job?;
+            match (job.borrow(), found) {
+                (loaded @ Loaded::Recurrence(AnyProblem::Real(problem)), Some(found)) => Ok(
+                    floquet::described(found, loaded, &Subject::of(problem), context),
+                ),
+                (loaded, _) => self.report(loaded, &context.clone()),
+            }
+        };
+        if !matches!(self, Self::Floquet) || context.repeat.is_some() {
+            return jobs.map(|job| finish(job, None)).collect();
+        }
+        with_lanes(
+            jobs,
+            |job| job.as_ref().ok()?.borrow().real_system(),
+            finish,
+            &context.options,
+        )
     }
 
     fn typed<T: Printable>(

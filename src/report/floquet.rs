@@ -13,6 +13,15 @@ const ROUNDED_UP: f64 = 1.01;
 
 pub fn report(loaded: &Loaded, subject: &Subject<'_>, context: &Context) -> Result<Report> {
     let floquet = context.timed(&|| loaded.floquet(&context.options))?;
+    Ok(described(floquet, loaded, subject, context))
+}
+
+pub fn described(
+    floquet: Floquet,
+    loaded: &Loaded,
+    subject: &Subject<'_>,
+    context: &Context,
+) -> Report {
     let mut report = Report::default();
     if context.plot {
         let name = subject.name_or("Multipliers");
@@ -54,7 +63,7 @@ pub fn report(loaded: &Loaded, subject: &Subject<'_>, context: &Context) -> Resu
         }
     }
     add_accuracy(fields, &floquet.accuracy);
-    Ok(report)
+    report
 }
 
 fn columns(multiplier: &Multiplier) -> [Cell; 4] {

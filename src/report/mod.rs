@@ -20,6 +20,7 @@ mod structure;
 mod subject;
 mod value;
 
+pub use crate::api::Groups;
 pub use crate::formula::notation::tex_escaped;
 pub use crate::memory::machine_memory;
 pub use analysis::{Analysis, require_applicable};

@@ -180,7 +180,7 @@ impl<S: Element> Engine<S> {
         for &(step, block) in requests {
             self.move_to(&mut cursor, step, options)?;
             let state = cursor.window.blocks(block..order.min(block + context));
-            let error = cursor.read(state, &mut parts);
+            let error = cursor.read(state, block, &mut parts);
             estimate = estimate.zip(error).map(|(worst, error)| worst.max(error));
         }
 
@@ -325,11 +325,14 @@ impl<S: Element> Cursor<S> {
     }
 
     /// Appends the solutions in `state`, and then the basis if there is one. Returns their error, if the probes know it.
-    fn read(&self, state: Block<S>, parts: &mut Vec<Block<S>>) -> Option<f64> {
+    /// The `state` lacks so many `newer` blocks.
+    fn read(&self, state: Block<S>, newer: usize, parts: &mut Vec<Block<S>>) -> Option<f64> {
         if S::BOUNDED
             && let Some(probes) = &self.probes
         {
-            let (solutions, error) = probes.detach(&state, self.stepped);
+            let steps = self.window.step.min(self.window.order() as u128) as usize;
+            let computed = steps.saturating_sub(newer) * self.window.dimension();
+            let (solutions, error) = probes.detach(&state, self.stepped, computed);
             parts.push(solutions);
             let is_known = self.jump_error.is_finite() && !error.is_nan();
             return is_known.then_some(error + self.jump_error);

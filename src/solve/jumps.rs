@@ -225,7 +225,7 @@ fn tighter(forecast: PowerError, before: Option<PowerError>) -> PowerError {
 impl<S: Element> Response<S> {
     fn new(state: Block<S>, probes: Option<&Probes<S>>, carried_error: f64) -> Self {
         let probed_error = match probes {
-            Some(probes) if S::BOUNDED => probes.detach(&state, 0).1,
+            Some(probes) if S::BOUNDED => probes.detach(&state, 0, usize::MAX).1,
             _ => f64::INFINITY,
         };
         Self {

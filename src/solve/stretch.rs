@@ -52,64 +52,81 @@ impl<'a, S: Element> Stretch<'a, S> {
     /// Takes the `count` newest values of `window`.
     pub fn take(&mut self, window: &Window<S>, count: usize) {
         let shape = [self.dimension, self.solutions, window.columns()];
+        let mut defects = std::mem::take(&mut self.defects);
         vectorized::<S, _>(
             #[inline(always)]
-            || match shape {
-                [1, 1, ONE_SOLUTION] => self.take_shaped(window, count, [1, 1, ONE_SOLUTION]),
-                _ => self.take_shaped(window, count, shape),
+            || match (shape, defects.first_chunk_mut::<ONE_SOLUTION>()) {
+                ([1, 1, ONE_SOLUTION], Some(defects)) => {
+                    // With a constant shape, a copy stays in registers.
+                    let mut held = *defects;
+                    self.take_shaped(window, count, [1, 1], &mut held);
+                    *defects = held;
+                }
+                _ => self.take_shaped(window, count, [shape[0], shape[1]], &mut defects),
             },
         );
+        self.defects = defects;
     }
 
     #[inline(always)]
-    fn take_shaped(&mut self, window: &Window<S>, count: usize, shape: [usize; 3]) {
-        let [dimension, solutions, columns] = shape;
+    fn take_shaped(
+        &mut self,
+        window: &Window<S>,
+        count: usize,
+        shape: [usize; 2],
+        defects: &mut [f64],
+    ) {
+        let ([dimension, solutions], columns) = (shape, defects.len());
         let unit = S::one().ldexp(window.exponent());
         let unit_size = unit.size();
         self.is_plain &= unit_size.is_normal();
-        self.values.reserve(count * dimension * solutions);
-        let width = window.row_length();
+        let (width, mix) = (window.row_length(), &self.mix[..]);
+        let (mut recent, in_state) = (self.recent, self.in_state);
 
+        // A value must lie clear of underflow both as it is stored and as it is given.
+        let clear = FLOOR.max(f64::MIN_POSITIVE / unit_size)..=f64::MAX / unit_size.max(1.0);
+        let first = self.values.len();
+        self.values
+            .resize(first + count * dimension * solutions, S::zero());
+        let mut places = self.values[first..].chunks_exact_mut(dimension * solutions);
         for entries in window.newest(count).into_iter().rev() {
-            for block in entries.rchunks_exact(dimension * width) {
-                // The value, which must lie clear of underflow both as it is stored and as it is given.
+            for (block, values) in entries.rchunks_exact(dimension * width).zip(&mut places) {
                 let mut size = 0.0;
                 for i in 0..dimension {
-                    for entry in &block[i * width..][..solutions] {
-                        let value = entry.mul(&unit);
-                        let clear = entry.size() >= FLOOR && value.size().is_normal();
-                        self.is_plain &= clear || self.is_clean_zero(entry, &block[i * width..]);
+                    let row = &block[i * width..][..columns];
+                    for (entry, value) in row.iter().zip(&mut values[i * solutions..][..solutions])
+                    {
+                        if !clear.contains(&entry.size()) {
+                            self.is_plain &= is_clean_zero(entry, row);
+                        }
+                        *value = entry.mul(&unit);
                         size = larger(size, value.size());
-                        self.values.push(value);
                     }
                 }
-                self.recent = [size, self.recent[0], self.recent[1], self.recent[2]];
-                if self.mix.is_empty() {
+                recent = [size, recent[0], recent[1], recent[2]];
+                if mix.is_empty() {
                     continue;
                 }
 
-                let sizes = self.recent.iter().zip(self.in_state);
-                let scale = sizes.fold(f64::MIN_POSITIVE, |most, (a, b)| larger(most, a * b));
+                let mut scale = f64::MIN_POSITIVE;
+                for age in 0..RECENT {
+                    scale = larger(scale, recent[age] * in_state[age]);
+                }
                 let weight = unit_size / scale;
                 for i in 0..dimension {
                     let row = &block[i * width..][..columns];
-                    let mix = &self.mix[..solutions * columns];
-                    for (j, worst) in self.defects[..columns].iter_mut().enumerate() {
-                        let share =
-                            |rest: S, k: usize| rest.sub(&row[k].mul(&mix[k * columns + j]));
-                        let defect = (0..solutions).fold(row[j].clone(), share);
-                        *worst = larger(*worst, defect.size() * weight);
+                    let mix = &mix[..solutions * columns];
+                    for j in 0..columns {
+                        let mut defect = row[j].clone();
+                        for k in 0..solutions {
+                            defect = defect.sub(&row[k].mul(&mix[k * columns + j]));
+                        }
+                        defects[j] = larger(defects[j], defect.size() * weight);
                     }
                 }
             }
         }
-    }
-
-    /// A zero is vouched for only by probes that are not zero with it.
-    #[cold]
-    fn is_clean_zero(&self, entry: &S, row: &[S]) -> bool {
-        let mut columns = row[..self.defects.len()].iter();
-        entry.is_zero() && columns.any(|column| column.size() >= FLOOR)
+        self.recent = recent;
     }
 
     /// What the probes make of the worst value, zero without them, or `None` if the values are unfit.
@@ -122,6 +139,12 @@ impl<'a, S: Element> Stretch<'a, S> {
         let samples = Matrix::from_column(&self.defects[self.solutions..]).transpose();
         self.is_plain.then(|| estimate(&samples, 1.0, 0))
     }
+}
+
+/// A zero is vouched for only by probes that are not zero with it.
+#[cold]
+fn is_clean_zero<S: Field>(entry: &S, row: &[S]) -> bool {
+    entry.is_zero() && row.iter().any(|column| column.size() >= FLOOR)
 }
 
 /// One instruction, where `f64::max` takes several to pass over NaN.

@@ -15,7 +15,7 @@ use std::iter::successors;
 pub const CHANCE: f64 = 1e-6;
 /// The entries of the start have a density of at most 1/2, so |y* v| < t has a chance of at most 2 t (Ball 1986, Rogozin
 /// 1987). The rest allows for the dips between samples.
-const NEEDED_GAIN: f64 = 2.5 / CHANCE;
+pub const NEEDED_GAIN: f64 = 2.5 / CHANCE;
 /// The entries of a positive start are at least 1/2, and so is y* v for a nonnegative y.
 const NEEDED_PERRON_GAIN: f64 = 4.0;
 /// Rounding may put the samples of a hole's rim this share of its radius inside or outside.

@@ -18,7 +18,7 @@ use crate::step::Steps;
 use faer::c64;
 
 /// A left vector that only measures the condition is believed if its residual times that condition is under this.
-const LEFT_SLACK: f64 = 1e-4;
+pub const LEFT_SLACK: f64 = 1e-4;
 /// A search over periods of this modelled time is worth a thread.
 const PARALLEL_PERIOD_SECONDS: f64 = 5e-6;
 /// In a power of B, rounding drowns the eigenvalues under this share of the largest.

@@ -12,5 +12,6 @@ mod ritz;
 mod search;
 mod tuning;
 
-pub use largest::{largest, unchecked_modes};
+pub use bound::NEEDED_GAIN;
+pub use largest::{LEFT_SLACK, largest, unchecked_modes};
 pub use search::Space;

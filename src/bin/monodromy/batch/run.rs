@@ -8,7 +8,7 @@ use crate::arguments::Common;
 use crate::failure::{Result, announce};
 use crate::{signals, temporary};
 use monodromy::io::{Job, Jobs};
-use monodromy::report::{Analysis, Keyed, Printable, Value, error_value};
+use monodromy::report::{Analysis, Fields, Groups, Keyed, Printable, Value, error_value};
 use monodromy::{Error, ErrorKind, Options, Rational};
 use std::ops::Range;
 
@@ -76,17 +76,17 @@ impl<'a> Run<'a> {
         let threads = rayon::current_num_threads() as u64;
         let shared = options.clone().max_memory(common.memory() / threads);
         let alone = options.par(monodromy::faer::Par::Seq);
-        let work = |(number, job), options: &Options| match job {
-            Ok(job) => outcome(number, job, &analysis, options, common, threads > 1),
-            Err(error) => Outcome::Unread(error),
-        };
+        let work =
+            |group, options: &Options| outcomes(group, &analysis, options, common, threads > 1);
         let settle = |first_try| match first_try {
-            Outcome::Crowded(number, job) => outcome(number, job, &analysis, &alone, common, false),
+            Outcome::Crowded(number, job) => {
+                outcomes(vec![(number, Ok(job))], &analysis, &alone, common, false).remove(0)
+            }
             settled => settled,
         };
 
         // The lines of a round, and any outcome that ends the run after them.
-        let mut outcomes = monodromy::batch(jobs, work, &shared);
+        let mut outcomes = Groups::new(jobs, work, &shared);
         let mut next_round = || {
             let mut lines = Vec::new();
             loop {
@@ -120,28 +120,36 @@ impl<'a> Run<'a> {
     }
 }
 
-/// `has_share` says that the job may have more memory if it runs by itself.
-fn outcome(
-    number: u64,
-    job: Job,
+/// For a `group` of numbered jobs. `has_share` says that a job may have more memory if it runs by itself.
+fn outcomes(
+    group: Vec<(u64, monodromy::Result<Job>)>,
     analysis: &Analysis,
     options: &Options,
     common: &Common,
     has_share: bool,
-) -> Outcome {
-    if signals::stop_request().is_some() {
-        return Outcome::Skipped;
-    }
-    let context = common.context(options.clone());
-    let loaded = job.load_within(options);
-    let mut fields = match loaded.and_then(|loaded| analysis.report(&loaded, &context)) {
-        Ok(report) => report.fields,
-        Err(error) if has_share && error.kind() == ErrorKind::Limit => {
-            return Outcome::Crowded(number, job);
-        }
-        Err(error) => vec![("error", error_value(&error))],
-    };
+) -> Vec<Outcome> {
+    let jobs = group.iter().map_while(|(_, job)| job.as_ref().ok());
+    let jobs = jobs.take_while(|_| signals::stop_request().is_none());
+    let loaded = jobs.map(|job| job.load_within(options));
+    let mut reports = analysis
+        .report_each(loaded, &common.context(options.clone()))
+        .into_iter();
 
+    let outcome = |(number, job)| match (job, reports.next()) {
+        (Err(error), _) => Outcome::Unread(error),
+        (_, None) => Outcome::Skipped,
+        (Ok(job), Some(Ok(report))) => line(number, &job, report.fields, common),
+        (Ok(job), Some(Err(error))) if has_share && error.kind() == ErrorKind::Limit => {
+            Outcome::Crowded(number, job)
+        }
+        (Ok(job), Some(Err(error))) => {
+            line(number, &job, vec![("error", error_value(&error))], common)
+        }
+    };
+    group.into_iter().map(outcome).collect()
+}
+
+fn line(number: u64, job: &Job, mut fields: Fields, common: &Common) -> Outcome {
     let named = |(name, value): (&str, Rational)| match common.exact {
         true => (name.to_owned(), value.plain().into()),
         false => (name.to_owned(), value.to_f64().into()),
