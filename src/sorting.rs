@@ -76,6 +76,19 @@ pub fn send_home(mut homes: Vec<usize>, exchange: &mut dyn FnMut(usize, usize)) 
     }
 }
 
+/// Groups by single linkage. `are_near` gets the later member first.
+pub fn linked<M>(members: Vec<M>, are_near: impl Fn(&M, &M) -> bool) -> Vec<Vec<M>> {
+    let mut groups: Vec<Vec<M>> = Vec::new();
+    for member in members {
+        let is_near = |other: &M| are_near(&member, other);
+        let met = groups.extract_if(.., |group| group.iter().any(is_near));
+        let mut group = Vec::from_iter(met.flatten());
+        group.push(member);
+        groups.push(group);
+    }
+    groups
+}
+
 #[cfg(test)]
 mod tests {
     use super::SortOnce;

@@ -34,19 +34,6 @@ pub fn without_parts_under(value: Rounded, share: f64, scale: Magnitude) -> Roun
     Scaled::new(mantissa, value.exponent)
 }
 
-/// Groups by single linkage. `are_near` gets the later member first.
-pub fn linked<M>(members: Vec<M>, are_near: impl Fn(&M, &M) -> bool) -> Vec<Vec<M>> {
-    let mut groups: Vec<Vec<M>> = Vec::new();
-    for member in members {
-        let is_near = |other: &M| are_near(&member, other);
-        let met = groups.extract_if(.., |group| group.iter().any(is_near));
-        let mut group = Vec::from_iter(met.flatten());
-        group.push(member);
-        groups.push(group);
-    }
-    groups
-}
-
 /// Sorts the `members` into the order in which Prim's algorithm adds them to a shortest spanning tree, and returns the
 /// length of the edge that adds each. The first is infinite. In that order every single-linkage cluster is contiguous.
 pub fn spanning_order<M>(members: &mut [M], distance: impl Fn(&M, &M) -> f64) -> Vec<f64> {

@@ -82,26 +82,30 @@ pub fn characteristic_of<T: Field>(spaces: &[CyclicSpace<T>]) -> Polynomial<T> {
     })
 }
 
-/// Square-free, pairwise coprime polynomials, each with the block sizes that all its roots have.
+/// Square-free, pairwise coprime polynomials, each with the block sizes that all its roots have, largest first. The
+/// `spaces` may be those of several diagonal blocks.
 pub fn same_blocks<T: Field>(spaces: &[CyclicSpace<T>]) -> Vec<(Polynomial<T>, Vec<usize>)> {
-    let Some((minimal, lesser)) = spaces.split_first() else {
-        return Vec::new();
-    };
-    let mut pieces = Vec::new();
-    for (piece, size) in minimal.polynomial.square_free_factors() {
-        pieces.push((piece, vec![size]));
-    }
-
-    // Each factor of a further space splits each piece into the roots that it has and those that it lacks.
-    for space in lesser {
-        for (part, size) in space.polynomial.square_free_factors() {
+    let mut pieces: Vec<(Polynomial<T>, Vec<usize>)> = Vec::new();
+    for space in spaces {
+        // Each factor splits each piece into the roots that it has and those that it lacks. Its other roots are new.
+        let mut new = Vec::new();
+        for (mut part, size) in space.polynomial.square_free_factors() {
             for (piece, mut blocks) in std::mem::take(&mut pieces) {
                 let common = piece.gcd(&part);
                 pieces.push((piece.divide(&common).0, blocks.clone()));
-                blocks.push(size);
+                part = part.divide(&common).0;
+                blocks.insert(blocks.partition_point(|&other| other >= size), size);
                 pieces.push((common, blocks));
             }
             pieces.retain(|(piece, _)| piece.degree() > 0);
+            new.push((part, vec![size]));
+        }
+
+        for (part, blocks) in new.into_iter().filter(|(part, _)| part.degree() > 0) {
+            match pieces.iter_mut().find(|piece| piece.1 == blocks) {
+                Some((alike, _)) => *alike = alike.times(&part),
+                None => pieces.push((part, blocks)),
+            }
         }
     }
     pieces

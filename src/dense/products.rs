@@ -42,6 +42,14 @@ impl Products {
         }
     }
 
+    /// For a further run, with what has been flushed.
+    pub fn renew(&mut self, options: &RunOptions) {
+        *self = Self {
+            flushing: self.flushing.take(),
+            ..Self::new(options)
+        };
+    }
+
     pub fn has_flushed(&self) -> bool {
         self.flushing
             .as_ref()
@@ -86,15 +94,26 @@ impl Products {
     }
 
     pub fn times<S: Element>(&self, left: &Block<S>, right: &Block<S>) -> Attempt<Block<S>> {
-        let mut product = Matrix::zeros(left.matrix.rows(), right.matrix.cols());
-        let factors = [left.matrix.view(), right.matrix.view()];
-        self.update_on(self.threads, product.view_mut(), Update::Set, factors)?;
-        self.require_short(&product)?;
+        let product = self.product(left, right)?;
         if S::BOUNDED && self.has_flushed() {
             // Twice for the two factors, and a little for the product of their errors.
             self.magnify(2.01 * left.matrix.norm() * right.matrix.norm() / product.norm())?;
         }
         self.block(product, left.exponent + right.exponent)
+    }
+
+    /// The same where a sample of errors is on the right, or states whose probes get one in every entry. Such errors are
+    /// far above what has been flushed, so the bound need not follow.
+    pub fn times_probed<S: Element>(&self, left: &Block<S>, right: &Block<S>) -> Attempt<Block<S>> {
+        self.block(self.product(left, right)?, left.exponent + right.exponent)
+    }
+
+    fn product<S: Element>(&self, left: &Block<S>, right: &Block<S>) -> Attempt<Matrix<S>> {
+        let mut product = Matrix::zeros(left.matrix.rows(), right.matrix.cols());
+        let factors = [left.matrix.view(), right.matrix.view()];
+        self.update_on(self.threads, product.view_mut(), Update::Set, factors)?;
+        self.require_short(&product)?;
+        Ok(product)
     }
 
     /// Updates `out` by `left * right`, on the calling thread.

@@ -7,7 +7,7 @@ use super::check::{FAR_PERIOD, Rows, Values};
 use super::closed_form::{Formula, Need};
 use super::eigenvectors::from_eigenvectors;
 use super::guided::Modes;
-use super::orbit::{Orbit, state_at};
+use super::orbit::{Orbit, reserve_terms, state_at};
 use super::outline::Outline;
 use super::problem::Problem;
 use crate::algebra::guided::{self, Route, is_route_specific};
@@ -71,7 +71,10 @@ pub fn formula<T: Hardware>(
     let cure = cures![Other("use solve for the values")];
     let outcome = drive(&plan, cure, options, |candidate, _| {
         let trial = match candidate.route {
-            Route::Multipliers => from_eigenvectors(&problem, &orbit, &mut solver),
+            Route::Multipliers => {
+                reserve_terms(system.state_size(), system.state_size(), options)?;
+                from_eigenvectors(&problem, &orbit, &mut solver)
+            }
             // Once they are confirmed, more precision would find the same ones.
             Route::Guided if fractions_known => Err(Setback::Precision),
             Route::Guided => {

@@ -17,7 +17,7 @@ use crate::dense::{Matrix, ScaledMatrix, Span};
 use crate::descriptor::consistency;
 use crate::error::{Result, Setback, ensure};
 use crate::model::{Initial, Recurrence, Rounding};
-use crate::modular::structure;
+use crate::modular::zeros;
 use crate::number::{Field, Number, Random, Residue};
 use crate::options::{Inconsistent, RunOptions};
 use crate::product::leading_is_singular;
@@ -69,10 +69,6 @@ pub fn general_formula<T: Spectral>(
     known: Option<&Initial<T>>,
     options: &RunOptions,
 ) -> Result<GeneralFormula> {
-    let size = system.state_size() as f64;
-    let entries = system.forced_period() as f64 * system.dimension as f64;
-    options.reserve::<Number>(size * size * (entries + 8.0), "the general solution")?;
-
     // States that were computed meet the constraints of a singular equation only to within rounding.
     let singular = leading_is_singular(system, options);
     let rule = match singular && !T::EXACT {
@@ -85,6 +81,7 @@ pub fn general_formula<T: Spectral>(
         return all_solutions(system, singular, options);
     };
     require_one_solution(known.state.cols())?;
+    reserve(system, system.state_size(), options)?;
     if !singular || consistency(system, known, options)?.consistent {
         return solutions_through(system, known, options);
     }
@@ -94,6 +91,16 @@ pub fn general_formula<T: Spectral>(
     let remark = "no solution takes the known initial values, so these are all solutions";
     general.warning.get_or_insert_with(|| remark.to_owned());
     Ok(general)
+}
+
+/// For so many constants.
+fn reserve<T: Field>(system: &Recurrence<T>, count: usize, options: &RunOptions) -> Result<()> {
+    let entries = system.forced_period() as f64 * system.dimension as f64 + 8.0;
+    let count = count as f64;
+    options.reserve::<Number>(
+        count * (count * entries + system.state_size() as f64),
+        "the general solution",
+    )
 }
 
 /// The first state of one solution that takes the known values, and of the homogeneous ones that may be added.
@@ -191,24 +198,33 @@ fn all_solutions<T: Spectral>(
 ) -> Result<GeneralFormula> {
     let size = given.state_size();
     let system = &given.without_inputs();
-    let [state, free] = if singular {
+    let (state, free) = if singular {
+        reserve(system, size, options)?;
         let unknown = Initial::matrices(&vec![None; system.order])?;
-        family(system, &unknown, options)?
+        let [state, free] = family(system, &unknown, options)?;
+        (state, Some(free))
     } else {
-        [Matrix::zeros(size, 1), Matrix::identity(size)]
+        reserve(system, 1, options)?;
+        (Matrix::zeros(size, 1), None)
     };
 
     let unforced = homogeneous(system);
-    let zeros = structure(&unforced, options)?.zeros();
-    let due = free.cols().saturating_sub(zeros);
+    let directions = free.as_ref().map_or(size, Matrix::cols);
+    let due = directions.saturating_sub(zeros(&unforced, options)?);
+    reserve(system, due, options)?;
     let formula = |system, state| {
         let initial = Initial::from_state(state, given.order);
         T::formula_for(system, &initial, Need::EachMode, options)
     };
     let mut random = Random::new(22);
     let (mut spaces, blank) = mode_spaces(due, &mut || {
-        let weights = Matrix::from_fn(free.cols(), 1, |_, _| T::from_f64(random.off_zero()));
-        formula(&unforced, free.times(&weights))
+        let weights = Matrix::from_fn(directions, 1, |_, _| T::from_f64(random.off_zero()));
+        formula(
+            &unforced,
+            free.as_ref()
+                .map(|free| free.times(&weights))
+                .unwrap_or(weights),
+        )
     })?;
 
     // In floating point, what elimination has left of each mode must still satisfy every row of the equation.

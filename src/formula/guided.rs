@@ -9,7 +9,7 @@ use super::orbit::Orbit;
 use super::outline::Meant;
 use super::problem::Problem;
 use crate::algebra::guided::{confirm, disturbed, drop_unconfirmed, twice};
-use crate::algebra::nearness::{Rounded, STEADY, gap, largest, linked, stays};
+use crate::algebra::nearness::{Rounded, STEADY, gap, largest, stays};
 use crate::algebra::partial_fractions::chain_at;
 use crate::algebra::roots::{Precise, float_roots, without_noise};
 use crate::dense::{Matrix, Polynomial};
@@ -19,6 +19,7 @@ use crate::model::Recurrence;
 use crate::number::{Field, Guided, Magnitude};
 use crate::options::RunOptions;
 use crate::product::Regular;
+use crate::sorting::linked;
 use std::cell::OnceCell;
 
 /// The relative distances within which multipliers are joined, tried in turn. Rounding splits a root of multiplicity k

@@ -20,6 +20,14 @@ use crate::solve::{Solver, evaluate};
 use faer::c64;
 use std::ops::Range;
 
+/// A solution that has more terms than this is taken to have one for each entry of its state.
+pub const FEW_TERMS: usize = 32;
+
+/// For so many terms of a state of this `size`.
+pub fn reserve_terms(size: usize, terms: usize, options: &RunOptions) -> Result<()> {
+    options.reserve::<Number>(8.0 * size as f64 * terms as f64, "the formula")
+}
+
 /// A solution, and the periods that its closed form counts.
 pub struct Orbit<T = c64> {
     pub system: Recurrence<T>,
@@ -60,8 +68,12 @@ impl<T: Tower> Orbit<T> {
             Input,
             "a formula is for one solution; use solve for a family"
         );
-        let numbers = size as f64 * (8.0 * size as f64 + 2.0 * period as f64 * d as f64);
-        options.reserve::<Number>(numbers, "the formula")?;
+        options.reserve::<Number>(2.0 * size as f64 * period as f64 * d as f64, "the formula")?;
+        reserve_terms(
+            size,
+            if T::EXACT { size } else { size.min(FEW_TERMS) },
+            options,
+        )?;
 
         let mut solver = Solver::new(system, initial, &finest(options))?;
         let singular = leading_is_singular(system, options);

@@ -1,6 +1,6 @@
 //! A solution as it is meant, in an arithmetic that knows its zeros, and what its residues tell of its closed form.
 
-use super::orbit::Orbit;
+use super::orbit::{FEW_TERMS, Orbit, reserve_terms};
 use crate::algebra::guided::{krylov_flops, stepped};
 use crate::algebra::partial_fractions::minimal_polynomial;
 use crate::dense::{Matrix, Polynomial, reduce};
@@ -12,6 +12,7 @@ use crate::number::{Field, Residue};
 use crate::options::{Inconsistent, RunOptions};
 use crate::product::{Regular, Window};
 use faer::Par;
+use std::cell::Cell;
 
 /// A regular equation with the solution of an [`Orbit`], and its whole first state.
 pub struct Meant<S> {
@@ -71,7 +72,11 @@ impl<S: Element> Meant<S> {
         let below = Matrix::from_fn(forced, 1, |_, _| S::one());
         let regular = self.periodic(options)?;
         let state = self.after(periods * period, options)?;
+        let terms = Cell::new(0);
         minimal_polynomial(state.above(&below), &|state| {
+            if terms.replace(terms.get() + 1) == FEW_TERMS {
+                reserve_terms(self.state.rows(), self.state.rows(), options)?;
+            }
             let state = state.sub_matrix(0..self.state.rows(), 0..1);
             Ok(stepped(&regular, &state, period)?.above(&below))
         })
@@ -98,10 +103,7 @@ impl Outline {
         let options = &options.with(|o| o.par(Par::Seq));
         let (d, order, period) = (orbit.system.dimension, orbit.system.order, orbit.period);
         let meant = Meant::<Residue>::new(orbit, 0, options)?;
-        let minimal = meant.minimal_after(orbit.skipped, period, options)?.0;
-        let (zeros, annihilator) = minimal.without_zeros();
-
-        let regular = Regular::new(meant.system, options)?;
+        let regular = Regular::new(meant.system.clone(), options)?;
         let mut window = Window::new(d, order, 1);
         window.weights = vec![Residue::one()];
         window.load(meant.state.view(), 0, 0)?;
@@ -110,6 +112,13 @@ impl Outline {
             window.advance(&regular, 1)?;
             values.extend(window.blocks(0..1).matrix.entries());
         }
+
+        // By now every zero multiplier has died, and what is left has only as many directions as there are terms.
+        let settled = Meant {
+            system: meant.system.without_inputs(),
+            state: window.state().matrix,
+        };
+        let annihilator = settled.minimal_after(0, period, options)?.0;
 
         // The terms give an entry if they give the later ones, and their polynomial annihilates it with those.
         let is_transient = |&entry: &usize| {
@@ -120,10 +129,13 @@ impl Outline {
             }
             !sum.is_zero()
         };
-        let last = (0..(orbit.skipped + zeros) * period * d).rfind(is_transient);
+        let most_zeros = d * order + 1 - annihilator.degree();
+        let last = (0..(orbit.skipped + most_zeros) * period * d).rfind(is_transient);
         let factors = annihilator.square_free_factors();
         Ok(Self {
-            zeros,
+            zeros: last.map_or(0, |entry| {
+                (entry / (period * d) + 1).saturating_sub(orbit.skipped)
+            }),
             terms: annihilator.degree(),
             longest: factors.iter().map(|factor| factor.1).max().unwrap_or(0),
             valid_from: last.map_or(0, |entry| entry / d + 1),

@@ -6,13 +6,14 @@
 //! follow the whole norm, and would join the lesser eigenvalues of a graded matrix.
 
 use super::structure::{Join, Jordan, JordanEigenvalue, blocks_at, chains, columns, links};
-use crate::algebra::nearness::{Rounded, gap, largest, linked, spanning_order};
+use crate::algebra::nearness::{Rounded, gap, largest, spanning_order};
 use crate::dense::{Eigenvectors, Elimination, Matrix, Orthogonal, RankDecision};
 use crate::dense::{balance_cycle, clearly_invertible, equilibrate, leading_entry};
 use crate::error::{Error, Result, ensure, error};
 use crate::number::{Field, Fuzzy, Magnitude, Number, Random, Scaled};
 use crate::options::RunOptions;
 use crate::sorting::SortOnce;
+use crate::sorting::linked;
 use faer::c64;
 use std::cell::LazyCell;
 

@@ -79,45 +79,6 @@ fn eliminate<const W: usize>(columns: &mut [[f64; W]], order: &mut [usize]) -> b
     true
 }
 
-/// The modulus of the determinant of a matrix of order four at most, in registers. `None` for a larger one, or unless the
-/// result is a normal number and each pivot is over this `share` of the largest entry.
-pub fn tiny_determinant(matrix: View<'_, f64>, share: f64) -> Option<f64> {
-    match matrix.rows {
-        1 => product_of_pivots::<1>(matrix, share),
-        2 => product_of_pivots::<2>(matrix, share),
-        3 => product_of_pivots::<3>(matrix, share),
-        4 => product_of_pivots::<4>(matrix, share),
-        _ => None,
-    }
-}
-
-fn product_of_pivots<const N: usize>(matrix: View<'_, f64>, share: f64) -> Option<f64> {
-    let mut rows: [[f64; N]; N] =
-        std::array::from_fn(|i| std::array::from_fn(|j| matrix.row(i)[j]));
-    let sizes = rows.as_flattened().iter().map(|entry| entry.abs());
-    let least = share * sizes.fold(0.0, f64::max);
-    let mut product = 1.0;
-    for k in 0..N {
-        for i in k + 1..N {
-            if rows[i][k].abs() > rows[k][k].abs() {
-                rows.swap(i, k);
-            }
-        }
-        let pivot_row = rows[k];
-        product *= pivot_row[k].abs();
-        if pivot_row[k].abs() <= least || !product.is_normal() {
-            return None;
-        }
-        for row in &mut rows[k + 1..] {
-            let multiplier = row[k] / pivot_row[k];
-            for j in k + 1..N {
-                row[j] -= multiplier * pivot_row[j];
-            }
-        }
-    }
-    Some(product)
-}
-
 /// Factors a panel that is stored by columns of this `height`, and gives for each column the row that was exchanged
 /// with its own. False if a pivot is zero.
 pub fn factor_columns(entries: &mut [f64], height: usize, pivots: &mut [usize]) -> bool {

@@ -6,6 +6,8 @@
 mod angle;
 mod butterfly;
 mod column;
+mod defects;
+mod determinants;
 mod dither;
 mod double;
 mod elimination;
@@ -30,8 +32,10 @@ mod wide;
 
 pub use angle::{normalize, sine, turn};
 pub use butterfly::{Halvings, times};
+pub use defects::{Rows, raise_defects};
+pub use determinants::{Determinants, LANES_ORDER};
 pub use dither::{DITHER_GAIN, DITHERED_PROBES, Dither};
-pub use elimination::{SMALL_ORDER, factor_columns, factor_small, solve_small, tiny_determinant};
+pub use elimination::{SMALL_ORDER, factor_columns, factor_small, solve_small};
 #[cfg(feature = "kernels")]
 pub use gemm::tiled;
 pub use level::{Level, inlined_if_hardware, vectorized, vectorized_if_hardware};

@@ -1,6 +1,7 @@
-//! One number of each of several jobs, in the lanes of a vector. No operation mixes lanes.
+//! The lanes of a vector as one number, with operators. No operation mixes lanes.
 
 use super::Level;
+use super::dither::lanes_of;
 use pulp::{Simd, WithSimd};
 use std::ops::{Add, AddAssign, Div, Mul, Neg, Sub};
 
@@ -54,6 +55,12 @@ impl<V: Simd> Pack<V> {
         self
     }
 
+    /// The first of the `values`.
+    #[inline(always)]
+    pub fn loaded(self, values: &[f64]) -> Self {
+        self.with(lanes_of::<V>(values))
+    }
+
     #[inline(always)]
     pub fn map(mut self, change: impl Fn(f64) -> f64) -> Self {
         for value in self.lanes_mut() {
@@ -76,6 +83,24 @@ impl<V: Simd> Pack<V> {
     #[inline(always)]
     pub fn max(self, other: Self) -> Self {
         self.with(self.simd.max_f64s(self.lanes, other.lanes))
+    }
+
+    /// Itself, or `least` where that has the greater modulus.
+    #[inline(always)]
+    pub fn max_modulus(self, least: f64) -> Self {
+        let least = self.filled(least);
+        Self::larger_first([self.abs(), least], [self, least])[0]
+    }
+
+    /// The `pair`, exchanged in the lanes where the second of the `sizes` is the larger.
+    #[inline(always)]
+    pub fn larger_first(sizes: [Self; 2], [first, second]: [Self; 2]) -> [Self; 2] {
+        let simd = first.simd;
+        let is_exchanged = simd.less_than_f64s(sizes[0].lanes, sizes[1].lanes);
+        [
+            first.with(simd.select_f64s(is_exchanged, second.lanes, first.lanes)),
+            first.with(simd.select_f64s(is_exchanged, first.lanes, second.lanes)),
+        ]
     }
 
     /// The lesser of this and the modulus of `other`, unless that is zero.

@@ -1,9 +1,9 @@
 //! The step kernel for small blocks: all steps of a strip of columns run without leaving it.
 
-use super::dither::probe_lanes;
+use super::dither::{dithered, probe_lanes};
 use super::lookahead::Lookahead;
 use super::sweep::{Ring, Run, Sweep, by_products, following, wrapped};
-use super::tile::{Terms, Tile, compiled_for, next_width, widest};
+use super::tile::{Terms, Tile, compiled_for, load, next_width, store, widest};
 use super::{DITHERED_PROBES, Dither, Element, Level, Update, column, short};
 use bytemuck::Pod;
 use pulp::{Simd, WithSimd};
@@ -12,6 +12,8 @@ use pulp::{Simd, WithSimd};
 pub const LEAP: usize = 6;
 /// The least order at which that pays.
 const LEAP_ORDER: usize = 48;
+/// With more terms than these, one sum cannot hide its own latency.
+const FILTER_ORDERS: std::ops::Range<usize> = 1..16;
 /// With one column, runs of this many coefficients are faster with the lanes along them.
 const LONG_ROW: usize = 48;
 
@@ -159,9 +161,13 @@ fn all_columns<V: Simd, const ROWS: usize, const COMPLEX: bool>(
 
 impl Steps<'_> {
     #[inline(always)]
+    fn has_every_lag(&self) -> bool {
+        matches!(self.runs, [Run { lag: 1, term: 0, count }] if *count == self.terms)
+    }
+
+    #[inline(always)]
     fn can_leap(&self) -> bool {
-        let dense = matches!(self.runs, [Run { lag: 1, term: 0, count }] if *count == self.terms);
-        dense
+        self.has_every_lag()
             && self.forcing_period == 0
             && self.terms >= LEAP_ORDER
             && self.blocks >= self.terms + LEAP
@@ -202,6 +208,56 @@ impl Steps<'_> {
             // SAFETY: the caller's promise.
             unsafe { tile.add(terms, None) };
             end -= count;
+        }
+    }
+
+    /// So many steps of a short scalar recurrence. Each waits for the one before, so the two newest values stay in
+    /// registers. The lanes of any `probes` are dithered.
+    ///
+    /// # Safety
+    /// As for `add_run`, and `has_every_lag`. The ring's ends lie neither within these steps nor within the state.
+    #[inline(always)]
+    unsafe fn filter<V: Simd>(
+        &self,
+        simd: V,
+        column: usize,
+        count: usize,
+        [head, phase, forcing_phase]: &mut [usize; 3],
+        mut probes: Option<(V::f64s, &mut Dither)>,
+    ) {
+        let values = |block: usize| self.ring.wrapping_add(block * self.width + column);
+        // SAFETY: the caller's promise.
+        unsafe {
+            let mut newest = load(simd, values(*head), None);
+            let mut older = if self.terms > 1 {
+                load(simd, values(*head + 1), None)
+            } else {
+                newest
+            };
+            for _ in 0..count {
+                let row = self.rows.add(*phase * self.terms);
+                let mut sum = simd.splat_f64s(0.0);
+                if self.forcing_period > 0 {
+                    let weights = load(simd, self.weights.add(column), None);
+                    sum =
+                        simd.mul_f64s(simd.splat_f64s(*self.forcing.add(*forcing_phase)), weights);
+                    *forcing_phase = following(*forcing_phase, self.forcing_period);
+                }
+                for term in (2..self.terms).rev() {
+                    let value = load(simd, values(*head + term), None);
+                    sum = simd.mul_add_e_f64s(simd.splat_f64s(*row.add(term)), value, sum);
+                }
+                if self.terms > 1 {
+                    sum = simd.mul_add_e_f64s(simd.splat_f64s(*row.add(1)), older, sum);
+                }
+                sum = simd.mul_add_e_f64s(simd.splat_f64s(*row), newest, sum);
+                if let Some((lanes, dither)) = &mut probes {
+                    sum = dithered(simd, sum, *lanes, dither.next_changes());
+                }
+                (older, newest) = (newest, sum);
+                (*head, *phase) = (*head - 1, following(*phase, self.period));
+                store(simd, values(*head), None, newest);
+            }
         }
     }
 
@@ -286,6 +342,7 @@ fn step_strip<V: Simd, const ROWS: usize, const VECTORS: usize, const COMPLEX: b
     let (length, leaping) = (steps.terms * ROWS, steps.can_leap());
     let [mut head, mut phase, mut forcing_phase] = steps.place;
     let mut dither = steps.dither;
+    let is_filter = steps.has_every_lag() && FILTER_ORDERS.contains(&steps.terms);
     let first_dithered = steps.first_probe.saturating_sub(column) / V::F64_LANES;
     let mut probes = [simd.splat_f64s(0.0); VECTORS];
     for (v, lanes) in probes.iter_mut().enumerate() {
@@ -305,6 +362,19 @@ fn step_strip<V: Simd, const ROWS: usize, const VECTORS: usize, const COMPLEX: b
             remaining -= LEAP;
             head -= LEAP;
             phase = following(phase + LEAP - 1, period);
+            continue;
+        }
+
+        if const { ROWS == 1 && VECTORS == 1 }
+            && is_filter
+            && head > 0
+            && head + steps.terms <= blocks
+        {
+            let (count, mut place) = (remaining.min(head), [head, phase, forcing_phase]);
+            let probes = (first_dithered == 0).then_some((probes[0], &mut dither));
+            // SAFETY: just checked.
+            unsafe { steps.filter(simd, column, count, &mut place, probes) };
+            ([head, phase, forcing_phase], remaining) = (place, remaining - count);
             continue;
         }
 

@@ -403,20 +403,26 @@ fn every_step_kernel_dithers_the_probes_and_nothing_else() {
 }
 
 #[test]
-fn tiny_determinants_are_those_of_exact_arithmetic() {
+fn determinants_in_lanes_are_those_of_exact_arithmetic() {
+    let product = |entries: &[f64], order: usize, condition| {
+        in_lanes(Determinants {
+            count: entries.len() / (order * order),
+            order,
+            matrix: &|at| View::new(&entries[at * order * order..], order, order, order),
+            condition,
+        })
+    };
     let mut source = Random::new(9);
-    for order in (1..=4).cycle().take(40) {
-        let entries = random::<f64>(order * order, &mut source);
-        let matrix = View::new(&entries, order, order, order);
-        let exact = crate::dense::Matrix::from_view(matrix).convert::<crate::number::Rational>(0);
-        let exact = crate::dense::Lu::new(exact, 1).unwrap().determinant();
-        let found = tiny_determinant(matrix, 0.0).unwrap();
-        assert!((found / exact.magnitude().saturated() - 1.0).abs() < 1e-12);
+    for order in 1..=9 {
+        let entries = random::<f64>(11 * order * order, &mut source);
+        let mut ratio = product(&entries, order, 1e9).unwrap().saturated();
+        for matrix in entries.chunks(order * order) {
+            let exact = crate::dense::Matrix::from_view(View::packed(matrix, order, order));
+            let factors = crate::dense::Lu::new(exact.convert::<crate::number::Rational>(0), 1);
+            ratio /= factors.unwrap().determinant().magnitude().saturated();
+        }
+        assert!((ratio - 1.0).abs() < 1e-11);
     }
-    let nearly_singular = View::new(&[1.0, 1.0, 1.0, 1.0 + 1e-9], 2, 2, 2);
-    assert_eq!(tiny_determinant(nearly_singular, 1e-6), None);
-    assert_eq!(
-        tiny_determinant(View::new(&[1e-200, 0.0, 0.0, 1e-200], 2, 2, 2), 0.0),
-        None
-    );
+    assert!(product(&[1.0, 1.0, 1.0, 1.0 + 1e-9], 2, 1e6).is_none());
+    assert!(product(&[1e-200, 0.0, 0.0, 1e-200], 2, 1e6).is_none());
 }

@@ -126,7 +126,14 @@ impl<T: Field> Recurrence<T> {
     }
 
     /// From a caller's finite entries, in the order phase, term, row, column.
-    pub(crate) fn from_blocks(d: usize, lags: &[usize], mut blocks: Vec<T>) -> Result<Self> {
+    pub(crate) fn from_blocks(d: usize, lags: &[usize], blocks: Vec<T>) -> Result<Self> {
+        let mut system = Self::from_bare_blocks(d, lags, blocks)?;
+        system.meaning = Meaning::of_given(&system.rows);
+        Ok(system)
+    }
+
+    /// The same, for a caller that will say what they stand for.
+    pub(crate) fn from_bare_blocks(d: usize, lags: &[usize], mut blocks: Vec<T>) -> Result<Self> {
         ensure!(
             d > 0 && !blocks.is_empty(),
             Input,
@@ -162,7 +169,6 @@ impl<T: Field> Recurrence<T> {
 
         let kept = terms.iter().map(|&term| lags[term]).collect();
         let mut system = Self::from_rows(d, lags[last], kept, blocks);
-        system.meaning = Meaning::of_given(&system.rows);
         if system.lags != lags {
             system.stated = lags.to_vec();
         }

@@ -8,15 +8,15 @@ mod lift;
 
 pub use lift::{Image, Lifting, common_denominator, determinant_bits, integer};
 
-use crate::dense::{Matrix, cyclic_spaces, null_space, same_blocks};
+use crate::dense::{Matrix, Span, cyclic_spaces, null_space, same_blocks};
 use crate::descriptor::shuffle;
 use crate::error::{Result, error};
 use crate::model::{Recurrence, Rounding};
-use crate::number::{Field, PRIMES, Residue};
+use crate::number::{Field, PRIMES, Random, Residue};
 use crate::options::RunOptions;
-use crate::product::{Regular, after_period};
+use crate::product::{Regular, Window, after_period};
 use crate::rates::RESIDUE_PRODUCT_SECONDS;
-use crate::sorting::SortOnce;
+use crate::sorting::{SortOnce, linked};
 use faer::Par;
 
 /// The first answer that is `certain`, or that two primes give. `question` must stay on the calling thread.
@@ -97,13 +97,20 @@ fn structure_of(system: Recurrence<Residue>, options: &RunOptions) -> Result<Str
         (reduction.counts, image.select_rows(&free))
     };
 
-    let spaces = cyclic_spaces(&matrix).ok_or_else(|| {
-        error!(
-            NoConvergence,
-            [Use(Exact)],
-            "the invariant factors were not found"
-        )
-    })?;
+    // Parts that do not touch have cyclic spaces of their own.
+    let touch = |&i: &usize, &j: &usize| !matrix[(i, j)].is_zero() || !matrix[(j, i)].is_zero();
+    let mut spaces = Vec::new();
+    for part in linked((0..matrix.rows()).collect(), touch) {
+        let block = matrix.select_rows(&part).select_columns(&part);
+        let unlucky = || {
+            error!(
+                NoConvergence,
+                [Use(Exact)],
+                "the invariant factors were not found"
+            )
+        };
+        spaces.extend(cyclic_spaces(&block).ok_or_else(unlucky)?);
+    }
     let mut structure = Structure {
         infinite,
         zero_blocks: Vec::new(),
@@ -119,6 +126,44 @@ fn structure_of(system: Recurrence<Residue>, options: &RunOptions) -> Result<Str
     }
     structure.nonzero.order_by(|a, b| b.cmp(a));
     Ok(structure)
+}
+
+/// The multiplicity of the multiplier zero, as in [`structure`].
+pub fn zeros<T: Field>(system: &Recurrence<T>, options: &RunOptions) -> Result<usize> {
+    let (size, step) = (system.state_size(), system.rows.len() / system.row_count());
+    let settling = size as f64 * system.dimension as f64 * system.period() as f64 * step as f64;
+    if !system.leading.is_empty()
+        || RESIDUE_PRODUCT_SECONDS * settling > structure_seconds(system) / 4.0
+    {
+        return Ok(structure(system, options)?.zeros());
+    }
+    let count = || Ok(size - lasting_dimension(residues(system), options)?);
+    confirmed(count, |count| *count == Ok(0))
+}
+
+/// The dimension of the states that are left after N periods, when every zero multiplier has died out. Where long lags
+/// leave few, they are spanned by the images of a few random states, in time linear in N.
+fn lasting_dimension(system: Recurrence<Residue>, options: &RunOptions) -> Result<usize> {
+    let (size, period) = (system.state_size(), system.period() as u128);
+    let mut window = Window::new(system.dimension, system.order, 1);
+    let regular = Regular::new(system, &options.with(|o| o.par(Par::Seq)))?;
+    let mut random = Random::new(13);
+    let mut span = Span::new();
+    loop {
+        let before = span.dimension();
+        window.load_with(0, 0, |_, row| row[0] = Residue::of(&random.off_zero()))?;
+        window.advance(&regular, size as u128 * period)?;
+        while span.insert(window.state().matrix.entries()).is_none() {
+            options.reserve::<Residue>(
+                2.0 * size as f64 * span.dimension() as f64,
+                "the exact ranks",
+            )?;
+            window.advance(&regular, period)?;
+        }
+        if span.dimension() == before || span.dimension() == size {
+            return Ok(span.dimension());
+        }
+    }
 }
 
 /// The `states`, which are columns, after one period of an unforced equation without a leading coefficient.

@@ -356,7 +356,7 @@ impl<S: Element> Base<S> {
         let ((kept, size), cols) = (self.shape(), state.matrix.cols());
         let products = &self.products;
         if power.matrix.rows() == size {
-            return products.times(power, state);
+            return products.times_probed(power, state);
         }
 
         // The kept rows times B^i z are the rows i D higher of the product, and the B^i z overlap in one trajectory.

@@ -53,7 +53,8 @@ impl Equation {
         }
 
         // A block that only rounds to the identity must not be dropped for it.
-        let mut system = Recurrence::from_blocks(d, &self.lags, blocks)?.with_start(self.start);
+        let mut system =
+            Recurrence::from_bare_blocks(d, &self.lags, blocks)?.with_start(self.start);
         match self.leading.is_written() {
             true => system.leading = Arc::new(convert(self.leading)),
             false => system = system.with_leading_blocks(convert(self.leading)),

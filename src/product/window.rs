@@ -10,6 +10,8 @@ use std::ops::Range;
 
 /// A small ring is made this long, so that its runs seldom wrap.
 const RING_BYTES: usize = 8 << 10;
+/// That is at most sixteen times the state, which counts as at least so many rows.
+const LEAST_RENEWAL: usize = 8;
 
 /// The steps of a state with at most this many rows are so short that frequent looks at it would show. It is saved instead,
 /// so that a long burst can be taken back.
@@ -74,7 +76,7 @@ impl<S: Element> Window<S> {
         let mut blocks = order + spare;
         if S::BOUNDED && (order <= 8 || width == 1) {
             let roomy = RING_BYTES / (dimension * width * size_of::<S>());
-            blocks = blocks.max(roomy.min(16 * order));
+            blocks = blocks.max(roomy.min(16 * order.max(LEAST_RENEWAL / dimension)));
         }
         let size = order * dimension;
         let saved_rows = if S::BOUNDED && size <= SAVED_ROWS {

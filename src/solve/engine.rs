@@ -166,7 +166,7 @@ impl<S: Element> Engine<S> {
         let (route, options) = (run.pass.route, run.options);
         self.regular.products = Products::new(options);
         if let Some(jumps) = &mut self.jumps {
-            jumps.base.products = Products::new(options);
+            jumps.base.products.renew(options);
         }
         let mut cursor = match self.cursor.take() {
             Some(cursor) if cursor.may_serve(route, requests[0].0) => cursor,

@@ -61,7 +61,13 @@ impl<S: Element> Jumps<S> {
         let threads = options.threads();
         let formed = form(regular, 0..steps, options.algorithm, is_probed, threads)?;
         let formed_error = formed.estimate().unwrap_or(0.0);
-        let mut base = Base::new(formed, period, estimating, Products::new(options))?;
+
+        // Probes cover what is flushed. A witness must not share it.
+        let products = match options.rules.noise {
+            None => Products::flushing(options),
+            Some(_) => Products::new(options),
+        };
+        let mut base = Base::new(formed, period, estimating, products)?;
         let lowest = base.cheap_count().ilog2();
         let power = base.low_power(1 << lowest)?;
 

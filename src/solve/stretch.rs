@@ -1,15 +1,13 @@
 //! Consecutive values as plain numbers, each checked by the probes as the steps pass it.
 
 use crate::dense::{FLOOR, Matrix};
-use crate::kernel::{DITHER_GAIN, DITHERED_PROBES, Element, vectorized};
+use crate::kernel::{DITHER_GAIN, DITHERED_PROBES, Element, Rows, raise_defects, vectorized};
 use crate::number::Field;
 use crate::product::{Probes, Window, estimate};
 
 /// An error is relative to the largest of so many latest values, or of r if that is fewer. That is
 /// no less than it is relative to the state.
 const RECENT: usize = 4;
-/// The columns of one solution with its probes.
-const ONE_SOLUTION: usize = 8;
 
 pub struct Stretch<'a, S> {
     values: &'a mut Vec<S>,
@@ -19,6 +17,8 @@ pub struct Stretch<'a, S> {
     mix: Vec<S>,
     /// For each column, the largest relative defect so far.
     defects: Vec<f64>,
+    /// For each value that is being taken, what makes a defect relative.
+    weights: Vec<f64>,
     /// The sizes of the latest values, and one for those that are still in the state.
     recent: [f64; RECENT],
     in_state: [f64; RECENT],
@@ -37,6 +37,7 @@ impl<'a, S: Element> Stretch<'a, S> {
             solutions,
             mix: mix.map_or_else(Vec::new, |mix| mix.entries().to_vec()),
             defects: vec![0.0; window.columns()],
+            weights: Vec::new(),
             recent: [0.0; RECENT],
             in_state: std::array::from_fn(|age| f64::from(age < window.order())),
             is_plain: true,
@@ -51,46 +52,46 @@ impl<'a, S: Element> Stretch<'a, S> {
 
     /// Takes the `count` newest values of `window`.
     pub fn take(&mut self, window: &Window<S>, count: usize) {
-        let shape = [self.dimension, self.solutions, window.columns()];
-        let mut defects = std::mem::take(&mut self.defects);
+        let (first, area) = (self.values.len(), self.dimension * self.solutions);
+        self.values.resize(first + count * area, S::zero());
+        self.weights.resize(count, 0.0);
         vectorized::<S, _>(
             #[inline(always)]
-            || match (shape, defects.first_chunk_mut::<ONE_SOLUTION>()) {
-                ([1, 1, ONE_SOLUTION], Some(defects)) => {
-                    // With a constant shape, a copy stays in registers.
-                    let mut held = *defects;
-                    self.take_shaped(window, count, [1, 1], &mut held);
-                    *defects = held;
-                }
-                _ => self.take_shaped(window, count, [shape[0], shape[1]], &mut defects),
+            || match [self.dimension, self.solutions] {
+                [1, 1] => self.read(window, first, [1, 1]),
+                shape => self.read(window, first, shape),
             },
         );
-        self.defects = defects;
+        if !self.mix.is_empty() {
+            let rows = Rows {
+                pieces: window.newest(count),
+                width: window.row_length(),
+                dimension: self.dimension,
+                weights: &self.weights,
+            };
+            raise_defects(&mut self.defects, rows, &self.mix);
+        }
     }
 
+    /// Writes the values from the place `first` on, and their weights.
     #[inline(always)]
-    fn take_shaped(
-        &mut self,
-        window: &Window<S>,
-        count: usize,
-        shape: [usize; 2],
-        defects: &mut [f64],
-    ) {
-        let ([dimension, solutions], columns) = (shape, defects.len());
+    fn read(&mut self, window: &Window<S>, first: usize, [dimension, solutions]: [usize; 2]) {
+        let (count, columns) = (self.weights.len(), window.columns());
         let unit = S::one().ldexp(window.exponent());
         let unit_size = unit.size();
         self.is_plain &= unit_size.is_normal();
-        let (width, mix) = (window.row_length(), &self.mix[..]);
+        let width = window.row_length();
         let (mut recent, in_state) = (self.recent, self.in_state);
 
         // A value must lie clear of underflow both as it is stored and as it is given.
         let clear = FLOOR.max(f64::MIN_POSITIVE / unit_size)..=f64::MAX / unit_size.max(1.0);
-        let first = self.values.len();
-        self.values
-            .resize(first + count * dimension * solutions, S::zero());
-        let mut places = self.values[first..].chunks_exact_mut(dimension * solutions);
+        let mut places = self.values[first..]
+            .chunks_exact_mut(dimension * solutions)
+            .zip(&mut self.weights);
         for entries in window.newest(count).into_iter().rev() {
-            for (block, values) in entries.rchunks_exact(dimension * width).zip(&mut places) {
+            for (block, (values, weight)) in
+                entries.rchunks_exact(dimension * width).zip(&mut places)
+            {
                 let mut size = 0.0;
                 for i in 0..dimension {
                     let row = &block[i * width..][..columns];
@@ -104,27 +105,12 @@ impl<'a, S: Element> Stretch<'a, S> {
                     }
                 }
                 recent = [size, recent[0], recent[1], recent[2]];
-                if mix.is_empty() {
-                    continue;
-                }
-
-                let mut scale = f64::MIN_POSITIVE;
-                for age in 0..RECENT {
-                    scale = larger(scale, recent[age] * in_state[age]);
-                }
-                let weight = unit_size / scale;
-                for i in 0..dimension {
-                    let row = &block[i * width..][..columns];
-                    let mix = &mix[..solutions * columns];
-                    for j in 0..columns {
-                        let mut defect = row[j].clone();
-                        for k in 0..solutions {
-                            defect = defect.sub(&row[k].mul(&mix[k * columns + j]));
-                        }
-                        defects[j] = larger(defects[j], defect.size() * weight);
-                    }
-                }
+                let share = |age: usize| recent[age] * in_state[age];
+                *weight = larger(larger(size, share(1)), larger(share(2), share(3)));
             }
+        }
+        for weight in &mut self.weights {
+            *weight = unit_size / larger(*weight, f64::MIN_POSITIVE);
         }
         self.recent = recent;
     }

@@ -22,7 +22,7 @@ const MODEST_REACH: f64 = 400.0;
 /// Double-double has sixteen more digits, of which a group may take ten.
 const DOUBLE_CONDITION: f64 = 1e14;
 /// With fewer flops than this for single steps, a graded matrix saves nothing.
-const GRADED_FLOPS: f64 = 1e6;
+const GRADED_FLOPS: f64 = 1e5;
 /// From this order on, most of a decomposition in f64 is matrix products.
 const BLOCKED_SIZE: usize = 128;
 /// Flops, over N^3, for the eigenvalues of one factor, and for its vectors and their check as well.

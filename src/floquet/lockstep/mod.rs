@@ -7,6 +7,7 @@
 
 mod check;
 mod equations;
+mod largest;
 mod proposal;
 mod roots;
 mod space;
@@ -32,7 +33,7 @@ const LARGEST_STATE: usize = 256;
 /// The roots of a polynomial of a higher degree seldom all keep their digits.
 const LARGEST_WHOLE_STATE: usize = 8;
 /// The sizes at which a space is looked at.
-const LOOKS: [usize; 6] = [5, 7, 10, 14, 19, 25];
+const LOOKS: [usize; 10] = [4, 6, 8, 10, 12, 14, 16, 19, 22, 25];
 /// The share of the tolerance that an estimate may take, which leaves room for a verdict on the unit circle.
 const TOLERANCE_SHARE: f64 = 0.25;
 
@@ -117,9 +118,10 @@ fn multipliers<V: Simd>(
         if ripe.is_empty() {
             continue;
         }
-        let roots = roots::of_polynomial(&space.polynomial(), &ripe, wanted == Wanted::All);
-        for (lane, roots) in ripe.into_iter().zip(roots) {
-            let found = wanted.among(&roots, &space.lane(lane), options.tolerance);
+        for (&lane, found) in ripe
+            .iter()
+            .zip(wanted.among(&space, &ripe, options.tolerance))
+        {
             if let Some(found) = found {
                 proposals[lane] = found;
                 space.close(lane);

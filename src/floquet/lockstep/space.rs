@@ -26,21 +26,26 @@ pub struct Space<V: Simd> {
 }
 
 /// One lane of a space.
-pub struct Projection<'a> {
+pub struct Projection<'a, V: Simd> {
     pub size: usize,
     /// Whether the space is as large as the state.
     pub is_full: bool,
     pub scale: f64,
     pub power_steps: usize,
     pub lengths: f64,
-    /// Of H, by row and column.
-    pub entry: Box<dyn Fn(usize, usize) -> f64 + 'a>,
+    columns: &'a [Vec<Pack<V>>],
+    lane: usize,
 }
 
-impl Projection<'_> {
+impl<V: Simd> Projection<'_, V> {
+    /// Of H.
+    pub fn entry(&self, i: usize, j: usize) -> f64 {
+        self.columns[j][i].lanes()[self.lane]
+    }
+
     /// Then H has every multiplier, as often as B has.
     pub fn is_similar(&self) -> bool {
-        self.is_full && (1..self.size).all(|i| (self.entry)(i, i - 1) > LEAST_LENGTH)
+        self.is_full && (1..self.size).all(|i| self.entry(i, i - 1) > LEAST_LENGTH)
     }
 }
 
@@ -132,14 +137,15 @@ impl<V: Simd> Space<V> {
         }
     }
 
-    pub fn lane(&self, lane: usize) -> Projection<'_> {
+    pub fn lane(&self, lane: usize) -> Projection<'_, V> {
         Projection {
             size: self.size(),
             is_full: self.size() == self.equations.size(),
             scale: self.scale.lanes()[lane],
             power_steps: self.power_steps,
             lengths: self.lengths.lanes()[lane],
-            entry: Box::new(move |i, j| self.columns[j][i].lanes()[lane]),
+            columns: &self.columns,
+            lane,
         }
     }
 

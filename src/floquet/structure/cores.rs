@@ -2,9 +2,10 @@
 
 use super::lifetimes::Lifetimes;
 use crate::dense::{Lu, clearly_invertible, map_tasks};
-use crate::kernel::{Element, tiny_determinant};
+use crate::kernel::{Determinants, Element, LANES_ORDER, in_lanes};
 use crate::model::Recurrence;
 use crate::number::{Field, Magnitude, Scaled, same_type};
+use std::ops::Range;
 
 /// Up to this order, a fair spread of its pivots spares a core the estimate of its condition.
 const SMALL_CORE: usize = 16;
@@ -18,23 +19,13 @@ pub fn determinant<S: Element>(
     margin: Option<f64>,
     threads: usize,
 ) -> Option<Magnitude> {
-    let is_plain = lifetimes.all_live && system.leading.is_empty();
-    let plain_system = same_type::<_, Recurrence<f64>>(system).filter(|_| is_plain);
-    let oldest = system.row_length() - system.dimension..system.row_length();
-    let least_share = margin.map_or(0.0, f64::sqrt);
     let of_step = |phase: usize| {
-        // For tiny blocks, the room for a factorisation would cost as much as all other work on the step.
-        if let Some(real) = plain_system
-            && let Some(modulus) =
-                tiny_determinant(real.row(phase).col_range(oldest.clone()), least_share)
-        {
-            return Some(Scaled::from_f64(modulus));
-        }
         let core = lifetimes.core(system, phase)?;
-        let (order, largest) = (core.rows(), core.extent().largest);
+        let (order, norm) = (core.rows(), core.norm());
         let factors = Lu::new(core, 1)?;
         if let Some(margin) = margin {
-            let is_fair = order <= SMALL_CORE && factors.least_pivot() / largest > least_share;
+            let is_fair = order <= SMALL_CORE && factors.least_pivot() / norm > margin.sqrt()
+                || norm * factors.inverse_norm() * margin < 1.0;
             if !is_fair && !clearly_invertible(&lifetimes.core(system, phase)?, margin) {
                 return None;
             }
@@ -52,8 +43,15 @@ pub fn determinant<S: Element>(
     let is_large = period.saturating_mul(system.dimension.pow(2)) >= PARALLEL_ENTRIES;
     let shares = if is_large { threads } else { 1 };
     let of_share = |share: usize| {
+        let phases = period * share / shares..period * (share + 1) / shares;
+        let plain = same_type(system).filter(|_| lifetimes.all_live);
+        if let Some(product) =
+            plain.and_then(|plain| of_oldest_blocks(plain, phases.clone(), margin))
+        {
+            return Some(product);
+        }
         let mut product = Scaled::<S>::one();
-        for phase in period * share / shares..period * (share + 1) / shares {
+        for phase in phases {
             product = product.mul(&of_step(phase)?);
         }
         Some(product.magnitude())
@@ -63,4 +61,26 @@ pub fn determinant<S: Element>(
         product = product * share?;
     }
     Some(product)
+}
+
+/// The same for these `phases` of an equation whose cores are its oldest blocks, if they are small and well scaled.
+fn of_oldest_blocks(
+    system: &Recurrence<f64>,
+    phases: Range<usize>,
+    margin: Option<f64>,
+) -> Option<Magnitude> {
+    let (order, length) = (system.dimension, system.row_length());
+    if order > LANES_ORDER || !system.leading.is_empty() {
+        return None;
+    }
+    in_lanes(Determinants {
+        count: phases.len(),
+        order,
+        matrix: &|at| {
+            system
+                .row(phases.start + at)
+                .col_range(length - order..length)
+        },
+        condition: margin.map_or(f64::INFINITY, f64::recip),
+    })
 }

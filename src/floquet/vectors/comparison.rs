@@ -3,7 +3,6 @@
 use super::check::step_misses;
 use super::orbit::{Orbit, orthonormal};
 use super::twins::Twins;
-use crate::algebra::nearness::linked;
 use crate::dense::{Matrix, map_tasks};
 use crate::driver::Precision;
 use crate::error::{Attempt, Setback};
@@ -15,6 +14,7 @@ use crate::modular::Structure;
 use crate::number::{Field, UNIT};
 use crate::options::RunOptions;
 use crate::schur::Side;
+use crate::sorting::linked;
 use crate::step::Steps;
 use faer::c64;
 

@@ -57,18 +57,23 @@ impl Stream<'_> {
 
         // A binary file takes plain numbers as they lie in memory.
         let takes_plain = self.out.format.form() == Form::Array && self.common.plot.is_none();
-        let mut plain = Vec::new();
+        let (mut plain, mut ready) = (Vec::new(), Vec::new());
         while let Some(sample) = next {
             let value = Grid::scaled(sample.value);
             layout.draw(sample.index, &value);
             self.value(sample.index, &value)?;
-            while takes_plain
-                && let Some(array) = &mut self.array
-                && let count @ 1.. = trajectory.extend_plain(&mut plain)
-            {
-                array.numbers(&mut self.out, T::parts(&plain))?;
-                self.progress.advance(count);
-                plain.clear();
+            if let Some(array) = self.array.as_mut().filter(|_| takes_plain) {
+                // Another thread computes the next values while this one writes the last.
+                let mut count = trajectory.extend_plain(&mut plain);
+                while count > 0 {
+                    self.progress.advance(count);
+                    std::mem::swap(&mut plain, &mut ready);
+                    plain.clear();
+                    rayon::in_place_scope(|scope| {
+                        scope.spawn(|_| count = trajectory.extend_plain(&mut plain));
+                        array.numbers(&mut self.out, T::parts(&ready))
+                    })?;
+                }
             }
             next = trajectory.next().transpose().or_else(|e| self.fail(e))?;
         }
