@@ -8,6 +8,7 @@ mod echelon;
 mod eigenvectors;
 mod envelope;
 mod flushing;
+mod gram_schmidt;
 mod jobs;
 mod lu;
 mod matrix;
@@ -28,6 +29,7 @@ pub use echelon::{
     PIVOT_THRESHOLD, Span, leading_entry, normalize_and_clear, null_space, reduce, solve_any,
 };
 pub use eigenvectors::Eigenvectors;
+pub use gram_schmidt::gram_schmidt;
 pub use jobs::{map_tasks, row_shares, share_bands, share_count, share_jobs, share_jobs_beside};
 pub use lu::{Lu, clearly_invertible, condition, eliminate};
 pub use matrix::{Matrix, conjugate, multiply, share_rows};

@@ -1,7 +1,7 @@
 //! The lanes of a vector as one number, with operators. No operation mixes lanes.
 
 use super::Level;
-use super::dither::lanes_of;
+use super::dither::{lanes_of, probe_lanes};
 use pulp::{Simd, WithSimd};
 use std::ops::{Add, AddAssign, Div, Mul, Neg, Sub};
 
@@ -59,6 +59,30 @@ impl<V: Simd> Pack<V> {
     #[inline(always)]
     pub fn loaded(self, values: &[f64]) -> Self {
         self.with(lanes_of::<V>(values))
+    }
+
+    /// The same, with zeros where they are too few.
+    #[inline(always)]
+    pub fn loaded_partly(self, values: &[f64]) -> Self {
+        match values.len() < V::F64_LANES {
+            true => self.with(self.simd.partial_load_f64s(values)),
+            false => self.loaded(values),
+        }
+    }
+
+    /// Writes as many lanes as there are `places`.
+    #[inline(always)]
+    pub fn store_partly(self, places: &mut [f64]) {
+        match places.get_mut(..V::F64_LANES) {
+            Some(whole) => whole.copy_from_slice(self.lanes()),
+            None => self.simd.partial_store_f64s(places, self.lanes),
+        }
+    }
+
+    /// Zero in the lanes before `first`, and one in the others.
+    #[inline(always)]
+    pub fn with_ones_from(self, first: usize) -> Self {
+        self.with(probe_lanes::<V>(0, first))
     }
 
     #[inline(always)]

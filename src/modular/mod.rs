@@ -181,6 +181,37 @@ mod tests {
     use faer::mat;
 
     #[test]
+    fn parts_that_do_not_touch_share_their_multipliers() -> Result<()> {
+        let mut matrix = faer::Mat::<f64>::zeros(7, 7);
+        for (i, value) in [2.0, 3.0, 2.0, 2.0, 5.0, 0.0, 3.0].into_iter().enumerate() {
+            matrix[(i, i)] = value;
+        }
+        matrix[(2, 3)] = 1.0;
+        let found = structure(&Recurrence::from_matrix(&matrix)?, &RunOptions::default())?;
+        assert_eq!(
+            (found.zeros(), found.nonzero),
+            (1, vec![vec![2, 1], vec![1, 1], vec![1]])
+        );
+        Ok(())
+    }
+
+    #[test]
+    fn the_states_that_last_are_those_of_the_nonzero_multipliers() -> Result<()> {
+        let mut random = fastrand::Rng::with_seed(2);
+        for period in (1..=3).cycle().take(30) {
+            let mut block = || faer::Mat::from_fn(2, 2, |_, _| f64::from(random.i8(-2..3) / 2));
+            let phases = Vec::from_iter((0..period).map(|_| [block(), block()]));
+            let (system, options) = (
+                Recurrence::sparse(&[1, 6], &phases)?,
+                &RunOptions::default(),
+            );
+            let lasting = lasting_dimension(residues(&system), options)?;
+            assert_eq!(12 - lasting, structure(&system, options)?.zeros());
+        }
+        Ok(())
+    }
+
+    #[test]
     fn structure_tells_chains_from_rings() -> Result<()> {
         // The characteristic polynomial is x^3 (x^2 - 1)^2.
         let terms = [0.0, 2.0, 0.0, -1.0, 0.0, 0.0, 0.0].map(|value| mat![[value]]);

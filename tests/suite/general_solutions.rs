@@ -2,7 +2,7 @@
 
 use crate::support::*;
 use fastrand::Rng;
-use monodromy::faer::Mat;
+use monodromy::faer::{Mat, mat};
 use monodromy::forms::{Formula, MatrixTerm};
 use monodromy::{ComplexRational, GeneralFormula, Initial, Options, Rational, Recurrence, c64};
 
@@ -420,4 +420,14 @@ fn close_multipliers_that_were_typed_keep_their_own_terms() {
     let far = formula.at(1_000_000).unwrap()[0].value().unwrap().re;
     let want = 501_000.0 * (1e6 * 1e-5f64.ln_1p()).exp() - 500_000.0;
     assert!((far / want - 1.0).abs() < 1e-9);
+}
+
+#[test]
+fn a_long_weak_delay_has_two_constants_and_needs_little_memory() {
+    let (a, b) = (mat![[2.0, 0.0], [0.0, 0.5]], mat![[0.0, 1.0], [0.0, 0.0]]);
+    let system = Recurrence::delayed(&a, &b, 600).unwrap();
+    let general = system
+        .general_formula(None, &Options::default().max_memory(200 << 20))
+        .unwrap();
+    assert_eq!(general.basis.len(), 2);
 }

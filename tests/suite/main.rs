@@ -2,6 +2,7 @@
 
 mod accuracy;
 #[cfg(feature = "cli")]
+mod banded;
 mod batch;
 mod big_floats;
 #[cfg(feature = "cli")]
@@ -29,6 +30,7 @@ mod general_solutions;
 #[cfg(feature = "io")]
 mod integration;
 mod interface;
+mod lanes;
 mod large;
 mod largest;
 mod long_periods;

@@ -23,6 +23,8 @@ use faer::c64;
 
 /// From this share of the tolerance, the largest estimate is checked by a third run.
 const NARROW_PASS: f64 = 1.0 / 8.0;
+/// Up to so many tolerances, a miss is tried again in f64.
+const NARROW_MISS: f64 = 8.0;
 /// A multiplier shares its estimate with so many on each side, if they are within this factor of it.
 const NEIGHBOURS: usize = 4;
 const LIKE_MODULUS: f64 = 100.0;
@@ -38,16 +40,26 @@ const CLOSE_AMONG_FEW: f64 = 1e-2;
 /// The nonzero multipliers, from groups of steps of this `condition`, in f64 or double-double.
 pub fn graded<T: Hardware>(
     problem: &Problem<'_, T>,
-    condition: f64,
+    mut condition: f64,
     run: Run<'_>,
 ) -> Attempt<Vec<Computed>> {
     let tolerance = run.options.tolerance;
-    let values_of = |run: Run<'_>| match run.precision {
+    let values_of = |condition: f64, run: Run<'_>| match run.precision {
         Precision::Native => values::<T, T>(problem, condition, run),
         _ => values::<T, T::Double>(problem, condition, run),
     };
-    let mut runs = run.with_twin(&values_of)?;
+    let worst = |errors: &[f64]| errors.iter().copied().fold(0.0, f64::max);
+    let mut runs = run.with_twin(&|run| values_of(condition, run))?;
     let mut errors = errors_by_twins(&runs);
+
+    // Errors grow with the condition of the groups, so shorter ones mend a narrow miss for less than double-double costs.
+    if run.precision == Precision::Native
+        && (tolerance..NARROW_MISS * tolerance).contains(&worst(&errors))
+    {
+        condition /= NARROW_MISS;
+        runs = run.with_twin(&|run| values_of(condition, run))?;
+        errors = errors_by_twins(&runs);
+    }
 
     if run.options.checked {
         // A miss of the determinant that the twins do not explain may belong to any multiplier.
@@ -61,9 +73,8 @@ pub fn graded<T: Hardware>(
         }
 
         // One difference may be small by chance, so a narrow pass needs a second.
-        let worst = errors.iter().copied().fold(0.0, f64::max);
-        if (NARROW_PASS * tolerance..=tolerance).contains(&worst) {
-            runs.push(values_of(Run { twin: 2, ..run })?);
+        if (NARROW_PASS * tolerance..=tolerance).contains(&worst(&errors)) {
+            runs.push(values_of(condition, Run { twin: 2, ..run })?);
             errors = errors_by_twins(&runs);
         }
 
@@ -77,7 +88,7 @@ pub fn graded<T: Hardware>(
     Ok(shared_with_neighbours(&runs[0], &errors, tolerance))
 }
 
-/// Whether the product of the `values` is within `allowed` of the determinant, in f64 or in the run's precision.
+/// Whether the product of the `values` is within `allowed` of the determinant, in f64 or else in double-double.
 fn has_determinant<T: Hardware>(
     problem: &Problem<'_, T>,
     values: &[Scaled<c64>],
@@ -89,11 +100,11 @@ fn has_determinant<T: Hardware>(
         .fold(Magnitude::one(), |product, z| product * z.abs());
     let is_near = |determinant| (product.ratio(determinant) - 1.0).abs() <= allowed;
     let in_double = || {
+        let run = run.in_precision(Precision::Double);
         let system = run.imported::<T, T::Double>(problem.system);
         determinant(&system, &problem.lifetimes, None, run.threads)
     };
-    problem.determinant.is_some_and(is_near)
-        || run.precision == Precision::Double && in_double().is_some_and(is_near)
+    problem.determinant.is_some_and(is_near) || in_double().is_some_and(is_near)
 }
 
 /// A difference is one sample of an error, and may be small by chance. Multipliers of like modulus

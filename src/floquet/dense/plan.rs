@@ -9,7 +9,7 @@ use crate::options::RunOptions;
 /// The tolerance that the two condition numbers below are for.
 const USUAL_TOLERANCE: f64 = 1e-9;
 /// The condition number of a group of steps: in a graded matrix, and as a factor of its own.
-const GRADED_CONDITION: f64 = 250.0;
+const GRADED_CONDITION: f64 = 700.0;
 const GROUP_CONDITION: f64 = 1e4;
 /// Beyond this order the first of those misses too often, and this share of it serves better.
 const MODEST_SIZE: usize = 32;
@@ -22,7 +22,7 @@ const MODEST_REACH: f64 = 400.0;
 /// Double-double has sixteen more digits, of which a group may take ten.
 const DOUBLE_CONDITION: f64 = 1e14;
 /// With fewer flops than this for single steps, a graded matrix saves nothing.
-const GRADED_FLOPS: f64 = 1e5;
+const GRADED_FLOPS: f64 = 1e4;
 /// From this order on, most of a decomposition in f64 is matrix products.
 const BLOCKED_SIZE: usize = 128;
 /// Flops, over N^3, for the eigenvalues of one factor, and for its vectors and their check as well.

@@ -193,9 +193,13 @@ fn with_scales<S: Element>(mut piece: Matrix<S>, scales: &[i128]) -> Attempt<Vec
     if count == 1 {
         (0..size).for_each(|i| scale(piece.row_mut(i), scales[i] - scales[0]));
 
-        // One more elimination, now with pivots that know the scales, puts the rows in their true order.
-        let factors = Lu::new(piece.clone(), 1).ok_or(Setback::Precision)?;
-        return Ok(vec![factors.split_into(&mut piece).times(&piece)]);
+        // One more elimination, now with pivots that know the scales, puts the rows in their true order. The blocked
+        // iteration of f64 keeps the digits of the last rows only after a second.
+        for _ in 0..if S::HARDWARE { 2 } else { 1 } {
+            let factors = Lu::new(piece.clone(), 1).ok_or(Setback::Precision)?;
+            piece = factors.split_into(&mut piece).times(&piece);
+        }
+        return Ok(vec![piece]);
     }
 
     // Scales that one factor cannot hold are spread over diagonal factors.

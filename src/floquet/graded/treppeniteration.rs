@@ -1,6 +1,6 @@
 //! The monodromy matrix as a graded matrix, by Bauer's treppeniteration.
 //!
-//! The recurrence steps a basis L through a group of steps, and Gaussian elimination takes the result to a new basis
+//! The recurrence steps a basis L through a group of steps, and the result is factored into a new basis
 //! times a triangle U. A group ends before U is ill-conditioned. The product T of the triangles keeps the digits of
 //! every row, and B is similar to T L.
 //!
@@ -9,18 +9,21 @@
 
 use super::matrix::Graded;
 use super::stretch::Stretch;
-use crate::dense::{Lu, Matrix, map_tasks};
+use crate::dense::{Lu, Matrix, gram_schmidt, map_tasks};
 use crate::error::{Attempt, Setback};
 use crate::floquet::modes::run::Run;
 use crate::floquet::structure::lifetimes::Lifetimes;
 use crate::kernel::Element;
 use crate::model::Recurrence;
-use crate::number::Field;
+use crate::number::{Field, same_type};
 use crate::product::Window;
+use std::any::Any;
 use std::ops::Range;
 
 /// A group is taken again, shorter, if its condition passes its aim by this factor.
-const OVERSHOOT: f64 = 20.0;
+const OVERSHOOT: f64 = 8.0;
+/// In f64, a basis that is not orthonormal counts as this much more condition.
+const OBLIQUE_BASIS: f64 = 3.0;
 /// A stretch has room for so many groups.
 const STRETCH_GROUPS: usize = 8;
 /// A chunk renews the state at least this often, which pays for its join, and has at least so many steps.
@@ -42,6 +45,57 @@ pub struct Treppeniteration<'a, T> {
 struct Factored<S> {
     basis: Matrix<S>,
     triangle: Graded<S>,
+}
+
+/// A stepped basis, as a new one times a triangle.
+struct Factors<S> {
+    basis: Matrix<S>,
+    upper: Matrix<S>,
+    /// As far as the triangle's diagonal shows it.
+    condition: f64,
+}
+
+impl Factors<f64> {
+    fn orthonormal(mut basis: Matrix<f64>) -> Option<Self> {
+        let upper = gram_schmidt(&mut basis)?;
+        let diagonal = (0..upper.rows()).map(|i| upper[(i, i)]);
+        let condition =
+            diagonal.clone().fold(0.0, f64::max) / diagonal.fold(f64::INFINITY, f64::min);
+        Some(Self {
+            basis,
+            upper,
+            condition,
+        })
+    }
+}
+
+impl<S: Element> Factors<S> {
+    /// In real f64 the basis is orthonormal, which keeps a digit more than elimination does. But only pivots spare a step
+    /// whose rows differ in scale, so they take over where the condition passes the `limit` of a single step.
+    fn new(mut stepped: Matrix<S>, limit: Option<f64>, threads: usize) -> Option<Self> {
+        if let Some(real) = same_type::<_, Matrix<f64>>(&stepped) {
+            let factors = Factors::orthonormal(real.clone());
+            if limit.is_none_or(|limit| {
+                factors
+                    .as_ref()
+                    .is_some_and(|factors| factors.condition <= limit)
+            }) {
+                return (&mut { factors } as &mut dyn Any)
+                    .downcast_mut::<Option<Self>>()?
+                    .take();
+            }
+        }
+        let (largest, size) = (stepped.extent().largest, stepped.rows());
+        let lu = Lu::new(
+            std::mem::replace(&mut stepped, Matrix::zeros(size, size)),
+            threads,
+        )?;
+        Some(Self {
+            condition: if S::HARDWARE { OBLIQUE_BASIS } else { 1.0 } * largest / lu.least_pivot(),
+            upper: lu.split_into(&mut stepped),
+            basis: stepped,
+        })
+    }
 }
 
 impl<T: Field> Treppeniteration<'_, T> {
@@ -125,18 +179,20 @@ impl<T: Field> Treppeniteration<'_, T> {
             };
 
             // A group that is far worse conditioned than was aimed at is taken again, shorter.
-            let largest = stepped.extent().largest;
-            let lu = Lu::new(stepped, threads);
-            let least = lu.as_ref().map(Lu::least_pivot);
-            let found = least.map_or(1e20, |least| (largest / least).clamp(2.0, 1e20));
+            let limit = OVERSHOOT * self.condition;
+            let factors = Factors::new(stepped, (length == 1).then_some(limit), threads);
+            let found = factors
+                .as_ref()
+                .map_or(1e20, |factors| factors.condition.clamp(2.0, 1e20));
             let cost = found.ln() / length as f64;
-            if found > OVERSHOOT * self.condition && length > 1 {
+            if found > limit && length > 1 {
                 length = ((aim / cost) as usize).clamp(length.div_ceil(4), length - 1);
                 continue;
             }
 
-            // The lower factor is the next basis, and the upper one joins the product.
-            let upper = lu.ok_or(Setback::Precision)?.split_into(&mut product.basis);
+            // The left factor is the next basis, and the upper one joins the product.
+            let Factors { basis, upper, .. } = factors.ok_or(Setback::Precision)?;
+            product.basis = basis;
             product.triangle.multiply_by(upper, state.exponent);
             live = reached.unwrap_or(live);
             first += length;

@@ -3,11 +3,11 @@
 use super::equations::Equations;
 use super::proposal::Ritz;
 use super::space::Space;
-use super::vectors::{axpy, dot};
 use crate::floquet::krylov::LEFT_SLACK;
 use crate::floquet::modes::estimate::Evidence;
 use crate::floquet::order::Estimated;
 use crate::kernel::Pack;
+use crate::kernel::packs::{axpy, dot};
 use crate::number::{Scaled, UNIT};
 use crate::schur::Side;
 use faer::c64;

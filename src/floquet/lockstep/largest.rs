@@ -10,7 +10,8 @@ use crate::kernel::Pack;
 use faer::c64;
 use pulp::Simd;
 
-const BERNOULLI_STEPS: usize = 64;
+/// For each degree, as a larger space is needed where the multipliers lie closer.
+const BERNOULLI_STEPS: usize = 16;
 const NEWTON_STEPS: usize = 8;
 /// Terms that are this near a geometric sequence show one real root.
 const GEOMETRIC: f64 = 1e-6;
@@ -29,12 +30,13 @@ pub fn straightened(value: c64) -> c64 {
 /// Four late terms of a sequence that has this monic `polynomial`, in which its largest roots prevail.
 pub fn late_terms<V: Simd>(polynomial: &[Pack<V>]) -> [Pack<V>; 4] {
     let (zero, degree) = (polynomial[0].filled(0.0), polynomial.len() - 1);
-    let mut terms = vec![zero; degree + BERNOULLI_STEPS];
+    let steps = BERNOULLI_STEPS * degree;
+    let mut terms = vec![zero; degree + steps];
     terms[degree - 1] = zero.filled(1.0);
     zero.vectorized(
         #[inline(always)]
         || {
-            for step in 0..BERNOULLI_STEPS {
+            for step in 0..steps {
                 let mut sum = zero;
                 for (coefficient, term) in polynomial.iter().zip(&terms[step..step + degree]) {
                     sum = coefficient.mul_add(*term, sum);

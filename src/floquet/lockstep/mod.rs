@@ -11,7 +11,6 @@ mod largest;
 mod proposal;
 mod roots;
 mod space;
-mod vectors;
 
 use super::multipliers::described;
 use super::order::{Estimated, arrange, if_all_sound, overlapping};

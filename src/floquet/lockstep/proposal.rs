@@ -10,7 +10,7 @@ use faer::c64;
 use pulp::Simd;
 
 /// Periods of the power method before a search for the largest. One costs less than a larger space.
-const POWER_STEPS: usize = 10;
+const POWER_STEPS: usize = 14;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Wanted {
@@ -54,7 +54,7 @@ impl Wanted {
     ) -> Vec<Option<Vec<Ritz>>> {
         let polynomial = space.polynomial();
         if self == Self::All {
-            let roots = roots::of_polynomial(&polynomial, lanes)
+            let roots = roots::of_polynomial(polynomial, lanes)
                 .into_iter()
                 .zip(lanes);
             return roots
@@ -62,7 +62,7 @@ impl Wanted {
                 .collect();
         }
 
-        let terms = late_terms(&polynomial);
+        let terms = late_terms(polynomial);
         let of_lane = |&lane: &usize| {
             let (space, entry) = (space.lane(lane), |pack: &Pack<V>| pack.lanes()[lane]);
             let polynomial = Vec::from_iter(polynomial.iter().map(entry));

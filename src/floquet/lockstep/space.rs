@@ -1,8 +1,8 @@
 //! An Arnoldi process in each lane: B V = V H + h w e*, with B divided by a scale near its spectral radius.
 
 use super::equations::Equations;
-use super::vectors::{axpy, dot, length, multiply};
 use crate::kernel::Pack;
+use crate::kernel::packs::{axpy, dot, length, multiply};
 use crate::number::Random;
 use crate::schur::Side;
 use pulp::Simd;
@@ -18,6 +18,8 @@ pub struct Space<V: Simd> {
     pub basis: Vec<Vec<Pack<V>>>,
     /// Of H, each with its entry under the diagonal.
     columns: Vec<Vec<Pack<V>>>,
+    /// The characteristic polynomials of its leading blocks.
+    minors: Vec<Vec<Pack<V>>>,
     /// The product of the lengths that were divided out of the random start.
     lengths: Pack<V>,
     /// In a lane that is closed, every further vector is zero.
@@ -61,6 +63,7 @@ impl<V: Simd> Space<V> {
             power_steps,
             basis: Vec::new(),
             columns: Vec::new(),
+            minors: vec![vec![one]],
             lengths: one,
         };
         let (start, lengths) = space.start(Side::Right);
@@ -175,6 +178,7 @@ impl<V: Simd> Space<V> {
                     column[j + 1] = length(&vector).max(zero.filled(LEAST_LENGTH));
                     multiply(&mut vector, one / column[j + 1]);
                     self.lengths = self.lengths * column[j + 1];
+                    self.minors.push(self.next_minor(&column));
                 },
             );
             self.basis.push(vector);
@@ -182,32 +186,25 @@ impl<V: Simd> Space<V> {
         }
     }
 
-    /// The characteristic polynomial of H, from its constant coefficient on (Hyman 1957).
-    pub fn polynomial(&self) -> Vec<Pack<V>> {
-        let (zero, width) = (self.equations.zero, self.size() + 1);
-        let mut minors = vec![zero; width * width];
-        zero.vectorized(
-            #[inline(always)]
-            || {
-                minors[0] = zero.filled(1.0);
-                for (j, column) in self.columns.iter().enumerate() {
-                    let (earlier, next) = minors.split_at_mut((j + 1) * width);
-                    next[1..j + 2].copy_from_slice(&earlier[j * width..][..j + 1]);
-                    let mut subdiagonal = zero.filled(-1.0);
-                    for i in (0..j + 1).rev() {
-                        axpy(
-                            next,
-                            subdiagonal * column[i],
-                            &earlier[i * width..][..i + 1],
-                        );
-                        if i > 0 {
-                            subdiagonal = subdiagonal * self.columns[i - 1][i];
-                        }
-                    }
-                }
-            },
-        );
-        minors.split_off(self.size() * width)
+    /// The characteristic polynomial of H, from its constant coefficient on.
+    pub fn polynomial(&self) -> &[Pack<V>] {
+        &self.minors[self.size()]
+    }
+
+    /// That of H with its newest `column`, from those of its leading blocks (Hyman 1957).
+    #[inline(always)]
+    fn next_minor(&self, column: &[Pack<V>]) -> Vec<Pack<V>> {
+        let zero = self.equations.zero;
+        let mut minor = vec![zero; column.len()];
+        minor[1..].copy_from_slice(self.polynomial());
+        let mut subdiagonal = zero.filled(-1.0);
+        for (i, earlier) in self.minors.iter().enumerate().rev() {
+            axpy(&mut minor, subdiagonal * column[i], earlier);
+            if i > 0 {
+                subdiagonal = subdiagonal * self.columns[i - 1][i];
+            }
+        }
+        minor
     }
 
     /// What the polynomials of V make of another start, under the transpose of B. They are small wherever B has

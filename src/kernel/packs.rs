@@ -1,6 +1,6 @@
 //! Sums over vectors of packs, for callers that are [vectorized](Pack::vectorized).
 
-use crate::kernel::Pack;
+use super::Pack;
 use pulp::Simd;
 
 /// In several partial sums, which do not wait for each other.
