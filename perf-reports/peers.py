@@ -76,10 +76,16 @@ def beside_slicot(contest: Contest, shapes: list[tuple[int, int, int]], *flags: 
     for d, r, p in shapes:
         # Growth is taken out piece by piece, or a long period would overflow the peer.
         rows = np.concatenate([contest.neutral_rows(d, r, min(p, 1000)) for _ in range(max(p // 1000, 1))])
-        theirs, logs = best_of(partial(rivals.slicot_log_moduli, rivals.companions(rows), bool(flags)))
+        theirs, logs = best_of(partial(rivals.slicot_log_moduli, rivals.companions(rows), "--vectors" in flags))
         ours, result = contest.analysis("floquet", contest.equation(rows), *flags)
         require_close(np.exp(log_moduli(result) - logs), 1.0, 1e-6)
         yield named(rows), theirs, ours
+
+
+def factors(contest: Contest) -> Rows:
+    shapes = [(4, 1, 20), (10, 1, 100), (32, 1, 100), (100, 1, 10), (200, 1, 30), (64, 2, 64)]
+    with threadpoolctl.threadpool_limits(1):
+        yield from beside_slicot(contest, shapes, "--threads", "1")
 
 
 def spectrum(contest: Contest) -> Rows:
@@ -145,13 +151,11 @@ def order(contest: Contest) -> Rows:
         require_close(result["values"], value, 1e-6)
         yield f"index 1e7, r={r}", theirs, ours
 
-    dense, sparse = contest.rng.normal(0, 1500**-0.5, 1500), np.zeros(1500)
-    sparse[[0, -1]] = 0.9, -0.3
-    for name, weights, count in ("all roots", dense, 1500), ("largest root of two lags", sparse, 1):
-        theirs, roots = best_of(partial(np.roots, np.append(1, -weights)))
-        ours, result = contest.analysis("floquet", contest.problem(coefficients=weights[None]), "--top", count)
-        require_largest(result, roots, count)
-        yield f"{name}, r=1500", theirs, ours
+    weights = contest.rng.normal(0, 1500**-0.5, 1500)
+    theirs, roots = best_of(partial(np.roots, np.append(1, -weights)))
+    ours, result = contest.analysis("floquet", contest.problem(coefficients=weights[None]))
+    require_largest(result, roots, 1500)
+    yield "all roots, r=1500", theirs, ours
 
     count, forcing = 10**7, [1.0, -2.0, 3.0]
     _, denominator = scipy.signal.butter(4, 0.2)
@@ -161,6 +165,33 @@ def order(contest: Contest) -> Rows:
     ours, _ = best_of(partial(contest.process, "solve", problem, "--range", f"4..{3 + count}", "--out", solved))
     require_close(np.load(solved).ravel(), np.load(filtered))
     yield "1e7 values to a file, r=4", theirs, ours
+
+
+def second_differences(size: int) -> Array:
+    return scipy.linalg.toeplitz(np.pad([-2.0, 1.0], (0, size - 2)))
+
+
+def typed(contest: Contest) -> Rows:
+    for size, time in (300, 10), (300, 100), (800, 10):
+        rates = np.round(0.7 * second_differences(size), 1)
+        theirs, wanted = best_of(partial(scipy.linalg.expm, rates * time))
+        ours, result = contest.analysis("expm", contest.problem(matrix=rates), "--time", time)
+        require_close(result["matrix"], wanted)
+        yield f"exponential of diffusion, N={size} t={time}", theirs, ours
+
+    step = np.round(np.eye(400) + 0.3 * second_differences(400), 1)
+    theirs, wanted = best_of(partial(np.linalg.matrix_power, step, 1000))
+    ours, result = contest.analysis("product", contest.problem(matrix=step), "--power", 1000)
+    require_close(result["matrix"], wanted)
+    yield "power 1000 of diffusion, N=400", theirs, ours
+
+    count = 4_000_000
+    problem = contest.problem(coefficients=[[0.5, 0.3]], inputs=contest.rng.normal(size=count), initial=[0, 0])
+    signal, filtered, solved = (contest.folder / f"{name}.npy" for name in ("inputs", "filtered", "solved"))
+    theirs, _ = best_of(lambda: np.save(filtered, scipy.signal.lfilter([1], [1, -0.5, -0.3], np.load(signal))))
+    ours, _ = best_of(partial(contest.process, "solve", problem, "--range", f"2..{1 + count}", "--out", solved))
+    require_close(np.load(solved).ravel(), np.load(filtered))
+    yield "a filter on 4e6 inputs, from file to file", theirs, ours
 
 
 def milling_grid() -> tuple[Array, Array]:
@@ -235,12 +266,14 @@ TASKS: dict[str, Callable[[Contest], Rows]] = {
     "floquet": lambda contest: beside_slicot(contest, [(4, 4, 1000), (8, 8, 128), (16, 8, 64), (64, 4, 32)]),
     "long": lambda contest: beside_slicot(contest, [(2, 2, 100_000), (4, 4, 150_000), (8, 4, 8000), (16, 4, 5000)]),
     "vectors": lambda contest: beside_slicot(contest, [(4, 4, 500), (8, 8, 64), (50, 4, 12), (100, 4, 3)], "--vectors"),
+    "factors": factors,
     "spectrum": spectrum,
     "top": top,
     "weierstrass": weierstrass,
     "qz": qz,
     "expm": expm,
     "order": order,
+    "typed": typed,
     "batch": batch,
     "chart": chart,
     "exact": exact,

@@ -20,6 +20,8 @@ PEERS = {
     "qz": "LAPACK's DGGEV3",
     "long": "SLICOT's MB03VD and MB03BD",
     "order": "Bostan and Mori's method on SciPy's FFT, `numpy.roots`, and `lfilter` with `numpy.save`",
+    "factors": "SLICOT's MB03VD and MB03BD, with both sides on one thread",
+    "typed": "`scipy.linalg.expm`, `matrix_power` and `lfilter`, on banded matrices and decimals. Only our file is synced to disk",
     "chart": "40 steps of semi-discretisation in NumPy, good to a digit or two, as if on every core; ours has six and the boundary",
     "exact": "FLINT's characteristic polynomial and its roots, against `jordan --exact`",
     "estimate": "ourselves with `--unchecked`, where f64 is enough",

@@ -8,6 +8,8 @@ use std::time::{Duration, Instant};
 const ROUND: Duration = Duration::from_millis(200);
 /// The most jobs that a thread takes in a round, which bounds the memory.
 const MAX_SHARE: usize = 512;
+/// A round is at most so many times as long as the one before.
+const MAX_GROWTH: f64 = 32.0;
 /// A thread takes its share in so many groups, so that the threads finish together.
 const GROUPS: usize = 32;
 
@@ -127,10 +129,9 @@ impl<I: Iterator<Item: Send>, R: Send> Rounds<I, R> {
         if self.ready.len() == 0 {
             let began = Instant::now();
             self.ready = self.round(work).into_iter();
-            self.share = if began.elapsed() < ROUND {
-                (2 * self.share).min(MAX_SHARE)
-            } else {
-                (self.share / 2).max(self.share.min(4))
+            self.share = match ROUND.div_duration_f64(began.elapsed()) {
+                room @ 1.0.. => (self.share * room.clamp(2.0, MAX_GROWTH) as usize).min(MAX_SHARE),
+                _ => (self.share / 2).max(self.share.min(4)),
             };
         }
         self.ready.next()

@@ -68,10 +68,9 @@ fn a_tiny_entry_that_comes_to_matter_is_kept() {
     // The square of this block is the identity, by its tiny entry.
     let mut matrix = Mat::<f64>::zeros(SIZE, SIZE);
     (matrix[(0, 1)], matrix[(1, 0)]) = (2f64.powi(210), 2f64.powi(-210));
-    let found = expm(matrix.as_ref(), 1.0, &Options::default())
-        .unwrap()
-        .matrix;
-    assert!((found.get(0, 1).value().unwrap() / 2f64.powi(210) - 1f64.sinh()).abs() < 1e-9);
+    let system = Recurrence::from_matrix(&matrix).unwrap();
+    let found = system.power(6, &Options::default()).unwrap().matrix;
+    assert_eq!(found.get(1, 1).value(), Some(1.0));
 }
 
 #[test]

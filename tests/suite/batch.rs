@@ -28,6 +28,25 @@ fn lines_come_in_order_and_do_not_depend_on_the_threads() {
 }
 
 #[test]
+fn small_jobs_share_lanes_and_keep_their_multipliers_in_every_shard() {
+    let problem = r#"{"parameters": {"a": 0}, "coefficients": [["a", 0.5]]}"#;
+    let folder = Folder::with(&[("p.json", problem)]);
+    let batch = "batch floquet p.json --top 1 --vary a=0.001..0.3:300";
+    let lines = folder.run(batch, 0).0;
+    for line in lines.lines() {
+        let line: Value = serde_json::from_str(line).unwrap();
+        let a = line["parameters"]["a"].as_f64().unwrap();
+        let root = (a + (a * a + 2.0).sqrt()) / 2.0;
+        let error = (line["spectral_radius"].as_f64().unwrap() / root - 1.0).abs();
+        assert!(error <= line["error_estimate"].as_f64().unwrap() + 4e-16);
+    }
+    assert!(lines.matches("krylov").count() > 200);
+
+    let shard = folder.run(&format!("{batch} --shard 2/7 --threads 1"), 0).0;
+    assert!(shard.lines().eq(lines.lines().skip(2).step_by(7)));
+}
+
+#[test]
 fn every_command_runs_in_a_batch_as_it_does_alone() {
     let problem = r#"{"delay": {"a": 2, "b": 0.5, "m": 1}, "initial": [1, 2]}"#;
     let folder = Folder::with(&[
@@ -39,7 +58,7 @@ fn every_command_runs_in_a_batch_as_it_does_alone() {
     for command in [
         "solve --range 0..3 p",
         "product --power 3 p",
-        "floquet p",
+        "floquet --vectors p",
         "weierstrass p",
         "jordan p",
         "delay p",

@@ -71,7 +71,7 @@ pub fn estimated<V: Simd>(
         for (lane, _) in proposed() {
             let (value, of_lane) = (get(&value, lane), |pack: Pack<V>| pack.lanes()[lane]);
             let divisor = get(&pairing, lane) * value;
-            let unit = divisor.norm();
+            let unit = divisor.norm_sqr().sqrt();
             let evidence = Evidence {
                 rounding: UNIT * (of_lane(terms) / unit + 1.0),
                 right: of_lane(left.length) * of_lane(right.residual_length) / unit,
@@ -80,9 +80,9 @@ pub fn estimated<V: Simd>(
             };
 
             // The shift is within the estimate, and takes out most of the error.
-            let value = value * (1.0 + get(&weighted, lane).fdiv(divisor));
+            let value = value * (1.0 + get(&weighted, lane) / divisor);
             let error = evidence.alone(LEFT_SLACK);
-            if !value.is_finite() || !unit.is_normal() {
+            if !value.is_finite() || !divisor.norm_sqr().is_normal() {
                 space.equations.is_fit[lane] = false;
                 continue;
             }

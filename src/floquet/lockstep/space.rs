@@ -66,7 +66,7 @@ impl<V: Simd> Space<V> {
             minors: vec![vec![one]],
             lengths: one,
         };
-        let (start, lengths) = space.start(Side::Right);
+        let (start, lengths) = space.start(Side::Right, power_steps);
         let mut growths = lengths[1..].to_vec();
         if growths.is_empty() {
             let mut image = start.clone();
@@ -95,17 +95,17 @@ impl<V: Simd> Space<V> {
         space
     }
 
-    /// A unit vector after the power method, and the lengths that were divided out of it.
-    fn start(&mut self, side: Side) -> (Vec<Pack<V>>, Vec<Pack<V>>) {
+    /// A unit vector after so many `steps` of the power method, and the lengths that were divided out of it.
+    fn start(&mut self, side: Side, steps: usize) -> (Vec<Pack<V>>, Vec<Pack<V>>) {
         let zero = self.equations.zero;
         let mut random = Random::new(9 + side as u64);
         let mut vector =
             Vec::from_iter((0..self.equations.size()).map(|_| zero.filled(random.off_zero())));
-        let mut lengths = Vec::with_capacity(self.power_steps + 1);
+        let mut lengths = Vec::with_capacity(steps + 1);
         zero.vectorized(
             #[inline(always)]
             || {
-                for step in 0..=self.power_steps {
+                for step in 0..=steps {
                     if step > 0 {
                         self.equations.apply(side, &mut vector, &mut self.timeline);
                     }
@@ -211,7 +211,9 @@ impl<V: Simd> Space<V> {
     /// multipliers that are not wanted, so the weights of a right vector in V are those of its left vector here.
     pub fn left_basis(&mut self) -> Vec<Vec<Pack<V>>> {
         let zero = self.equations.zero;
-        let mut basis = vec![self.start(Side::Left).0];
+
+        // A left vector only measures the condition, and needs fewer digits.
+        let mut basis = vec![self.start(Side::Left, self.power_steps / 2).0];
         for (j, column) in self.columns[..self.size().saturating_sub(1)]
             .iter()
             .enumerate()
