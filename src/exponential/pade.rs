@@ -170,7 +170,7 @@ pub fn by_pade<S: Element>(
         }
     }
     if is_forecast {
-        forecast.base_columns = vec![1.0; size];
+        forecast.base_columns = vec![1.0 / size as f64; size];
         estimate = Some(forecast.relative_error(1.0));
     }
     let mut outcome = Outcome::stable(vec![power], Technique::Pade);

@@ -250,6 +250,10 @@ impl<'a, S> ViewMut<'a, S> {
     where
         S: Clone,
     {
+        // A call to copy each row would show in a narrow matrix.
+        if self.cols == 1 && source.cols == 1 {
+            return (0..self.rows).for_each(|i| self.row(i)[0] = source.row(i)[0].clone());
+        }
         for i in 0..self.rows {
             self.row(i).clone_from_slice(source.row(i));
         }

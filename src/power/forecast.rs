@@ -5,7 +5,7 @@
 //! entry. Heavy cancellation in any squaring voids that model, and the forecast is then infinite.
 
 use crate::dense::Block;
-use crate::kernel::{Element, View, add_squares};
+use crate::kernel::{Element, View, add_squares, dot};
 
 /// One rounding is uniform within half a last place, so its deviation is 0.29 of that place.
 const ENTRY_ROUNDING: f64 = 0.3;
@@ -63,18 +63,22 @@ impl Profile {
         [rows.collect(), cols.collect()]
     }
 
+    /// The share of each column in the squared norm.
     pub fn into_columns(self) -> Vec<f64> {
-        self.cols
+        shares(self.cols)
     }
+}
+
+/// Each of the `squares` over their sum.
+fn shares(mut squares: Vec<f64>) -> Vec<f64> {
+    let weight = squares.iter().sum::<f64>().recip();
+    squares.iter_mut().for_each(|square| *square *= weight);
+    squares
 }
 
 /// The root of the sum of products of two sets of shares.
 fn overlap(first: &[f64], second: &[f64]) -> f64 {
-    let first_weight = first.iter().sum::<f64>().recip();
-    let second_weight = second.iter().sum::<f64>().recip();
-    let shares = first.iter().zip(second);
-    let products = shares.map(|(a, b)| a * first_weight * (b * second_weight));
-    products.sum::<f64>().sqrt()
+    dot(first, second).sqrt()
 }
 
 /// The error of a power relative to its Frobenius norm, and the binary logarithm of that norm.
@@ -88,6 +92,7 @@ pub struct PowerError {
 pub struct Power {
     count: f64,
     log_norm: f64,
+    /// The shares of the rows and of the columns in the squared norm.
     rows: Vec<f64>,
     cols: Vec<f64>,
 }
@@ -100,7 +105,7 @@ pub struct Forecast {
     pub skeletons: Vec<(f64, f64)>,
     /// The Frobenius norm of the error in B, as a logarithm; `None` if B is exact.
     pub base_error: Option<f64>,
-    /// The squared column norms of B.
+    /// The shares of the columns of B in its squared norm.
     pub base_columns: Vec<f64>,
     /// The relative error of one operation in a squaring.
     pub unit: f64,
@@ -121,8 +126,8 @@ impl Forecast {
         self.powers.push(Power {
             count: count as f64,
             log_norm: profile.rows.iter().sum::<f64>().log2() / 2.0 + profile.exponent as f64,
-            rows: profile.rows,
-            cols: profile.cols,
+            rows: shares(profile.rows),
+            cols: shares(profile.cols),
         });
     }
 
@@ -173,18 +178,17 @@ impl Forecast {
                 self.unit * (ENTRY_ROUNDING + SUM_ROUNDING * size.sqrt() / lost.max(1.0));
             if let Some(kept) = self.kept_rows {
                 // An error in the kept rows returns in every row made from them, and grows as the first power does.
-                let kept_share = factor.rows.iter().rev().take(kept).sum::<f64>()
-                    / factor.rows.iter().sum::<f64>();
+                let kept_share = factor.rows.iter().rev().take(kept).sum::<f64>();
                 let growth = first.log_norm.exp2() * (kept_share / kept as f64).sqrt();
                 rounding *= 2.0 * (size / kept as f64).sqrt() * growth.max(1.0);
             } else if further_factors > 0.0 {
-                let log_size = rounding.log2() + result.log_norm + first.log_norm - log_rate;
+                let log_size = result.log_norm + first.log_norm - log_rate;
                 let spread =
                     overlap(&middle.cols, &result.rows) * overlap(&middle.rows, &first.cols);
-                variance += effect(result.count, log_size, spread).powi(2);
+                variance += effect(result.count, log_size, rounding * spread).powi(2);
             }
             let spread = overlap(&middle.cols, &factor.rows) * overlap(&middle.rows, &factor.cols);
-            variance += effect(result.count, rounding.log2() + log_bound, spread).powi(2);
+            variance += effect(result.count, log_bound, rounding * spread).powi(2);
             ends += rounding * lost;
         }
 

@@ -6,7 +6,7 @@
 //! fault of the real columns, and their defect is scaled back.
 
 use crate::dense::{Block, Matrix};
-use crate::kernel::{DITHER_GAIN, DITHERED_PROBES, Element, Update, View};
+use crate::kernel::{DITHER_GAIN, DITHERED_PROBES, Element, Update, View, vectorized};
 use crate::number::Random;
 
 /// The least and the most probes.
@@ -59,11 +59,13 @@ impl<S: Element> Probes<S> {
 
     /// Makes the probes carry an error of this size in each entry, which the real columns are known to have.
     pub fn disturb(&mut self, state: &mut Matrix<S>, size: f64) {
-        let first_dithered = self.first_dithered() - self.mix.rows();
-        for i in 0..state.rows() {
-            for (j, probe) in state.row_mut(i)[self.mix.rows()..].iter_mut().enumerate() {
-                let gain = if j < first_dithered { 1.0 } else { DITHER_GAIN };
-                *probe = probe.add(&S::from_f64(gain * size * self.random.off_zero()));
+        let mut sizes = [size; *PROBES.end()];
+        sizes[self.mix.cols() - DITHERED_PROBES..].fill(DITHER_GAIN * size);
+        let draws = draws(&mut self.random, state.rows() * sizes.len());
+        for (i, draws) in draws.chunks_exact(sizes.len()).enumerate() {
+            let errors = draws.iter().zip(&sizes).map(|(draw, size)| draw * size);
+            for (probe, error) in state.row_mut(i)[self.mix.rows()..].iter_mut().zip(errors) {
+                *probe = probe.add(&S::from_f64(error));
             }
         }
     }
@@ -94,6 +96,23 @@ impl<S: Element> Probes<S> {
         let exponent = state.exponent;
         (Block { matrix, exponent }, estimate)
     }
+}
+
+/// So many numbers off zero. Apart from their use, they are drawn in vectors.
+fn draws(random: &mut Random, count: usize) -> Vec<f64> {
+    let mut draws = vec![0.0; count];
+    let mut source = std::mem::replace(random, Random::new(0));
+    let numbers = &mut draws[..];
+    *random = vectorized::<f64, _>(
+        #[inline(always)]
+        move || {
+            for number in numbers {
+                *number = source.off_zero();
+            }
+            source
+        },
+    );
+    draws
 }
 
 /// A sum that cancels to exactly zero takes no dither, and may do so in every probe in time. So probes
