@@ -1,7 +1,7 @@
 //! A matrix with one shared power of two.
 //!
 //! Invariant, in arithmetics of bounded range: nonzero entries lie between [`FLOOR`] and [`CEILING`], so the product of
-//! two neither overflows nor underflows. Entries too far apart for that end the attempt, and are never flushed to zero.
+//! two neither overflows nor underflows. Entries too far apart for that end the attempt, unless the run [flushes](super::flushing) them.
 
 use super::Matrix;
 use crate::error::{Attempt, Result, Setback, ensure};
@@ -12,6 +12,9 @@ use crate::number::{Field, Magnitude};
 pub const FLOOR: f64 = 3.4e-136;
 /// About 2^100.
 pub const CEILING: f64 = 1.3e30;
+
+/// It takes any entry of a block to zero.
+const VANISHING_SHIFT: i128 = -1250;
 
 const MAX_NUMERATOR_DIGITS: f64 = 1e7;
 /// Lower, because each operation on a fraction takes a gcd, whose cost is quadratic.
@@ -111,16 +114,27 @@ impl<S: Element> Block<S> {
             (other, self)
         };
         let mut sum = high.matrix.clone();
-        let terms = low.at_exponent(high.exponent);
+        let shift = low.exponent - high.exponent;
 
-        // An entry is lost if it has only the smaller term, and that underflowed in the shift.
+        // An entry is lost if it has only the smaller term, and that underflows in the shift.
         let mut is_lost = false;
-        for i in 0..sum.rows() {
-            let (sums, shifted, given) = (sum.row_mut(i), terms.row(i), low.matrix.row(i));
-            for ((entry, shifted), given) in sums.iter_mut().zip(shifted).zip(given) {
-                is_lost |= S::BOUNDED
-                    && entry.is_zero() & !given.is_zero() & (shifted.size() < FLOOR * FLOOR);
-                *entry = entry.add(shifted);
+        if S::BOUNDED
+            && sum
+                .entries()
+                .iter()
+                .fold(false, |any, entry| any | entry.is_zero())
+        {
+            let least_kept = (FLOOR * FLOOR).ldexp(-shift);
+            for i in 0..sum.rows() {
+                for (entry, term) in sum.row(i).iter().zip(low.matrix.row(i)) {
+                    is_lost |= entry.is_zero() & !term.is_zero() & (term.size() < least_kept);
+                }
+            }
+        }
+        if !S::BOUNDED || shift > VANISHING_SHIFT {
+            let terms = low.at_exponent(high.exponent);
+            for (entry, term) in sum.entries_mut().iter_mut().zip(terms.entries()) {
+                *entry = entry.add(term);
             }
         }
         if is_lost {

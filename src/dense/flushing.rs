@@ -10,7 +10,7 @@ use crate::kernel::{Element, vectorized_if_hardware};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 /// About 2^-400: an entry under this share of the largest is flushed.
-const FLUSHED: f64 = 4e-121;
+pub const FLUSHED: f64 = 4e-121;
 /// Far below the rounding of a result to f64, for any order that fits in memory.
 const HARMLESS: f64 = 1e-24;
 
@@ -32,7 +32,7 @@ impl Flushing {
         }
     }
 
-    fn raise_to(&self, share: f64) -> Attempt<()> {
+    pub fn raise_to(&self, share: f64) -> Attempt<()> {
         self.0.fetch_max(share.to_bits(), Relaxed);
         (share <= HARMLESS).then_some(()).ok_or(Setback::Range)
     }
@@ -42,20 +42,26 @@ impl Flushing {
         let extent = matrix.extent();
         let floor = FLUSHED * extent.largest;
         if extent.least < floor {
-            vectorized_if_hardware::<S, _>(
-                #[inline(always)]
-                || {
-                    for entry in matrix.entries_mut() {
-                        *entry = if entry.size() < floor {
-                            S::zero()
-                        } else {
-                            entry.clone()
-                        };
-                    }
-                },
-            );
+            flush(matrix.entries_mut(), floor);
             self.raise_to(self.share() + FLUSHED * (2.0 * matrix.entries().len() as f64).sqrt())?;
         }
         Block::new(matrix, exponent)
     }
+}
+
+/// Sets the values under `floor` to zero.
+#[inline(never)]
+pub fn flush<S: Element>(values: &mut [S], floor: f64) {
+    vectorized_if_hardware::<S, _>(
+        #[inline(always)]
+        move || {
+            for value in values {
+                *value = if value.size() < floor {
+                    S::zero()
+                } else {
+                    value.clone()
+                };
+            }
+        },
+    );
 }

@@ -29,6 +29,7 @@ pub use echelon::{
     PIVOT_THRESHOLD, Span, leading_entry, normalize_and_clear, null_space, reduce, solve_any,
 };
 pub use eigenvectors::Eigenvectors;
+pub use flushing::{FLUSHED, flush};
 pub use gram_schmidt::gram_schmidt;
 pub use jobs::{map_tasks, row_shares, share_bands, share_count, share_jobs, share_jobs_beside};
 pub use lu::{Lu, clearly_invertible, condition, eliminate};

@@ -56,6 +56,14 @@ impl Products {
             .is_some_and(|flushing| flushing.share() > 0.0)
     }
 
+    /// For factors that lack this `share` of their norm already.
+    pub fn inherit(&self, share: f64) -> Attempt<()> {
+        self.flushing
+            .as_ref()
+            .ok_or(Setback::Range)?
+            .raise_to(share)
+    }
+
     /// For a step that may magnify relative errors by this `factor`.
     pub fn magnify(&self, factor: f64) -> Attempt<()> {
         self.flushing

@@ -20,6 +20,8 @@ const RANDOM_SHARE: f64 = 0.3;
 const SETS: usize = 16;
 /// The most f64 that a step reads: 8 lanes for each of 2 vectors of 6 rows.
 const SPAN: usize = 96;
+/// The rows that one set serves, where only the probes take changes.
+const SET_ROWS: usize = SPAN / DITHERED_PROBES;
 
 #[repr(align(64))]
 struct Changes([[f64; SPAN]; SETS]);
@@ -76,7 +78,35 @@ impl Dither {
         self.apply_within(i, row, 0);
     }
 
-    /// The same, but for the columns before `first`, which belong to another strip.
+    /// The dither for a value of so many `rows`. This one moves on past it.
+    #[inline(always)]
+    pub(super) fn split_off(&mut self, rows: usize) -> Self {
+        let taken = *self;
+        (0..rows.div_ceil(SET_ROWS)).for_each(|_| _ = self.next_changes());
+        taken
+    }
+
+    /// Changes the probes in some `rows` of that value, from the `first` on.
+    #[inline(always)]
+    pub(super) fn apply_to_rows<S: Element>(mut self, rows: &mut [S], first: usize, width: usize) {
+        self.split_off(first - first % SET_ROWS);
+        let mut changes = &self.next_changes()[first % SET_ROWS * DITHERED_PROBES..];
+        let (mut at, count) = (
+            self.first_probe,
+            DITHERED_PROBES.min(width - self.first_probe),
+        );
+        while let Some(probes) = rows.get_mut(at..at + count) {
+            if changes.is_empty() {
+                changes = self.next_changes();
+            }
+            for (probe, change) in probes.iter_mut().zip(&changes[..DITHERED_PROBES]) {
+                *probe = probe.add(&probe.mul(&S::from_f64(change * (S::UNIT / UNIT))));
+            }
+            (changes, at) = (&changes[DITHERED_PROBES..], at + width);
+        }
+    }
+
+    /// As `apply`, but for the columns before `first`, which belong to another strip.
     #[inline(always)]
     pub(super) fn apply_within<S: Element>(&mut self, i: usize, row: &mut [S], first: usize) {
         let changes = &self.next_changes()[DITHERED_PROBES * i % SPAN..][..DITHERED_PROBES];

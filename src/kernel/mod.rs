@@ -6,6 +6,7 @@
 mod angle;
 mod butterfly;
 mod column;
+mod crew;
 mod defects;
 mod determinants;
 mod dither;
@@ -34,6 +35,7 @@ mod wide;
 
 pub use angle::{normalize, sine, turn};
 pub use butterfly::{Halvings, times};
+pub use crew::Crew;
 pub use defects::{Rows, raise_defects};
 pub use determinants::{Determinants, LANES_ORDER};
 pub use dither::{DITHER_GAIN, DITHERED_PROBES, Dither};
@@ -48,7 +50,7 @@ pub use pack::{MOST_LANES, Pack, in_lanes};
 pub use rotation::{Rotation, rotate_columns, rotate_rows};
 pub use split::split_unit;
 pub use steps::LEAP;
-pub use sweep::{Ring, Run, Sweep};
+pub use sweep::{Ring, Run, Sweep, by_crew};
 pub use view::{View, ViewMut, outside, slice, slice_mut};
 
 use crate::number::{Ball, Big, Double, Field, Fuzzy, Rational, Scaled, UNIT};

@@ -2,7 +2,7 @@
 
 use super::lookahead::Lookahead;
 use super::loops::inlined_axpy;
-use super::{Dither, Element, Update, View, ViewMut};
+use super::{Crew, Dither, Element, Update, View, ViewMut, vectorized_if_hardware};
 use std::ops::Range;
 
 /// Terms with consecutive lags.
@@ -72,7 +72,43 @@ pub fn by_products<S: Element>(sweep: &mut Sweep<'_, S>, ring: &mut Ring<'_, S>,
     with_product(sweep, ring, steps, S::gemm);
 }
 
-/// The same, by this `product`.
+/// The same, with each step cut into so many `bands` of rows, which a `crew` shares.
+#[inline(never)]
+pub fn by_crew<S: Element>(
+    crew: &Crew,
+    bands: usize,
+    sweep: &mut Sweep<'_, S>,
+    ring: &mut Ring<'_, S>,
+    steps: usize,
+) {
+    let (d, width) = (sweep.dimension, ring.width);
+    let height = d.div_ceil(bands).next_multiple_of(4);
+    let share = height * bands.div_ceil(crew.size());
+    each_whole_step(sweep, ring, steps, |out, row, past, additions| {
+        crew.share(out, share * width, &|part, out| {
+            let first = part * share;
+            for (top, band) in (first..)
+                .step_by(height)
+                .zip(out.chunks_mut(height * width))
+            {
+                let rows = top..d.min(top + height);
+                let mut update = Update::Set;
+                past.each_stretch(|columns, values| {
+                    let values = View::packed(values, columns.len(), width);
+                    let band = ViewMut::packed(band, rows.len(), width);
+                    S::gemm(band, update, row.part(rows.clone(), columns), values);
+                    update = Update::Add;
+                });
+            }
+            vectorized_if_hardware::<S, _>(
+                #[inline(always)]
+                || additions.apply(out, first, width),
+            );
+        });
+    });
+}
+
+/// As [`by_products`], by this `product`.
 #[inline(always)]
 pub(super) fn with_product<S: Element>(
     sweep: &mut Sweep<'_, S>,
@@ -106,7 +142,6 @@ pub(super) fn with_product<S: Element>(
 }
 
 /// The values that a step reads: the ring without the block that the step writes.
-#[derive(Clone, Copy)]
 pub(super) struct Past<'a, S> {
     runs: &'a [Run],
     before: &'a [S],
@@ -123,7 +158,7 @@ impl<S> Past<'_, S> {
     /// Visits some columns of the block row, and the values that they multiply. A run of lags is one such stretch, or
     /// two where the ring wraps.
     #[inline(always)]
-    pub fn each_stretch(self, mut visit: impl FnMut(Range<usize>, &[S])) {
+    pub fn each_stretch(&self, mut visit: impl FnMut(Range<usize>, &[S])) {
         let (d, area) = (self.dimension, self.dimension * self.width);
         for run in self.runs {
             let (mut block, mut count) = run.locate(self.head, self.blocks);
@@ -141,6 +176,29 @@ impl<S> Past<'_, S> {
     }
 }
 
+/// What a step adds to its products.
+struct Additions<'a, S> {
+    /// Empty if there is no forcing.
+    forces: &'a [S],
+    weights: &'a [S],
+    dither: Dither,
+}
+
+impl<S: Element> Additions<'_, S> {
+    /// To some `rows` of the new value, from the `first` on.
+    #[inline(always)]
+    fn apply(&self, rows: &mut [S], first: usize, width: usize) {
+        if !self.forces.is_empty() {
+            for (values, force) in rows.chunks_mut(width).zip(&self.forces[first..]) {
+                inlined_axpy(values, force, self.weights);
+            }
+        }
+        if self.dither.first_probe < width {
+            self.dither.apply_to_rows(rows, first, width);
+        }
+    }
+}
+
 /// Takes the steps. `multiply` sets the new block to the block row times the past.
 #[inline(always)]
 pub(super) fn each_step<S: Element>(
@@ -148,6 +206,27 @@ pub(super) fn each_step<S: Element>(
     ring: &mut Ring<'_, S>,
     steps: usize,
     multiply: impl Fn(&mut [S], View<'_, S>, Past<'_, S>),
+) {
+    let width = ring.width;
+    each_whole_step(
+        sweep,
+        ring,
+        steps,
+        #[inline(always)]
+        |out, row, past, additions| {
+            multiply(out, row, past);
+            additions.apply(out, 0, width);
+        },
+    );
+}
+
+/// The same, where `step` makes the additions too.
+#[inline(always)]
+fn each_whole_step<S: Element>(
+    sweep: &mut Sweep<'_, S>,
+    ring: &mut Ring<'_, S>,
+    steps: usize,
+    step: impl Fn(&mut [S], View<'_, S>, Past<'_, S>, Additions<'_, S>),
 ) {
     let (d, width) = (sweep.dimension, ring.width);
     let length = sweep.terms * d;
@@ -171,20 +250,16 @@ pub(super) fn each_step<S: Element>(
             dimension: d,
             width,
         };
-        multiply(out, row, past);
-
+        let mut additions = Additions {
+            forces: &[],
+            weights: sweep.weights,
+            dither: sweep.dither.split_off(d),
+        };
         if !sweep.forcing.is_empty() {
-            let forces = &sweep.forcing[sweep.forcing_phase * d..];
-            for (values, force) in out.chunks_mut(width).zip(forces) {
-                inlined_axpy(values, force, sweep.weights);
-            }
+            additions.forces = &sweep.forcing[sweep.forcing_phase * d..];
             sweep.forcing_phase = following(sweep.forcing_phase, sweep.forcing.len() / d);
         }
-        if sweep.dither.first_probe < width {
-            for (i, row) in out.chunks_mut(width).enumerate() {
-                sweep.dither.apply(i, row);
-            }
-        }
+        step(out, row, past, additions);
 
         sweep.phase = following(sweep.phase, sweep.period);
         ring.head = newest;

@@ -11,6 +11,9 @@ use crate::options::RunOptions;
 /// Under 2 to this power, the low word of a rounded datum loses digits in double-double.
 const LEAST_EXPONENT: i128 = -900;
 
+/// A run that flushes and is not checked may have this estimate. What it flushed is then far below rounding.
+pub const UNCHECKED_ERROR: f64 = 1e-3;
+
 /// A computation that can run in any arithmetic.
 pub trait Job {
     /// `None` for a route that the job does not have.
@@ -118,6 +121,8 @@ impl<T: Field> Given<'_, T> {
 /// The setback is `Range` if `S` holds fewer digits of a rounded datum than of other numbers.
 pub trait Data<S> {
     fn system(&self, bits: u32) -> Attempt<Recurrence<S>>;
+    /// For a [`Regular`](crate::product::Regular), which refuses or flushes such a datum itself.
+    fn system_to_step(&self, bits: u32) -> Attempt<Recurrence<S>>;
     fn state(&self, bits: u32) -> Attempt<Matrix<S>>;
 }
 
@@ -128,6 +133,14 @@ impl<T: Field, S: Element> Data<S> for Given<'_, T> {
             return Err(Setback::Range);
         }
         Ok(self.system.imported(Rounding { bits, twin: 0 }))
+    }
+
+    fn system_to_step(&self, bits: u32) -> Attempt<Recurrence<S>> {
+        let system = self.system;
+        match system.leading.is_empty() && system.inputs.is_empty() {
+            true => Ok(system.imported(Rounding { bits, twin: 0 })),
+            false => self.system(bits),
+        }
     }
 
     fn state(&self, bits: u32) -> Attempt<Matrix<S>> {
@@ -219,6 +232,21 @@ impl<S> Outcome<S> {
             estimate: None,
             method,
             is_stable: true,
+        }
+    }
+
+    /// For a run whose steps flushed tiny entries. Only its own estimate covers those, so it counts even in a run that is
+    /// not checked. `Range` if it has none, or none that serves.
+    pub fn covered(mut self, options: &RunOptions) -> Attempt<Self> {
+        let limit = if options.checked {
+            f64::MAX
+        } else {
+            UNCHECKED_ERROR
+        };
+        self.is_stable = false;
+        match self.estimate {
+            Some(estimate) if estimate <= limit => Ok(self),
+            _ => Err(Setback::Range),
         }
     }
 

@@ -4,7 +4,7 @@ use super::{Base, Computed, Job, Outcome, PowerError, Role, Route, Run, Sums};
 use super::{compute, leaning_terms, splits_well, squaring_flops};
 use crate::dense::{Block, Matrix, Products, SPLIT_SHARE, ScaledMatrix};
 use crate::driver::{Accuracy, Technique, Tower, Work};
-use crate::error::{Attempt, Result, ensure};
+use crate::error::{Attempt, Result, Setback, ensure};
 use crate::kernel::Element;
 use crate::model::Recurrence;
 use crate::number::Scaled;
@@ -175,7 +175,11 @@ impl<T: Element> Job for Product<'_, T> {
             _ => Checking::Witness,
         };
         let squares = pass.route.squares();
-        multiply(run.system()?, self.steps, squares, checking, options)
+        let system = run
+            .data
+            .system_to_step(pass.bits)?
+            .perturbed(pass.noise(), true);
+        multiply(system, self.steps, squares, checking, options)
     }
 
     fn takes_fractions(&self) -> bool {
@@ -193,7 +197,7 @@ impl<T: Element> Job for Product<'_, T> {
 }
 
 /// What a run does about its error.
-#[derive(PartialEq)]
+#[derive(Clone, Copy, PartialEq)]
 enum Checking {
     /// It brings an estimate, if it can.
     Estimate,
@@ -212,8 +216,26 @@ fn multiply<S: Element>(
 ) -> Attempt<Outcome<S>> {
     // Neither probes nor noise in the data stand for the elimination of a leading coefficient.
     let is_explicit = system.leading.is_empty();
+    let by = |regular: &Regular<S>, checking| {
+        multiply_regular(regular, is_explicit, steps, squares, checking, options)
+    };
+    match Regular::new(system.clone(), options).and_then(|regular| by(&regular, checking)) {
+        Err(Setback::Range) if S::BOUNDED => {
+            by(&Regular::flushing(system, options)?, Checking::Estimate)?.covered(options)
+        }
+        outcome => outcome,
+    }
+}
+
+fn multiply_regular<S: Element>(
+    regular: &Regular<S>,
+    is_explicit: bool,
+    steps: u128,
+    squares: bool,
+    checking: Checking,
+    options: &RunOptions,
+) -> Attempt<Outcome<S>> {
     let estimating = checking == Checking::Estimate && is_explicit;
-    let regular = &Regular::new(system, options)?;
     let period = regular.system.period() as u128;
     let (count, rest) = (steps / period, steps % period);
     let form_over = |steps: u128| {
@@ -225,7 +247,7 @@ fn multiply<S: Element>(
         let formed = form_over(steps)?;
         return Ok(Outcome {
             estimate: match steps {
-                0 | 1 => estimating.then_some(0.0),
+                0 | 1 if !regular.is_flushing => estimating.then_some(0.0),
                 _ => formed.estimate(),
             },
             method: match count {
@@ -238,10 +260,10 @@ fn multiply<S: Element>(
         });
     }
 
-    // No bound follows what was flushed through further steps.
-    let products = match rest {
-        0 => Products::flushing(options),
-        _ => Products::new(options),
+    // No bound follows what was flushed through further steps, but the probes of a flushing run do.
+    let products = match rest == 0 || regular.is_flushing {
+        true => Products::flushing(options),
+        false => Products::new(options),
     };
     let mut base = Base::new(form_over(period)?, period as usize, estimating, products)?;
     let power = base.power(count, checking != Checking::Witness)?;
@@ -267,7 +289,7 @@ fn stepped_on<S: Element>(
 ) -> Attempt<(Block<S>, Option<f64>)> {
     let system = &regular.system;
     let advanced = |state: &Matrix<S>, first_dithered| -> Attempt<Block<S>> {
-        let mut window = Window::new(system.dimension, system.order, state.cols());
+        let mut window = Window::of(regular, state.cols());
         window.first_dithered = first_dithered;
         window.load(state.view(), power.exponent, 0)?;
         window.advance(regular, steps)?;

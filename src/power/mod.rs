@@ -14,7 +14,7 @@ pub use bias::{Sums, leaning_terms};
 pub use climb::{Computed, ROUNDED_DATA, climb, compute};
 pub use evidence::OUTPUT_ERROR;
 pub use forecast::{Forecast, PowerError, Profile, log_norm};
-pub use job::{Given, Job, Outcome, Pass, Role, Route, Run};
+pub use job::{Given, Job, Outcome, Pass, Role, Route, Run, UNCHECKED_ERROR};
 pub use matrix::{product, product_in, require_monodromy};
 pub use rungs::FRACTION_BITS;
 #[cfg(test)]

@@ -73,6 +73,13 @@ impl<S: Element> Base<S> {
         products: Products,
     ) -> Attempt<Self> {
         let (height, size) = (formed.top.matrix.rows(), formed.top.matrix.cols());
+        if formed.flushed > 0.0 {
+            // No bound follows structured squaring.
+            if is_structured(height as f64, size as f64) {
+                return Err(Setback::Range);
+            }
+            products.inherit(formed.flushed)?;
+        }
         let defect = formed.defect.take().map(|top| Block {
             matrix: top.above(&Matrix::zeros(size - height, top.cols())),
             exponent: formed.top.exponent,
@@ -106,7 +113,7 @@ impl<S: Element> Base<S> {
         let unit = self.products.unit::<S>(size);
         let mut drift = steps as f64 * S::UNIT;
         if self.products.is_split() {
-            drift += (1 + leaning_terms_of(self.rows.matrix.view())) as f64 * unit;
+            drift += (1 + leaning_terms_of(&self.rows.matrix)) as f64 * unit;
         }
         let log_error = |Block { matrix, exponent }: &Block<S>| {
             (matrix.norm() / (matrix.cols() as f64).sqrt()).log2() + *exponent as f64

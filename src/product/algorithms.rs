@@ -1,10 +1,11 @@
 //! The product of consecutive companion matrices, three ways (Benkhaldoun, Ben Taher and Rachidi 2021, section 4).
 
+use super::cover::FLUSHED_PER_ESTIMATE;
 use super::probes::{Probes, estimate, has_zero_row};
 use super::{Plan, Regular, Window};
-use crate::dense::{Block, CEILING, FLOOR, Matrix, Products, map_tasks, rescaling, scale};
+use crate::dense::{Block, CEILING, FLOOR, Matrix, Products, flush, map_tasks, rescaling, scale};
 use crate::error::{Attempt, Setback};
-use crate::kernel::{DITHERED_PROBES, Dither, Element, Extent, Update, extent};
+use crate::kernel::{DITHERED_PROBES, Dither, Element, Extent, Update, add_squares, extent};
 use crate::number::Field;
 use crate::options::Algorithm;
 use std::ops::Range;
@@ -22,6 +23,8 @@ pub struct Formed<S> {
     /// Whether chunks were multiplied. That is not backward stable in the coefficients: each column of
     /// a chunk has errors of its own, which do not cancel when the columns do.
     pub is_joined: bool,
+    /// The share of its norm that flushed entries may have changed.
+    pub flushed: f64,
     steps: u128,
 }
 
@@ -70,8 +73,22 @@ pub fn form<S: Element>(
     threads: usize,
 ) -> Attempt<Formed<S>> {
     let (size, count) = (regular.system.state_size(), steps.end - steps.start);
-    let probes = probed.then(|| Probes::new(size));
+    let probes = (probed || regular.is_flushing).then(|| Probes::new(size));
     let probe_count = probes.as_ref().map_or(0, |probes| probes.mix.cols());
+    if S::BOUNDED && regular.is_flushing {
+        // Only plain steps from first to last are under the cover of the probes.
+        let plan = Plan::new(
+            &regular.system,
+            count,
+            probe_count,
+            Algorithm::Algorithm2,
+            threads,
+        );
+        let mut formed = form_by(regular, steps, &plan.in_one_chunk(), probes.as_ref())?;
+        let estimate = formed.estimate().filter(|estimate| estimate.is_finite());
+        formed.flushed = FLUSHED_PER_ESTIMATE * estimate.ok_or(Setback::Range)?;
+        return Ok(formed);
+    }
     let plan = Plan::new(&regular.system, count, probe_count, algorithm, threads);
     match form_by(regular, steps.clone(), &plan, probes.as_ref()) {
         Err(Setback::Precision) if plan.chunks > 1 => {
@@ -107,6 +124,7 @@ fn form_by<S: Element>(
             top,
             algorithm: plan.algorithm,
             is_joined: false,
+            flushed: 0.0,
             steps: count,
         })
     };
@@ -120,9 +138,13 @@ fn form_by<S: Element>(
 
 /// The root of the sum of the squares of all terms of the product `left * right`.
 fn norm_of_terms<S: Element>(left: &Matrix<S>, right: &Matrix<S>) -> f64 {
-    let squares = |values: &[S]| values.iter().map(|value| value.size().powi(2)).sum::<f64>();
-    let terms = (0..left.cols()).map(|k| squares(&left.column(k)) * squares(right.row(k)));
-    terms.sum::<f64>().sqrt()
+    let mut columns = vec![0.0; left.cols()];
+    add_squares(left.view(), &mut columns, |_, _| {});
+    let mut sum = 0.0;
+    add_squares(right.view(), &mut vec![0.0; right.cols()], |k, row| {
+        sum += columns[k] * row
+    });
+    sum.sqrt()
 }
 
 /// The product of two chunks, unless it cancels heavily.
@@ -183,12 +205,17 @@ fn common_exponent(panels: &[(Extent, i128)], has_identity: bool) -> Option<i128
     if has_identity {
         return fits(0, FLOOR.recip()).then_some(0);
     }
-    let tops = nonzero().map(|(extent, exponent)| exponent + extent.largest.exponent());
-    let highest = tops.max().unwrap_or(0);
+    let highest = highest_exponent(panels);
     if highest.abs() < 100 && fits(0, CEILING) {
         return Some(0);
     }
     fits(highest, CEILING).then_some(highest)
+}
+
+fn highest_exponent(panels: &[(Extent, i128)]) -> i128 {
+    let nonzero = panels.iter().filter(|(extent, _)| extent.largest != 0.0);
+    let tops = nonzero.map(|(extent, exponent)| exponent + extent.largest.exponent());
+    tops.max().unwrap_or(0)
 }
 
 struct Task<'a, S> {
@@ -236,7 +263,13 @@ impl<S: Element> Task<'_, S> {
         let panels = panels.into_iter().collect::<Attempt<Vec<_>>>()?;
         let mut outputs = outputs.into_inner().map_err(|_| Setback::Precision)?;
 
-        let exponent = common_exponent(&panels, rows < size).ok_or(Setback::Range)?;
+        // Each panel was flushed by its own largest entry, which may be tiny beside that of another.
+        let flushes = S::BOUNDED && self.regular.is_flushing && rows == size;
+        let exponent = match common_exponent(&panels, rows < size) {
+            Some(exponent) => exponent,
+            None if flushes => highest_exponent(&panels),
+            None => return Err(Setback::Range),
+        };
         for (index, &(_, its_exponent)) in panels.iter().enumerate() {
             if its_exponent == exponent {
                 continue;
@@ -250,7 +283,10 @@ impl<S: Element> Task<'_, S> {
                 }
             }
         }
-        let [matrix, stepped] = outputs;
+        let [mut matrix, stepped] = outputs;
+        if flushes {
+            flush(matrix.entries_mut(), FLOOR);
+        }
         Ok((Block { matrix, exponent }, stepped))
     }
 
@@ -259,8 +295,8 @@ impl<S: Element> Task<'_, S> {
     }
 
     fn window(&self, columns: &Range<usize>) -> Window<S> {
-        let (system, size) = (&self.regular.system, self.mix.rows());
-        let mut window = Window::new(system.dimension, system.order, columns.len());
+        let size = self.mix.rows();
+        let mut window = Window::of(self.regular, columns.len());
         let first_dithered = self.first_dithered().filter(|&first| first < columns.end);
         window.first_dithered = first_dithered.map(|first| first.saturating_sub(columns.start));
         window.metered_columns = columns.end.min(size).saturating_sub(columns.start);

@@ -1,6 +1,7 @@
 //! Products of companion matrices, and the stepping that they are made of.
 
 mod algorithms;
+mod cover;
 mod pairwise;
 mod plan;
 mod probes;

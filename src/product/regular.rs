@@ -1,15 +1,19 @@
 //! The equation solved for its newest value, ready for the kernel.
 
-use crate::dense::{Lu, Matrix, Products, clearly_invertible, equilibrate, reduce, scale};
+use crate::dense::{
+    FLUSHED, Lu, Matrix, Products, clearly_invertible, equilibrate, flush, reduce, scale,
+};
 use crate::error::{Attempt, Setback};
 use crate::kernel::{Element, Extent, LEAP, Run, View, extent};
 use crate::model::{Recurrence, Rounding};
 use crate::number::{Field, PRIMES, Prime, Random, Residue};
-use crate::options::RunOptions;
+use crate::options::{Algorithm, RunOptions};
 use std::sync::Arc;
 
 /// The steps between two looks at the range, where nothing else limits them.
 const USUAL_STEPS: usize = 64;
+/// Smaller blocks keep their tiny entries, as wide exponents cost them little.
+const LEAST_FLUSHED_BLOCK: usize = 16;
 
 pub struct Regular<S> {
     /// Has no leading coefficient. Its inputs include the forcing of their steps.
@@ -22,6 +26,8 @@ pub struct Regular<S> {
     pub products: Products,
     /// Whether long stretches are [multiplied pairwise](super::pairwise).
     pub is_pairwise: bool,
+    /// Whether it is for [flushing steps](super::cover), which only runs with probes may take.
+    pub is_flushing: bool,
 }
 
 /// The numbers of steps that may pass between two looks at the range.
@@ -97,7 +103,38 @@ impl<S: Element> Regular<S> {
             force,
             products: Products::new(options),
             is_pairwise: S::ENCLOSES && options.certify,
+            is_flushing: false,
             system,
+        })
+    }
+
+    /// For a second try at a run that left the range: without tiny coefficients and forces, and with steps that flush.
+    /// `Range` where that is not allowed, or a pass over the state would outweigh a step.
+    pub fn flushing(mut system: Recurrence<S>, options: &RunOptions) -> Attempt<Self> {
+        let is_allowed = options.rules.may_flush
+            && options.rules.noise.is_none()
+            && matches!(options.algorithm, Algorithm::Auto | Algorithm::Algorithm2)
+            && system.leading.is_empty();
+        let pays = system.dimension >= LEAST_FLUSHED_BLOCK && system.row_length() >= system.order;
+        if !(S::BOUNDED && is_allowed && pays) {
+            return Err(Setback::Range);
+        }
+
+        let floor = FLUSHED * system.extent.largest;
+        if system.extent.least < floor {
+            flush(&mut Arc::make_mut(&mut system.rows)[..], floor);
+            system.extent = extent(&system.rows);
+        }
+        let floor = FLUSHED * extent(&system.forcing).largest;
+        flush(&mut system.forcing, floor);
+        Ok(Self {
+            bursts: Bursts {
+                sure: 1,
+                usual: 1,
+                hopeful: 1,
+            },
+            is_flushing: true,
+            ..Self::new(system, options)?
         })
     }
 }

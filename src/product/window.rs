@@ -1,10 +1,13 @@
 //! The r latest values of some solutions, stepped forward in a ring and rescaled by powers of two.
 
 use super::Regular;
+use super::cover::{Cover, Terms};
 use super::pairwise::{longest_stretch, pairwise};
 use crate::dense::{Block, CEILING, FLOOR, Matrix, rescaling, scale};
 use crate::error::{Attempt, Setback};
-use crate::kernel::{Dither, Element, Extent, LEAP, Ring, Sweep, View, extent, vectorized};
+use crate::kernel::{
+    Crew, Dither, Element, Extent, LEAP, Ring, Sweep, View, by_crew, extent, vectorized,
+};
 use crate::number::Field;
 use std::ops::Range;
 
@@ -18,6 +21,13 @@ const LEAST_RENEWAL: usize = 8;
 const SAVED_ROWS: usize = 48;
 /// After a burst is taken back, this many times its steps are taken in short ones.
 const CAUTION: u128 = 8;
+
+/// A band of a step has at least so many rows and multiplications. Bands of a wider state would read it too often.
+const BAND_ROWS: usize = 16;
+const BAND_WORK: usize = 1 << 14;
+const BANDED_COLUMNS: usize = 32;
+/// Steps with so many multiplications in all are worth waking threads for.
+const SHARED_WORK: f64 = 8e6;
 
 type Watcher<'a, S> = &'a mut dyn FnMut(&Window<S>, usize);
 
@@ -39,6 +49,10 @@ pub struct Window<S> {
     pub first_dithered: Option<usize>,
     /// The columns that the meter counts, which is as many as the model of the work did.
     pub metered_columns: usize,
+    /// The threads that may share the rows of each step, where no other windows run beside it.
+    pub threads: Option<usize>,
+    /// Present if tiny entries are flushed.
+    cover: Option<Cover>,
     /// The state before a hopeful burst. Empty if the state is large.
     saved: Vec<S>,
     /// The steps to take before the next hopeful burst.
@@ -98,8 +112,18 @@ impl<S: Element> Window<S> {
             scaled_weights: vec![S::zero(); width],
             first_dithered: None,
             metered_columns: columns,
+            threads: None,
+            cover: None,
             saved: vec![S::zero(); saved_rows * width],
             cautious_steps: 0,
+        }
+    }
+
+    /// For steps of `regular`. If that [flushes](Regular::flushing), this window or one beside it must have dithered probes.
+    pub fn of(regular: &Regular<S>, columns: usize) -> Self {
+        Self {
+            cover: regular.is_flushing.then(Cover::default),
+            ..Self::new(regular.system.dimension, regular.system.order, columns)
         }
     }
 
@@ -137,7 +161,21 @@ impl<S: Element> Window<S> {
         for i in 0..self.order * self.dimension {
             fill(i, &mut self.ring.row_mut(i)[..self.columns]);
         }
+        self.flush(None)?;
         self.rescale(0.0)
+    }
+
+    /// Flushes the state, if this window does so. `terms` bounds those of the step that made it.
+    fn flush(&mut self, terms: Option<Terms>) -> Attempt<()> {
+        let [near, far] = self.places(self.order);
+        let (true, Some(cover)) = (S::BOUNDED, &mut self.cover) else {
+            return Ok(());
+        };
+        let probes = self.first_dithered.unwrap_or(self.columns)..self.columns;
+        let width = self.ring.cols();
+        let (wrapped, rest) = self.ring.entries_mut().split_at_mut(near.start);
+        let state = [&mut rest[..near.len()], &mut wrapped[far]];
+        cover.flush(state, self.exponent, width, probes, terms)
     }
 
     pub fn load(&mut self, state: View<'_, S>, exponent: i128, step: u128) -> Attempt<()> {
@@ -244,8 +282,33 @@ impl<S: Element> Window<S> {
     pub fn advance_watched(
         &mut self,
         regular: &Regular<S>,
+        steps: u128,
+        mut watcher: Option<Watcher<'_, S>>,
+    ) -> Attempt<()> {
+        let work = self.dimension * regular.system.row_length() * self.ring.cols();
+        let bands = (self.dimension / BAND_ROWS).min(work / BAND_WORK);
+        let is_banded = S::BOUNDED && bands >= 2 && self.columns <= BANDED_COLUMNS;
+        let Some(threads) = self.threads.filter(|_| is_banded) else {
+            return self.take_steps(regular, steps, watcher, None);
+        };
+
+        // The bands follow from the shape, so that the number of threads changes no digit.
+        let bands = 1 << bands.ilog2();
+        let is_shared = work as f64 * steps as f64 >= SHARED_WORK;
+        let threads = if is_shared { threads.min(bands) } else { 1 };
+        let mut outcome = Ok(());
+        Crew::gather(threads, &mut |crew| {
+            outcome = self.take_steps(regular, steps, watcher.take(), Some((crew, bands)));
+        });
+        outcome
+    }
+
+    fn take_steps(
+        &mut self,
+        regular: &Regular<S>,
         mut steps: u128,
         mut watcher: Option<Watcher<'_, S>>,
+        crew: Option<(&Crew, usize)>,
     ) -> Attempt<()> {
         let (system, bursts, d) = (&regular.system, regular.bursts, self.dimension);
         if S::ENCLOSES && regular.is_pairwise && steps > longest_stretch(system.state_size()) {
@@ -326,7 +389,12 @@ impl<S: Element> Window<S> {
             if let Some(first) = self.first_dithered {
                 burst.dither = Dither::new(first, self.step as u64);
             }
-            S::sweep(&mut burst, &mut ring, count);
+            match crew {
+                Some((crew, bands)) if S::BOUNDED => {
+                    by_crew(crew, bands, &mut burst, &mut ring, count)
+                }
+                _ => S::sweep(&mut burst, &mut ring, count),
+            }
             self.head = ring.head;
 
             // If an entry may have underflowed, the saved state takes those steps again in short
@@ -346,6 +414,17 @@ impl<S: Element> Window<S> {
                 return Err(Setback::Range);
             }
 
+            if self.cover.is_some() {
+                let force = if sweep.forcing.is_empty() {
+                    0.0
+                } else {
+                    regular.force.largest
+                };
+                self.flush(Some(Terms {
+                    coefficient: system.extent.largest,
+                    force: force.ldexp(-self.exponent),
+                }))?;
+            }
             if let Some(watcher) = &mut watcher {
                 watcher(self, count);
             }

@@ -6,12 +6,12 @@ use super::stretch::Stretch;
 use crate::dense::{Block, Matrix, Products};
 use crate::descriptor::{Start, settle, shuffle};
 use crate::driver::Technique;
-use crate::error::Attempt;
+use crate::error::{Attempt, Setback};
 use crate::kernel::Element;
 use crate::model::Recurrence;
 use crate::number::{Field, Fuzzy};
 use crate::options::{Method, RunOptions};
-use crate::power::{Outcome, Pass, Role, Route, Run};
+use crate::power::{Outcome, Pass, Role, Route, Run, UNCHECKED_ERROR};
 use crate::product::{Probes, Regular, Window};
 use std::any::Any;
 
@@ -79,7 +79,10 @@ impl<S: Element> Engine<S> {
             Role::Witness(noise) if singular => (None, Some(noise)),
             _ => (pass.noise(), None),
         };
-        let original = run.data.system(pass.bits)?.perturbed(early, takes_steps);
+        let original = run
+            .data
+            .system_to_step(pass.bits)?
+            .perturbed(early, takes_steps);
         let (regular, constraints) = if singular {
             let reduction = shuffle(given, &original, options)?;
             let regular = reduction.plain_system().perturbed(late, true);
@@ -87,12 +90,19 @@ impl<S: Element> Engine<S> {
         } else {
             (original.clone(), Matrix::zeros(0, given.state_size() + 1))
         };
+        let is_probed = given.leading.is_empty() && takes_steps;
+        let regular = match Regular::new(regular, options) {
+            Err(Setback::Range) if S::BOUNDED && is_probed => {
+                Regular::flushing(original.clone(), options)?
+            }
+            regular => regular?,
+        };
         Ok(Self {
+            estimating: regular.is_flushing || run.estimates() && is_probed,
             original,
-            regular: Regular::new(regular, options)?,
+            regular,
             constraints,
             pass,
-            estimating: run.estimates() && given.leading.is_empty() && takes_steps,
             jumps: None,
             cursor: None,
         })
@@ -137,7 +147,8 @@ impl<S: Element> Engine<S> {
 
         let footprint = Window::<S>::footprint(system.state_size(), weights.cols());
         options.reserve::<S>(2.0 * footprint, "the state")?;
-        let mut window = Window::new(system.dimension, system.order, weights.cols());
+        let mut window = Window::of(&self.regular, weights.cols());
+        window.threads = Some(options.threads());
         window.weights = weights.row(0).to_vec();
         window.first_dithered = probes.as_ref().map(Probes::first_dithered);
         window.metered_columns = modelled_columns::<S>(solutions);
@@ -157,6 +168,29 @@ impl<S: Element> Engine<S> {
     /// For each request, in increasing order of steps, the solutions and then the family's basis if there is one. Each
     /// part holds up to `context` blocks of the state, from the answer on. `known` tells which initial values are given.
     pub fn evaluate(
+        &mut self,
+        run: &Run<'_, S>,
+        known: &[bool],
+        requests: &[Request],
+        context: usize,
+    ) -> Attempt<Outcome<S>> {
+        if !S::BOUNDED || !self.regular.is_flushing {
+            match self.walk(run, known, requests, context) {
+                Err(Setback::Range) if S::BOUNDED && run.pass.route != Route::Fourier => {}
+                outcome => return outcome,
+            }
+            self.regular = Regular::flushing(self.original.clone(), run.options)?;
+            (self.estimating, self.jumps) = (true, None);
+        }
+        let outcome = self
+            .walk(run, known, requests, context)?
+            .covered(run.options);
+        self.cursor.take_if(|_| outcome.is_err());
+        outcome
+    }
+
+    /// The same, with the steps that the engine has now.
+    fn walk(
         &mut self,
         run: &Run<'_, S>,
         known: &[bool],
@@ -272,6 +306,10 @@ impl<S: Element> Engine<S> {
         let cursor = self.cursor.as_mut()?;
         let is_ready = cursor.window.step == position && cursor.start.basis.cols() == 0;
         let is_vouched = cursor.probes.is_some() && cursor.jump_error.is_finite();
+        let is_flushing = self.regular.is_flushing;
+        let accept = |measured, charged| {
+            accept(measured, charged) && (!is_flushing || measured <= UNCHECKED_ERROR)
+        };
         let needs_no_evidence = accept(f64::INFINITY, 0.0);
         if !is_ready || !(is_vouched || needs_no_evidence) {
             return None;

@@ -62,10 +62,10 @@ impl<S: Element> Jumps<S> {
         let formed = form(regular, 0..steps, options.algorithm, is_probed, threads)?;
         let formed_error = formed.estimate().unwrap_or(0.0);
 
-        // Probes cover what is flushed. A witness must not share it.
-        let products = match options.rules.noise {
-            None => Products::flushing(options),
-            Some(_) => Products::new(options),
+        // Only probes cover what is flushed from a state.
+        let products = match estimating {
+            true => Products::flushing(options),
+            false => Products::new(options),
         };
         let mut base = Base::new(formed, period, estimating, products)?;
         let lowest = base.cheap_count().ilog2();
@@ -194,8 +194,13 @@ impl<S: Element> Jump<S> {
             // Norms are those of the real columns, as logarithms at the exponent of the sum.
             let (size, solutions) = (state.matrix.rows(), probes.mix.rows());
             let log_norm = |block: &Block<S>| {
-                let columns = block.matrix.sub_matrix(0..size, 0..solutions);
-                columns.norm().log2() + (block.exponent - next.exponent) as f64
+                let mut square = 0.0;
+                for row in block.matrix.entries().chunks(block.matrix.cols()) {
+                    for entry in &row[..solutions] {
+                        square += entry.conj().mul(entry).size();
+                    }
+                }
+                square.log2() / 2.0 + (block.exponent - next.exponent) as f64
             };
 
             // The noise in each entry: from the power, from the forced term, and from their addition.
@@ -243,11 +248,11 @@ impl<S: Element> Response<S> {
 
     /// By stepping from rest.
     fn over(regular: &Regular<S>, steps: Range<u128>, probes: Option<&Probes<S>>) -> Attempt<Self> {
-        let (system, count) = (&regular.system, steps.end - steps.start);
+        let count = steps.end - steps.start;
         let mut weights = vec![S::one()];
         weights.extend_from_slice(probes.map_or(&[], |probes| probes.mix.row(0)));
 
-        let mut window = Window::new(system.dimension, system.order, weights.len());
+        let mut window = Window::of(regular, weights.len());
         window.weights = weights;
         window.first_dithered = probes.map(Probes::first_dithered);
         window.load_with(0, steps.start, |_, _| {})?;

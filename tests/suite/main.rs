@@ -61,4 +61,5 @@ mod support;
 mod table_doubts;
 mod tables;
 #[cfg(feature = "cli")]
+mod tiny_entries;
 mod written;

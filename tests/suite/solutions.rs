@@ -1,6 +1,6 @@
 use crate::support::*;
 use fastrand::Rng;
-use monodromy::faer::{Mat, mat};
+use monodromy::faer::{Mat, Par, mat};
 use monodromy::{ErrorKind, Initial, Method, Options, Rational, Recurrence, c64, solve_varying};
 
 fn values_match_stepping<T: Sample>() {
@@ -366,4 +366,28 @@ fn a_solution_that_grows_steeply_over_its_order_is_leapt() {
     leap::<f64>(seeded(1).1, [2.0, -2.0].map(c64::from), 0.0);
     leap::<f64>(seeded(2).1, [2.0, -2.0].map(c64::from), 3.0);
     leap::<c64>(seeded(3).1, [c64::I, c64::new(1.0, 1.0)], 0.0);
+}
+
+#[test]
+fn threads_that_share_the_rows_of_each_step_change_no_digit() {
+    for (seed, mut rng) in seeds(3) {
+        let (d, order) = (rng.usize(50..110), rng.usize(3..5));
+        let lags = Vec::from_iter(1..=order);
+        let equation =
+            Equation::random::<f64>(&mut rng, d, &lags, 2).with_random_forces::<f64>(&mut rng);
+        let first = Vec::from_iter((0..order).map(|_| f64::matrix(&mut rng, d, 1, 1.0)));
+        let want = equation.stepped(&first, 150);
+        let on = |threads| {
+            let options = Options::default()
+                .method(Method::Stepping)
+                .par(Par::rayon(threads));
+            let solver = equation.build::<f64>().solve(&initial(&first), &options);
+            let got = solver.unwrap().values(&[150]).unwrap();
+            (plain(&got.values[0]), got.accuracy.error_estimate)
+        };
+        let alone = on(1);
+        assert!(relative_error(&alone.0, &want[150]) < 1e-12, "seed {seed}");
+        assert_eq!(on(2), alone, "seed {seed}");
+        assert_eq!(on(5), alone, "seed {seed}");
+    }
 }
