@@ -1,7 +1,16 @@
 //! Plane rotations, alone and in chains of two.
 
-use super::{ViewMut, inlined_if_hardware};
+#[cfg(target_arch = "x86_64")]
+mod x86;
+
+use super::{Level, ViewMut, vectorized};
 use crate::number::{Field, Float, inlined_if_fast};
+use faer::c64;
+use std::ops::Range;
+use std::slice::from_ref;
+
+/// Sums of squares in this range have lost nothing to underflow or overflow.
+const SAFE_SQUARES: Range<f64> = 1e-250..1e250;
 
 /// The unitary matrix with first column (c, s) and determinant one.
 #[derive(Clone, Debug)]
@@ -29,7 +38,7 @@ impl<S: Float> Rotation<S> {
                     return Self::identity();
                 }
                 let square = a.abs2().add(&b.abs2());
-                if S::BOUNDED && !(1e-250..1e250).contains(&square.size()) {
+                if S::BOUNDED && !SAFE_SQUARES.contains(&square.size()) {
                     return Self::along_rescaled(a, b);
                 }
                 Self::normalized(a, b, &square)
@@ -49,9 +58,22 @@ impl<S: Float> Rotation<S> {
     fn normalized(a: &S, b: &S, square: &S) -> Self {
         let length = square.real_sqrt();
         Self {
-            c: a.div(&length),
-            s: b.div(&length),
+            c: over(a, &length),
+            s: over(b, &length),
         }
+    }
+
+    /// The chain whose first column is along (a, b, c), and the length of that, if it needs no special care. Neither of
+    /// its two roots waits for the other.
+    #[inline(always)]
+    pub fn two_along([a, b, c]: &[S; 3]) -> Option<([Self; 2], S)> {
+        let lower = b.abs2().add(&c.abs2());
+        let whole = lower.add(&a.abs2());
+        if c.is_zero() || !(SAFE_SQUARES.start < lower.size() && whole.size() < SAFE_SQUARES.end) {
+            return None;
+        }
+        let first = Self::normalized(a, &lower.real_sqrt(), &whole);
+        Some(([first, Self::normalized(b, c, &lower)], whole.real_sqrt()))
     }
 
     /// The rotation of two columns that clears `a` in the row (a, b).
@@ -79,12 +101,44 @@ impl<S: Float> Rotation<S> {
     }
 }
 
+/// For a `length` that is real and positive, which spares complex f64 its general division.
+#[inline(always)]
+fn over<S: Field>(value: &S, length: &S) -> S {
+    match (S::as_parts(from_ref(value)), S::as_parts(from_ref(length))) {
+        (Some(&[re, im]), Some(&[length, _])) => S::from_c64(c64::new(re / length, im / length)),
+        _ => value.div(length),
+    }
+}
+
 /// Rotates the `K + 1` rows, for K of 1 or 2. `chain[k]` acts on rows k and k + 1, and the last acts first.
 #[inline(always)]
 pub fn rotate_rows<S: Float, const K: usize>(rows: ViewMut<'_, S>, chain: &[Rotation<S>; K]) {
+    match S::HARDWARE.then(Level::current) {
+        // SAFETY: the level shows that the machine has the instructions.
+        #[cfg(target_arch = "x86_64")]
+        Some(Level::Avx512(_)) if S::HARDWARE => unsafe { x86::rows(rows, chain) },
+        _ => plain_rows(rows, chain),
+    }
+}
+
+/// As [`rotate_rows`], for the `K + 1` columns.
+#[inline(always)]
+pub fn rotate_columns<S: Float, const K: usize>(columns: ViewMut<'_, S>, chain: &[Rotation<S>; K]) {
+    match S::HARDWARE.then(Level::current) {
+        // SAFETY: the level shows that the machine has the instructions.
+        #[cfg(target_arch = "x86_64")]
+        Some(Level::Avx2(_) | Level::Avx512(_)) if S::HARDWARE => unsafe {
+            x86::columns(columns, chain)
+        },
+        _ => plain_columns(columns, chain),
+    }
+}
+
+#[inline(never)]
+fn plain_rows<S: Float, const K: usize>(rows: ViewMut<'_, S>, chain: &[Rotation<S>; K]) {
     let (first, rest) = rows.data.split_at_mut(rows.stride);
     let first = &mut first[..rows.cols];
-    inlined_if_hardware::<S, _>(
+    vectorized::<S, _>(
         #[inline(always)]
         || {
             let chain = chain.clone();
@@ -104,10 +158,9 @@ pub fn rotate_rows<S: Float, const K: usize>(rows: ViewMut<'_, S>, chain: &[Rota
     );
 }
 
-/// As [`rotate_rows`], for the `K + 1` columns.
-#[inline(always)]
-pub fn rotate_columns<S: Float, const K: usize>(columns: ViewMut<'_, S>, chain: &[Rotation<S>; K]) {
-    inlined_if_hardware::<S, _>(
+#[inline(never)]
+fn plain_columns<S: Float, const K: usize>(columns: ViewMut<'_, S>, chain: &[Rotation<S>; K]) {
+    vectorized::<S, _>(
         #[inline(always)]
         || {
             let chain = chain.clone();
@@ -123,4 +176,36 @@ pub fn rotate_columns<S: Float, const K: usize>(columns: ViewMut<'_, S>, chain: 
             }
         },
     );
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dense::Matrix;
+    use crate::number::Random;
+
+    /// At every alignment, and with the entries round the part left alone.
+    fn agree_with_the_plain_loops<S: Float, const K: usize>() {
+        let mut random = Random::new(3);
+        let mut draw = || S::from_c64(c64::new(random.off_zero(), random.off_zero()));
+        for (first, length) in (0..9).flat_map(|first| (1..20).map(move |length| (first, length))) {
+            let chain: [_; K] = std::array::from_fn(|_| Rotation::along(&draw(), &draw()));
+            let mut fast = Matrix::from_fn(29, 29, |_, _| draw());
+            let mut plain = fast.clone();
+            let (few, many) = (2..3 + K, first..first + length);
+            rotate_rows(fast.part_mut(few.clone(), many.clone()), &chain);
+            plain_rows(plain.part_mut(few.clone(), many.clone()), &chain);
+            rotate_columns(fast.part_mut(many.clone(), few.clone()), &chain);
+            plain_columns(plain.part_mut(many, few), &chain);
+            assert!(fast.minus(&plain).extent().largest < 1e-14);
+        }
+    }
+
+    #[test]
+    fn the_kernels_agree_with_the_plain_loops() {
+        agree_with_the_plain_loops::<f64, 1>();
+        agree_with_the_plain_loops::<f64, 2>();
+        agree_with_the_plain_loops::<c64, 1>();
+        agree_with_the_plain_loops::<c64, 2>();
+    }
 }

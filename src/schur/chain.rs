@@ -25,7 +25,7 @@ impl<S: Float + Element> Windows<'_, S> {
     /// Sweeps the unreduced places `low..=high` with all the `shifts`.
     pub fn sweep_chain(&mut self, low: usize, high: usize, mut shifts: Vec<Shifts<S>>) {
         // A window of twice the chain's length gives the most moves for its products.
-        let width = (4 * shifts.len() + 4).max(LEAST_WINDOW);
+        let width = (4 * shifts.len() + 4).next_multiple_of(8).max(LEAST_WINDOW);
         let mut bulges: VecDeque<Bulge<S>> = VecDeque::new();
         let mut start = low;
         while !(shifts.is_empty() && bulges.is_empty()) {

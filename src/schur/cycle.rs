@@ -44,7 +44,7 @@ impl<S: Float> Cycle<S> {
             exponents.push(exponent);
         }
         let bases = if with_bases {
-            vec![Matrix::identity(size); factors.len()]
+            Vec::from_iter(factors.iter().map(|_| Matrix::identity(size).padded()))
         } else {
             Vec::new()
         };
@@ -243,6 +243,13 @@ pub(super) fn chain_along<S: Float, const K: usize>(entries: &[S; 3]) -> ([Rotat
         #[inline(always)]
         || {
             let mut chain: [_; K] = std::array::from_fn(|_| Rotation::identity());
+            if S::HARDWARE
+                && K == 2
+                && let Some((both, length)) = Rotation::two_along(entries)
+            {
+                chain.clone_from_slice(&both);
+                return (chain, length);
+            }
             let mut below = entries[K].clone();
             for j in (0..K).rev() {
                 let mut above = entries[j].clone();

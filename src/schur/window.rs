@@ -14,7 +14,7 @@ use std::ops::Range;
 /// The rows or columns of a factor to a job.
 const JOB_LENGTH: usize = 96;
 /// A basis is multiplied in bands of this many rows, each without its leading and trailing zeros.
-const BAND: usize = 24;
+const BAND: usize = 32;
 
 /// A change of basis at one node.
 struct Turn<S> {
@@ -158,7 +158,7 @@ impl<S: Float + Element> Turn<S> {
         };
         Self {
             bands: (0..size).step_by(BAND).map(band).collect(),
-            on_columns: on_rows.adjoint(),
+            on_columns: on_rows.adjoint().padded(),
             on_rows,
         }
     }
@@ -168,18 +168,21 @@ impl<S: Float + Element> Job<'_, S> {
     fn run(self) {
         match self {
             Self::Rows(turn, mut rows) => {
+                // In rows of an odd number of cache lines, the products need no packing and have no ragged edge.
                 let width = rows[0].len();
-                let mut before = Matrix::zeros(rows.len(), width);
+                let whole = width.next_multiple_of(S::LINE);
+                let stride = ((whole / S::LINE) | 1) * S::LINE;
+                let mut before = Matrix::zeros(rows.len(), stride);
                 for (i, row) in rows.iter().enumerate() {
-                    before.row_mut(i).clone_from_slice(row);
+                    before.row_mut(i)[..width].clone_from_slice(row);
                 }
-                let mut after = Matrix::zeros(BAND, width);
+                let mut after = Matrix::zeros(BAND, whole);
                 for (band, used) in &turn.bands {
                     let weights = turn.on_rows.part(band.clone(), used.clone());
-                    let mut turned = after.part_mut(0..band.len(), 0..width);
-                    turned.set_product(weights, before.view().row_range(used.clone()));
+                    let mut turned = after.part_mut(0..band.len(), 0..whole);
+                    turned.set_product(weights, before.part(used.clone(), 0..whole));
                     for (i, row) in rows[band.clone()].iter_mut().enumerate() {
-                        row.clone_from_slice(after.row(i));
+                        row.clone_from_slice(&after.row(i)[..width]);
                     }
                 }
             }
