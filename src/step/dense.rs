@@ -6,14 +6,14 @@
 use super::periods::by_single_steps;
 use super::transposed::{transposed, weights_of_entries};
 use super::{Monodromy, Sides, States, Step, Steps, Visitor, Workload};
-use crate::dense::{Lu, Matrix, adjoint_times, scale, times_narrow};
+use crate::dense::{Block, Lu, Matrix, adjoint_times, scale, times_narrow};
 use crate::driver::Hardware;
 use crate::error::{Attempt, Setback};
 use crate::kernel::{Element, Lookahead, Update, View, extent};
 use crate::model::{Recurrence, Rounding};
 use crate::number::{Field, convert};
-use crate::options::RunOptions;
-use crate::product::{Regular, Window};
+use crate::options::{Algorithm, RunOptions};
+use crate::product::{Regular, Window, form};
 use crate::rates::{ENTRY_SECONDS, STEP_SECONDS};
 use crate::schur::Side;
 use faer::c64;
@@ -299,6 +299,15 @@ impl<S: Element> Steps<S> for DenseSteps<'_, S> {
         S: Hardware,
     {
         Ok(Box::new(DenseMonodromy::new(self.system, side, options)?))
+    }
+
+    fn formed(&self, options: &RunOptions) -> Attempt<Block<S>>
+    where
+        S: Hardware,
+    {
+        let regular = Regular::new(self.system.clone(), options)?;
+        let steps = 0..self.period() as u128;
+        form(&regular, steps, Algorithm::Auto, false, options.threads())?.into_full()
     }
 }
 

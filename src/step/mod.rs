@@ -11,7 +11,7 @@ mod transposed;
 pub use dense::{DenseSteps, absolute};
 pub use states::States;
 
-use crate::dense::Matrix;
+use crate::dense::{Block, Matrix};
 use crate::driver::Hardware;
 use crate::error::Attempt;
 use crate::options::RunOptions;
@@ -66,6 +66,11 @@ pub trait Steps<S>: Sync {
         side: Side,
         options: &'a RunOptions,
     ) -> Attempt<Box<dyn Monodromy<S> + 'a>>
+    where
+        S: Hardware;
+
+    /// The monodromy matrix written out, which is believed no more than that.
+    fn formed(&self, options: &RunOptions) -> Attempt<Block<S>>
     where
         S: Hardware;
 }

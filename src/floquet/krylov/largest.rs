@@ -3,6 +3,7 @@
 //! The projected matrices only propose pairs. Each is accepted on its residual in the equation, and
 //! on the condition that its left vector shows. A [bound](super::bound) shows that none was missed.
 
+use super::power::Power;
 use super::restart::{Dominant, dominant};
 use super::search::{Copies, Search, Space};
 use crate::dense::map_tasks;
@@ -21,6 +22,8 @@ use faer::c64;
 pub const LEFT_SLACK: f64 = 1e-4;
 /// A search over periods of this modelled time is worth a thread.
 const PARALLEL_PERIOD_SECONDS: f64 = 5e-6;
+/// The share of the patience that a power gets before the steps have their turn.
+const POWER_PATIENCE: f64 = 0.25;
 /// In a power of B, rounding drowns the eigenvalues under this share of the largest.
 const LEAST_POWERED_SHARE: f64 = 1e-6;
 
@@ -33,25 +36,64 @@ pub fn largest<T: Hardware>(
     options: &RunOptions,
 ) -> Attempt<Vec<Estimated>> {
     let search = Search::new(space, count, options.tolerance);
+    if space.periods == 1 {
+        match by_power(steps, search, options) {
+            Err(Setback::Precision | Setback::Range) => {}
+            outcome => return outcome,
+        }
+    }
+
     if !options.checked && !space.is_tentative {
-        let right = dominant(steps, search, options)?;
+        let right = dominant(steps, None, search, options)?;
         let values = paired(steps, &right, &right, true)?.values;
         let found = values.into_iter().map(|value| (value, 0.0)).collect();
         return if_all_sound(found, options.tolerance).ok_or(Setback::Precision);
     }
+    checked(steps, None, &[search.quick(), search.thorough()], options)
+}
 
-    for searches in [search.quick(), search.thorough()] {
-        let [right, left] = both_sides(steps, searches, options)?;
+/// In a power that is written out. What that cannot resolve is left to the steps, which round less.
+fn by_power<T: Hardware>(
+    steps: &dyn Steps<T>,
+    search: Search,
+    options: &RunOptions,
+) -> Attempt<Vec<Estimated>> {
+    let power = Power::new(steps, &search, options)?;
+    let space = Space {
+        periods: power.periods,
+        is_tentative: true,
+        patience: POWER_PATIENCE * search.space.patience,
+    };
+    let search = Search::new(space, search.count, options.tolerance);
+
+    // Multipliers that lie apart may be close in the power. A vector then has a larger residual in the equation.
+    let quick = search.quick().map(|side| Search {
+        residual: side.residual / (2 * power.periods) as f64,
+        ..side
+    });
+    checked(steps, Some(&power), &[quick, search.thorough()], options)
+}
+
+/// From the first of the `attempts`, each a right and a left search, that the check accepts.
+fn checked<T: Hardware>(
+    steps: &dyn Steps<T>,
+    power: Option<&Power<T>>,
+    attempts: &[[Search; 2]],
+    options: &RunOptions,
+) -> Attempt<Vec<Estimated>> {
+    for &searches in attempts {
+        let [right, left] = both_sides(steps, power, searches, options)?;
         if !has_all_copies(&right, &left, searches[1]) {
             continue;
         }
         let modes = paired(steps, &right, &left, false)?;
-        let run = Run::new(Precision::Native, 1, options);
+        let run = Run::new(Precision::Native, threads(steps, options), options);
         let evidence = residual::in_equation(steps, &modes, run)?;
         let errors = evidence.iter().map(|evidence| evidence.alone(LEFT_SLACK));
         let found = modes.values.into_iter().zip(errors).collect();
         if let Some(found) = if_all_sound(found, options.tolerance) {
             let decay = found[found.len() - 1].0.ln_abs() - found[0].0.ln_abs();
+            let space = searches[0].space;
             if space.is_tentative && decay * (space.periods as f64) < LEAST_POWERED_SHARE.ln() {
                 break;
             }
@@ -72,10 +114,10 @@ pub fn unchecked_modes<T: Hardware>(
     search.copies = Copies::Sought;
     search.seed += 2 * run.twin;
     if !run.options.left_vectors {
-        let right = dominant(steps, search, run.options)?;
+        let right = dominant(steps, None, search, run.options)?;
         return paired(steps, &right, &right, true);
     }
-    let [right, left] = both_sides(steps, [search, search.on_the_left()], run.options)?;
+    let [right, left] = both_sides(steps, None, [search, search.on_the_left()], run.options)?;
     paired(steps, &right, &left, true)
 }
 
@@ -90,18 +132,22 @@ fn has_all_copies(right: &Dominant, left: &Dominant, search: Search) -> bool {
     search.copies != Copies::Sought || right.ritz_values.iter().all(is_complete)
 }
 
+fn threads<T: Hardware>(steps: &dyn Steps<T>, options: &RunOptions) -> usize {
+    match steps.work().seconds >= PARALLEL_PERIOD_SECONDS {
+        true => options.threads(),
+        false => 1,
+    }
+}
+
 /// The right and the left search, side by side.
 fn both_sides<T: Hardware>(
     steps: &dyn Steps<T>,
+    power: Option<&Power<T>>,
     [right, left]: [Search; 2],
     options: &RunOptions,
 ) -> Attempt<[Dominant; 2]> {
-    let threads = match steps.work().seconds >= PARALLEL_PERIOD_SECONDS {
-        true => options.threads(),
-        false => 1,
-    };
-    let mut sides = map_tasks(threads, 2, &|at| {
-        dominant(steps, [left, right][at], options)
+    let mut sides = map_tasks(threads(steps, options), 2, &|at| {
+        dominant(steps, power, [left, right][at], options)
     });
     let mut next = || sides.pop().ok_or(Setback::Precision)?;
     Ok([next()?, next()?])
@@ -125,4 +171,48 @@ fn paired<T: Hardware>(
     let whole_state = (0..steps.size(0)).collect();
     let node = Node::new(0..steps.period(), whole_state, right.exponent);
     Ok(Modes::from_vectors(node, &found))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::Recurrence;
+    use crate::number::Random;
+
+    fn agree<T: Hardware>(seed: u64, [d, order, period]: [usize; 3], count: usize) {
+        let mut random = Random::new(seed);
+        let spread = ((d * order) as f64).sqrt();
+        let entry = |_| T::from_c64(c64::new(random.off_zero(), random.off_zero()) / spread);
+        let rows = Vec::from_iter((0..period * d * d * order).map(entry));
+        let system = Recurrence::from_rows(d, order, (1..=order).collect(), rows);
+        let (steps, options) = (crate::step::DenseSteps::new(&system), RunOptions::default());
+        let space = Space {
+            periods: 1,
+            is_tentative: false,
+            patience: 10.0,
+        };
+        let search = Search::new(space, count, options.tolerance);
+
+        let Ok(powered) = by_power(&steps, search, &options) else {
+            panic!("seed {seed}: no power");
+        };
+        let Ok(stepped) = checked(&steps, None, &[search.quick(), search.thorough()], &options)
+        else {
+            panic!("seed {seed}: no steps");
+        };
+        assert_eq!(powered.len(), stepped.len());
+        for (value, _) in &stepped {
+            let is_same = |other: &Estimated| distance(value, &other.0) < 1e-9;
+            assert!(powered.iter().any(is_same), "seed {seed}");
+        }
+    }
+
+    /// The last has so many coefficients that its steps take blocks of vectors.
+    #[test]
+    fn a_power_that_is_written_out_gives_the_multipliers_of_the_steps() {
+        agree::<f64>(1, [6, 20, 60], 1);
+        agree::<f64>(2, [40, 4, 7], 5);
+        agree::<c64>(3, [30, 4, 9], 4);
+        agree::<c64>(4, [96, 3, 76], 2);
+    }
 }

@@ -7,6 +7,7 @@ mod bound;
 mod filter;
 mod largest;
 mod operator;
+mod power;
 mod restart;
 mod ritz;
 mod search;

@@ -6,6 +6,7 @@
 use super::arnoldi::Arnoldi;
 use super::bound::{CHANCE, Claim, Region, Standing};
 use super::operator::Operator;
+use super::power::Power;
 use super::ritz::{Ritz, RitzVectors, Schur};
 use super::search::{Copies, Search};
 use super::tuning::{Looks, Tuning, block_width};
@@ -29,14 +30,20 @@ pub struct Dominant {
     pub ritz_values: Vec<Scaled<c64>>,
 }
 
+/// By the `power` that is written out, or else by the `steps`.
+///
 /// `Precision` if they do not converge, or the bound is not met. Their residuals in the equation are not checked here.
 pub fn dominant<T: Hardware>(
     steps: &dyn Steps<T>,
+    power: Option<&Power<T>>,
     search: Search,
     options: &RunOptions,
 ) -> Attempt<Dominant> {
-    let (work, length) = (steps.work(), steps.size(0));
-    let mut monodromy = steps.monodromy(search.side, options)?;
+    let length = steps.size(0);
+    let (work, mut monodromy) = match power {
+        Some(power) => (power.work(steps.work()), power.monodromy(search.side)),
+        None => (steps.work(), steps.monodromy(search.side, options)?),
+    };
     let mut in_blocks = |width| {
         let tuning = Tuning::new(work, length, &search, width);
         let is_perron = search.count == 1 && width == 1 && steps.is_nonnegative();

@@ -7,18 +7,20 @@
 use super::cycle::Modes;
 use super::estimate::{Evidence, Residuals};
 use super::run::Run;
-use crate::dense::{Matrix, map_tasks, scale};
-use crate::error::Attempt;
+use crate::dense::{Matrix, map_tasks, scale, share_jobs_beside};
+use crate::error::{Attempt, Setback};
 use crate::kernel::{Element, dot};
 use crate::number::{Field, Float, Magnitude, Scaled};
 use crate::schur::{Packing, Side};
-use crate::step::{Step, Steps, absolute};
+use crate::step::{Step, Steps, Visitor, absolute};
 use faer::c64;
 use num_complex::Complex;
 
 /// Vectors to a task, which bounds its memory, and the least number worth a task.
 const STRIP: usize = 192;
 const NARROW_STRIP: usize = 16;
+/// A step of so many coefficients costs far more than to keep its weights.
+const PARALLEL_STEP: usize = 1 << 10;
 /// A real multiplier that comes out further from the axis than this has a residual that shows it.
 const REAL_TILT: f64 = 1e-4;
 
@@ -73,9 +75,12 @@ pub fn in_equation<S: Float + Element>(
     run.options
         .reserve::<S>(held * column as f64, "checking the multipliers")?;
 
+    // A single strip leaves a thread for the left vectors.
+    let is_dear = work.coefficients >= PARALLEL_STEP * steps.period();
+    let side_by_side = tasks == 1 && run.threads > 1 && is_dear && modes.nodes.len() == 1;
     let check = |modes: &Modes<S>| {
         evidence(modes, run, &|k, right, left| {
-            by_steps(steps, modes, k, [right, left], run.bits())
+            by_steps(steps, modes, k, [right, left], run.bits(), side_by_side)
         })
     };
     if tasks == 1 {
@@ -106,21 +111,48 @@ fn by_steps<S: Float + Element>(
     k: usize,
     [right, left]: [&Matrix<S>; 2],
     bits: u32,
+    side_by_side: bool,
 ) -> Attempt<Passage<S>> {
     let (near, far) = (&modes.nodes[k], &modes.nodes[(k + 1) % modes.nodes.len()]);
     let phases = near.steps();
     let zeros = |phase| Matrix::zeros(steps.size(phase), right.rows());
     let mut terms = Terms::new(phases.len(), steps.work().equations, &modes.packing);
 
-    let mut states = near.scatter(right, Side::Right, zeros(phases.start));
-    steps.forward(&mut states, phases.clone(), Some(bits), &mut |step| {
-        terms.push(step)
-    })?;
-    let images = far.gather(&states, Side::Right, near.exponent, right);
+    let forward = |terms: &mut Terms<'_, S>| -> Attempt<_> {
+        let mut states = near.scatter(right, Side::Right, zeros(phases.start));
+        steps.forward(&mut states, phases.clone(), Some(bits), &mut |step| {
+            terms.push(step)
+        })?;
+        Ok(far.gather(&states, Side::Right, near.exponent, right))
+    };
+    let backward = |visit: Visitor<'_, S>| -> Attempt<_> {
+        let mut states = far.scatter(left, Side::Left, zeros(phases.end));
+        steps.adjoint(&mut states, phases.clone(), visit)?;
+        Ok(near.gather(&states, Side::Left, near.exponent, left))
+    };
 
-    let mut states = far.scatter(left, Side::Left, zeros(phases.end));
-    steps.adjoint(&mut states, phases, &mut |step| terms.weigh_last(step))?;
-    let left_images = near.gather(&states, Side::Left, near.exponent, left);
+    let (images, left_images) = if S::HARDWARE && side_by_side {
+        let (mut images, mut left_images) = (Err(Setback::Precision), Err(Setback::Precision));
+        let mut weights = Vec::new();
+        share_jobs_beside(
+            vec![(&mut left_images, &mut weights)],
+            2,
+            &|(images, weights)| {
+                *images =
+                    backward(&mut |step| weights.push((step.equations.clone(), step.exponent)));
+            },
+            &mut || images = forward(&mut terms),
+        );
+        let both = (images?, left_images?);
+        for (weights, exponent) in &weights {
+            terms.weigh_last(weights, *exponent);
+        }
+        both
+    } else {
+        let images = forward(&mut terms)?;
+        let mut weigh = |step: Step<'_, S>| terms.weigh_last(step.equations, step.exponent);
+        (images, backward(&mut weigh)?)
+    };
 
     Ok(Passage {
         images,
@@ -158,14 +190,14 @@ impl<'a, S: Field> Terms<'a, S> {
         self.exponents.push(step.exponent);
     }
 
-    fn weigh_last(&mut self, step: Step<'_, S>) {
-        let exponent = self.exponents.pop().unwrap_or(0) + step.exponent;
+    fn weigh_last(&mut self, weights: &Matrix<S>, exponent: i128) {
+        let exponent = self.exponents.pop().unwrap_or(0) + exponent;
         if exponent != self.latest_exponent {
             self.settle();
             self.latest_exponent = exponent;
         }
 
-        let (weights, width) = (step.equations, self.latest.len());
+        let width = self.latest.len();
         let first = self.sizes.len() - weights.rows() * width;
         for i in 0..weights.rows() {
             let (weights, sizes) = (weights.row(i), &self.sizes[first + i * width..]);
