@@ -8,7 +8,7 @@ use faer::c64;
 use std::ops::Range;
 
 /// The work on one entry of a state, in multiplications of a matrix product.
-const ENTRY_COST: usize = 32;
+pub const ENTRY_COST: usize = 32;
 
 /// For each orbit, the most by which a step takes a state off the next, relative to the step.
 pub fn step_misses(steps: &dyn Steps<c64>, orbits: &[&Orbit], threads: usize) -> Vec<f64> {

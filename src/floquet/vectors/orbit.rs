@@ -5,6 +5,7 @@ use crate::floquet::modes::cycle::turn_to_real;
 use crate::kernel::{axpy, dot, normalize, sine, turn};
 use crate::number::{Field, Magnitude, Scaled};
 use faer::c64;
+use std::ops::Range;
 
 /// A vector that leaves less than this beside the others is one of them again: rounding has split a
 /// defective multiplier. At the precision where that multiplier meets a tolerance, it leaves less.
@@ -106,26 +107,51 @@ impl Orbit {
 
 /// A basis of the orbits' span that is orthonormal at phase 0, by Gram-Schmidt with pivoting. Their
 /// first states must have lengths of at most one.
-pub fn orthonormal(mut orbits: Vec<Orbit>) -> Vec<Orbit> {
-    let mut basis: Vec<Orbit> = Vec::new();
-    while !orbits.is_empty() {
-        let length = |at: usize| orbits[at].lengths[0].saturated();
-        let longest = (0..orbits.len()).map(length).fold(0.0, f64::max);
-        let Some(at) = (0..orbits.len()).find(|&at| length(at) > (longest / 2.0).max(DEPENDENT))
+pub fn orthonormal(orbits: Vec<Orbit>) -> Vec<Orbit> {
+    let mut members = Vec::from_iter(orbits.into_iter().map(Member::new));
+    let mut basis: Vec<Member> = Vec::new();
+    while !members.is_empty() {
+        let length = |at: usize| members[at].orbit.lengths[0].saturated();
+        let longest = (0..members.len()).map(length).fold(0.0, f64::max);
+        let Some(at) = (0..members.len()).find(|&at| length(at) > (longest / 2.0).max(DEPENDENT))
         else {
             break;
         };
 
         // A second pass removes what the rounding of the first one left.
-        let mut next = orbits.remove(at);
+        let mut next = members.remove(at);
         for unit in &basis {
-            next.add(-next.share(unit), unit);
+            next.project_out(unit);
         }
-        let next = next.standardized();
-        for other in &mut orbits {
-            other.add(-other.share(&next), &next);
+        next.orbit = next.orbit.standardized();
+        for other in &mut members {
+            other.project_out(&next);
         }
         basis.push(next);
     }
-    basis
+    basis.into_iter().map(|member| member.orbit).collect()
+}
+
+/// An orbit whose first state is zero outside `support`. A multiplier is seldom repeated often, unless it belongs to as
+/// many parts of the equation, whose vectors do not meet.
+struct Member {
+    orbit: Orbit,
+    support: Range<usize>,
+}
+
+impl Member {
+    fn new(orbit: Orbit) -> Self {
+        let (state, is_used) = (orbit.states.row(0), |entry: &c64| *entry != c64::ZERO);
+        let start = state.iter().position(is_used).unwrap_or(0);
+        let support = start..state.iter().rposition(is_used).map_or(0, |last| last + 1);
+        Self { orbit, support }
+    }
+
+    fn project_out(&mut self, unit: &Self) {
+        let (own, other) = (&self.support, &unit.support);
+        if own.start < other.end && other.start < own.end {
+            self.support = own.start.min(other.start)..own.end.max(other.end);
+            self.orbit.add(-self.orbit.share(&unit.orbit), &unit.orbit);
+        }
+    }
 }

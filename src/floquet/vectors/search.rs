@@ -23,6 +23,8 @@ use crate::options::RunOptions;
 use crate::step::DenseSteps;
 use faer::c64;
 
+/// In f64, groups of steps of this many times the planned condition still give vectors that seldom miss.
+const LONGER_GROUPS: f64 = 4.0;
 const CURE: &[Cure] = cures![With("ask for fewer", Top)];
 
 /// The vectors that the options ask for, of these multipliers of an unforced equation. Zeros at the end may get none.
@@ -81,6 +83,12 @@ fn of_nonzero<T: Hardware>(
         let plan = plan::<T>(&problem.outline, wanted, Parts::Vectors { spread }, &looser);
         climb(&plan, CURE, options, &|_| true, |candidate, options| {
             let (route, run) = (candidate.route, run_of(candidate, options));
+            let route = match route {
+                Route::Grouped(limit) if run.precision == Precision::Native => {
+                    Route::Grouped(LONGER_GROUPS * limit)
+                }
+                _ => route,
+            };
             let by_factors = at_precision!(run.precision, by_factors::<T>);
             Ok(judged(
                 by_factors(problem, comparison, route, run)?,
