@@ -5,7 +5,7 @@
 
 use super::arnoldi::Arnoldi;
 use super::search::Search;
-use super::tuning::{Tuning, block_width};
+use super::tuning::Tuning;
 use crate::dense::{Block, Matrix, scale};
 use crate::driver::Hardware;
 use crate::error::{Attempt, Setback};
@@ -17,15 +17,17 @@ use crate::step::{Monodromy, Steps, Workload};
 use faer::c64;
 
 /// Costs count the entries that a product with one vector reads. So many multiplications of a matrix product cost as one.
-const PRODUCT_GAIN: f64 = 12.0;
-/// The small eigenproblems cost about this much for each step of a search.
-const STEP_OVERHEAD: f64 = 5e5;
+const PRODUCT_GAIN: f64 = 9.5;
+/// The space and its eigenproblems cost about this much, times the square of the steps of a search.
+const SPACE_COST: f64 = 2500.0;
 /// A search in a crowd takes about so many steps, times the root of the state's size over the times that a step renews it.
-const CROWDED_STEPS: f64 = 8.0;
-/// Coefficients that outgrow the cache cost so many times more, even with a block of vectors.
-const UNCACHED_COST: f64 = 1.3;
+const CROWDED_STEPS: f64 = 7.0;
+/// A search by steps costs so many times more than its entries suggest.
+const STEPPING_COST: f64 = 1.25;
 /// Even a search that meets no crowd takes so many steps.
 const FEWEST_STEPS: f64 = 30.0;
+/// B may have so many entries for each coefficient. A sparser equation steps so fast that no crowd pays for it.
+const MOST_FILL: f64 = 2.0;
 const MOST_SQUARINGS: u32 = 4;
 /// There is a crowd if the subdiagonal keeps this share of the largest entry of H through so many steps.
 const CROWDED_SHARE: f64 = 0.6;
@@ -44,7 +46,7 @@ impl<T: Hardware> Power<T> {
     /// `Precision` if the `search` is better made by stepping.
     pub fn new(steps: &dyn Steps<T>, search: &Search, options: &RunOptions) -> Attempt<Self> {
         let (work, size) = (steps.work(), steps.size(0));
-        let (squarings, outlay) = plan(work, size, search.count).ok_or(Setback::Precision)?;
+        let (squarings, outlay) = plan(work, size).ok_or(Setback::Precision)?;
         let room = options.reserve::<T>(4.0 * (size as f64).powi(2), "the monodromy matrix");
         let is_slight = outlay <= FEWEST_STEPS * work.coefficients as f64;
         if room.is_err() || !(is_slight || meets_crowd(steps, search, options)?) {
@@ -94,12 +96,15 @@ impl<T: Hardware> Power<T> {
 }
 
 /// The number of squarings and the cost of all matrix products, if a search in a crowd gains by them.
-fn plan(work: Workload, size: usize, count: usize) -> Option<(u32, f64)> {
+fn plan(work: Workload, size: usize) -> Option<(u32, f64)> {
     let (coefficients, order) = (work.coefficients as f64, size as f64);
+    if order * order > MOST_FILL * coefficients {
+        return None;
+    }
     let searching = |entries: f64, squarings: u32| {
         let renewals = f64::from(1 << squarings) / work.delay.min(1.0);
         let steps = CROWDED_STEPS * (order / renewals).sqrt();
-        steps.max(FEWEST_STEPS) * (entries + STEP_OVERHEAD.min(order * order))
+        steps.max(FEWEST_STEPS) * (entries + SPACE_COST * steps)
     };
 
     // In the first r steps, half of the terms meet the identity.
@@ -108,10 +113,7 @@ fn plan(work: Workload, size: usize, count: usize) -> Option<(u32, f64)> {
     let cost = |squarings: u32| outlay(squarings) + searching(order * order, squarings);
     let best = (0..=MOST_SQUARINGS).min_by(|&a, &b| cost(a).total_cmp(&cost(b)))?;
 
-    let mut stepping = searching(coefficients, 0);
-    if block_width(work, size, count) > 1 {
-        stepping *= UNCACHED_COST;
-    }
+    let stepping = STEPPING_COST * searching(coefficients, 0);
     (cost(best) < stepping).then(|| (best, outlay(best)))
 }
 
