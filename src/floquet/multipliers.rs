@@ -56,20 +56,32 @@ pub fn estimated<T: Hardware>(system: &Recurrence<T>, options: &RunOptions) -> R
         _ => vectors(system, listed, options)?,
     };
     let multipliers = described(listed, found, period, options);
-    let estimates = multipliers
-        .iter()
-        .filter_map(|multiplier| multiplier.error_estimate);
-    let worst = options.checked.then(|| estimates.fold(0.0, f64::max));
     let floquet = Floquet {
         multipliers,
         unresolved,
         infinite,
         spectral_radius,
         stability,
-        accuracy: Accuracy::new::<T>(whole.method, whole.precision, worst),
+        accuracy: Accuracy::new::<T>(
+            whole.method,
+            whole.precision,
+            worst_estimate(&all, count, options),
+        ),
         is_defective: false,
     };
     Ok(floquet.with_defect(is_defective))
+}
+
+/// Of the first `count` multipliers, and of any that is tied with the first and so may give the spectral radius.
+pub fn worst_estimate(all: &[Estimated], count: usize, options: &RunOptions) -> Option<f64> {
+    let tied = errors_at_top(all, count.min(1), REACH_CAP, options.tolerance).filter(|_| count > 0);
+    let errors = all[..count]
+        .iter()
+        .map(|pair| pair.1)
+        .chain(tied.filter(|&error| error <= options.tolerance));
+    options
+        .checked
+        .then(|| errors.fold(0.0, f64::max).min(f64::MAX))
 }
 
 /// The `listed` multipliers, of which the first ones may have vectors.

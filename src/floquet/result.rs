@@ -107,7 +107,7 @@ pub struct Floquet {
     pub spectral_radius: Scaled<f64>,
     /// The verdict.
     pub stability: Stability,
-    /// The method, and the largest of the multipliers' error estimates.
+    /// The method, and the largest of the error estimates of the multipliers and the radius.
     pub accuracy: Accuracy,
     /// Whether the verdict is due to a defective multiplier on the unit circle.
     pub(crate) is_defective: bool,

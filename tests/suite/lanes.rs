@@ -128,3 +128,18 @@ fn verdicts_on_the_circle_and_zeros_are_those_of_the_typed_equation() {
     let with_zero = of_each(&systems[4..], &Options::default()).remove(0);
     assert_eq!(with_zero.multipliers[2].value.value(), Some(c64::ZERO));
 }
+
+#[test]
+fn the_radius_is_that_of_the_largest_of_tied_multipliers_even_if_it_is_not_listed() {
+    // Two pairs, of moduli 1 + 6.1e-10 and 1 + 1.558e-9. The smaller comes first by its angle.
+    let terms = [0.07575968664, 0.39614382198, 0.07575968975, -1.00000000433];
+    let systems = [Recurrence::periodic(&[terms.map(|term| mat![[term]])]).unwrap()];
+    for top in 1..=4 {
+        let found = of_each(&systems, &Options::default().top(top)).remove(0);
+        assert_eq!(
+            (found.stability, found.multipliers.len()),
+            (Stability::Unstable, top)
+        );
+        assert!((found.spectral_radius.ln_abs() - 1.55815e-9).abs() < 1e-13);
+    }
+}

@@ -12,13 +12,13 @@ mod proposal;
 mod roots;
 mod space;
 
-use super::multipliers::described;
+use super::multipliers::{described, worst_estimate};
 use super::order::{Estimated, arrange, if_all_sound, overlapping};
-use super::result::Floquet;
+use super::result::{Floquet, Stability};
 use crate::driver::{Accuracy, Precision, Technique};
 use crate::kernel::{MOST_LANES, Pack, in_lanes};
 use crate::model::Recurrence;
-use crate::number::{Field, Scaled};
+use crate::number::{Field, Magnitude, Scaled};
 use crate::options::RunOptions;
 use crate::sorting::SortOnce;
 use equations::{Equations, Shape};
@@ -137,21 +137,31 @@ fn analysis(
     options: &RunOptions,
 ) -> Option<Floquet> {
     let mut found = if_all_sound(found, TOLERANCE_SHARE * options.tolerance)?;
-    if Wanted::of(options) == Wanted::All && overlapping(&found).contains(&true) {
+    let (size, is_all) = (system.state_size(), Wanted::of(options) == Wanted::All);
+    if is_all && overlapping(&found).contains(&true) {
         return None;
     }
     arrange(&mut found, true, options.tolerance);
 
     // The entries that no step reads give zeros.
-    let size = system.state_size();
-    found.resize(options.top.unwrap_or(size).min(size), (Scaled::zero(), 0.0));
+    if is_all {
+        found.resize(size, (Scaled::zero(), 0.0));
+    }
 
-    let multipliers = described(&found, Vec::new(), system.period(), options);
-    let accuracy = Accuracy::new::<f64>(Technique::Krylov, Precision::Native, None);
-    Some(Floquet::of_list(
-        multipliers,
-        None,
-        accuracy,
-        options.tolerance,
-    ))
+    // Among tied multipliers, the first that are listed need not be the largest.
+    let count = options.top.unwrap_or(size).min(size);
+    let spectral_radius = found
+        .iter()
+        .map(|pair| pair.0.magnitude())
+        .reduce(Magnitude::larger)?;
+    let estimate = worst_estimate(&found, count, options);
+    Some(Floquet {
+        multipliers: described(&found[..count], Vec::new(), system.period(), options),
+        unresolved: None,
+        infinite: 0,
+        spectral_radius,
+        stability: Stability::of_radius(spectral_radius, options.tolerance),
+        accuracy: Accuracy::new::<f64>(Technique::Krylov, Precision::Native, estimate),
+        is_defective: false,
+    })
 }
