@@ -5,6 +5,7 @@
 
 use super::Written;
 use crate::error::Error;
+use crate::kernel::vectorized;
 use crate::number::{ComplexRational, Decimal, Field, Rational, convert};
 use faer::c64;
 use std::borrow::Borrow;
@@ -92,7 +93,28 @@ impl Floats {
         let digits = self.digits();
         let is_rounded =
             |&value: &f64| value != 0.0 && Decimal::rounded_to(value, digits).is_some();
-        floats.iter().any(is_rounded)
+        if digits > DIGITS_BESIDE_MANY {
+            return floats.iter().any(is_rounded);
+        }
+
+        // A screen passes over most computed floats.
+        let (pieces, rest) = floats.as_chunks::<32>();
+        let screened = vectorized::<f64, _>(
+            #[inline(always)]
+            || {
+                for piece in pieces {
+                    let suspects: u64 = piece
+                        .iter()
+                        .map(|&value| u64::from(Decimal::may_have_seven_digits(value)))
+                        .sum();
+                    if suspects > 0 && piece.iter().any(is_rounded) {
+                        return true;
+                    }
+                }
+                false
+            },
+        );
+        screened || rest.iter().any(is_rounded)
     }
 
     /// What one float stands for.

@@ -71,7 +71,18 @@ impl Decimal {
         })
     }
 
-    /// The same, unless the float is that decimal exactly.
+    /// False for nearly all computed floats and for zero, but for no other that has at most seven digits. It has no branch,
+    /// and so runs in vectors.
+    #[inline(always)]
+    pub fn may_have_seven_digits(value: f64) -> bool {
+        let size = value.abs();
+        let power = if size < 1e-3 { 1e15 } else { 1e9 };
+        let scaled = size * if size < 1e3 { power } else { 1e3 };
+        let is_whole = (scaled - ((scaled + WHOLE) - WHOLE)).abs() <= 4.0 * f64::EPSILON * scaled;
+        (size != 0.0) & (is_whole | (size < 1e-9))
+    }
+
+    /// As [`of`](Self::of), unless the float is that decimal exactly.
     #[inline(always)]
     pub fn rounded_to(value: f64, most_digits: u32) -> Option<Self> {
         Self::of(value, most_digits).filter(|decimal| !decimal.equals(value))
@@ -122,6 +133,10 @@ mod tests {
             let printed = format!("{value:e}");
             let mantissa = printed.split('e').next().unwrap();
             let count = mantissa.bytes().filter(u8::is_ascii_digit).count();
+            assert!(
+                count > 7 || value == 0.0 || Decimal::may_have_seven_digits(value),
+                "{printed}"
+            );
             for most in [7, 12] {
                 let wanted = (count <= most as usize).then(|| printed.parse().unwrap());
                 assert_eq!(Decimal::of(value, most).map(Decimal::exact), wanted);
