@@ -127,6 +127,8 @@ impl<I, R> Rounds<I, R> {
 impl<I: Iterator<Item: Send>, R: Send> Rounds<I, R> {
     fn next(&mut self, work: Work<'_, I::Item, R>) -> Option<R> {
         if self.ready.len() == 0 {
+            // The room of the last round is free before the next takes its own.
+            self.ready = Vec::new().into_iter();
             let began = Instant::now();
             self.ready = self.round(work).into_iter();
             self.share = match ROUND.div_duration_f64(began.elapsed()) {
