@@ -100,6 +100,22 @@ impl Destination {
         None
     }
 
+    /// Lets the system start to store the `bytes` that were written last, so that [`finish`](Self::finish) waits less.
+    #[cfg_attr(not(target_os = "linux"), expect(unused_variables))]
+    pub fn store_behind(&self, bytes: usize) {
+        #[cfg(target_os = "linux")]
+        if let Some(mut file) = self.pending.as_ref().map(Temporary::file)
+            && let Ok(end) = io::Seek::stream_position(&mut file)
+        {
+            // Linux writes the pages out for this advice, and keeps those that are still dirty. A refusal costs only time.
+            let (start, advice) = (
+                end.saturating_sub(bytes as u64),
+                rustix::fs::Advice::DontNeed,
+            );
+            let _ = rustix::fs::fadvise(file, start, None, advice);
+        }
+    }
+
     pub fn finish(&mut self) -> Result {
         self.stream.flush()?;
         Ok(self.pending.take().map_or(Ok(()), Temporary::finish)?)

@@ -71,7 +71,9 @@ impl Stream<'_> {
                     plain.clear();
                     rayon::in_place_scope(|scope| {
                         scope.spawn(|_| count = trajectory.extend_plain(&mut plain));
-                        array.numbers(&mut self.out, T::parts(&ready))
+                        let written = array.numbers(&mut self.out, T::parts(&ready));
+                        self.out.store_behind(size_of_val(&ready[..]));
+                        written
                     })?;
                 }
             }
