@@ -5,8 +5,8 @@ use crate::request::Request;
 use crate::source::{Arrays, with_arrays};
 use crate::tree::Tree;
 use monodromy::io::{AnyProblem, Loaded, Reader};
-use monodromy::report::{Analysis, Report, Context, Value};
-use monodromy::{Options, Result, Scalar};
+use monodromy::report::{Analysis, Context, Report, Value};
+use monodromy::{Result, Scalar};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use std::sync::Arc;
@@ -145,7 +145,9 @@ impl Problem {
         let loaded = Arc::clone(&self.loaded);
         let tree = settings.run(py, move |options, _| {
             let loaded = with_initial(loaded, initial.as_ref())?;
-            analysis.report(&loaded, &Context::new(options)).map(tree_of)
+            analysis
+                .report(&loaded, &Context::new(options))
+                .map(tree_of)
         });
         self.raised.take().and(tree)
     }
