@@ -4,6 +4,7 @@
 //! term for all of them, and D as independent errors in proportion to the norms of the row and the column that made each
 //! entry. Heavy cancellation in any squaring voids that model, and the forecast is then infinite.
 
+use super::skeleton::Omission;
 use crate::dense::Block;
 use crate::kernel::{Element, View, add_squares, dot};
 
@@ -101,8 +102,8 @@ pub struct Power {
 pub struct Forecast {
     /// A count is twice the one before, or one more.
     pub powers: Vec<Power>,
-    /// For each power that a skeleton stood for: its count, and the logarithm of the norm of that error.
-    pub skeletons: Vec<(f64, f64)>,
+    /// For each power that a skeleton stood for: its count, and what that missed.
+    pub skeletons: Vec<(f64, Omission)>,
     /// The Frobenius norm of the error in B, as a logarithm; `None` if B is exact.
     pub base_error: Option<f64>,
     /// The shares of the columns of B in its squared norm.
@@ -187,15 +188,21 @@ impl Forecast {
                     overlap(&middle.cols, &result.rows) * overlap(&middle.rows, &first.cols);
                 variance += effect(result.count, log_size, rounding * spread).powi(2);
             }
-            let spread = overlap(&middle.cols, &factor.rows) * overlap(&middle.rows, &factor.cols);
+
+            // The rows of a product by a skeleton all share the errors of its few rows.
+            let over_rows = match self.skeletons.iter().find(|(m, _)| *m == factor.count) {
+                Some((_, omission)) => (omission.terms - factor.log_norm).exp2(),
+                None => overlap(&middle.cols, &factor.rows),
+            };
+            let spread = over_rows * overlap(&middle.rows, &factor.cols);
             variance += effect(result.count, log_bound, rounding * spread).powi(2);
             ends += rounding * lost;
         }
 
-        // What a skeleton leaves out is not random, so it counts in full.
+        // What a skeleton leaves out is not random, so it counts in full: all of it in the first and last terms.
         let omissions = self.skeletons.iter();
         let omitted: f64 = omissions
-            .map(|&(m, log_size)| effect(m, log_size, 1.0))
+            .map(|&(m, lost)| effect(m, lost.lasting, 1.0) + effect(m, lost.whole, 2.0 * m / count))
             .sum();
         let rounded = variance.sqrt() + 2.0 * ends * log_reach.exp2().max(1.0);
         let error = SAFETY * (cancellation * rounded + omitted) + count * self.drift;

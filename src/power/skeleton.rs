@@ -7,7 +7,7 @@
 
 use super::Profile;
 use crate::dense::{Block, Matrix};
-use crate::kernel::{Element, Update, View, norm, vectorized};
+use crate::kernel::{Element, Update, View, axpy, dot, norm, vectorized};
 use crate::number::UNIT;
 
 /// Below this size a dense product costs no more than the search.
@@ -20,8 +20,17 @@ const ACCEPTED: f64 = 2048.0 * UNIT;
 pub struct Skeleton<S> {
     pub columns: Block<S>,
     pub rows: Block<S>,
-    /// The logarithm of the norm of what their product misses, with the rounding of a product by them.
-    pub log_error: f64,
+    pub omission: Omission,
+}
+
+/// What a skeleton misses of its power, as binary logarithms of norms.
+#[derive(Clone, Copy)]
+pub struct Omission {
+    pub whole: f64,
+    /// The part that further powers on both sides keep.
+    pub lasting: f64,
+    /// The sum of the norms of the skeleton's terms, to which its rounding is in proportion.
+    pub terms: f64,
 }
 
 /// The place and size of the largest value in units of `scales`.
@@ -89,25 +98,50 @@ impl<S: Element> Skeleton<S> {
         let reach: f64 = (0..rank).map(term_norm).sum();
         let columns = columns.sub_matrix(0..rank, 0..size).transpose();
         let rows = rows.sub_matrix(0..rank, 0..size);
-        let missed =
-            miss(matrix, &columns, &rows, [&row_scales, &col_scales]).filter(|_| rank > 0)?;
+        if rank == 0 {
+            return None;
+        }
+        let [whole, lasting] = miss(matrix, &columns, &rows, [&row_scales, &col_scales])?;
+        let log = |norm: f64| norm.log2() + power.exponent as f64;
         Some(Self {
             columns: Block::new(columns, 0).ok()?,
             rows: Block::new(rows, power.exponent).ok()?,
-            log_error: (missed + 2.0 * UNIT * reach).log2() + power.exponent as f64,
+            omission: Omission {
+                whole: log(whole),
+                lasting: log(lasting),
+                terms: log(reach),
+            },
         })
     }
 }
 
-/// The norm of `matrix` less `columns` times `rows`, if every entry of that is acceptable.
+/// Orthonormal rows with the same span, by Gram-Schmidt in two passes.
+fn orthonormal<S: Element>(mut rows: Matrix<S>) -> Matrix<S> {
+    for k in 0..rows.rows() {
+        for j in (0..k).chain(0..k) {
+            let (earlier, row) = rows.row_pair(j, k);
+            axpy(row, &dot(earlier, row).neg(), earlier);
+        }
+        let inverse = S::from_f64(norm(rows.row(k)).recip());
+        let row = rows.row_mut(k);
+        row.iter_mut()
+            .for_each(|entry| *entry = entry.mul(&inverse));
+    }
+    rows
+}
+
+/// The norm of `matrix` less `columns` times `rows`, if every entry of that is acceptable. Also its norm between the spans
+/// of the `rows` and of the `columns`, which is all that a power on either side sees of it.
 fn miss<S: Element>(
     matrix: &Matrix<S>,
     columns: &Matrix<S>,
     rows: &Matrix<S>,
     scales: [&[f64]; 2],
-) -> Option<f64> {
+) -> Option<[f64; 2]> {
     const BAND: usize = 12;
-    let size = matrix.rows();
+    let (size, rank) = (matrix.rows(), rows.rows());
+    let span = orthonormal(columns.transpose()).transpose();
+    let mut images = Matrix::zeros(size, rank);
     let mut missed = 0.0f64;
     let mut band = Matrix::zeros(BAND, size);
     for first in (0..size).step_by(BAND) {
@@ -117,7 +151,7 @@ fn miss<S: Element>(
         S::gemm(
             rest,
             Update::Subtract,
-            weights.row_range(lines),
+            weights.row_range(lines.clone()),
             rows.view(),
         );
         let mut fits = true;
@@ -135,6 +169,11 @@ fn miss<S: Element>(
             },
         );
         missed = fits.then(|| missed.hypot(norm(&band.entries()[..height * size])))?;
+        let (image, rest) = (
+            images.part_mut(lines, 0..rank),
+            band.part(0..height, 0..size),
+        );
+        S::gemm(image, Update::Set, rest, span.view());
     }
-    Some(missed)
+    Some([missed, orthonormal(rows.clone()).times(&images).norm()])
 }

@@ -311,7 +311,7 @@ impl<S: Element> Base<S> {
         }
         let product = skeleton.columns.times(&rows, 1).ok()?;
         if let Some(Forecast { skeletons, .. }) = &mut self.forecast {
-            skeletons.push(((next / 2) as f64, skeleton.log_error));
+            skeletons.push(((next / 2) as f64, skeleton.omission));
         }
         Some(product)
     }
