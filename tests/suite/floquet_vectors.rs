@@ -266,3 +266,19 @@ fn the_estimate_covers_the_left_vector_of_a_small_multiplier() {
             <= large.vector_error_estimate.unwrap() + small.vector_error_estimate.unwrap()
     );
 }
+
+/// The second multiplier is within 1e-6 of the first, so f64 cannot give the vector, and the state is large.
+#[test]
+fn a_chain_that_is_nearly_decoupled_has_its_vector() {
+    let (size, mut rng) = (300, fastrand::Rng::with_seed(5));
+    let weight = |i: usize, j: usize| if i / 75 == j / 75 { 1.0 } else { 1e-7 };
+    let rates = Mat::from_fn(size, size, |i, j| weight(i, j) * rng.f64());
+    let totals = Vec::from_iter(rates.row_iter().map(|row| row.iter().sum::<f64>()));
+    let chain = Mat::from_fn(size, size, |i, j| rates[(i, j)] / totals[i]);
+
+    let options = Options::default().top(1).vectors(true);
+    let found = Recurrence::from_matrix(&chain).unwrap().floquet(&options);
+    let vector = column(found.unwrap().multipliers[0].vectors.as_ref().unwrap(), 0);
+    let uniform = vec![c64::from((size as f64).sqrt().recip()); size];
+    assert!(sine(&vector, &uniform) < 1e-8);
+}

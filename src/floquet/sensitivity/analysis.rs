@@ -34,7 +34,7 @@ pub fn with_sensitivities<T: Hardware>(
     let complex = system.unforced().imported(Rounding::default());
     let tolerance = options.tolerance;
     let run = |twin: u64, options: &RunOptions| {
-        let options = options.with(|o| o.sensitivities(false).vectors(true).left_vectors(true));
+        let options = options.with(|o| o.vectors(true).left_vectors(true));
         let moved = system.imported::<T>(Rounding { bits: 0, twin });
         let mut found = estimated(&moved, &options)?;
         differentiate(&complex, &mut found.multipliers, tolerance);

@@ -71,6 +71,8 @@ fn of_nonzero<T: Hardware>(
     comparison: &Comparison<'_>,
     options: &RunOptions,
 ) -> Result<Vec<Vectors>> {
+    // Vectors that miss are an error, unless they only serve for sensitivities, which may be left out.
+    let is_usable = |_: &Vec<Vectors>| options.sensitivities;
     let by_dense_routes = || {
         let targets = comparison.targets;
         let spread = targets[0].0.abs().ratio(targets[targets.len() - 1].0.abs());
@@ -81,7 +83,7 @@ fn of_nonzero<T: Hardware>(
         let tolerance = VECTOR_TOLERANCES * options.tolerance;
         let looser = options.with(|o| o.tolerance(tolerance));
         let plan = plan::<T>(&problem.outline, wanted, Parts::Vectors { spread }, &looser);
-        climb(&plan, CURE, options, &|_| true, |candidate, options| {
+        climb(&plan, CURE, options, &is_usable, |candidate, options| {
             let (route, run) = (candidate.route, run_of(candidate, options));
             let route = match route {
                 Route::Grouped(limit) if run.precision == Precision::Native => {
@@ -97,7 +99,7 @@ fn of_nonzero<T: Hardware>(
         })?
     };
     let plan = request.for_vectors(options.checked);
-    let outcome = climb(&plan, CURE, options, &|_| true, |candidate, _| {
+    let outcome = climb(&plan, CURE, options, &is_usable, |candidate, _| {
         let found = match candidate.route {
             Method::Krylov(space) => by_krylov(problem, comparison, space, options)?,
             Method::Aberth | Method::Dense => by_dense_routes()?,
