@@ -1,4 +1,4 @@
-//! A stable sort that is compiled once.
+//! A stable sort that is compiled once, and the groups that links join.
 //!
 //! The standard one is compiled anew for each closure in each arithmetic. Lists here are short, or sorted once after far more work.
 

@@ -11,8 +11,8 @@ impl Recurrence<f64> {
     /// [`Recurrence::floquet`] for each of the `systems`, on all threads.
     ///
     /// Small equations of one shape share the processor's vector lanes, and then take a few microseconds each. That serves
-    /// `top(1)` for states of up to 256 entries, and all multipliers for up to 8. A result does not depend on the other
-    /// equations or on the threads.
+    /// `top(1)` for states of up to 256 entries, and all multipliers for up to 8, with at most 4096 coefficients in a
+    /// period. A result does not depend on the other equations or on the threads.
     ///
     /// # Example
     ///

@@ -1,6 +1,6 @@
 //! Threads that stay awake through many short rounds of work, each too short to wake a thread for.
 //!
-//! The leader takes any part that its helper has not begun. So it never waits for a thread that the pool has not started.
+//! The leader takes any part that its helper has not begun. So a round never waits for a thread that the pool has not started.
 
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicPtr};

@@ -50,7 +50,7 @@ pub use pack::{MOST_LANES, Pack, in_lanes};
 pub use rotation::{Rotation, rotate_columns, rotate_rows};
 pub use split::split_unit;
 pub use steps::LEAP;
-pub use sweep::{Ring, Run, Sweep, by_crew};
+pub use sweep::{Bands, Ring, Run, Sweep, by_crew};
 pub use view::{View, ViewMut, outside, slice, slice_mut};
 
 use crate::number::{Ball, Big, Double, Field, Fuzzy, Rational, Scaled, UNIT};

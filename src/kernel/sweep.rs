@@ -72,16 +72,50 @@ pub fn by_products<S: Element>(sweep: &mut Sweep<'_, S>, ring: &mut Ring<'_, S>,
     with_product(sweep, ring, steps, S::gemm);
 }
 
-/// The same, with each step cut into so many `bands` of rows, which a `crew` shares.
+/// The bands of rows that a step is cut into. They follow from its shape, so that the number of threads changes no digit.
+#[derive(Clone, Copy)]
+pub struct Bands {
+    count: usize,
+    /// The multiplications of the whole step.
+    work: usize,
+}
+
+impl Bands {
+    /// A band has at least so many rows and multiplications. Bands of a wider state would read it too often.
+    const LEAST_ROWS: usize = 16;
+    const LEAST_WORK: usize = 1 << 14;
+    const MOST_COLUMNS: usize = 32;
+    /// Steps with so many multiplications in all are worth waking threads for.
+    const SHARED_WORK: f64 = 8e6;
+
+    /// For a new value of this shape. `None` if the step stays whole.
+    pub fn of(rows: usize, columns: usize, work: usize) -> Option<Self> {
+        let most = (rows / Self::LEAST_ROWS).min(work / Self::LEAST_WORK);
+        (most >= 2 && columns <= Self::MOST_COLUMNS).then(|| Self {
+            count: 1 << most.ilog2(),
+            work,
+        })
+    }
+
+    /// How many of the `available` threads should take so many `steps`.
+    pub fn threads(self, steps: u128, available: usize) -> usize {
+        match self.work as f64 * steps as f64 >= Self::SHARED_WORK {
+            true => available.min(self.count),
+            false => 1,
+        }
+    }
+}
+
+/// As [`by_products`], with each step cut into `bands` of rows, which a `crew` shares.
 #[inline(never)]
 pub fn by_crew<S: Element>(
     crew: &Crew,
-    bands: usize,
+    bands: Bands,
     sweep: &mut Sweep<'_, S>,
     ring: &mut Ring<'_, S>,
     steps: usize,
 ) {
-    let (d, width) = (sweep.dimension, ring.width);
+    let (d, width, bands) = (sweep.dimension, ring.width, bands.count);
     let height = d.div_ceil(bands).next_multiple_of(4);
     let share = height * bands.div_ceil(crew.size());
     each_whole_step(sweep, ring, steps, |out, row, past, additions| {

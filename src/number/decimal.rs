@@ -79,7 +79,7 @@ impl Decimal {
         let power = if size < 1e-3 { 1e15 } else { 1e9 };
         let scaled = size * if size < 1e3 { power } else { 1e3 };
         let is_whole = (scaled - ((scaled + WHOLE) - WHOLE)).abs() <= 4.0 * f64::EPSILON * scaled;
-        (size != 0.0) & (is_whole | (size < 1e-9))
+        (size != 0.0) & (is_whole | (size < 1e-9) | (size > 1e300))
     }
 
     /// As [`of`](Self::of), unless the float is that decimal exactly.
@@ -123,6 +123,7 @@ mod tests {
 
     #[test]
     fn a_float_is_a_decimal_just_if_it_prints_as_a_short_one() {
+        assert!(Decimal::may_have_seven_digits(1e306));
         let mut random = fastrand::Rng::with_seed(1);
         for _ in 0..20_000 {
             let length = random.u32(1..=17);

@@ -12,6 +12,9 @@ use crate::progress::{Meter, Progress};
 use faer::Par;
 use std::ops::ControlFlow;
 
+/// Of [`Options::tolerance`].
+pub const DEFAULT_TOLERANCE: f64 = 1e-9;
+
 /// Settings for an analysis.
 ///
 /// Every analysis takes the tolerances, `unchecked`, `algorithm`, `as_written`, and the limits on threads and memory. The others
@@ -56,7 +59,7 @@ pub struct Options {
 impl Default for Options {
     fn default() -> Self {
         Self {
-            tolerance: 1e-9,
+            tolerance: DEFAULT_TOLERANCE,
             checked: true,
             certify: false,
             as_written: false,

@@ -6,7 +6,7 @@ use super::pairwise::{longest_stretch, pairwise};
 use crate::dense::{Block, CEILING, FLOOR, Matrix, rescaling, scale};
 use crate::error::{Attempt, Setback};
 use crate::kernel::{
-    Crew, Dither, Element, Extent, LEAP, Ring, Sweep, View, by_crew, extent, vectorized,
+    Bands, Crew, Dither, Element, Extent, LEAP, Ring, Sweep, View, by_crew, extent, vectorized,
 };
 use crate::number::Field;
 use std::ops::Range;
@@ -21,13 +21,6 @@ const LEAST_RENEWAL: usize = 8;
 const SAVED_ROWS: usize = 48;
 /// After a burst is taken back, this many times its steps are taken in short ones.
 const CAUTION: u128 = 8;
-
-/// A band of a step has at least so many rows and multiplications. Bands of a wider state would read it too often.
-const BAND_ROWS: usize = 16;
-const BAND_WORK: usize = 1 << 14;
-const BANDED_COLUMNS: usize = 32;
-/// Steps with so many multiplications in all are worth waking threads for.
-const SHARED_WORK: f64 = 8e6;
 
 type Watcher<'a, S> = &'a mut dyn FnMut(&Window<S>, usize);
 
@@ -286,18 +279,12 @@ impl<S: Element> Window<S> {
         mut watcher: Option<Watcher<'_, S>>,
     ) -> Attempt<()> {
         let work = self.dimension * regular.system.row_length() * self.ring.cols();
-        let bands = (self.dimension / BAND_ROWS).min(work / BAND_WORK);
-        let is_banded = S::BOUNDED && bands >= 2 && self.columns <= BANDED_COLUMNS;
-        let Some(threads) = self.threads.filter(|_| is_banded) else {
+        let bands = Bands::of(self.dimension, self.columns, work).filter(|_| S::BOUNDED);
+        let Some((bands, threads)) = bands.zip(self.threads) else {
             return self.take_steps(regular, steps, watcher, None);
         };
-
-        // The bands follow from the shape, so that the number of threads changes no digit.
-        let bands = 1 << bands.ilog2();
-        let is_shared = work as f64 * steps as f64 >= SHARED_WORK;
-        let threads = if is_shared { threads.min(bands) } else { 1 };
         let mut outcome = Ok(());
-        Crew::gather(threads, &mut |crew| {
+        Crew::gather(bands.threads(steps, threads), &mut |crew| {
             outcome = self.take_steps(regular, steps, watcher.take(), Some((crew, bands)));
         });
         outcome
@@ -308,7 +295,7 @@ impl<S: Element> Window<S> {
         regular: &Regular<S>,
         mut steps: u128,
         mut watcher: Option<Watcher<'_, S>>,
-        crew: Option<(&Crew, usize)>,
+        crew: Option<(&Crew, Bands)>,
     ) -> Attempt<()> {
         let (system, bursts, d) = (&regular.system, regular.bursts, self.dimension);
         if S::ENCLOSES && regular.is_pairwise && steps > longest_stretch(system.state_size()) {

@@ -3,7 +3,7 @@
 use super::{Context, FormulaKind, Keyed, Notation, Printable, Report, Span, Subject};
 use super::{delay, floquet, formula, matrix, solve, structure};
 use crate::api::with_lanes;
-use crate::error::{Result, Setting, ensure};
+use crate::error::{Result, Setting};
 use crate::options::{self, RunOptions};
 use crate::problem::loaded::Loaded;
 use crate::problem::typed::{AnyProblem, Problem};
@@ -95,12 +95,6 @@ impl Analysis {
         context: &Context,
     ) -> Result<Report> {
         let system = &problem.system;
-        ensure!(
-            !(T::EXACT && context.options.force_qz),
-            Input,
-            [Omit(ForceQz), Omit(Exact)],
-            "QZ does not run in fractions"
-        );
         match *self {
             Self::Solve { ref indices, range } => solve::report(problem, indices, range, context),
             Self::Trajectory { first, last } => solve::trajectory(problem, first, last, context),

@@ -23,6 +23,7 @@ mod value;
 pub use crate::api::Groups;
 pub use crate::formula::notation::tex_escaped;
 pub use crate::memory::machine_memory;
+pub use crate::options::DEFAULT_TOLERANCE;
 pub use analysis::{Analysis, require_applicable};
 pub use cell::{Cell, Printable, Real, signed_bytes};
 pub use chart::{chart, chart_title};

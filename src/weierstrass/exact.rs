@@ -5,7 +5,7 @@ use super::form::{Weierstrass, condition, in_jordan_form, pencil};
 use super::split::{Split, deflate, eliminate};
 use crate::dense::{Matrix, block_sizes, characteristic_of, cyclic_spaces, map_tasks};
 use crate::driver::{Accuracy, Precision, Technique};
-use crate::error::{ErrorKind, Result};
+use crate::error::{ErrorKind, Result, ensure};
 use crate::jordan::exact::{jordan_of_matrix, require_exact_size};
 use crate::jordan::structure::Jordan;
 use crate::kernel::Element;
@@ -27,6 +27,12 @@ pub fn weierstrass<T: Element>(
     system: &Recurrence<T>,
     options: &RunOptions,
 ) -> Result<Weierstrass<T>> {
+    ensure!(
+        !options.force_qz,
+        Input,
+        [Omit(ForceQz), Omit(Exact)],
+        "QZ does not run in fractions"
+    );
     let pencil = pencil(system, options)?;
     require_exact_size(system.state_size())?;
     let bits = determinant_bits(&pencil[0], Some(&pencil[1]));

@@ -65,7 +65,8 @@ pub struct Common {
 
 impl Common {
     pub fn tolerance(&self) -> f64 {
-        self.tolerance.unwrap_or(1e-9)
+        self.tolerance
+            .unwrap_or(monodromy::report::DEFAULT_TOLERANCE)
     }
 
     pub fn options(&self) -> Options {

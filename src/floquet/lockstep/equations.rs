@@ -87,7 +87,7 @@ pub struct Equations<V: Simd> {
 }
 
 impl<V: Simd> Equations<V> {
-    /// The `shape` must be whole. Spare lanes repeat the first equation.
+    /// The `shape` must be whole. Nothing is read from spare lanes.
     pub fn new(zero: Pack<V>, shape: &Shape, systems: &[&Recurrence<f64>]) -> Self {
         let mut components = Vec::new();
         let mut size = 0;
