@@ -56,6 +56,8 @@ mod dense;
 
 mod schur;
 
+mod sparse;
+
 mod model;
 
 mod product;
@@ -68,9 +70,9 @@ mod descriptor;
 
 mod modular;
 
-mod solve;
-
 mod floquet;
+
+mod solve;
 
 mod algebra;
 
@@ -131,7 +133,7 @@ pub use faer::{self, c64};
 pub use floquet::{Floquet, Multiplier, Sensitivity, Stability};
 pub use formula::general::GeneralFormula;
 pub use jordan::structure::Jordan;
-pub use model::{Initial, Recurrence, Written};
+pub use model::{Initial, Recurrence, SparseBlock, Written};
 pub use number::{ComplexRational, Rational, Scaled};
 pub use options::{Algorithm, Annihilator, Inconsistent, Method, Options};
 pub use papers::impulse::RhoMethod;

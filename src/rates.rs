@@ -7,6 +7,15 @@ use crate::precision::Precision;
 pub const ENTRY_SECONDS: f64 = 3e-10;
 /// A step in f64 that waits for the one before.
 pub const STEP_SECONDS: f64 = 1e-8;
+/// An entry of a sparse matrix in a product, what it takes more outside a stencil, and the call of such a product.
+pub const STENCIL_ENTRY_SECONDS: f64 = 1.2e-10;
+pub const LOOSE_ENTRY_SECONDS: f64 = 1e-9;
+pub const SPARSE_PRODUCT_SECONDS: f64 = 1e-7;
+/// A sparse product in double-double, over that in f64.
+pub const DOUBLE_SPARSE_FACTOR: f64 = 12.0;
+/// An entry of a sparse triangular factor and a row of it, in a solve both ways.
+pub const FACTOR_ENTRY_SECONDS: f64 = 8e-10;
+pub const FACTOR_ROW_SECONDS: f64 = 2e-8;
 /// A Schur form and its reordering, over the cube of the order.
 pub const RESTART_SECONDS: f64 = 4e-9;
 /// One pair of roots in a sweep of Aberth's iteration, and one term of its polynomial.

@@ -42,6 +42,8 @@ fn shape_of(value: &Value) -> Option<Vec<usize>> {
         Value::Null | Value::Number(_) => Some(Vec::new()),
         Value::Integer(value) => i64::try_from(*value).ok().map(|_| Vec::new()),
         Value::Grid(grid) => Some(vec![grid.rows, grid.cols]),
+        Value::Flat(grid) => Some(vec![grid.rows * grid.cols]),
+        Value::Integers(count, _) => Some(vec![*count]),
         Value::List(items) => {
             let mut shape = shape_of(items.first()?)?;
             let is_regular = items[1..]
@@ -66,7 +68,8 @@ impl Numbers {
             (Value::Integer(value), _) => self.push((*value as f64).plain()),
             (Value::Number(cell), _) => self.push(cell.clone()),
             (Value::List(items), _) => items.iter().for_each(|item| self.extend(item)),
-            (Value::Grid(grid), _) => {
+            (Value::Integers(_, make), _) => make().into_iter().for_each(|own| self.extend(&own.into())),
+            (Value::Grid(grid) | Value::Flat(grid), _) => {
                 let count = grid.rows * grid.cols;
                 match (grid.quick_parts(), &mut *self) {
                     (Some(parts), Self::Integers(none)) if none.is_empty() => {

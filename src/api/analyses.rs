@@ -18,6 +18,7 @@ use crate::product::{Plan, Probes};
 use crate::solve::{Solution, Solver, Stepper, Trajectory};
 use crate::weak_delay::analysis::Delay;
 use crate::weierstrass::Weierstrass;
+use std::borrow::Cow;
 use std::ops::RangeInclusive;
 
 const PRODUCT: Analysis = Analysis(
@@ -68,22 +69,39 @@ impl<T: Scalar> Recurrence<T> {
         Ok(options)
     }
 
+    /// The same, for an analysis that takes dense and square blocks.
+    pub(super) fn densely(
+        &self,
+        options: &Options,
+        analysis: Analysis,
+    ) -> Result<(Cow<'_, Self>, RunOptions)> {
+        let options = self.checked(options, analysis)?;
+        self.require_square(analysis.0)?;
+        Ok((self.dense(analysis.0, &options)?, options))
+    }
+
     fn over_steps(&self, steps: u128, options: &Options) -> Result<Computed<T>> {
         let options = &self.checked(options, PRODUCT)?;
+        let system = &self.dense("a product", options)?;
         let by_polynomial = matches!(
             options.method,
             Method::CayleyHamilton | Method::BlockCayleyHamilton
         );
-        (if by_polynomial {
+        let mut product = (if by_polynomial {
             T::table().cayley_hamilton
         } else {
             T::table().product
-        })(self, steps, options)
+        })(system, steps, options)?;
+        if self.is_rectangular() {
+            product.matrix = product.matrix.corner(self.size_at(steps), self.size_at(0));
+        }
+        Ok(product)
     }
 
     /// How [`Recurrence::monodromy`] will form the product.
     pub fn plan(&self, options: &Options) -> Plan {
-        let probed = options.checked && T::HARDWARE && self.period() > 1 && self.leading.is_empty();
+        let probed =
+            options.checked && T::HARDWARE && self.period() > 1 && self.leading_count() == 0;
         Plan::new(
             self,
             self.period() as u128,
@@ -124,8 +142,8 @@ impl<T: Scalar> Recurrence<T> {
     ///
     /// `Input` if the leading coefficient is singular.
     pub fn stepper(&self, columns: usize, options: &Options) -> Result<Stepper<T>> {
-        let options = &RunOptions::new(options, Analysis("stepper", &[]))?;
-        Stepper::new(self, columns, options)
+        let (system, options) = &self.densely(options, Analysis("stepper", &[]))?;
+        Stepper::new(system, columns, options)
     }
 
     /// Tests initial values against a singular equation, and describes the set of consistent ones.
@@ -134,8 +152,8 @@ impl<T: Scalar> Recurrence<T> {
     ///
     /// `SingularPencil` if the equation does not fix its solutions.
     pub fn consistency(&self, initial: &Initial<T>, options: &Options) -> Result<Consistency<T>> {
-        let options = &self.checked(options, Analysis("consistency", &[Inconsistent]))?;
-        (T::table().consistency)(self, initial, options)
+        let (system, options) = &self.densely(options, Analysis("consistency", &[Inconsistent]))?;
+        (T::table().consistency)(system, initial, options)
     }
 
     /// The multipliers and the stability. Exact data are rounded first.
@@ -173,8 +191,8 @@ impl<T: Scalar> Recurrence<T> {
     ///
     /// `Input` also if the period is not 1.
     pub fn weierstrass(&self, options: &Options) -> Result<Weierstrass<T>> {
-        let options = &self.checked(options, WEIERSTRASS)?;
-        (T::table().weierstrass)(self, options)
+        let (system, options) = &self.densely(options, WEIERSTRASS)?;
+        (T::table().weierstrass)(system, options)
     }
 
     /// The Jordan structure of the monodromy matrix. Certain for exact equations; by clusters in floating point.
@@ -183,8 +201,8 @@ impl<T: Scalar> Recurrence<T> {
     ///
     /// `Input` if the leading coefficient is singular, and `Accuracy` if floating point cannot tell the blocks.
     pub fn jordan(&self, options: &Options) -> Result<Jordan> {
-        let options = &self.checked(options, Analysis("jordan", &[Factors]))?;
-        (T::table().jordan)(self, options)
+        let (system, options) = &self.densely(options, Analysis("jordan", &[Factors]))?;
+        (T::table().jordan)(system, options)
     }
 
     /// Whether x(k+1) = A x(k) + B x(k-m) is weakly delayed, and what follows. The cost does not grow with m, except for
@@ -194,8 +212,8 @@ impl<T: Scalar> Recurrence<T> {
     ///
     /// `Input` for an equation of another form, and `Accuracy` if floating point cannot tell the structure.
     pub fn delay(&self, options: &Options) -> Result<Delay<T>> {
-        let options = &self.checked(options, Analysis("delay", &[Factors]))?;
-        (T::table().delay)(self, options)
+        let (system, options) = &self.densely(options, Analysis("delay", &[Factors]))?;
+        (T::table().delay)(system, options)
     }
 
     /// The closed form of one solution.
@@ -214,8 +232,8 @@ impl<T: Scalar> Recurrence<T> {
     /// # Ok::<(), monodromy::Error>(())
     /// ```
     pub fn formula(&self, initial: &Initial<T>, options: &Options) -> Result<Formula> {
-        let options = &self.checked(options, FORMULA)?;
-        (T::table().formula)(self, initial, options).map_err(|error| match error.kind() {
+        let (system, options) = &self.densely(options, FORMULA)?;
+        (T::table().formula)(system, initial, options).map_err(|error| match error.kind() {
             ErrorKind::Inconsistent => {
                 error.cured_only_by(cures![With("ask for all solutions", GeneralFormula)])
             }
@@ -243,8 +261,8 @@ impl<T: Scalar> Recurrence<T> {
         known: Option<&Initial<T>>,
         options: &Options,
     ) -> Result<GeneralFormula> {
-        let options = &self.checked(options, FORMULA)?;
-        (T::table().general_formula)(self, known, options)
+        let (system, options) = &self.densely(options, FORMULA)?;
+        (T::table().general_formula)(system, known, options)
     }
 
     /// B^k in closed form. It costs a [`Recurrence::formula`] for each of the N columns.
@@ -253,8 +271,8 @@ impl<T: Scalar> Recurrence<T> {
     ///
     /// As for [`Recurrence::formula`], and `Input` if the leading coefficient is singular.
     pub fn power_formula(&self, options: &Options) -> Result<PowerFormula> {
-        let options = &self.checked(options, Analysis("power_formula", &[]))?;
-        (T::table().power_formula)(self, options)
+        let (system, options) = &self.densely(options, Analysis("power_formula", &[]))?;
+        (T::table().power_formula)(system, options)
     }
 
     /// The impulse response rho(`n`, r) of an equation with constant coefficients: I at n = r, and zero before.
@@ -263,8 +281,8 @@ impl<T: Scalar> Recurrence<T> {
     ///
     /// `Input` for any other equation, `NotCommuting` from [`RhoMethod::Multinomial`], and `Accuracy`.
     pub fn rho(&self, n: u64, method: RhoMethod, options: &Options) -> Result<Computed<T>> {
-        let options = &self.checked(options, RHO)?;
-        (T::table().rho)(self, n, method, options)
+        let (system, options) = &self.densely(options, RHO)?;
+        (T::table().rho)(system, n, method, options)
     }
 
     /// Binet's formula for each column of rho(n, r), repeated roots included. The formula's index is n.
@@ -273,8 +291,8 @@ impl<T: Scalar> Recurrence<T> {
     ///
     /// As for [`Recurrence::rho`] and [`Recurrence::formula`].
     pub fn binet(&self, options: &Options) -> Result<Vec<Formula>> {
-        let options = &self.checked(options, Analysis("binet", &[]))?;
-        (T::table().binet)(self, options)
+        let (system, options) = &self.densely(options, Analysis("binet", &[]))?;
+        (T::table().binet)(system, options)
     }
 
     /// Y(start + `n`) as the sum of rho(n - s, r) W_s: the 2001 paper's Proposition 2.1. [`Recurrence::solve`] is faster.
@@ -288,8 +306,8 @@ impl<T: Scalar> Recurrence<T> {
         n: u64,
         options: &Options,
     ) -> Result<Computed<T>> {
-        let options = &self.checked(options, RHO)?;
-        (T::table().from_rho)(self, initial, n, options)
+        let (system, options) = &self.densely(options, RHO)?;
+        (T::table().from_rho)(system, initial, n, options)
     }
 }
 

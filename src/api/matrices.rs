@@ -75,7 +75,8 @@ pub fn exponential_of<T: FloatScalar>(
     options: &Options,
 ) -> Result<Exponential<T>> {
     let reads = Analysis("expm", &[Certify, Method, Annihilator]);
-    (T::float_table().exponential)(system, time, &system.checked(options, reads)?)
+    let (system, options) = &system.densely(options, reads)?;
+    (T::float_table().exponential)(system, time, options)
 }
 
 /// The Weierstrass form of the pencil s `e` - `a`, in O(N^3) flops for each unit of the index, and O(N^2) memory.

@@ -83,7 +83,7 @@ pub struct FloatTable<T> {
 
 // The tables are constants, as a static would make the unit tests compile every algorithm again.
 macro_rules! scalar {
-    ($type:ty, $kind:ident, $floquet:expr) => {
+    ($type:ty, $kind:ident, $floquet:expr, $marcher:expr) => {
         impl Scalar for $type {}
         impl Tabled for $type {
             #[inline(never)]
@@ -91,7 +91,9 @@ macro_rules! scalar {
                 const TABLE: Table<$type> = Table {
                     product: power::product,
                     cayley_hamilton: cayley_hamilton::power,
-                    solver: Solver::new,
+                    solver: |system, initial, options| {
+                        Solver::with_marcher(system, initial, $marcher, options)
+                    },
                     evaluate: solve::evaluate,
                     stretch: solve::stretch,
                     varying: solve::step_varying,
@@ -114,13 +116,19 @@ macro_rules! scalar {
         }
     };
 }
-scalar!(f64, float, floquet::floquet);
-scalar!(c64, float, floquet::floquet);
-scalar!(Rational, exact, floquet::floquet_of_rounded::<_, f64>);
+scalar!(f64, float, floquet::floquet, solve::marcher);
+scalar!(c64, float, floquet::floquet, solve::marcher);
+scalar!(
+    Rational,
+    exact,
+    floquet::floquet_of_rounded::<_, f64>,
+    |_, _| None
+);
 scalar!(
     ComplexRational,
     exact,
-    floquet::floquet_of_rounded::<_, c64>
+    floquet::floquet_of_rounded::<_, c64>,
+    |_, _| None
 );
 
 macro_rules! float_scalar {

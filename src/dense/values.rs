@@ -50,6 +50,17 @@ impl<T: Field> ScaledMatrix<T> {
         fits.then_some((&block.matrix, scale))
     }
 
+    /// The first so many rows and columns.
+    pub(crate) fn corner(&self, rows: usize, cols: usize) -> Self {
+        Self(match &self.0 {
+            Entries::Shared(block) => Entries::Shared(Block {
+                matrix: block.matrix.sub_matrix(0..rows, 0..cols),
+                exponent: block.exponent,
+            }),
+            Entries::Separate(matrix) => Entries::Separate(matrix.sub_matrix(0..rows, 0..cols)),
+        })
+    }
+
     fn shape(&self) -> (usize, usize) {
         match &self.0 {
             Entries::Shared(block) => (block.matrix.rows(), block.matrix.cols()),

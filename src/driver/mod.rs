@@ -10,7 +10,7 @@ mod technique;
 pub use crate::precision::{Hardware, Precision, Tower};
 pub use crate::rates::Work;
 pub use accuracy::Accuracy;
-pub use plan::{CLIMB_SECONDS, Candidate, Plan};
+pub use plan::{CLIMB_SECONDS, Candidate, MAX_SECONDS, Plan};
 pub use technique::{Arithmetic, Collocation, Technique};
 
 use crate::error::{Attempt, Cure, ErrorDetail, Result, Setback, error};
@@ -79,7 +79,8 @@ pub fn drive<R, A>(
     })
 }
 
-fn require_time(first: Option<f64>, limit: f64, cures: &[Cure]) -> Result<()> {
+/// Refuses a first attempt that is modelled to take longer than the `limit`, or that is missing.
+pub fn require_time(first: Option<f64>, limit: f64, cures: &[Cure]) -> Result<()> {
     let modelled = first.unwrap_or(f64::INFINITY);
     if modelled <= limit {
         return Ok(());

@@ -10,7 +10,7 @@ pub const CLIMB_SECONDS: f64 = 10.0;
 /// So may any that takes at most this many times as long as the first.
 const CAP_RATIO: f64 = 100.0;
 /// No run starts that is modelled to take longer.
-const MAX_SECONDS: f64 = 1e6;
+pub const MAX_SECONDS: f64 = 1e6;
 
 /// One way to get the answer.
 #[derive(Clone, Copy, Debug)]

@@ -23,6 +23,8 @@ pub enum Technique {
     Fourier,
     /// Powers within the invariant subspace that the solution lies in.
     InvariantSubspace,
+    /// The few modes that outlast all others, for a far value of an equation with sparse blocks.
+    DominantModes,
     /// The QR algorithm on the formed product.
     Qr,
     /// The QR algorithm on a product whose rows are ordered by scale.
@@ -77,6 +79,7 @@ impl Technique {
             Self::StructuredSquaring => "structured squaring",
             Self::Fourier => "fourier transforms",
             Self::InvariantSubspace => "invariant subspace",
+            Self::DominantModes => "dominant modes",
             Self::Qr => "qr",
             Self::GradedQr => "graded qr",
             Self::PeriodicQz => "periodic qz",

@@ -239,6 +239,12 @@ impl Error {
         placed.0.cause = format!("{place}: {}", self.0.cause);
         placed
     }
+
+    /// With these `words` after the cause.
+    pub(crate) fn continued(mut self, words: &str) -> Self {
+        self.0.cause += words;
+        self
+    }
 }
 
 /// A list of [`Cure`]s, in which cures and settings go by their bare names.

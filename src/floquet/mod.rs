@@ -13,6 +13,7 @@ mod plan;
 mod polynomial;
 mod result;
 mod sensitivity;
+mod sparse;
 mod spectrum;
 mod structure;
 mod unresolved;

@@ -2,7 +2,9 @@
 
 use super::found::{REACH_CAP, Spectrum};
 use super::order::{Estimated, arrange, errors_at_top};
+use super::plan::is_few;
 use super::result::{Floquet, Multiplier, Stability};
+use super::sparse::Split;
 use super::spectrum::by_blocks;
 use super::structure::blocks::{among, couplings, uncoupled_parts};
 use super::unresolved::{Unresolved, resolved};
@@ -18,32 +20,54 @@ use faer::{Mat, c64};
 
 /// The analysis with all vectors that were found, whatever their estimates.
 pub fn estimated<T: Hardware>(system: &Recurrence<T>, options: &RunOptions) -> Result<Floquet> {
-    let (system, size, period) = (&system.unforced(), system.state_size(), system.period());
+    let (system, size, period) = (&system.unforced(), system.state_size_at(0), system.period());
     let wanted = options.top.unwrap_or(size).min(size);
+    let laid_out = match system.sparse.is_none() && is_few(wanted, size) {
+        true => system.sparse_if_faster(),
+        false => None,
+    };
+    let system = laid_out.as_deref().unwrap_or(system);
     let sides = usize::from(options.vectors) + usize::from(options.left_vectors);
     let states = (4 * sides) as f64 * wanted as f64 * period as f64;
-    options.reserve::<c64>(2.0 * states * size as f64, "the Floquet vectors")?;
+    options.reserve::<c64>(
+        2.0 * states * system.state_size() as f64,
+        "the Floquet vectors",
+    )?;
 
-    // Parts that do not touch have multipliers and verdicts of their own.
-    let couplings = couplings(system);
-    let mut parts = Vec::new();
-    for components in uncoupled_parts(&couplings) {
-        let part = system.restricted(&components);
-        let spectrum = by_blocks(&part, &among(&couplings, &components), wanted, 1, options)?;
-        parts.push((part, spectrum));
+    let split = system
+        .sparse
+        .as_ref()
+        .map(|sparse| Split::new(system, sparse, wanted, options));
+    let (split, mut parts) = (split.transpose()?, Vec::new());
+    if split.is_none() {
+        // Parts that do not touch have multipliers and verdicts of their own.
+        let couplings = couplings(system);
+        for components in uncoupled_parts(&couplings) {
+            let part = system.restricted(&components);
+            let spectrum = by_blocks(&part, &among(&couplings, &components), wanted, 1, options)?;
+            parts.push((part, spectrum));
+        }
     }
-    let whole = Spectrum::joined(parts.iter().map(|part| &part.1));
+    let whole = split.as_ref().map_or_else(
+        || Spectrum::joined(parts.iter().map(|part| &part.1)),
+        Split::whole,
+    );
     let (mut all, infinite) = (whole.multipliers, whole.infinite);
 
     arrange(&mut all, !T::COMPLEX, options.tolerance);
+    // The zeros that pad a rectangular equation come last.
+    let wanted = wanted.min(size.saturating_sub(infinite));
     let (count, below) = resolved(&all, wanted, options.tolerance);
     let unresolved = below.map(|below| Unresolved {
         below,
-        count: Some(size - infinite - count),
+        count: Some(size.saturating_sub(infinite + count)),
     });
-    let spectral_radius = radius(&all, &|| system.meaning.is_rational(), options)?;
+    let spectral_radius = radius(&all, &|| system.is_rational(), options)?;
     let stability = Stability::of_radius(spectral_radius, options.tolerance);
-    let mut is_defective = false;
+    let mut is_defective = match split.filter(|_| stability == Stability::Marginal) {
+        Some(split) => split.is_defective_on_circle(system, options)?,
+        None => false,
+    };
     for (part, spectrum) in &parts {
         if stability == Stability::Marginal && !is_defective {
             is_defective = is_defective_on_circle(part, &spectrum.multipliers, options)?;

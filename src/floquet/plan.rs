@@ -13,17 +13,22 @@ use crate::product::leading_is_singular;
 use crate::step::{DenseSteps, Steps, Workload};
 
 /// A Krylov space gives up after this share of the time that all multipliers would take.
-const KRYLOV_SHARE: f64 = 0.6;
+pub const KRYLOV_SHARE: f64 = 0.6;
 /// It usually applies its operator about so many times.
 const USUAL_PRODUCTS: f64 = 100.0;
 /// If all multipliers take this long, they do not stand in for the largest.
-const FALLBACK_SECONDS: f64 = 1e3;
+pub const FALLBACK_SECONDS: f64 = 1e3;
 /// The roots of the polynomial come before a Krylov space if they take no longer.
 const QUICK_ROOTS_SECONDS: f64 = 0.5;
 /// A delay of so many periods crowds the multipliers on a circle.
 const LONG_DELAY: u128 = 8;
 /// To orthogonalize a vector is to read about so many others.
 const ORTHOGONALIZING_READS: usize = 100;
+
+/// Whether so few multipliers of so large a state are worth a Krylov space.
+pub fn is_few(wanted: usize, state_size: usize) -> bool {
+    state_size >= 4 * wanted + 20
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Method {
@@ -63,9 +68,8 @@ impl Request {
         }
     }
 
-    /// Whether so few multipliers of so large a state are worth a Krylov space.
     pub fn wants_few(&self) -> bool {
-        self.state_size >= 4 * self.wanted + 20 && !self.is_singular
+        is_few(self.wanted, self.state_size) && !self.is_singular
     }
 
     /// The spaces to try, with this `patience` each. The first is that of the power which spans a long delay and spreads
@@ -73,6 +77,7 @@ impl Request {
     fn spaces(&self, patience: f64) -> Vec<Space> {
         let space = |periods, is_tentative| Space {
             periods,
+            polynomial: None,
             is_tentative,
             patience,
         };
@@ -152,6 +157,7 @@ mod tests {
             seconds: 1e-4,
             equations: 10,
             delay: 2.0,
+            takes_blocks: true,
         },
         wanted: 2,
         is_singular: false,
@@ -162,6 +168,7 @@ mod tests {
     fn krylov(periods: u128, is_tentative: bool, patience: f64) -> Method {
         Method::Krylov(Space {
             periods,
+            polynomial: None,
             is_tentative,
             patience,
         })

@@ -53,7 +53,8 @@ pub struct Multiplier {
     /// With [`Options::vectors`](crate::Options::vectors): N x p, a unit state for each phase. Real for a real multiplier of a real equation.
     ///
     /// Those of a repeated multiplier are orthonormal at phase 0. A defective one has too few, and
-    /// repeats them.
+    /// repeats them. Where phases differ in size, a state has the [entries of its phase](crate::Recurrence::size_at), and
+    /// zeros fill its column.
     pub vectors: Option<Mat<c64>>,
     /// With [`Options::left_vectors`](crate::Options::left_vectors), unless the multiplier is zero: N x p, a unit vector y(k) for
     /// each phase, such that y(k+1)* C(k) is a multiple of y(k)*, where C(k) is the step. Repeated

@@ -21,8 +21,22 @@ use crate::product::leading_is_singular;
 
 /// The precision that decides, where the cap on work allows it.
 const DECIDING: Precision = Precision::Big(256);
-const UNDECIDED: &str = "a multiplier on the unit circle is repeated, and the problem is too large \
+pub const UNDECIDED: &str = "a multiplier on the unit circle is repeated, and the problem is too large \
                          to tell whether it is defective; analyse its subsystems apart";
+
+/// How many of the `multipliers` are on the circle, if some of those may be equal.
+pub fn meeting_on_circle(multipliers: &[Estimated], options: &RunOptions) -> Option<usize> {
+    let is_on_circle = |pair: &&Estimated| pair.0.ln_abs() >= -options.tolerance;
+    // Without estimates, rounding may have split a double multiplier by the root of the roundoff.
+    let floor = if options.checked { 0.0 } else { 1e-6 };
+    let widened = multipliers
+        .iter()
+        .take_while(is_on_circle)
+        .map(|pair| (pair.0, pair.1.max(floor)));
+    let on_circle = Vec::from_iter(widened);
+    let has_equals = on_circle.windows(2).any(|pair| pair[0].0 == pair[1].0);
+    (has_equals || overlapping(&on_circle).contains(&true)).then_some(on_circle.len())
+}
 
 /// `multipliers` are in order of modulus, and none is outside the circle. They may lack some inside.
 pub fn is_defective_on_circle<T: Hardware>(
@@ -30,16 +44,10 @@ pub fn is_defective_on_circle<T: Hardware>(
     multipliers: &[Estimated],
     options: &RunOptions,
 ) -> Result<bool> {
-    let is_on_circle = |pair: &&Estimated| pair.0.ln_abs() >= -options.tolerance;
-    let count = multipliers.iter().take_while(is_on_circle).count();
-    let (on_circle, inside) = multipliers.split_at(count);
-    // Without estimates, rounding may have split a double multiplier by the root of the roundoff.
-    let floor = if options.checked { 0.0 } else { 1e-6 };
-    let widened = on_circle.iter().map(|pair| (pair.0, pair.1.max(floor)));
-    if !overlapping(&Vec::from_iter(widened)).contains(&true) {
+    let Some(count) = meeting_on_circle(multipliers, options) else {
         return Ok(false);
-    }
-
+    };
+    let inside = &multipliers[count..];
     let (system, _) = &arranged(system);
     let problem = Problem::new(system, leading_is_singular(system, options), options);
     let is_sound = |pair: &Estimated| pair.1 <= options.tolerance;

@@ -2,6 +2,7 @@
 
 use super::declared::Declared;
 use super::entry::Entry;
+use super::held::Sum;
 use super::reading::Reading;
 use crate::error::{Result, ensure, error};
 use crate::model::Floats;
@@ -40,6 +41,7 @@ impl Numbers {
         }
     }
 
+    #[inline]
     pub fn get(&self, at: usize) -> Entry {
         match self {
             Self::Real(values) => Entry::real(values[at]),
@@ -68,8 +70,15 @@ impl Numbers {
         }
     }
 
+    #[inline]
     pub fn push(&mut self, entry: Entry) {
         match self {
+            Self::Real(values)
+                if let Entry::Float(value) = entry
+                    && value.im == 0.0 =>
+            {
+                return values.push(value.re);
+            }
             Self::Real(values) => values.push(0.0),
             Self::Complex(values) => values.push(c64::ZERO),
             Self::Mixed(values) => values.push(Entry::real(0.0)),
@@ -184,6 +193,8 @@ impl From<Expected> for Wanted {
 pub struct Array {
     pub shape: Vec<usize>,
     pub numbers: Numbers,
+    /// In place of the numbers, a block for each place along all axes but the last two. Those have the lengths of the first.
+    pub held: Vec<Sum>,
     /// Whether this is a numeric MATLAB array, whose user may think of its last axis as the phase.
     pub from_matlab: bool,
     pub names: Names,
@@ -222,7 +233,7 @@ pub fn stacked_cells(
         let cell = next()?.require_finite()?;
         let first = cells.first().unwrap_or(&cell);
         ensure!(
-            first.shape == cell.shape,
+            first.shape == cell.shape || first.shape.len() == 2 && cell.shape.len() == 2,
             Input,
             "cell {number} has shape {:?} and the first {:?}; make them alike",
             cell.shape,
@@ -237,11 +248,12 @@ pub fn stacked_cells(
     } else {
         shape
     };
-    let mut numbers = Numbers::default();
+    let mut all = Array::new(cells[0].shape.clone(), Numbers::default());
     for at in places(column_major_steps(shape)) {
-        numbers.append(&cells[at].numbers);
+        all.append(&cells[at]);
     }
-    Ok(Array::new([outer, &cells[0].shape].concat(), numbers))
+    all.shape = [outer, &all.shape].concat();
+    Ok(all)
 }
 
 /// The length and the stride of each axis, if the first varies fastest.
@@ -303,18 +315,33 @@ impl Array {
 
     /// One place along the first axis.
     pub fn slice(&self, index: usize) -> Self {
+        if self.is_held() {
+            let count = self.held.len() / self.shape[0];
+            let held = self.held[index * count..][..count].to_vec();
+            return Self {
+                held,
+                ..Self::new(self.shape[1..].to_vec(), Numbers::default())
+            };
+        }
         let length: usize = self.shape[1..].iter().product();
         let numbers = self.numbers.gather(index * length..(index + 1) * length);
         Self::new(self.shape[1..].to_vec(), numbers)
     }
 
     pub fn require_finite(self) -> Result<Self> {
-        let Some(mut at) = self.numbers.first_not_finite() else {
-            return Ok(self);
-        };
         let mut place = String::new();
-        for length in self.shape.iter().rev() {
-            (place, at) = (format!("[{}]{place}", at % length), at / length);
+        if let Some((i, j)) = self
+            .held
+            .iter()
+            .find_map(|sum| sum.matrix()?.first_not_finite())
+        {
+            place = format!("[{i}][{j}]");
+        } else if let Some(mut at) = self.numbers.first_not_finite() {
+            for length in self.shape.iter().rev() {
+                (place, at) = (format!("[{}]{place}", at % length), at / length);
+            }
+        } else {
+            return Ok(self);
         }
         Err(error!(
             Input,

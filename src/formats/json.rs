@@ -204,13 +204,24 @@ impl Node {
             Self::List(items) => items.iter().for_each(|item| item.each_text(false, visit)),
             Self::Object(members) => {
                 for (key, value) in members {
-                    if !TEXT_KEYS.contains(&key.as_str()) {
+                    if let ("sum", Some(terms)) = (key.as_str(), value.items()) {
+                        let parts = terms
+                            .iter()
+                            .flat_map(|term| term.items().unwrap_or_default().iter().enumerate());
+                        let named = parts.filter(|(at, part)| *at == 0 || !part.is_identity());
+                        named.for_each(|(_, part)| part.each_text(false, visit));
+                    } else if !TEXT_KEYS.contains(&key.as_str()) {
                         value.each_text(key == "pages", visit);
                     }
                 }
             }
             _ => {}
         }
+    }
+
+    /// Whether it stands for the identity, as a block of a sum.
+    pub fn is_identity(&self) -> bool {
+        matches!(self, Self::Text(text) if &**text == "identity")
     }
 
     pub fn text(&self, place: Place<'_>) -> Result<String> {

@@ -1,6 +1,6 @@
 //! Matrix Market files, from NIST's description of the exchange format.
 
-use super::array::{Array, entry_count};
+use super::array::{Array, Numbers, entry_count};
 use super::entry::Entry;
 use super::reading::Reading;
 use super::sparse::Sparse;
@@ -24,10 +24,10 @@ enum Symmetry {
 
 impl Symmetry {
     /// What stands across the diagonal from an entry.
-    fn mirrored(self, entry: Entry) -> Option<Entry> {
+    fn mirrored(self, entry: &Entry) -> Option<Entry> {
         match self {
             Self::General => None,
-            Self::Symmetric => Some(entry),
+            Self::Symmetric => Some(entry.clone()),
             Self::Skew => Some(entry.negated()),
             Self::Hermitian => Some(entry.conjugate()),
         }
@@ -118,6 +118,37 @@ impl Banner {
         Ok([rows, columns, listed.unwrap_or(stored)])
     }
 
+    /// The two indices of a line, if there are coordinates, and its entry. That of a pattern is 1.
+    fn fields<'a>(&self, line: &'a str, reading: &Reading<'_>) -> Result<([&'a str; 2], Entry)> {
+        let (mut words, mut count) = ([""; 4], 0);
+        let first = if self.has_coordinates { 0 } else { 2 };
+        for word in line.split_ascii_whitespace() {
+            if let Some(place) = words.get_mut(first + count) {
+                *place = word;
+            }
+            count += 1;
+        }
+        let needed = 2 - first + self.parts;
+        ensure!(
+            count == needed,
+            Input,
+            "there are {count} fields; give {needed}"
+        );
+
+        // Fortran writes a D for an exponent's E.
+        let part = |word: &str| {
+            reading
+                .number(word)
+                .or_else(|_| reading.number(&word.replace(['d', 'D'], "e")))
+        };
+        let entry = match self.parts {
+            0 => Entry::real(1.0),
+            1 => part(words[2])?,
+            _ => part(words[2])?.with_imaginary(part(words[3])?),
+        };
+        Ok(([words[0], words[1]], entry))
+    }
+
     /// The places of an array's entries: by columns, and with symmetry the lower triangle only.
     fn places(&self, rows: usize, columns: usize) -> impl Iterator<Item = (usize, usize)> {
         let top = move |j: usize| match self.symmetry {
@@ -146,53 +177,70 @@ pub fn read(text: &str, reading: &Reading<'_>) -> Result<Array> {
          or its sizes are wrong"
     );
 
-    let mut matrix = Sparse::new(rows, columns, reading)?;
-    // The coordinates off the diagonal so far, if there is a symmetry.
-    let mut listed = HashSet::new();
-    let mut places = banner.places(rows, columns);
-    let mut add = |line: &str| {
-        let place = places.next().filter(|_| !banner.has_coordinates);
-        let words: Vec<&str> = line.split_whitespace().collect();
-        let indices = if place.is_some() { 0 } else { 2 };
-        let needed = indices + banner.parts;
-        ensure!(
-            words.len() == needed,
-            Input,
-            "there are {} fields; give {needed}",
-            words.len()
-        );
-        let index = |at: usize| words[at].parse().ok();
-        let (i, j) = place.map_or_else(|| matrix.place(index(0), index(1)), Ok)?;
+    let entries = lines.map(|(number, line)| (line, on_line(number)));
+    if !banner.has_coordinates {
+        reading.reserve(rows as f64 * columns as f64)?;
+        let mut numbers = Numbers::Real(vec![0.0; rows * columns]);
+        for ((line, placed), (i, j)) in entries.zip(banner.places(rows, columns)) {
+            let (_, entry) = banner.fields(&line, reading).map_err(placed)?;
+            if let Some(mirrored) = banner.symmetry.mirrored(&entry) {
+                numbers.set(j * columns + i, mirrored);
+            }
+            numbers.set(i * columns + j, entry);
+        }
+        return Ok(Array::new(vec![rows, columns], numbers));
+    }
 
-        let entry = entry(&words[indices..], reading)?;
-        matrix.add((i, j), entry.clone());
-
-        let Some(mirrored) = banner.symmetry.mirrored(entry).filter(|_| i != j) else {
-            return Ok(());
+    let copies = if banner.symmetry == Symmetry::General {
+        1
+    } else {
+        2
+    };
+    let mut matrix =
+        Sparse::new((rows, columns), copies * promised, reading).map_err(on_line(number))?;
+    let mut mirrors = Mirrors::default();
+    for (line, placed) in entries {
+        let mut add = || {
+            let ([row, column], entry) = banner.fields(&line, reading)?;
+            let (i, j) = matrix.place(row.parse().ok(), column.parse().ok())?;
+            if let Some(mirrored) = banner.symmetry.mirrored(&entry).filter(|_| i != j) {
+                mirrors.admit([i as u32, j as u32], &matrix.positions)?;
+                matrix.add((j, i), mirrored);
+            }
+            matrix.add((i, j), entry);
+            Ok(())
         };
-        listed.extend(place.is_none().then_some((i, j)));
+        add().map_err(placed)?;
+    }
+    matrix.into_array(reading)
+}
+
+/// The coordinates that a file with a symmetry has listed off the diagonal. None is held while all lie on one side of it.
+#[derive(Default)]
+struct Mirrors {
+    is_lower: Option<bool>,
+    listed: HashSet<[u32; 2]>,
+}
+
+impl Mirrors {
+    /// Given the positions `so_far`, mirror images included.
+    fn admit(&mut self, [i, j]: [u32; 2], so_far: &[[u32; 2]]) -> Result<()> {
+        let is_lower = *self.is_lower.get_or_insert(i > j);
+        if self.listed.is_empty() {
+            if is_lower == (i > j) {
+                return Ok(());
+            }
+            self.listed
+                .extend(so_far.iter().filter(|[i, j]| i != j && is_lower == (i > j)));
+        }
+        self.listed.insert([i, j]);
         ensure!(
-            !listed.contains(&(j, i)),
+            !self.listed.contains(&[j, i]),
             Input,
             "a file with a symmetry gives both ({}, {}) and its mirror image; keep the lower one",
             i + 1,
             j + 1
         );
-        matrix.add((j, i), mirrored);
         Ok(())
-    };
-    for (number, line) in lines {
-        add(&line).map_err(on_line(number))?;
-    }
-    Ok(matrix.into_array())
-}
-
-/// A pattern's entries have no parts, and are 1. Fortran writes a D for an exponent's E.
-fn entry(parts: &[&str], reading: &Reading<'_>) -> Result<Entry> {
-    let part = |word: &str| reading.number(&word.replace(['d', 'D'], "e"));
-    match parts {
-        [re, im] => Ok(part(re)?.with_imaginary(part(im)?)),
-        [re] => part(re),
-        _ => Ok(Entry::real(1.0)),
     }
 }

@@ -238,14 +238,14 @@ fn sparse(
         return Err(damaged());
     }
 
-    let mut matrix = Sparse::new(height, width, reading)?;
+    let mut matrix = Sparse::new((height, width), stored, reading)?;
     for (column, ends) in (1..).zip(starts.windows(2)) {
         for (at, row) in (ends[0]..).zip(&rows[ends[0]..ends[1]]) {
             let place = matrix.place(row.checked_add(1), Some(column));
             matrix.add(place.map_err(|_| damaged())?, values.get(at));
         }
     }
-    Ok(matrix.into_array())
+    matrix.into_array(reading)
 }
 
 /// Each variable is five integers, a name and the columns. The first integer's decimal digits give the byte
@@ -299,7 +299,7 @@ fn sparse_version_4(list: &Array, reading: &Reading<'_>) -> Result<Array> {
 
     let last = count - 1;
     let (rows, columns) = index(last, 0).zip(index(last, 1)).ok_or_else(damaged)?;
-    let mut matrix = Sparse::new(rows, columns, reading)?;
+    let mut matrix = Sparse::new((rows, columns), last, reading)?;
     for row in 0..last {
         let place = matrix.place(index(row, 0), index(row, 1));
         let value = match width {
@@ -308,5 +308,5 @@ fn sparse_version_4(list: &Array, reading: &Reading<'_>) -> Result<Array> {
         };
         matrix.add(place.map_err(|_| damaged())?, value);
     }
-    Ok(matrix.into_array())
+    matrix.into_array(reading)
 }

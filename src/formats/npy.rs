@@ -151,19 +151,35 @@ pub fn read_archive(
         "this archive holds no .npy array; if it is a spreadsheet, save the sheet as CSV"
     );
     let has = |part: &&str| names.iter().any(|name| name == part);
-    ensure!(
-        wanted.is_some() || !["format", "shape", "data"].iter().all(has),
-        Input,
-        "this is a sparse matrix from scipy.sparse.save_npz; save it with scipy.io.mmwrite, or \
-         its toarray() with numpy.save"
-    );
+    let is_sparse = wanted.is_none() && ["format", "shape", "data"].iter().all(has);
+    let mut format = String::new();
+    if is_sparse {
+        // Its letters are bytes or four-byte codes.
+        let mut member = archive.by_name("format.npy").map_err(damaged)?;
+        header_text(&mut member)?;
+        member
+            .take(64)
+            .read_to_string(&mut format)
+            .map_err(unreadable)?;
+        format.retain(|letter| letter != '\0');
+    }
 
-    let mut member = archive
-        .by_name(&format!("{}.npy", names[choose(&names, wanted)?]))
-        .map_err(damaged)?;
-    let length = member.size().min(size.saturating_mul(MAX_INFLATION));
-    let array = read(&mut member, length, reading)?;
-    // The checksum is compared at the end of the member.
-    std::io::copy(&mut member.take(1 << 16), &mut std::io::sink()).map_err(unreadable)?;
-    Ok(array)
+    let mut member = |wanted: Option<&str>| {
+        let name = format!("{}.npy", names[choose(&names, wanted)?]);
+        let mut member = archive.by_name(&name).map_err(damaged)?;
+        let length = member.size().min(size.saturating_mul(MAX_INFLATION));
+        let array = read(&mut member, length, reading)?;
+        // The checksum is compared at the end of the member.
+        std::io::copy(&mut member.take(1 << 16), &mut std::io::sink()).map_err(unreadable)?;
+        Ok(array)
+    };
+    match is_sparse {
+        true => super::scipy::read(
+            &format,
+            has(&"coords"),
+            &mut |name| member(Some(name)),
+            reading,
+        ),
+        false => member(wanted),
+    }
 }

@@ -165,7 +165,7 @@ impl Record<'_> {
             }
         };
         ensure!(
-            array.numbers.len() > 0,
+            array.numbers.len() > 0 || array.is_held(),
             Input,
             "the variable on line {} is empty; fill it",
             self.line
@@ -187,24 +187,28 @@ impl Record<'_> {
 
     fn sparse(&self, reading: &Reading<'_>) -> Result<Array> {
         let mut words = self.exactly(self.size("nnz")?.saturating_mul(3))?;
-        let mut matrix = Sparse::new(self.size("rows")?, self.size("columns")?, reading)?;
+        let mut matrix = Sparse::new(
+            (self.size("rows")?, self.size("columns")?),
+            self.size("nnz")?,
+            reading,
+        )?;
         while let (Some(row), Some(column), Some(value)) =
             (words.next(), words.next(), words.next())
         {
             let place = matrix.place(row.1.parse().ok(), column.1.parse().ok());
             matrix.add(place.map_err(|_| self.damaged())?, entry(value, reading)?);
         }
-        Ok(matrix.into_array())
+        matrix.into_array(reading)
     }
 
     fn diagonal(&self, reading: &Reading<'_>) -> Result<Array> {
         let [rows, columns] = [self.size("rows")?, self.size("columns")?];
         let words = self.exactly(rows.min(columns))?;
-        let mut matrix = Sparse::new(rows, columns, reading)?;
+        let mut matrix = Sparse::new((rows, columns), rows.min(columns), reading)?;
         for (at, word) in words.enumerate() {
             matrix.add((at, at), entry(word, reading)?);
         }
-        Ok(matrix.into_array())
+        matrix.into_array(reading)
     }
 
     /// The data give the row of each column's 1, or with `orient: r` the column of each row's.
@@ -212,13 +216,13 @@ impl Record<'_> {
         let size = self.size("size")?;
         let words = self.exactly(size)?;
         let by_rows = self.value("orient") == Some("r");
-        let mut matrix = Sparse::new(size, size, reading)?;
+        let mut matrix = Sparse::new((size, size), size, reading)?;
         for (column, word) in (1..).zip(words) {
             let place = matrix.place(word.1.parse().ok(), Some(column));
             let (i, j) = place.map_err(|_| self.damaged())?;
             matrix.add(if by_rows { (j, i) } else { (i, j) }, Entry::real(1.0));
         }
-        Ok(matrix.into_array())
+        matrix.into_array(reading)
     }
 
     /// A row of the floats base + k increment, up to the limit.

@@ -1,4 +1,4 @@
-//! One reading of a problem, and what it learns on the way: the files that it opened.
+//! One reading of a problem, and what it learns on the way: the files that it opened, and their patterns.
 
 use super::entry::Entry;
 use super::errors::unreadable;
@@ -7,6 +7,7 @@ use crate::error::{Result, ensure};
 use crate::model::{DIGITS_BESIDE_MANY, TYPED_DIGITS};
 use crate::number::{Field, Rational};
 use crate::options::Options;
+use crate::sparse::Patterns;
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
@@ -25,6 +26,7 @@ pub struct Reading<'a> {
     files: RefCell<BTreeSet<PathBuf>>,
     /// What came through each pipe, which a problem may name twice.
     piped: RefCell<BTreeMap<PathBuf, Arc<[u8]>>>,
+    pub patterns: RefCell<Patterns>,
 }
 
 pub trait Stream: BufRead + Seek {}
@@ -37,6 +39,7 @@ impl<'a> Reading<'a> {
             options,
             files: RefCell::default(),
             piped: RefCell::default(),
+            patterns: RefCell::default(),
         }
     }
 

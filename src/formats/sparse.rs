@@ -1,43 +1,37 @@
-//! A dense matrix, filled from a file that lists its entries with their places.
+//! A sparse matrix, gathered from a file that lists its entries with their places.
 
-use super::array::{Array, Numbers, entry_count};
+use super::array::{Array, Numbers};
 use super::entry::Entry;
+use super::held::Stored;
 use super::reading::Reading;
-use crate::error::{Result, ensure, error};
+use crate::error::{Result, error};
+use crate::model::{SMALL_BLOCKS, require_indices};
 use crate::number::Field;
-
-/// The most entries of a sparse matrix once it is dense. Its file's size says nothing of that.
-const MAX_ENTRIES: usize = 1 << 28;
+use crate::sparse::{Pattern, Patterns};
+use std::sync::Arc;
 
 pub struct Sparse {
-    rows: usize,
-    columns: usize,
+    shape: (usize, usize),
+    pub positions: Vec<[u32; 2]>,
     numbers: Numbers,
-    is_exact: bool,
 }
 
 impl Sparse {
-    pub fn new(rows: usize, columns: usize, reading: &Reading<'_>) -> Result<Self> {
-        let count = entry_count(&[rows, columns])?;
-        ensure!(
-            count <= MAX_ENTRIES,
-            Limit,
-            "the sparse matrix has {count} entries once it is dense, over the limit of 2^28; use a \
-             smaller one"
-        );
-        reading.reserve(count as f64)?;
+    /// For at most so many `entries`, which the file is known to hold.
+    pub fn new(shape: (usize, usize), entries: usize, reading: &Reading<'_>) -> Result<Self> {
+        require_indices(shape, entries)?;
+        reading.reserve(2.0 * entries as f64 + shape.0 as f64)?;
         Ok(Self {
-            rows,
-            columns,
-            numbers: Numbers::Real(vec![0.0; count]),
-            is_exact: reading.exact,
+            shape,
+            positions: Vec::with_capacity(entries),
+            numbers: Numbers::Real(Vec::with_capacity(entries)),
         })
     }
 
     /// The place from 0 of a row and a column that count from 1.
     pub fn place(&self, row: Option<usize>, column: Option<usize>) -> Result<(usize, usize)> {
         let index = |index: Option<usize>, bound| index?.checked_sub(1).filter(|&at| at < bound);
-        let Self { rows, columns, .. } = *self;
+        let (rows, columns) = self.shape;
         index(row, rows).zip(index(column, columns)).ok_or_else(|| {
             error!(
                 Input,
@@ -46,20 +40,36 @@ impl Sparse {
         })
     }
 
-    /// Entries for one place add up, as in SciPy and MATLAB.
+    #[inline]
     pub fn add(&mut self, (row, column): (usize, usize), entry: Entry) {
-        let at = row * self.columns + column;
-        let sum = match self.numbers.get(at) {
-            Entry::Float(held) if held.is_zero() => entry,
-            held => match held.plus(&entry) {
-                sum if self.is_exact || sum.nearest().is_finite() => sum,
-                overflow => Entry::Float(overflow.nearest()),
-            },
-        };
-        self.numbers.set(at, sum);
+        self.positions.push([row as u32, column as u32]);
+        self.numbers.push(entry);
     }
 
-    pub fn into_array(self) -> Array {
-        Array::new(vec![self.rows, self.columns], self.numbers)
+    pub fn into_array(self, reading: &Reading<'_>) -> Result<Array> {
+        self.among(&mut reading.patterns.borrow_mut(), reading)
+    }
+
+    /// The same, with a pattern that may be one of these. Entries for one place add up, as in SciPy and MATLAB.
+    pub fn among(self, patterns: &mut Patterns, reading: &Reading<'_>) -> Result<Array> {
+        let (pattern, places) = Pattern::of_positions(self.shape, &self.positions);
+        drop(self.positions);
+        let mut numbers = Numbers::Real(vec![0.0; pattern.entries()]);
+        for (entry, place) in self.numbers.entries().zip(places) {
+            let sum = match numbers.get(place as usize) {
+                Entry::Float(held) if held.is_zero() => entry,
+                held => match held.plus(&entry) {
+                    sum if reading.exact || sum.nearest().is_finite() => sum,
+                    overflow => Entry::Float(overflow.nearest()),
+                },
+            };
+            numbers.set(place as usize, sum);
+        }
+
+        let array = Array::of_stored(Stored::new(patterns.shared(Arc::new(pattern)), numbers));
+        match self.shape.0.max(self.shape.1) <= SMALL_BLOCKS {
+            true => array.into_dense(reading),
+            false => Ok(array),
+        }
     }
 }

@@ -42,7 +42,8 @@ impl Stack {
             }
         }
 
-        let array = array_file(path, &Expected::Any.into(), &reader.reading())?;
+        let array = array_file(path, &Expected::Any.into(), &reader.reading())?
+            .into_dense(&reader.reading())?;
         if is_paged && let Some(last) = array.shape.len().checked_sub(1) {
             let axes = Vec::from_iter([last].into_iter().chain(0..last));
             return Ok(Self::Held(array.permuted(&axes)));

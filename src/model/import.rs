@@ -20,7 +20,7 @@ pub struct Rounding {
 }
 
 /// Moves each value in its last place, independently of the others.
-fn nudge<S: Field>(values: &mut [S], mut random: Random) {
+pub(super) fn nudge<S: Field>(values: &mut [S], mut random: Random) {
     vectorized::<S, _>(
         #[inline(always)]
         || {
@@ -44,18 +44,18 @@ fn nudge_steadily<S: Field>(values: &mut [S], twin: u64) {
     );
 }
 
-fn converted<T: Field, S: Field>(values: &[T], bits: u32) -> Vec<S> {
+pub(super) fn converted<T: Field, S: Field>(values: &[T], bits: u32) -> Vec<S> {
     values.iter().map(|value| convert(value, bits)).collect()
 }
 
 /// Whether the arithmetic holds more of a datum than its float does.
-fn is_finer<S: Field>() -> bool {
+pub(super) fn is_finer<S: Field>() -> bool {
     S::EXACT || S::one().precision() > f64::MANTISSA_DIGITS
 }
 
 impl<V> Fractions<V> {
     /// Some of their `values`, rounded to the arithmetic `S`. Balls are made to hold those that are irrational.
-    fn import<S: Field>(&self, values: &[ComplexRational], bits: u32) -> Vec<S> {
+    pub(super) fn import<S: Field>(&self, values: &[ComplexRational], bits: u32) -> Vec<S> {
         let mut imported: Vec<S> = converted(values, bits);
         if S::ENCLOSES && !self.are_exact {
             for ball in &mut imported {
@@ -84,6 +84,10 @@ impl<T: Field> Recurrence<T> {
                 false => self.meaning.clone(),
             };
         }
+        imported.sparse = self
+            .sparse
+            .as_ref()
+            .map(|own| Arc::new(own.imported(rounding)));
         imported
     }
 
@@ -132,6 +136,7 @@ impl<T: Field> Recurrence<T> {
             inputs: Arc::new(change(&self.inputs)),
             start: self.start,
             stated: self.stated.clone(),
+            sizes: self.sizes.clone(),
             ..Recurrence::from_rows(self.dimension, self.order, self.lags.clone(), rows)
         }
     }
@@ -212,6 +217,11 @@ impl<T: Field> Recurrence<T> {
             }),
             meaning => matches!(meaning, Meaning::Written(_)),
         }
+    }
+
+    /// Whether fractions hold all the data exactly.
+    pub(crate) fn is_rational(&self) -> bool {
+        self.meaning.is_rational() && self.sparse.as_ref().is_none_or(|own| own.is_rational())
     }
 
     /// Whether the coefficients and the leading blocks hold no computed float and nothing irrational.

@@ -15,6 +15,8 @@ pub struct Initial<T> {
     /// For each row of the state.
     pub(crate) known: Vec<bool>,
     count: usize,
+    /// Whether zeros fill it up to the largest phase of an equation.
+    is_padded: bool,
     pub(crate) meaning: Meaning<Matrix<ComplexRational>>,
 }
 
@@ -51,6 +53,7 @@ impl<T: Field> Initial<T> {
             known: vec![true; state.rows()],
             state,
             count,
+            is_padded: false,
             meaning: Meaning::Themselves,
         }
     }
@@ -79,17 +82,28 @@ impl<T: Field> Initial<T> {
             Input,
             "initial has {count} values; give r = {r}, oldest first, with null for an unknown one"
         );
+        ensure!(
+            !system.is_rectangular() || !self.known.is_empty() && self.is_complete(),
+            Input,
+            "the phases differ in size, and the initial value is unknown; give it"
+        );
         if self.known.is_empty() {
             return Ok(Self::unknown(r, d, 1));
         }
-        let given = self.state.rows() / r;
+        let (given, size) = (self.state.rows() / r, system.size_at(0));
+        let is_padded = given == d && self.is_padded;
         ensure!(
-            given == d,
+            given == size || is_padded,
             Input,
-            "each initial value has {given} rows; give d = {d}"
+            "each initial value has {given} rows; give d = {size}"
         );
 
         let mut fitted = self.clone();
+        if given < d {
+            fitted.state = padded(&self.state, d);
+            fitted.meaning = self.meaning.rearranged(move |state| padded(state, d));
+            (fitted.known, fitted.is_padded) = (vec![true; d], true);
+        }
         if let (Meaning::Floats(floats), Meaning::Floats(others)) =
             (&mut fitted.meaning, &system.meaning)
             && others.are_many()
@@ -98,4 +112,8 @@ impl<T: Field> Initial<T> {
         }
         Ok(fitted)
     }
+}
+
+fn padded<S: Field>(state: &Matrix<S>, rows: usize) -> Matrix<S> {
+    state.above(&Matrix::zeros(rows - state.rows(), state.cols()))
 }

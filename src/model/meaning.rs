@@ -49,10 +49,26 @@ impl Floats {
     /// With these floats counted too.
     #[must_use]
     pub fn beside(&self, floats: impl IntoIterator<Item: Borrow<f64>>) -> Self {
-        let longer = floats.into_iter().filter(|x| !is_short(*x.borrow()));
+        let mut last_short = 0.0;
+        let longer = floats.into_iter().map(|x| *x.borrow()).filter(|&x| {
+            if x != last_short && is_short(x) {
+                last_short = x;
+            }
+            x != last_short
+        });
         let room = (MANY + 1).saturating_sub(self.longer);
         Self {
             longer: self.longer + longer.take(room).count(),
+            ..Self::default()
+        }
+    }
+
+    /// With the floats that an `other` has counted too.
+    #[cfg(feature = "io")]
+    #[must_use]
+    pub fn joined(&self, other: &Self) -> Self {
+        Self {
+            longer: self.longer + other.longer,
             ..Self::default()
         }
     }
@@ -138,7 +154,12 @@ impl Floats {
     fn import_parts<S: Field>(&self, parts: &[f64], are_complex: bool, bits: u32) -> Vec<S> {
         let real = |&value: &f64| self.real::<S>(value, bits);
         if !are_complex {
-            return parts.iter().map(real).collect();
+            // The diagonals of a stencil repeat their values.
+            let mut values = Vec::with_capacity(parts.len());
+            for same in parts.chunk_by(f64::eq) {
+                values.resize(values.len() + same.len(), real(&same[0]));
+            }
+            return values;
         }
         let unit = S::from_c64(c64::I);
         let complex = |[re, im]: &[f64; 2]| real(re).add(&real(im).mul(&unit));

@@ -1,9 +1,14 @@
 //! The equation and its initial values, as validated data.
 
+mod dense;
 mod import;
 mod initial;
+mod layouts;
 mod meaning;
+pub mod rectangular;
 mod recurrence;
+mod sparse;
+mod sparse_block;
 mod transform;
 mod views;
 mod written;
@@ -11,9 +16,15 @@ mod written;
 pub use import::Rounding;
 pub use initial::Initial;
 #[cfg(feature = "io")]
+pub use layouts::{SMALL_BLOCKS, summed};
+#[cfg(feature = "io")]
 pub use meaning::{DIGITS_BESIDE_MANY, TYPED_DIGITS, is_short};
 pub use meaning::{Floats, Meaning};
 pub use recurrence::Recurrence;
+pub use sparse::SparseBlocks;
+pub use sparse_block::SparseBlock;
+#[cfg(feature = "io")]
+pub use sparse_block::{Weighted, require_indices};
 pub(crate) use written::Fractions;
 pub use written::Written;
 
@@ -35,15 +46,7 @@ pub fn checked<T: Field>(
         "{} is empty; give it at least one row and one column",
         name()
     );
-    let found = (rows, cols);
-    ensure!(
-        found == expected,
-        Input(ErrorDetail::Shape { found, expected }),
-        "{} is {rows} x {cols}; make it {} x {}",
-        name(),
-        expected.0,
-        expected.1
-    );
+    require_shape((rows, cols), expected, name)?;
 
     let copy = Matrix::from_faer(matrix);
     if let Some(at) = copy.entries().iter().position(|value| !value.is_finite()) {
@@ -57,6 +60,34 @@ pub fn checked<T: Field>(
         return Err(refusal.with_detail(ErrorDetail::NotFinite { row, column }));
     }
     Ok(copy)
+}
+
+fn require_shape(
+    found: (usize, usize),
+    expected: (usize, usize),
+    name: &dyn Fn() -> String,
+) -> Result<()> {
+    ensure!(
+        found == expected,
+        Input(ErrorDetail::Shape { found, expected }),
+        "{} is {} x {}; make it {} x {}",
+        name(),
+        found.0,
+        found.1,
+        expected.0,
+        expected.1
+    );
+    Ok(())
+}
+
+fn require_terms(phase: usize, terms: usize, lags: &[usize]) -> Result<()> {
+    ensure!(
+        terms == lags.len(),
+        Input,
+        "phase {phase} has {terms} terms; give {}, one for each lag",
+        lags.len()
+    );
+    Ok(())
 }
 
 pub fn checked_square<T: Field>(matrix: MatRef<'_, T>, name: &str) -> Result<Matrix<T>> {

@@ -1,10 +1,10 @@
 //! The equation, and the ways to state it.
 
 use super::meaning::{Floats, Meaning, parts, rounds_to};
-use super::{Written, checked, checked_square};
+use super::{SparseBlocks, Written, checked, checked_square};
 use crate::dense::Matrix;
 use crate::error::{Result, ensure, error};
-use crate::kernel::{Extent, View, extent};
+use crate::kernel::{Extent, extent};
 use crate::number::{ComplexRational, Field, gcd, lcm};
 use crate::options::RunOptions;
 use crate::sorting::SortOnce;
@@ -18,7 +18,7 @@ type Exact = Recurrence<ComplexRational>;
 
 /// The equation E(n) Y(n+r) = A_1(n) Y(n+r-1) + ... + A_r(n) Y(n) + f(n), for n = start, start + 1, ...
 ///
-/// Blocks are d x d and periodic. Phase 0 is n = start. The state is Z(n) = (Y(n+r-1), ..., Y(n)), newest first.
+/// Blocks are d x d and periodic, or with r = 1 [rectangular](Recurrence::periodic). Phase 0 is n = start. The state is Z(n) = (Y(n+r-1), ..., Y(n)), newest first.
 /// Clones share their coefficients.
 ///
 /// # Example
@@ -43,6 +43,10 @@ pub struct Recurrence<T> {
     pub(crate) extent: Extent,
     /// Row-major blocks, or empty for the identity.
     pub(crate) leading: Arc<Vec<T>>,
+    /// The blocks, if they are held sparse. Then there are no `rows` and no `leading` ones.
+    pub(crate) sparse: Option<Arc<SparseBlocks<T>>>,
+    /// The components at each phase, if they are not all d. Blocks and vectors are padded to d.
+    pub(crate) sizes: Vec<usize>,
     pub(crate) forcing: Vec<T>,
     pub(crate) inputs: Arc<Vec<T>>,
     pub(crate) start: i64,
@@ -52,9 +56,12 @@ pub struct Recurrence<T> {
 impl<T: Field> Recurrence<T> {
     /// The equation whose A_(j+1)(n) is `phases[n][j]`.
     ///
+    /// With one term the blocks may be rectangular: phase n takes d(n) components to d(n+1). Then the products,
+    /// [`Recurrence::solve`] and [`Recurrence::floquet`] apply, and each vector has the [size](Recurrence::size_at) of its phase.
+    ///
     /// # Errors
     ///
-    /// `Input` if there is no block, the blocks are not square and of one size, the phases differ in their number of
+    /// `Input` if there is no block, the blocks do not fit each other, the phases differ in their number of
     /// terms, or an entry is not finite. The same holds for the other constructors.
     pub fn periodic(phases: &[impl AsRef<[Mat<T>]>]) -> Result<Self> {
         let order = phases.first().map_or(0, |terms| terms.as_ref().len());
@@ -133,14 +140,27 @@ impl<T: Field> Recurrence<T> {
     }
 
     /// The same, for a caller that will say what they stand for.
-    pub(crate) fn from_bare_blocks(d: usize, lags: &[usize], mut blocks: Vec<T>) -> Result<Self> {
+    pub(crate) fn from_bare_blocks(d: usize, lags: &[usize], blocks: Vec<T>) -> Result<Self> {
         ensure!(
             d > 0 && !blocks.is_empty(),
             Input,
             "there are no coefficients; give at least one phase with one block"
         );
+        Ok(Self::from_sorted_blocks(
+            d,
+            lags,
+            sorted_terms(d, lags)?,
+            blocks,
+        ))
+    }
 
-        let mut terms = sorted_terms(d, lags)?;
+    /// The same, given the places of the `lags` in increasing order of those.
+    pub(super) fn from_sorted_blocks(
+        d: usize,
+        lags: &[usize],
+        mut terms: Vec<usize>,
+        mut blocks: Vec<T>,
+    ) -> Self {
         let (area, given) = (d * d, lags.len());
         let last = terms[given - 1];
 
@@ -172,7 +192,7 @@ impl<T: Field> Recurrence<T> {
         if system.lags != lags {
             system.stated = lags.to_vec();
         }
-        Ok(system)
+        system
     }
 
     /// From computed block rows, which stand for themselves.
@@ -190,6 +210,8 @@ impl<T: Field> Recurrence<T> {
             extent: extent(if T::BOUNDED { &rows } else { &[] }),
             rows: Arc::new(rows),
             leading: Arc::default(),
+            sparse: None,
+            sizes: Vec::new(),
             forcing: Vec::new(),
             inputs: Arc::default(),
             start: 0,
@@ -237,7 +259,7 @@ impl<T: Field> Recurrence<T> {
     ///
     /// `Input` if a vector does not have d finite entries.
     pub fn with_forcing(self, forcing: &[impl AsRef<[T]>]) -> Result<Self> {
-        let forcing = self.joined(forcing, "forcing")?;
+        let forcing = self.joined(forcing, true, "forcing")?;
         self.with_joined_forcing(forcing)
     }
 
@@ -253,7 +275,7 @@ impl<T: Field> Recurrence<T> {
     ///
     /// `Input` if a vector does not have d finite entries.
     pub fn with_inputs(self, inputs: &[impl AsRef<[T]>]) -> Result<Self> {
-        let inputs = self.joined(inputs, "inputs")?;
+        let inputs = self.joined(inputs, false, "inputs")?;
         self.with_joined_inputs(inputs)
     }
 
@@ -277,6 +299,7 @@ impl<T: Field> Recurrence<T> {
             }
             _ => {}
         }
+        self.share_floats();
     }
 
     /// Sets the index of the first initial value, which is phase 0.
@@ -293,6 +316,9 @@ impl<T: Field> Recurrence<T> {
     /// return `Input` unless each float is the nearest to its fraction.
     #[must_use]
     pub fn with_written(self, written: Written<Recurrence<ComplexRational>>) -> Self {
+        if self.sparse.is_some() {
+            return self.laid_out_dense().with_written(written);
+        }
         let exact = &written.get(0).values;
         let is_rounding = (self.dimension, self.order) == (exact.dimension, exact.order)
             && self.lags == exact.lags
@@ -317,17 +343,19 @@ impl<T: Field> Recurrence<T> {
         self.meaning.validate()
     }
 
-    fn joined(&self, vectors: &[impl AsRef<[T]>], name: &str) -> Result<Vec<T>> {
-        let d = self.dimension;
+    /// The right sides of the steps, end to end and each padded to d. They are `periodic`, or else end.
+    fn joined(&self, vectors: &[impl AsRef<[T]>], is_periodic: bool, name: &str) -> Result<Vec<T>> {
+        let lengths = Vec::from_iter(vectors.iter().map(|vector| vector.as_ref().len()));
+        super::rectangular::require_lengths(
+            (&self.sizes, self.dimension),
+            &lengths,
+            is_periodic,
+            name,
+        )?;
         let mut all = Vec::new();
-        for (n, vector) in vectors.iter().map(AsRef::as_ref).enumerate() {
-            ensure!(
-                vector.len() == d,
-                Input,
-                "{name}[{n}] has {} entries; give d = {d}",
-                vector.len()
-            );
-            all.extend_from_slice(vector);
+        for (n, vector) in (1..).zip(vectors) {
+            all.extend_from_slice(vector.as_ref());
+            all.resize(n * self.dimension, T::zero());
         }
         Ok(all)
     }
@@ -349,7 +377,7 @@ impl<T: Field> Recurrence<T> {
         })
     }
 
-    /// The size d of a block.
+    /// The size d of a block, or the largest size of a phase.
     pub fn dimension(&self) -> usize {
         self.dimension
     }
@@ -379,11 +407,17 @@ impl<T: Field> Recurrence<T> {
     }
 
     pub(crate) fn row_count(&self) -> usize {
-        self.rows.len() / (self.dimension * self.row_length())
+        match &self.sparse {
+            Some(sparse) => sparse.blocks.layout.phases(),
+            None => self.rows.len() / (self.dimension * self.row_length()),
+        }
     }
 
     pub(crate) fn leading_count(&self) -> usize {
-        self.leading.len() / (self.dimension * self.dimension)
+        match &self.sparse {
+            Some(sparse) => sparse.blocks.layout.leading.len(),
+            None => self.leading.len() / (self.dimension * self.dimension),
+        }
     }
 
     /// The steps that have an input.
@@ -406,18 +440,6 @@ impl<T: Field> Recurrence<T> {
         self.lags.iter().copied().fold(self.order, gcd)
     }
 
-    /// The terms at a step, side by side.
-    #[inline]
-    pub(crate) fn row(&self, step: usize) -> View<'_, T> {
-        let (d, length) = (self.dimension, self.row_length());
-        // Most callers give a phase, and two divisions would show in a short step.
-        let first = match step.saturating_mul(d * length) {
-            first if first < self.rows.len() => first,
-            _ => step % self.row_count() * d * length,
-        };
-        View::new(&self.rows[first..], d, length, length)
-    }
-
     /// In the caller's order, and with the terms that are zero at every phase.
     pub(crate) fn stated_lags(&self) -> &[usize] {
         if self.stated.is_empty() {
@@ -426,47 +448,10 @@ impl<T: Field> Recurrence<T> {
             &self.stated
         }
     }
-
-    /// The coefficient of a lag at a step. That of lag 0 is the leading one.
-    pub(crate) fn block(&self, step: usize, lag: usize) -> Matrix<T> {
-        let d = self.dimension;
-        match self.lags.binary_search(&lag) {
-            Ok(term) => Matrix::from_view(self.row(step).col_range(term * d..(term + 1) * d)),
-            Err(_) if lag == 0 => self.leading_at(step),
-            Err(_) => Matrix::zeros(d, d),
-        }
-    }
-
-    /// [A_1 ... A_r] at a step, with the absent lags as zeros.
-    pub(crate) fn full_row(&self, step: usize) -> Matrix<T> {
-        let (d, terms) = (self.dimension, self.row(step));
-        let mut row = Matrix::zeros(d, self.state_size());
-        for (term, lag) in self.lags.iter().enumerate() {
-            row.paste(0, (lag - 1) * d, terms.col_range(term * d..(term + 1) * d));
-        }
-        row
-    }
-
-    /// The companion matrix at a step, before division by the leading coefficient.
-    pub(crate) fn companion(&self, step: usize) -> Matrix<T> {
-        let (d, size) = (self.dimension, self.state_size());
-        let mut companion = Matrix::zeros(size, size);
-        companion.paste(0, 0, self.full_row(step).view());
-        (d..size).for_each(|i| companion[(i, i - d)] = T::one());
-        companion
-    }
-
-    pub(crate) fn leading_at(&self, step: usize) -> Matrix<T> {
-        let d = self.dimension;
-        match self.leading_count() {
-            0 => Matrix::identity(d),
-            count => Matrix::from_view(View::new(&self.leading[step % count * d * d..], d, d, d)),
-        }
-    }
 }
 
 /// The places of a caller's `lags`, in increasing order of those.
-fn sorted_terms(d: usize, lags: &[usize]) -> Result<Vec<usize>> {
+pub(super) fn sorted_terms(d: usize, lags: &[usize]) -> Result<Vec<usize>> {
     let mut terms: Vec<usize> = (0..lags.len()).collect();
     terms.order_by_key(|&term| lags[term]);
     ensure!(

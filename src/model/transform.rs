@@ -54,11 +54,21 @@ impl<T: Field> Recurrence<T> {
         }
     }
 
-    /// The unforced equation of these components alone, in this order.
+    /// The unforced equation of these components alone, in this order. For sparse blocks it must increase.
     pub(crate) fn restricted(&self, components: &[usize]) -> Self {
         let d = self.dimension;
         if components.iter().copied().eq(0..d) {
             return self.unforced();
+        }
+
+        if let Some(sparse) = &self.sparse {
+            let mut part =
+                Self::from_rows(components.len(), self.order, self.lags.clone(), Vec::new());
+            if let Some(floats) = &sparse.floats {
+                part.meaning = Meaning::Floats(floats.clone());
+            }
+            part.sparse = Some(Arc::new(sparse.restricted(components)));
+            return part;
         }
 
         let chosen = |values: &[T], length: usize| {

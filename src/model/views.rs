@@ -1,6 +1,6 @@
 //! Equations and initial values from memory that the caller already holds.
 
-use super::{Initial, Meaning, Recurrence, checked};
+use super::{Initial, Meaning, Recurrence, SparseBlock, checked, require_terms};
 use crate::error::{Result, ensure};
 use crate::number::Field;
 use faer::MatRef;
@@ -54,23 +54,24 @@ impl<T: Field> Recurrence<T> {
         lags: &[usize],
         phases: impl Iterator<Item = impl ExactSizeIterator<Item = MatRef<'a, T>>>,
     ) -> Result<Self> {
-        let mut size = None;
-        let mut blocks = Vec::new();
+        let mut views = Vec::new();
         for (n, terms) in phases.enumerate() {
-            ensure!(
-                terms.len() == lags.len(),
-                Input,
-                "phase {n} has {} terms; give {}, one for each lag",
-                terms.len(),
-                lags.len()
-            );
-            for (j, block) in terms.enumerate() {
-                let d = *size.get_or_insert(block.nrows());
-                let copy = checked(block, (d, d), &|| format!("coefficients[{n}][{j}]"))?;
-                blocks.extend_from_slice(copy.entries());
-            }
+            require_terms(n, terms.len(), lags)?;
+            views.extend(terms);
         }
-        Self::from_blocks(size.unwrap_or(0), lags, blocks)
+        let name = |at: usize| format!("coefficients[{}][{}]", at / lags.len(), at % lags.len());
+        if lags == [1] && views.iter().any(|block| block.nrows() != block.ncols()) {
+            let blocks = compressed(&views, &name)?;
+            return Ok(Self::from_summands(lags, &Vec::from_iter(&blocks))?
+                .counting(&blocks)
+                .laid_out_dense());
+        }
+
+        let (d, mut blocks) = (views.first().map_or(0, |block| block.nrows()), Vec::new());
+        for (at, &block) in views.iter().enumerate() {
+            blocks.extend_from_slice(checked(block, (d, d), &|| name(at))?.entries());
+        }
+        Self::from_blocks(d, lags, blocks)
     }
 
     /// As [`Recurrence::with_leading`], from views with any strides.
@@ -79,6 +80,16 @@ impl<T: Field> Recurrence<T> {
     ///
     /// As for [`Recurrence::with_leading`].
     pub fn with_leading_views(self, leading: &[MatRef<'_, T>]) -> Result<Self> {
+        if self.sparse.is_some() || self.is_rectangular() {
+            let is_sparse = self.sparse.is_some();
+            let blocks = compressed(leading, &|n| format!("leading[{n}]"))?;
+            let system = self.with_leading_summands(&blocks)?.counting(&blocks);
+            return Ok(if is_sparse {
+                system
+            } else {
+                system.laid_out_dense()
+            });
+        }
         let d = self.dimension;
         let mut blocks = Vec::new();
         for (n, &block) in leading.iter().enumerate() {
@@ -87,6 +98,21 @@ impl<T: Field> Recurrence<T> {
         }
         Ok(self.with_leading_blocks(blocks))
     }
+}
+
+/// A caller's blocks of any shapes, which `name` describes by their places.
+fn compressed<T: Field>(
+    views: &[MatRef<'_, T>],
+    name: &dyn Fn(usize) -> String,
+) -> Result<Vec<SparseBlock<T>>> {
+    let block = |(at, view): (usize, &MatRef<'_, T>)| {
+        Ok(SparseBlock::of_dense(&checked(
+            *view,
+            view.shape(),
+            &|| name(at),
+        )?))
+    };
+    views.iter().enumerate().map(block).collect()
 }
 
 impl<T: Field> Initial<T> {

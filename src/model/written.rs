@@ -8,7 +8,7 @@ const LEAST_BITS: u32 = 256;
 const PRECISIONS: usize = 10;
 
 /// They have so many bits more than the run.
-const GUARD_BITS: u32 = 16;
+pub(super) const GUARD_BITS: u32 = 16;
 
 /// The exact form of data that were rounded to f64; see [`Recurrence::with_written`](crate::Recurrence::with_written).
 ///

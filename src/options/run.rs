@@ -21,6 +21,8 @@ pub struct RunOptions {
     pub faint_share: f64,
     /// The data are approximations that were made in this precision, so no finer one and no exact rank tells more.
     pub finest: Option<Precision>,
+    /// Changes the random starts of searches for vectors, in a run that measures the error of another.
+    pub draw: u64,
 }
 
 /// How the matrix products of one run are made.

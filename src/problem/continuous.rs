@@ -140,7 +140,10 @@ impl Template {
         let mut block = Vec::new();
         match node {
             _ if !self.has_formula(node) => {
-                block.extend(self.add_numbers(shapes.block(node, place)?.numbers, place)?);
+                let array = shapes.block(node, place)?.into_dense(shapes.reading);
+                block.extend(
+                    self.add_numbers(array.map_err(|cause| cause.at(place))?.numbers, place)?,
+                );
             }
             Node::List(rows) => {
                 for (i, row) in rows.iter().enumerate() {

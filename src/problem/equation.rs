@@ -15,10 +15,13 @@ pub type Conversion<'a, T> = &'a mut dyn FnMut(Numbers) -> Vec<T>;
 pub struct Equation {
     /// Its last two axes are d x d.
     pub blocks: Array,
+    pub dimension: usize,
+    /// The components at each phase, if they differ.
+    pub sizes: Vec<usize>,
     pub lags: Vec<usize>,
     /// Whether the blocks are a polynomial's, and so stand on the left of the equation.
     pub negated: bool,
-    pub leading: Numbers,
+    pub leading: Array,
     pub forcing: Numbers,
     pub inputs: Numbers,
     pub start: i64,
@@ -29,35 +32,42 @@ pub struct Equation {
 impl Equation {
     pub fn new(lags: Vec<usize>, blocks: Array) -> Self {
         Self {
+            dimension: blocks.shape[blocks.shape.len() - 1],
             blocks,
             lags,
             ..Self::default()
         }
     }
 
-    pub fn dimension(&self) -> usize {
-        self.blocks.shape[self.blocks.shape.len() - 1]
-    }
-
-    /// The coefficients and the leading blocks come first.
+    /// The coefficients and the leading blocks come first. They have no numbers if they are held.
     pub fn arrays(&self) -> [&Numbers; 4] {
         let blocks = &self.blocks.numbers;
-        [blocks, &self.leading, &self.forcing, &self.inputs]
+        [blocks, &self.leading.numbers, &self.forcing, &self.inputs]
     }
 
+    /// Without the blocks, if those are held.
     pub fn typed<T: Field>(self, convert: Conversion<'_, T>) -> Result<Recurrence<T>> {
-        let d = self.dimension();
+        let (d, is_held, leading) = (self.dimension, self.blocks.is_held(), self.leading.numbers);
         let mut blocks = convert(self.blocks.numbers);
         if self.negated {
             blocks.iter_mut().for_each(|value| *value = value.neg());
         }
 
+        let system = match is_held {
+            true => Recurrence::from_rows(
+                d,
+                self.lags.iter().copied().fold(1, usize::max),
+                self.lags,
+                blocks,
+            ),
+            false => Recurrence::from_bare_blocks(d, &self.lags, blocks)?,
+        };
+
         // A block that only rounds to the identity must not be dropped for it.
-        let mut system =
-            Recurrence::from_bare_blocks(d, &self.lags, blocks)?.with_start(self.start);
-        match self.leading.is_written() {
-            true => system.leading = Arc::new(convert(self.leading)),
-            false => system = system.with_leading_blocks(convert(self.leading)),
+        let mut system = system.with_start(self.start);
+        match leading.is_written() {
+            true => system.leading = Arc::new(convert(leading)),
+            false => system = system.with_leading_blocks(convert(leading)),
         }
         system
             .with_joined_forcing(convert(self.forcing))?

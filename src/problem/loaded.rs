@@ -56,7 +56,9 @@ impl Loaded {
         }
         let parts = statement.recurrence()?;
         drop(document);
-        parts.into_problem(reading.exact).map(Self::Recurrence)
+        parts
+            .into_problem(reading.exact, reading.options)
+            .map(Self::Recurrence)
     }
 
     /// The problem in discrete time.

@@ -1,5 +1,6 @@
 //! From a problem file to its equation.
 
+mod blocks;
 pub mod coefficients;
 pub mod continuous;
 mod discretized;
@@ -14,4 +15,5 @@ pub mod shapes;
 pub mod slopes;
 pub mod source;
 pub mod statement;
+mod sums;
 pub mod typed;

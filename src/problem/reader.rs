@@ -9,11 +9,14 @@ use super::typed::AnyProblem;
 use crate::chart::Vary;
 use crate::error::{Error, Result, ensure, error};
 use crate::formats::array::{Array, Expected, Numbers, Wanted, entry_count};
+use crate::formats::entry::Entry;
 use crate::formats::files::{Content, folder_of, load, named_file};
 use crate::formats::json::Node;
 use crate::formats::names::Components;
 use crate::formats::reading::Reading;
+use crate::formats::sparse::Sparse;
 use crate::options::Options;
+use crate::sparse::Patterns;
 use faer::c64;
 use std::cell::Cell;
 use std::path::Path;
@@ -35,6 +38,8 @@ pub struct Reader {
     pub(crate) options: Options,
     pub(crate) settings: Settings,
     pub(crate) given: Given,
+    /// Of the sparse ones among those.
+    patterns: Patterns,
 }
 
 impl Reader {
@@ -103,6 +108,67 @@ impl Reader {
     /// As for that function.
     pub fn with_complex_array(self, name: &str, shape: &[usize], values: Vec<c64>) -> Result<Self> {
         self.with_numbers(name, shape, Numbers::Complex(values))
+    }
+
+    /// Makes `name` stand for a sparse matrix of this `shape`, as the name of a sparse file does. Each of the `values` has
+    /// its row and its column among the `positions`, which count from 0. Values at one position add up.
+    ///
+    /// # Errors
+    ///
+    /// `Input` unless there is a position within the shape for each value, and `Limit`.
+    pub fn with_sparse_array(
+        self,
+        name: &str,
+        shape: [usize; 2],
+        positions: [&[u32]; 2],
+        values: &[f64],
+    ) -> Result<Self> {
+        self.with_entries(
+            name,
+            shape,
+            positions,
+            &mut values.iter().map(|&value| value.into()),
+        )
+    }
+
+    /// As [`with_sparse_array`](Self::with_sparse_array), for complex values.
+    ///
+    /// # Errors
+    ///
+    /// As for that function.
+    pub fn with_complex_sparse_array(
+        self,
+        name: &str,
+        shape: [usize; 2],
+        positions: [&[u32]; 2],
+        values: &[c64],
+    ) -> Result<Self> {
+        self.with_entries(name, shape, positions, &mut values.iter().copied())
+    }
+
+    fn with_entries(
+        mut self,
+        name: &str,
+        shape: [usize; 2],
+        [rows, columns]: [&[u32]; 2],
+        values: &mut dyn ExactSizeIterator<Item = c64>,
+    ) -> Result<Self> {
+        let (count, reading) = (values.len(), Reading::new(self.exact, &self.options));
+        let is_within = |(indices, bound): (&[u32], usize)| {
+            indices.len() == count && indices.iter().all(|&at| (at as usize) < bound)
+        };
+        ensure!(
+            [rows, columns].into_iter().zip(shape).all(is_within),
+            Input,
+            "{name:.40} has {count} values; give a row and a column within the shape {shape:?} for each"
+        );
+        let mut matrix = Sparse::new(shape.into(), count, &reading)?;
+        for ((&row, &column), value) in rows.iter().zip(columns).zip(values) {
+            matrix.add((row as usize, column as usize), Entry::Float(value));
+        }
+        let array = matrix.among(&mut self.patterns, &reading)?;
+        self.given.insert(name.to_owned(), Arc::new(array));
+        Ok(self)
     }
 
     fn with_numbers(mut self, name: &str, shape: &[usize], numbers: Numbers) -> Result<Self> {

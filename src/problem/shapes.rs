@@ -8,9 +8,11 @@ use crate::expression::Input;
 use crate::formats::array::{Array, Expected, Names, Numbers, Wanted};
 use crate::formats::declared::Declared;
 use crate::formats::entry::Entry;
+use crate::formats::held::Sum;
 use crate::formats::json::{Node, Place};
 use crate::formats::names::Components;
 use crate::formats::reading::Reading;
+use crate::model::rectangular;
 use crate::number::Rational;
 use std::collections::BTreeMap;
 
@@ -23,6 +25,8 @@ pub struct Shapes<'a> {
     pub evaluation: Evaluation<'a>,
     /// The files of keys that are read once for each phase.
     loaded: BTreeMap<(String, Wanted), Array>,
+    /// Those that are blocks of sums.
+    pub(super) summed: BTreeMap<String, Sum>,
     pub components: Components,
 }
 
@@ -39,6 +43,7 @@ impl<'a> Shapes<'a> {
             reading,
             evaluation: Evaluation::new(formulas, inputs, reading.exact),
             loaded: BTreeMap::new(),
+            summed: BTreeMap::new(),
             components: Components::default(),
         }
     }
@@ -74,13 +79,13 @@ impl<'a> Shapes<'a> {
         })
     }
 
-    fn file_name<'n>(&self, node: &'n Node) -> Option<&'n str> {
+    pub(super) fn file_name<'n>(&self, node: &'n Node) -> Option<&'n str> {
         node.file_name()
             .filter(|name| !self.evaluation.formulas.is_formula(name))
     }
 
     /// Whether the node is a whole array that came with its shape, and is not spelt out.
-    fn is_array(&self, node: &Node) -> bool {
+    pub(super) fn is_array(&self, node: &Node) -> bool {
         self.file_name(node).is_some() || node.member("table").or(node.member("named")).is_some()
     }
 
@@ -104,6 +109,9 @@ impl<'a> Shapes<'a> {
     fn named(&mut self, node: &Node, place: Place<'_>, expected: Expected) -> Result<Array> {
         let [values, rows, columns] = node.members(["named", "rows", "columns"], place)?;
         let array = self.array(values.unwrap_or(&Node::Null), place, Expected::Any)?;
+        let array = array
+            .into_dense(self.reading)
+            .map_err(|cause| cause.at(place))?;
         let along = |axis: usize, node: Option<&Node>| -> Result<_> {
             let names = node.map(|node| node.each_item("a list of names", Node::text));
             let names = names.transpose()?.unwrap_or_default();
@@ -155,20 +163,33 @@ impl<'a> Shapes<'a> {
 
     /// Nested lists, whose leaves are numbers or files. A number is 1 x 1 where its neighbours are.
     pub fn array(&mut self, node: &Node, place: Place<'_>, shape: Expected) -> Result<Array> {
-        if let Some(name) = self.file_name(node) {
-            self.file(name, shape.into(), place)
+        let array = if let Some(name) = self.file_name(node) {
+            self.file(name, shape.into(), place)?
         } else if node.member("table").is_some() {
             let (name, table) = Declared::read(node, place)?;
-            self.file(name, Wanted { shape, table }, place)
+            self.file(name, Wanted { shape, table }, place)?
         } else if node.member("named").is_some() {
-            self.named(node, place, shape)
+            self.named(node, place, shape)?
+        } else if node.member("sum").is_some() {
+            self.sum(node, place)?
         } else if let Some(("pages", inner)) = wrapper(node) {
-            Ok(self.array(inner, place, shape)?.pages_first())
+            match self.array(inner, place, shape)? {
+                block if block.is_held() && block.shape.len() == 2 => block,
+                array => array
+                    .into_dense(self.reading)
+                    .map_err(|cause| cause.at(place))?
+                    .pages_first(),
+            }
         } else if let Node::List(items) = node {
-            self.list(items, place, shape)
+            self.list(items, place, shape)?
         } else {
-            let entry = self.entry(node, place)?;
-            Ok(Array::new(Vec::new(), Numbers::from_iter([entry])))
+            Array::new(Vec::new(), Numbers::from_iter([self.entry(node, place)?]))
+        };
+        match shape {
+            Expected::Square | Expected::Any => Ok(array),
+            _ => array
+                .into_dense(self.reading)
+                .map_err(|cause| cause.at(place)),
         }
     }
 
@@ -178,124 +199,77 @@ impl<'a> Shapes<'a> {
             Input,
             "{place} is an empty list; give at least one item"
         );
-        let mut numbers = Numbers::default();
-        let mut first = Vec::new();
+        let mut all = Array::default();
         for (at, item) in items.iter().enumerate() {
-            let mut shape = Vec::new();
-            if let Node::Number(_) = item {
-                numbers.push(self.entry(item, Place::Item(&place, at))?);
-            } else {
-                let array = self.array(item, Place::Item(&place, at), expected)?;
-                numbers.append(&array.numbers);
-                shape = array.shape;
+            if let (Node::Number(_), true) = (item, all.shape.is_empty()) {
+                all.numbers.push(self.entry(item, Place::Item(&place, at))?);
+                continue;
+            }
+            let mut array = self.array(item, Place::Item(&place, at), expected)?;
+            if at == 0 {
+                all = Array {
+                    held: array.held,
+                    ..Array::new(array.shape, array.numbers)
+                };
+                continue;
             }
 
-            // The items must agree in shape, but for further axes of length 1.
+            // The items must agree in shape, but for further axes of length 1, and for the last two of blocks.
+            let (shape, first) = (&array.shape, &all.shape);
             let axes = shape.len().max(first.len());
+            let is_alike = shape.len() == first.len()
+                || [shape, first]
+                    .iter()
+                    .any(|own| own.iter().all(|&own| own == 1));
+            let are_blocks =
+                matches!(expected, Expected::Square | Expected::Any) && axes >= 2 && is_alike;
             let agree = |axis| shape.get(axis).unwrap_or(&1) == first.get(axis).unwrap_or(&1);
             ensure!(
-                at == 0 || (0..axes).all(agree),
+                (0..if are_blocks { axes - 2 } else { axes }).all(agree),
                 Input,
                 "{place}[{at}] has shape {shape:?} and {place}[0] has {first:?}; make them alike"
             );
-            if shape.len() > first.len() {
-                first = shape;
-            }
+            array.shape.resize(axes, 1);
+            all.shape.resize(axes, 1);
+            all.append(&array);
         }
-        first.insert(0, items.len());
-        Ok(Array::new(first, numbers))
+        all.shape.insert(0, items.len());
+        Ok(all)
     }
 
-    /// An array of `axes` axes of square blocks. With d = 1 the blocks may be bare numbers.
-    fn square_blocks(mut array: Array, axes: usize, place: Place<'_>, form: &str) -> Result<Array> {
-        if array.shape.len() == axes {
-            array.shape.extend([1, 1]);
-        }
-        let shape = &array.shape;
-        ensure!(
-            shape.len() == axes + 2,
-            Input,
-            "{place} has shape {shape:?}; write {form}, where a block is a list of rows, or a \
-             number when d = 1"
-        );
-        let (rows, columns) = (shape[axes], shape[axes + 1]);
-        let cure = match axes > 0 && shape[0] == shape[1] {
-            true => ", or write {\"pages\": ...} if the blocks are its first two axes",
-            false => "",
-        };
-        ensure!(
-            rows == columns,
-            Input,
-            "{place} has blocks of {rows} x {columns}; make them square{cure}"
-        );
-        ensure!(
-            array.numbers.len() > 0,
-            Input,
-            "{place} has shape {shape:?}, which is empty; give at least one block"
-        );
-        Ok(array)
-    }
-
-    pub fn block(&mut self, node: &Node, place: Place<'_>) -> Result<Array> {
-        let array = self.array(node, place, Expected::Square)?;
-        Self::square_blocks(array, 0, place, "one block")
-    }
-
-    /// Shape (count, d, d). `d` is given where a single block may stand for a list of one.
-    pub fn blocks(&mut self, node: &Node, place: Place<'_>, d: Option<usize>) -> Result<Array> {
-        let explicit = wrapper(node).filter(|(key, _)| *key != "pages");
-        let inner = explicit.map_or(node, |(_, inner)| inner);
-        let expected = square_if(node.items().is_some() || d.is_some_and(|d| d > 1));
-        let mut array = self.array(inner, place, expected)?;
-
-        // Only the lengths of its axes could show which way round a MATLAB array is meant.
-        if let (&[a, b, c], true, None) = (&array.shape[..], array.from_matlab, explicit) {
-            let cure = "write {\"pages\": ...} if its last axis counts the blocks, or {\"phases\": \
-                ...} if its first does";
+    /// Shape (count, d), for the right sides of steps whose phases have these `sizes`.
+    pub fn padded_vectors(
+        &mut self,
+        node: &Node,
+        key: &str,
+        sizes: &[usize],
+        d: usize,
+    ) -> Result<Array> {
+        let vectors = node.each_item(key, |vector, place| {
+            let array = self
+                .array(vector, place, Expected::Any)?
+                .into_dense(self.reading);
+            let Array { shape, numbers, .. } = array.map_err(|cause| cause.at(place))?;
             ensure!(
-                a != b || b != c,
+                shape.iter().all(|&own| own == 1 || own == numbers.len()),
                 Input,
-                "{place} is a MATLAB array of {a} x {a} x {a}; {cure}"
+                "{place} has shape {shape:?}; give a vector"
             );
-        }
-
-        // One block stands for a list of one, and a row or a column for blocks with d = 1.
-        match array.shape[..] {
-            [rows, cols] if d == Some(rows) && rows == cols => array.shape.insert(0, 1),
-            [count, 1] | [1, count] if self.is_array(node) => array.shape = vec![count],
-            [] if d == Some(1) => array.shape = vec![1],
-            _ => {}
-        }
-        Self::square_blocks(array, 1, place, "a list of blocks")
-    }
-
-    /// Shape (p, terms, d, d).
-    pub fn coefficients(&mut self, node: &Node) -> Result<Array> {
-        let place = Place::Key("coefficients");
-        let key = wrapper(node).map(|(key, _)| key);
-        let mut array = match key {
-            Some("phases" | "terms") => self.blocks(node, place, None)?,
-            Some(_) => self.array(node, place, Expected::Square)?,
-            None => self.array(node, place, square_if(node.items().is_some()))?,
+            Ok(numbers)
+        })?;
+        let lengths = Vec::from_iter(vectors.iter().map(Numbers::len));
+        rectangular::require_lengths((sizes, d), &lengths, key == "forcing", key)?;
+        let padded = |own: &Numbers| {
+            Vec::from_iter(
+                own.entries()
+                    .chain(std::iter::repeat(Entry::real(0.0)))
+                    .take(d),
+            )
         };
-        match (array.shape.len(), key) {
-            (2, Some(_)) => array.shape = [&[1, 1], &array.shape[..]].concat(),
-            (3, Some("terms")) => array.shape.insert(0, 1),
-            (3, Some(_)) => array.shape.insert(1, 1),
-            (3, None) => {
-                return Err(error!(
-                    Input,
-                    "coefficients has three axes {:?}, which could be phases or lags. For one block \
-                     in each phase write [[A], [B]] or {{\"phases\": ...}}; for one block at each lag \
-                     write [[A, B]] or {{\"terms\": ...}}. For a MATLAB array of d x d x p, write \
-                     {{\"pages\": \"file.mat:A\"}}",
-                    array.shape
-                ));
-            }
-            _ => {}
-        }
-        let form = "a list of phases, each a list of blocks, such as [[1, 1]]";
-        Self::square_blocks(array, 2, place, form)
+        Ok(Array::new(
+            vec![vectors.len(), d],
+            vectors.iter().flat_map(padded).collect(),
+        ))
     }
 
     /// Shape (count, d), or with `matrices` (count, d, c).
@@ -364,16 +338,8 @@ impl<'a> Shapes<'a> {
     }
 }
 
-fn square_if(square: bool) -> Expected {
-    if square {
-        Expected::Square
-    } else {
-        Expected::Any
-    }
-}
-
 /// The key and the value of an object that says how to read an array's axes.
-fn wrapper(node: &Node) -> Option<(&str, &Node)> {
+pub(super) fn wrapper(node: &Node) -> Option<(&str, &Node)> {
     match node {
         Node::Object(members) if let [(key, inner)] = &members[..] => {
             matches!(key.as_str(), "pages" | "phases" | "terms").then_some((key, inner))

@@ -8,6 +8,7 @@ use crate::formats::array::Numbers;
 use crate::formats::entry::Entry;
 use crate::model::{Floats, Fractions, Initial, Meaning, Recurrence, Written};
 use crate::number::{ComplexRational, Field, Rational, convert};
+use crate::options::Options;
 use std::sync::Arc;
 
 /// What gives the entries of one problem their values.
@@ -28,7 +29,7 @@ impl Source {
     }
 
     /// What `build` makes of its arrays as fractions, which are right to so many `bits`.
-    fn resolve<T: Field, V>(
+    pub(super) fn resolve<T: Field, V>(
         &self,
         bits: u32,
         build: impl FnOnce(Conversion<'_, T>) -> Result<V>,
@@ -72,25 +73,33 @@ impl Source {
         })
     }
 
-    /// The meaning of floats whose fractions `build` gives, when they are asked for.
-    fn written<T: Field, V: 'static>(
+    /// The fractions that `build` gives, when they are asked for.
+    pub(super) fn written<T: Field, V: 'static>(
         &self,
         build: impl Fn(Conversion<'_, T>) -> Result<V> + Send + Sync + 'static,
-    ) -> Meaning<V> {
+    ) -> Written<V> {
         let source = self.clone();
-        Meaning::Written(Written::on_demand(move |bits| {
+        Written::on_demand(move |bits| {
             let fractions = source.resolve(bits, &build);
             fractions.expect("its floats had the same shape")
-        }))
+        })
     }
 
-    pub fn system<T: Field>(&self, equation: Equation) -> Result<Recurrence<T>> {
+    pub fn system<T: Field>(&self, equation: Equation, options: &Options) -> Result<Recurrence<T>> {
+        if !equation.blocks.is_held() {
+            return self.of_arrays(equation);
+        }
+        let vectors = self.of_arrays(equation.clone())?;
+        self.with_held_blocks(&equation, vectors)?.settled(options)
+    }
+
+    fn of_arrays<T: Field>(&self, equation: Equation) -> Result<Recurrence<T>> {
         if T::EXACT {
             return Ok(self.resolve(0, |convert| equation.typed(convert))?.values);
         }
         let meaning = if equation.arrays().into_iter().any(Numbers::is_written) {
             let equation = equation.clone();
-            self.written(move |convert| equation.clone().typed(convert))
+            Meaning::Written(self.written(move |convert| equation.clone().typed(convert)))
         } else {
             Meaning::Floats(self.floats.clone())
         };
@@ -109,12 +118,13 @@ impl Source {
         }
         let is_written = values.arrays().any(Numbers::is_written);
         let written = is_written.then(|| values.clone());
-        let mut initial = values.typed(&mut Numbers::into_floats)?.fitted(system)?;
+        let mut initial = values.typed(&mut Numbers::into_floats)?;
         if let Some(values) = written {
-            initial.meaning = self.written(move |convert| Ok(values.clone().typed(convert)?.state));
+            let state = self.written(move |convert| Ok(values.clone().typed(convert)?.state));
+            initial.meaning = Meaning::Written(state);
         } else if self.floats.are_many() {
             initial.meaning = Meaning::Floats(self.floats.clone());
         }
-        Ok(initial)
+        initial.fitted(system)
     }
 }

@@ -12,6 +12,7 @@ use crate::formats::array::{Array, Numbers};
 use crate::formats::json::{Node, Place};
 use crate::formats::names::{Components, require_decoded};
 use crate::formats::reading::Reading;
+use crate::model::rectangular;
 use std::sync::Arc;
 
 /// The first five state the equation, each in its own way.
@@ -37,6 +38,8 @@ const KEYS: [&str; 17] = [
 const FORMS: usize = 5;
 /// The memory of an entry that remembers its formula, in a list that grows by doubling.
 const FORMULA_BYTES: f64 = 128.0;
+/// A summand takes the memory of so many entries.
+const SUMMAND_ENTRIES: usize = 8;
 const WHOLE: &str = "a whole number";
 const POSITIVE: &str = "a positive whole number";
 
@@ -129,15 +132,19 @@ impl<'a> Statement<'a> {
     pub fn recurrence(mut self) -> Result<Parts> {
         let mut equation = self.unforced()?;
         equation.counts = self.shapes.evaluation.counts.clone();
-        let d = equation.dimension();
-        let forcing = self.over_period("forcing", false, |this| this.vectors("forcing", d))?;
+        let (d, sizes) = (equation.dimension, &equation.sizes.clone());
+        let forcing =
+            self.over_period("forcing", false, |this| this.vectors("forcing", sizes, d))?;
         equation.forcing = forcing.numbers;
-        equation.inputs = self.vectors("inputs", d)?.numbers;
+        equation.inputs = self.vectors("inputs", sizes, d)?.numbers;
         if let Some(node) = self.get("start") {
             equation.start = self.shapes.integer(node, Place::Key("start"), WHOLE)?;
         }
 
-        let initial = self.get("initial").map(|node| self.shapes.initial(node, d));
+        let first_size = rectangular::size_at(sizes, d, 0);
+        let initial = self
+            .get("initial")
+            .map(|node| self.shapes.initial(node, first_size));
         Ok(Parts {
             equation,
             initial: initial.transpose()?,
@@ -180,18 +187,19 @@ impl<'a> Statement<'a> {
             }
         };
 
-        let d = equation.dimension();
+        let d = equation.dimension;
         if let Some(node) = self.get("leading") {
             let blocks = |this: &mut Self| this.shapes.blocks(node, Place::Key("leading"), Some(d));
             let array = self.over_period("leading", false, blocks)?;
             ensure!(
-                array.shape[1] == d,
+                array.shape[1] == d || array.is_held() || equation.blocks.is_held(),
                 Input,
                 "leading has blocks of {0} x {0}; make them {d} x {d}, like the coefficients",
                 array.shape[1]
             );
-            equation.leading = array.numbers;
+            equation.leading = array;
         }
+        equation.settle()?;
         Ok(equation)
     }
 
@@ -227,7 +235,12 @@ impl<'a> Statement<'a> {
             "{key} has {phases} phases, and period is {period}; give one phase, or a number that \
              divides the period"
         );
-        let entries = period as f64 * (first.numbers.len() / phases) as f64;
+        let summands: usize = first
+            .held
+            .iter()
+            .map(|sum| SUMMAND_ENTRIES * sum.summands.len())
+            .sum();
+        let entries = period as f64 * ((first.numbers.len() + summands) / phases) as f64;
         let bytes = if varies { entries * FORMULA_BYTES } else { 0.0 };
         let options = self.shapes.reading.options;
         options.reserve_bytes(bytes, "evaluating the phases")?;
@@ -239,7 +252,7 @@ impl<'a> Statement<'a> {
                 true => at_phase(self, phase)?.slice(phase % phases),
                 false => first.slice(phase % phases),
             };
-            all.numbers.append(&next.numbers);
+            all.append(&next);
         }
         if varies {
             self.shapes.evaluation.require_periodic(key, period)?;
@@ -262,15 +275,23 @@ impl<'a> Statement<'a> {
         );
 
         // The last block of each phase leads.
-        let d = all.shape[2];
-        let places = 0..all.numbers.len();
-        let leads = |at: &usize| at / (d * d) % (order + 1) == order;
-        let lower = all.numbers.gather(places.clone().filter(|at| !leads(at)));
-        let lower = Array::new(vec![all.shape[0], order, d, d], lower);
+        let (phases, d) = (all.shape[0], all.shape[2]);
+        let part = |leads: bool, shape: Vec<usize>| {
+            let is_taken = |block: usize| (block % (order + 1) == order) == leads;
+            let held = all.held.iter().enumerate().filter(|own| is_taken(own.0));
+            let places = (0..all.numbers.len()).filter(|at| is_taken(at / (d * d)));
+            Array {
+                held: held.map(|own| own.1.clone()).collect(),
+                ..Array::new(shape, all.numbers.gather(places))
+            }
+        };
         Ok(Equation {
             negated: true,
-            leading: all.numbers.gather(places.filter(leads)),
-            ..Equation::new((1..=order).rev().collect(), lower)
+            leading: part(true, vec![phases, d, d]),
+            ..Equation::new(
+                (1..=order).rev().collect(),
+                part(false, vec![phases, order, d, d]),
+            )
         })
     }
 
@@ -283,13 +304,13 @@ impl<'a> Statement<'a> {
             let mut a = this.shapes.block(a, Place::Key("delay.a"))?;
             let b = this.shapes.block(b, Place::Key("delay.b"))?;
             ensure!(
-                a.shape == b.shape,
+                a.shape == b.shape || a.shape[0] == 0 || b.shape[0] == 0,
                 Input,
                 "delay.a has shape {:?} and delay.b {:?}; make them alike",
                 a.shape,
                 b.shape
             );
-            a.numbers.append(&b.numbers);
+            a.append(&b);
             Ok(one_phase(2, a))
         };
         let blocks = self.over_period("delay", true, both)?;
@@ -321,11 +342,13 @@ impl<'a> Statement<'a> {
         Ok(lags)
     }
 
-    fn vectors(&mut self, key: &str, d: usize) -> Result<Array> {
-        match self.get(key) {
-            Some(node) if !matches!(node.items(), Some([])) => {
-                self.shapes.vectors(node, key, d, false)
-            }
+    fn vectors(&mut self, key: &str, sizes: &[usize], d: usize) -> Result<Array> {
+        match self
+            .get(key)
+            .filter(|node| !matches!(node.items(), Some([])))
+        {
+            Some(node) if sizes.is_empty() => self.shapes.vectors(node, key, d, false),
+            Some(node) => self.shapes.padded_vectors(node, key, sizes, d),
             _ => Ok(Array::new(vec![0, d], Numbers::default())),
         }
     }
@@ -354,5 +377,6 @@ impl<'a> Statement<'a> {
 
 /// The coefficients of one phase, from the entries of so many blocks and the shape of one.
 fn one_phase(terms: usize, blocks: Array) -> Array {
-    Array::new([&[1, terms], &blocks.shape[..]].concat(), blocks.numbers)
+    let shape = [&[1, terms], &blocks.shape[..]].concat();
+    Array { shape, ..blocks }
 }

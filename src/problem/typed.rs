@@ -16,6 +16,8 @@ use std::sync::Arc;
 
 /// The tolerance of a second analysis, where a derivative misses its own.
 const SHARP_TOLERANCE: f64 = 1e-13;
+/// With sparse blocks, which stay in f64, it is this share of the first.
+const SPARSE_SHARPENING: f64 = 1e-2;
 
 /// The content of a problem file.
 #[derive(Clone, Debug)]
@@ -35,15 +37,21 @@ pub struct Problem<T> {
 }
 
 impl<T: Field> Problem<T> {
-    /// The M of a problem of the form Y(n+1) = M Y(n).
+    /// The M of a problem of the form Y(n+1) = M Y(n), unless it is sparse and too large to write out.
     pub fn matrix(&self) -> Option<Mat<T>> {
+        let system = self
+            .is_matrix()
+            .then(|| self.system.dense("a matrix", &Options::default()))?;
+        Some(system.ok()?.full_row(0).to_faer())
+    }
+
+    fn is_matrix(&self) -> bool {
         let system = &self.system;
-        (system.order == 1 && system.period() == 1 && system.leading.is_empty())
-            .then(|| system.full_row(0).to_faer())
+        system.order == 1 && system.period() == 1 && system.leading_count() == 0
     }
 
     fn outline(&self) -> (usize, &[String], &[PathBuf]) {
-        (self.system.dimension, &self.labels, &self.files)
+        (self.system.size_at(0), &self.labels, &self.files)
     }
 
     fn with_initial<S: Field>(&self, values: InitialValues) -> Result<Problem<S>> {
@@ -73,21 +81,26 @@ impl<T: Scalar> Problem<T> {
         let Some(slopes) = self.slopes.as_ref().filter(|_| options.sensitivities) else {
             return Ok(floquet);
         };
-        if slopes.differentiate(&mut floquet, self.system.dimension)
+        if slopes.differentiate(&mut floquet, self.system.sparse.is_some())
             || options.tolerance <= SHARP_TOLERANCE
         {
             return Ok(floquet);
         }
 
         // A derivative by a parameter sums many sensitivities, and may cancel.
-        let sharper = options.clone().tolerance(SHARP_TOLERANCE);
+        let finest = self
+            .system
+            .sparse
+            .as_ref()
+            .map_or(0.0, |_| SPARSE_SHARPENING * options.tolerance);
+        let sharper = options.clone().tolerance(SHARP_TOLERANCE.max(finest));
         match self.system.floquet(&sharper) {
             Ok(mut sharp) if sharp.multipliers.len() >= floquet.multipliers.len() => {
                 let multipliers = sharp.multipliers.iter_mut();
                 for sensitivity in multipliers.flat_map(|found| &mut found.sensitivity) {
                     sensitivity.tolerance = options.tolerance;
                 }
-                slopes.differentiate(&mut sharp, self.system.dimension);
+                slopes.differentiate(&mut sharp, self.system.sparse.is_some());
                 Ok(Floquet {
                     stability: floquet.stability,
                     is_defective: floquet.is_defective,
@@ -108,7 +121,7 @@ impl<T: FloatScalar> Problem<T> {
     /// `Input` if the problem is not one matrix, and otherwise as for [`expm`](crate::expm).
     pub fn expm(&self, time: &Rational, options: &Options) -> Result<Exponential<T>> {
         ensure!(
-            self.matrix().is_some(),
+            self.is_matrix(),
             Input,
             "expm takes one matrix; state the problem with the key \"matrix\""
         );
@@ -135,7 +148,7 @@ impl AnyProblem {
         self.outline().2.iter().map(PathBuf::as_path)
     }
 
-    /// The dimension, the labels and the files.
+    /// The size of an initial value, the labels and the files.
     pub(crate) fn outline(&self) -> (usize, &[String], &[PathBuf]) {
         match self {
             Self::Real(problem) => problem.outline(),
@@ -169,13 +182,14 @@ pub(crate) struct Parts {
 }
 
 impl Parts {
-    pub fn into_problem(self, exact: bool) -> Result<AnyProblem> {
-        let is_complex = self.arrays().any(Numbers::is_complex);
+    pub fn into_problem(self, exact: bool, options: &Options) -> Result<AnyProblem> {
+        let is_complex =
+            self.arrays().any(Numbers::is_complex) || self.equation.holds(Numbers::is_complex);
         Ok(match (exact, is_complex) {
-            (false, false) => AnyProblem::Real(self.typed()?),
-            (false, true) => AnyProblem::Complex(self.typed()?),
-            (true, false) => AnyProblem::Exact(self.typed()?),
-            (true, true) => AnyProblem::ComplexExact(self.typed()?),
+            (false, false) => AnyProblem::Real(self.typed(options)?),
+            (false, true) => AnyProblem::Complex(self.typed(options)?),
+            (true, false) => AnyProblem::Exact(self.typed(options)?),
+            (true, true) => AnyProblem::ComplexExact(self.typed(options)?),
         })
     }
 
@@ -184,10 +198,11 @@ impl Parts {
         self.equation.arrays().into_iter().chain(initial)
     }
 
-    fn typed<T: Field>(self) -> Result<Problem<T>> {
-        let source = self.source.clone().with_floats_of(self.arrays());
+    fn typed<T: Field>(self, options: &Options) -> Result<Problem<T>> {
+        let mut source = self.source.clone().with_floats_of(self.arrays());
+        source.floats = self.equation.counted(&source.floats);
         let slopes = Slopes::new(&source, &self.equation).map(Arc::new);
-        let system = source.system(self.equation)?;
+        let system = source.system(self.equation, options)?;
         let initial = self.initial.map(|values| source.initial(values, &system));
         Ok(Problem {
             initial: initial.transpose()?,

@@ -46,6 +46,7 @@ impl Analysis {
                     name: &problem.name,
                     labels: &problem.labels,
                     dimension: problem.equation.dimension(),
+                    sizes: &[],
                     is_real: true,
                 };
                 floquet::report(loaded, &subject, context)

@@ -50,7 +50,7 @@ pub fn described(
 
             let vectors = multipliers.clone().flat_map(|found| &found.vectors);
             let key = "their vectors, with a row for each phase";
-            fields.add(key, Value::list(vectors.map(Grid::vectors)));
+            fields.add(key, Value::list(vectors.map(|own| subject.states(own))));
             if context.options.sensitivities {
                 let describe = |multiplier| sensitivities::for_person(multiplier, subject);
                 fields.add("sensitivities", Value::list(multipliers.map(describe)));
@@ -79,7 +79,10 @@ fn multiplier_fields(multiplier: Multiplier, subject: &Subject<'_>) -> Fields {
     }
     fields.add("exponent", multiplier.exponent.plain());
     fields.add_some("error_estimate", multiplier.error_estimate);
-    fields.add_some("vectors", multiplier.vectors.as_ref().map(Grid::vectors));
+    fields.add_some(
+        "vectors",
+        multiplier.vectors.as_ref().map(|own| subject.states(own)),
+    );
     fields.add_some("vector_error_estimate", multiplier.vector_error_estimate);
     sensitivities::add_fields(&mut fields, multiplier, subject);
     fields

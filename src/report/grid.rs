@@ -84,6 +84,12 @@ impl Grid {
         Self::new(self.rows, self.cols, move |i, j| cell(i, j).trimmed())
     }
 
+    /// The first `count` entries of a row.
+    pub fn row(&self, row: usize, count: usize) -> Self {
+        let cell = Rc::clone(&self.cell);
+        Self::new(1, count, move |_, j| cell(row, j))
+    }
+
     pub fn cells(&self, row: usize) -> impl Iterator<Item = Cell> {
         (0..self.cols).map(move |j| (self.cell)(row, j))
     }

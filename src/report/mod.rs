@@ -32,7 +32,9 @@ pub use flags::with_flags;
 pub use formula::{FormulaKind, Notation};
 pub use grid::{Grid, Table};
 pub use matrix::Span;
-pub use solve::{Layout, initial_of, range_sentence, range_summary, value_of};
+pub use solve::{
+    Layout, initial_of, range_sentence, range_summary, require_rows_of_one_size, value_of,
+};
 pub use subject::Subject;
 pub use value::{Fields, Keyed, Rows, Value, error_value};
 

@@ -1,13 +1,14 @@
 //! The result of `solve`.
 
 use super::{Cell, Context, Fields, Form, Grid, Keyed, Printable, Report, Subject, Table, Value};
-use super::{add_accuracy, counted};
+use super::{Digits, Rows, add_accuracy, counted};
 use crate::error::{Result, ensure, error};
 use crate::picture::plot::TrajectoryPlot;
 use crate::problem::typed::Problem;
 use crate::values::Trajectory;
 use crate::{Accuracy, Inconsistent, Initial, Options};
 use std::collections::BTreeMap;
+use std::rc::Rc;
 
 /// The most indices of a range that is not streamed.
 const MAX_HELD: u64 = 10_000_000;
@@ -40,7 +41,7 @@ pub fn report<T: Printable>(
         basis: solution.basis.into_iter().map(Grid::scaled).collect(),
         summary: summary(&solution.accuracy, solution.distance, &context.options),
     };
-    Ok(solution.report(&Subject::of(problem), context))
+    solution.report(&Subject::of(problem), context)
 }
 
 fn listed(indices: &[i64], range: Option<(i64, i64)>) -> Result<Vec<i64>> {
@@ -68,7 +69,7 @@ struct Values {
 }
 
 impl Values {
-    fn report(self, subject: &Subject<'_>, context: &Context) -> Report {
+    fn report(self, subject: &Subject<'_>, context: &Context) -> Result<Report> {
         let mut report = Report::default();
         let dimension = self.basis.first().map_or(0, |basis| basis.cols);
         let is_family = context.options.inconsistent == Inconsistent::Family;
@@ -86,7 +87,7 @@ impl Values {
         }
         fields.extend(self.summary);
         if context.form == Form::Fields && !context.plot {
-            return report;
+            return Ok(report);
         }
 
         // The same values as a picture, and as a table with a row for each index.
@@ -94,19 +95,34 @@ impl Values {
         let first = indices.iter().copied().fold(i64::MAX, i64::min);
         let last = indices.iter().copied().fold(i64::MIN, i64::max);
         let (count, cols) = (indices.len() as u128, values[0].cols);
+        let rows = values.iter().map(|value| value.rows).fold(0, usize::max);
+        let is_ragged = values.iter().any(|value| value.rows < rows);
+        let subject = &Subject {
+            dimension: rows,
+            ..*subject
+        };
         let mut layout = Layout::new(subject, cols, (first, last), count, context.plot);
         for (&index, value) in indices.iter().zip(&values) {
             layout.draw(index, value);
         }
-        let cell = move |i: usize, j: usize| (values[i].cell)(j / cols, j % cols);
         report.picture = layout.picture();
+        if is_ragged {
+            require_rows_of_one_size(context.form)?;
+            if context.form == Form::ForPerson {
+                report
+                    .fields
+                    .insert(0, ("values", ragged_rows(indices, values, context)));
+            }
+            return Ok(report);
+        }
+        let cell = move |i: usize, j: usize| (values[i].cell)(j / cols, j % cols);
         report.table = Some(Table {
             grid: Grid::new(indices.len(), subject.dimension * cols, cell),
             header: layout.header,
             indices,
             shape: layout.shape,
         });
-        report
+        Ok(report)
     }
 
     /// `dimension` is that of the family of solutions.
@@ -123,6 +139,32 @@ impl Values {
     }
 }
 
+/// Refuses to write values of several sizes to an array file.
+pub fn require_rows_of_one_size(form: Form) -> Result<()> {
+    ensure!(
+        !matches!(form, Form::Rows | Form::Array),
+        Input,
+        "the values differ in size, and make no array; write .json, or ask for indices of one phase"
+    );
+    Ok(())
+}
+
+/// For a person, each index with as many numbers as it has.
+fn ragged_rows(indices: Vec<i64>, values: Vec<Grid>, context: &Context) -> Value {
+    let error = context.options.checked.then_some(context.options.tolerance);
+    let count = indices.len();
+    let row = Rc::new(move |at: usize| {
+        let digits = Digits::of(error, values[at].entries());
+        let cells = values[at].entries().map(|cell| digits.cut(cell));
+        [indices[at].to_string()].into_iter().chain(cells).collect()
+    });
+    Value::Rows(Rows {
+        header: Vec::new(),
+        count,
+        row,
+    })
+}
+
 pub fn range_sentence(first: i64, last: i64) -> String {
     format!("The solution from index {first} to {last} is:")
 }
@@ -130,7 +172,7 @@ pub fn range_sentence(first: i64, last: i64) -> String {
 /// A vector for one solution, and rows for several.
 pub fn value_of(grid: &Grid) -> Value {
     match grid.cols {
-        1 => column(grid, 0),
+        1 => Value::Flat(grid.clone()),
         _ => grid.clone().into(),
     }
 }
@@ -208,13 +250,17 @@ impl Layout {
     }
 }
 
-/// The values of a range as a grid with a row for each index, and the `shape` that each row has as a matrix.
+/// The values of a range as a grid with a row for each index, and the `shape` that each row has as a matrix. Values that
+/// differ in size come as at separate indices.
 pub fn trajectory<T: Printable>(
     problem: &Problem<T>,
     first: i64,
     last: i64,
     context: &Context,
 ) -> Result<Report> {
+    if problem.system.is_rectangular() {
+        return report(problem, &[], Some((first, last)), context);
+    }
     let options = &context.options;
     let initial = initial_of(problem)?;
     let shape @ [d, cols] = [problem.system.dimension, initial.state.cols()];

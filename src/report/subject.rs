@@ -1,13 +1,16 @@
 //! The names and the size of a problem, apart from its scalar type.
 
-use super::Printable;
+use super::{Grid, Printable, Value};
 use crate::problem::typed::Problem;
+use faer::{Mat, c64};
 
 /// What a report shows of its problem.
 pub struct Subject<'a> {
     pub name: &'a str,
     pub labels: &'a [String],
     pub dimension: usize,
+    /// The components at each phase, if they differ.
+    pub sizes: &'a [usize],
     pub is_real: bool,
 }
 
@@ -17,6 +20,7 @@ impl<'a> Subject<'a> {
             name: &problem.name,
             labels: &problem.labels,
             dimension: problem.system.dimension(),
+            sizes: &problem.system.sizes,
             is_real: !T::COMPLEX,
         }
     }
@@ -26,6 +30,17 @@ impl<'a> Subject<'a> {
             Some(label) => label.clone(),
             None if self.dimension == 1 => "y".to_owned(),
             None => format!("y{}", i + 1),
+        }
+    }
+
+    /// The states of a multiplier at each phase.
+    pub(super) fn states(&self, vectors: &Mat<c64>) -> Value {
+        let grid = Grid::vectors(vectors);
+        match self.sizes {
+            [] => grid.into(),
+            sizes => Value::list(
+                (0..grid.rows).map(|at| Value::list(grid.cells(at).take(sizes[at % sizes.len()]))),
+            ),
         }
     }
 

@@ -18,6 +18,10 @@ pub enum Value {
     /// An object whose keys are the names of parameters.
     Named(Vec<(String, Value)>),
     Grid(Grid),
+    /// The entries of a grid as one list.
+    Flat(Grid),
+    /// A list of this length that is made as it is written.
+    Integers(usize, Rc<dyn Fn() -> Vec<i64>>),
     Rows(Rows),
 }
 
@@ -110,7 +114,11 @@ impl Serialize for Value {
             Self::List(items) => items.serialize(out),
             Self::Object(fields) => out.collect_map(fields.iter().map(|(key, value)| (key, value))),
             Self::Named(named) => out.collect_map(named.iter().map(|(key, value)| (key, value))),
-            Self::Grid(grid) => out.collect_seq((0..grid.rows).map(|i| Self::list(grid.cells(i)))),
+            Self::Grid(grid) => {
+                out.collect_seq((0..grid.rows).map(|i| Self::Flat(grid.row(i, grid.cols))))
+            }
+            Self::Flat(grid) => out.collect_seq(grid.entries().map(Self::Number)),
+            Self::Integers(_, make) => make().serialize(out),
         }
     }
 }

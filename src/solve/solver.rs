@@ -2,15 +2,18 @@
 
 use super::class::Class;
 use super::engine::Request;
+use super::sparse::Marching;
 use crate::dense::ScaledMatrix;
 use crate::driver::{Accuracy, Tower};
-use crate::error::{Result, ensure};
+use crate::error::{Result, cures, ensure};
 use crate::kernel::Element;
 use crate::model::{Initial, Recurrence};
-use crate::number::Field;
+use crate::number::{Field, Scaled};
 use crate::options::{Method, RunOptions};
 use crate::product::leading_is_singular;
+use std::borrow::Cow;
 use std::collections::HashMap;
+use std::panic::AssertUnwindSafe;
 
 /// Classes are forgotten once those kept hold about this many numbers.
 const KEPT_NUMBERS: usize = 1 << 24;
@@ -20,7 +23,7 @@ const METHODS: [Method; 3] = [Method::Auto, Method::Squaring, Method::Stepping];
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Solution<T> {
-    /// The d x c value at each index, in the order asked.
+    /// The d x c value at each index, in the order asked. Where phases differ in size, it has the rows of its own.
     pub values: Vec<ScaledMatrix<T>>,
     /// With [`Inconsistent::Family`](crate::Inconsistent::Family): at each index, a matrix with a column for each solution
     /// that may be added to `values`. Empty if the solution is unique.
@@ -39,6 +42,8 @@ pub struct Solver<T> {
     pub(crate) system: Recurrence<T>,
     pub(crate) options: RunOptions,
     pub(crate) initial: Initial<T>,
+    /// Until the dense routes take over. Only then are the next three set.
+    marcher: Option<AssertUnwindSafe<Box<dyn Marching<T>>>>,
     singular: bool,
     /// The number of subsequences that are solved apart.
     stride: usize,
@@ -52,6 +57,10 @@ impl<T: Clone> Clone for Solver<T> {
             system: self.system.clone(),
             options: self.options.clone(),
             initial: self.initial.clone(),
+            marcher: self
+                .marcher
+                .as_ref()
+                .map(|own| AssertUnwindSafe(own.fresh())),
             classes: HashMap::new(),
             ..*self
         }
@@ -65,9 +74,19 @@ impl<T> std::fmt::Debug for Solver<T> {
 }
 
 impl<T: Element> Solver<T> {
+    /// By the dense routes.
     pub(crate) fn new(
         system: &Recurrence<T>,
         initial: &Initial<T>,
+        options: &RunOptions,
+    ) -> Result<Self> {
+        Self::with_marcher(system, initial, |_, _| None, options)
+    }
+
+    pub(crate) fn with_marcher(
+        system: &Recurrence<T>,
+        initial: &Initial<T>,
+        marcher: fn(&Recurrence<T>, &RunOptions) -> Option<Box<dyn Marching<T>>>,
         options: &RunOptions,
     ) -> Result<Self> {
         system.validate(options)?;
@@ -77,8 +96,39 @@ impl<T: Element> Solver<T> {
             "solve has the methods auto, squaring and stepping; the Cayley-Hamilton methods are for product"
         );
         let initial = initial.fitted(system)?;
-        let singular = leading_is_singular(system, options);
-        let is_determined = !singular && initial.is_complete();
+        let marcher = initial
+            .is_complete()
+            .then(|| marcher(system, options))
+            .flatten();
+        let mut solver = Self {
+            system: system.clone(),
+            options: options.clone(),
+            initial,
+            marcher: marcher.map(AssertUnwindSafe),
+            singular: false,
+            stride: 1,
+            classes: HashMap::new(),
+        };
+        if solver.marcher.is_none() {
+            solver.turn_dense()?;
+        }
+        Ok(solver)
+    }
+
+    fn turn_dense(&mut self) -> Result<()> {
+        let options = &self.options;
+        let needs = match self.initial.is_complete() {
+            _ if options.certify => "a proven bound",
+            false => "an unknown initial value",
+            true => "squaring",
+        };
+        let cures = cures![Other("make the problem smaller"), Raise(MaxMemory)];
+        let dense = self.system.dense(needs, options);
+        if let Cow::Owned(dense) = dense.map_err(|error| error.cured_only_by(cures))? {
+            self.system = dense;
+        }
+        self.singular = leading_is_singular(&self.system, options);
+        let is_determined = !self.singular && self.initial.is_complete();
         ensure!(
             !options.certify || T::EXACT || is_determined,
             Input,
@@ -86,14 +136,13 @@ impl<T: Element> Solver<T> {
             "a result cannot be certified if it rests on rank decisions, as with a singular leading coefficient or \
          unknown initial values"
         );
-        Ok(Self {
-            system: system.clone(),
-            options: options.clone(),
-            initial,
-            singular,
-            stride: if is_determined { system.stride() } else { 1 },
-            classes: HashMap::new(),
-        })
+        self.stride = if is_determined {
+            self.system.stride()
+        } else {
+            1
+        };
+        self.marcher = None;
+        Ok(())
     }
 
     pub(crate) fn replace_initial(&mut self, initial: &Initial<T>) -> Result<()> {
@@ -102,7 +151,12 @@ impl<T: Element> Solver<T> {
             Input,
             "a result cannot be certified with unknown initial values; give them all"
         );
-        self.initial = initial.fitted(&self.system)?;
+        let before = std::mem::replace(&mut self.initial, initial.fitted(&self.system)?);
+        match &mut self.marcher {
+            Some(marcher) if self.initial.is_complete() => marcher.restart(),
+            Some(_) => self.turn_dense().inspect_err(|_| self.initial = before)?,
+            None => {}
+        }
         if self.stride > 1 && !self.initial.is_complete() {
             (self.stride, self.classes) = (1, HashMap::new());
         }
@@ -146,11 +200,60 @@ pub fn stretch<T: Tower>(
 ) -> Option<f64> {
     let offset = i128::from(first) - i128::from(solver.system.start);
     let position = u128::try_from(offset - solver.system.order as i128).ok()?;
-    let class = solver.classes.get_mut(&0).filter(|_| solver.stride == 1)?;
+    let class = solver
+        .classes
+        .get_mut(&0)
+        .filter(|_| solver.stride == 1 && !solver.system.is_rectangular())?;
     class.stretch((position, count), values, &solver.options)
 }
 
 pub fn evaluate<T: Tower>(solver: &mut Solver<T>, indices: &[i64]) -> Result<Solution<T>> {
+    let mut solution = match by_marcher(solver, indices)? {
+        Some(solution) => solution,
+        None => by_classes(solver, indices)?,
+    };
+    if solver.system.is_rectangular() {
+        for parts in [&mut solution.values, &mut solution.basis] {
+            for (part, index) in parts.iter_mut().zip(indices) {
+                let size = solver
+                    .system
+                    .size_at(index.abs_diff(solver.system.start).into());
+                *part = part.corner(size, part.ncols());
+            }
+        }
+    }
+    Ok(solution)
+}
+
+/// `None` once the solver is dense.
+fn by_marcher<T: Tower>(solver: &mut Solver<T>, indices: &[i64]) -> Result<Option<Solution<T>>> {
+    let (Some(marcher), system) = (&mut solver.marcher, &solver.system) else {
+        return Ok(None);
+    };
+    let width = system.dimension * solver.initial.state.cols();
+    solver
+        .options
+        .reserve::<Scaled<T>>(indices.len() as f64 * width as f64 / 2.0, "the values")?;
+    let wanted = requests(indices, system.start, system.order, 1)?;
+    let requests = Vec::from_iter(wanted.iter().map(|wanted| wanted.request));
+    let Some((found, accuracy)) = marcher.values(&solver.initial, &requests, &solver.options)?
+    else {
+        return solver.turn_dense().map(|()| None);
+    };
+
+    let mut values = vec![None; indices.len()];
+    for (value, wanted) in found.into_iter().zip(wanted) {
+        values[wanted.place] = Some(value);
+    }
+    Ok(Some(Solution {
+        values: values.into_iter().flatten().collect(),
+        basis: Vec::new(),
+        distance: 0.0,
+        accuracy,
+    }))
+}
+
+fn by_classes<T: Tower>(solver: &mut Solver<T>, indices: &[i64]) -> Result<Solution<T>> {
     let (system, options) = (&solver.system, solver.options.clone());
     let width = system.dimension * solver.initial.state.cols();
     let numbers = indices.len() as f64 * (16.0 * width as f64 + 40.0);

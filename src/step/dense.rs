@@ -136,6 +136,7 @@ impl<S: Element> Steps<S> for DenseSteps<'_, S> {
             seconds: step * period,
             equations: system.dimension,
             delay: system.order as f64 / period,
+            takes_blocks: true,
         }
     }
 

@@ -1,14 +1,16 @@
 //! The equation as something that steps states, whatever the layout of its coefficients.
 //!
-//! Krylov spaces and the checks of multipliers and vectors see an equation only through [`Steps`]. Another layout is
-//! another implementation of it, beside [`DenseSteps`].
+//! Krylov spaces and the checks of multipliers and vectors see an equation only through [`Steps`]. [`DenseSteps`] and
+//! [`SparseSteps`] implement it.
 
 mod dense;
 mod periods;
+mod sparse;
 mod states;
 mod transposed;
 
 pub use dense::{DenseSteps, absolute};
+pub use sparse::{History, Passes, SparseSteps, UNDERFLOW_COVER};
 pub use states::States;
 
 use crate::dense::{Block, Matrix};
@@ -96,6 +98,8 @@ pub struct Workload {
     pub equations: usize,
     /// The longest lag, in periods.
     pub delay: f64,
+    /// Whether several states share a pass over the coefficients.
+    pub takes_blocks: bool,
 }
 
 pub type Visitor<'a, S> = &'a mut dyn FnMut(Step<'_, S>);
@@ -120,6 +124,6 @@ pub struct Sides<'a, S> {
     pub left: Option<&'a Matrix<S>>,
     /// A Z.
     pub right: &'a Matrix<S>,
-    /// The Frobenius norm of A.
+    /// The size of the step, against which a residual is measured.
     pub norm: f64,
 }

@@ -3,6 +3,7 @@
 //! The projected matrices only propose pairs. Each is accepted on its residual in the equation, and
 //! on the condition that its left vector shows. A [bound](super::bound) shows that none was missed.
 
+use super::chebyshev::Chebyshev;
 use super::power::Power;
 use super::restart::{Dominant, dominant};
 use super::search::{Copies, Search, Space};
@@ -36,7 +37,7 @@ pub fn largest<T: Hardware>(
     options: &RunOptions,
 ) -> Attempt<Vec<Estimated>> {
     let search = Search::new(space, count, options.tolerance);
-    if space.periods == 1 {
+    if space.products() == 1 {
         match by_power(steps, search, options) {
             Err(Setback::Precision | Setback::Range) => {}
             outcome => return outcome,
@@ -61,6 +62,7 @@ fn by_power<T: Hardware>(
     let power = Power::new(steps, &search, options)?;
     let space = Space {
         periods: power.periods,
+        polynomial: None,
         is_tentative: true,
         patience: POWER_PATIENCE * search.space.patience,
     };
@@ -92,9 +94,17 @@ fn checked<T: Hardware>(
         let errors = evidence.iter().map(|evidence| evidence.alone(LEFT_SLACK));
         let found = modes.values.into_iter().zip(errors).collect();
         if let Some(found) = if_all_sound(found, options.tolerance) {
-            let decay = found[found.len() - 1].0.ln_abs() - found[0].0.ln_abs();
             let space = searches[0].space;
-            if space.is_tentative && decay * (space.periods as f64) < LEAST_POWERED_SHARE.ln() {
+            let [first, last] = [0, found.len() - 1].map(|at| space.ln_image(found[at].0.ln_abs()));
+            let is_bounded = |polynomial: Chebyshev| {
+                let is_least = |own: &Estimated| {
+                    polynomial.is_least_at(own.0, space.periods, searches[0].tolerance)
+                };
+                found.iter().all(is_least)
+            };
+            if space.is_tentative && last - first < LEAST_POWERED_SHARE.ln()
+                || !space.polynomial.is_none_or(is_bounded)
+            {
                 break;
             }
             return Ok(found);
@@ -112,7 +122,7 @@ pub fn unchecked_modes<T: Hardware>(
 ) -> Attempt<Modes<T>> {
     let mut search = Search::new(space, count, run.options.tolerance);
     search.copies = Copies::Sought;
-    search.seed += 2 * run.twin;
+    search.seed += 2 * run.twin + 4 * run.options.draw;
     if !run.options.left_vectors {
         let right = dominant(steps, None, search, run.options)?;
         return paired(steps, &right, &right, true);
@@ -188,6 +198,7 @@ mod tests {
         let (steps, options) = (crate::step::DenseSteps::new(&system), RunOptions::default());
         let space = Space {
             periods: 1,
+            polynomial: None,
             is_tentative: false,
             patience: 10.0,
         };

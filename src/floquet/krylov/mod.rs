@@ -4,6 +4,8 @@
 
 mod arnoldi;
 mod bound;
+mod chebyshev;
+mod crowd;
 mod filter;
 mod largest;
 mod operator;
@@ -14,5 +16,6 @@ mod search;
 mod tuning;
 
 pub use bound::NEEDED_GAIN;
+pub use crowd::by_rising_degree;
 pub use largest::{LEFT_SLACK, largest, unchecked_modes};
 pub use search::Space;

@@ -5,6 +5,7 @@
 
 use super::arnoldi::Arnoldi;
 use super::bound::{CHANCE, Claim, Region, Standing};
+use super::chebyshev::Filtered;
 use super::operator::Operator;
 use super::power::Power;
 use super::ritz::{Ritz, RitzVectors, Schur};
@@ -52,7 +53,12 @@ pub fn dominant<T: Hardware>(
         } else {
             Region::Outside
         };
-        Solver::new(&mut *monodromy, search, tuning, region, options)?.passes()
+        let mut filtered = Filtered {
+            monodromy: &mut *monodromy,
+            polynomial: search.space.polynomial,
+            power: search.space.periods,
+        };
+        Solver::new(&mut filtered, search, tuning, region, options)?.passes()
     };
     let width = block_width(work, length, search.count);
     let mut found = match in_blocks(width) {
@@ -60,7 +66,7 @@ pub fn dominant<T: Hardware>(
         result => result,
     }?;
 
-    if search.space.periods > 1 {
+    if search.space.products() > 1 {
         let mut operator = Operator::new(&mut *monodromy, length, 1);
         for (value, vector) in &mut found.pairs {
             operator.rayleigh_quotient(value, vector)?;
@@ -254,7 +260,7 @@ impl<'a, T: Hardware> Solver<'a, T> {
                 .filter(|&other| (other - value).norm() <= reach);
             near.count() + SPARE_VECTORS > self.tuning.width
         };
-        let is_on_circle = |value: &c64| self.scaled(value).ln_abs().abs() <= self.search.tie();
+        let is_on_circle = |value: &c64| self.search.is_on_circle(self.scaled(value).ln_abs());
         match self.search.copies {
             _ if self.region == Region::Holes => !found.is_empty(),
             Copies::Elsewhere => false,

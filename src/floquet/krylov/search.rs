@@ -1,5 +1,6 @@
 //! What a Krylov search looks for, on each side.
 
+use super::chebyshev::Chebyshev;
 use crate::floquet::order::TIE;
 use crate::schur::Side;
 
@@ -23,11 +24,27 @@ const LEAST_HOLE: f64 = 1e-14;
 pub struct Space {
     /// It is that of this power of B, whose largest eigenvalues lie farther apart.
     pub periods: u128,
+    /// Or else that of this polynomial of the power.
+    pub polynomial: Option<Chebyshev>,
     /// Whether that power is a guess. Two multipliers may share it, and then their vectors mix, so the result is
     /// checked whatever the options say.
     pub is_tentative: bool,
     /// The modelled seconds after which it gives up.
     pub patience: f64,
+}
+
+impl Space {
+    /// The periods in one application of its operator.
+    pub fn products(self) -> u128 {
+        self.periods * self.polynomial.map_or(1, |own| own.degree)
+    }
+
+    /// The logarithm of the operator's eigenvalue, for a positive multiplier with this logarithm.
+    pub fn ln_image(self, ln_multiplier: f64) -> f64 {
+        let ln_power = ln_multiplier * self.periods as f64;
+        self.polynomial
+            .map_or(ln_power, |own| own.ln_value(ln_power))
+    }
 }
 
 /// Whether to look for further copies of the values that were found, and for their closest neighbours.
@@ -45,7 +62,7 @@ pub struct Search {
     pub space: Space,
     pub side: Side,
     pub count: usize,
-    /// Both are relative to the eigenvalues of the space's power of B.
+    /// Both are relative to the eigenvalues of the space's operator.
     pub tolerance: f64,
     pub residual: f64,
     /// Steps of the power method that come first if `count` is one.
@@ -58,14 +75,14 @@ pub struct Search {
 
 impl Search {
     pub fn new(space: Space, count: usize, tolerance: f64) -> Self {
-        let tolerance = tolerance * space.periods as f64;
         Self {
             space,
             side: Side::Right,
             count,
-            tolerance,
-            residual: RESIDUAL_SHARE * tolerance,
-            power_steps: POWER_STEPS.div_ceil(space.periods),
+            tolerance: tolerance * space.products() as f64,
+            // A power shrinks the lesser parts of a residual, which a polynomial of it does not.
+            residual: RESIDUAL_SHARE * tolerance * space.periods as f64,
+            power_steps: POWER_STEPS.div_ceil(space.products()),
             is_bounded: true,
             copies: match count {
                 1 => Copies::OnCircle,
@@ -116,6 +133,12 @@ impl Search {
     /// Moduli this close may be equal.
     pub fn tie(&self) -> f64 {
         TIE * self.tolerance
+    }
+
+    /// Whether an eigenvalue of the operator with this logarithm may belong to a multiplier on the unit circle.
+    pub fn is_on_circle(&self, ln_modulus: f64) -> bool {
+        let tie = self.tie() / self.space.products() as f64;
+        (self.space.ln_image(-tie)..=self.space.ln_image(tie)).contains(&ln_modulus)
     }
 
     /// The radius of the holes, in a space that grows by `width` vectors. One that may stay open must lie within the

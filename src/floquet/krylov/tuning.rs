@@ -47,7 +47,11 @@ pub fn block_width(work: Workload, length: usize, count: usize) -> usize {
     let has_room = size >= 2.0 * BLOCK_ROOMS[0].max(4.0 * count as f64);
     let outweighs_space = work.coefficients as f64 >= BLOCK_ROOMS[0] * size;
     let pays = work.coefficients >= UNCACHED_PERIOD && outweighs_space && spread >= LEAST_SPREAD;
-    if pays && has_room { MAX_WIDTH } else { 1 }
+    if pays && has_room && work.takes_blocks {
+        MAX_WIDTH
+    } else {
+        1
+    }
 }
 
 /// The room and the time of a space that grows by `width` vectors.
@@ -71,7 +75,7 @@ pub struct Tuning {
 impl Tuning {
     pub fn new(work: Workload, length: usize, search: &Search, width: usize) -> Self {
         let count = search.count;
-        let stepping_seconds = search.space.periods as f64 * work.seconds;
+        let stepping_seconds = search.space.products() as f64 * work.seconds;
 
         // In a space of this size, a restart takes as long as the periods since the one before.
         let balanced = (stepping_seconds / (2.0 * width as f64 * RESTART_SECONDS)).sqrt();

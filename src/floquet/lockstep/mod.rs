@@ -46,6 +46,8 @@ pub fn suits(system: &Recurrence<f64>, options: &RunOptions) -> bool {
     let fits = || options.reserve::<f64>((MOST_LANES * packs) as f64, "the lanes");
     !(options.vectors || options.left_vectors || options.sensitivities)
         && system.leading.is_empty()
+        && system.sparse.is_none()
+        && !system.is_rectangular()
         && system.rows.len() <= MOST_COEFFICIENTS
         && (2..=largest_state).contains(&system.state_size())
         && system.meaning.validate().is_ok()

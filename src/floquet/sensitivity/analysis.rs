@@ -1,22 +1,27 @@
 //! The analysis that adds the sensitivities, and runs again where their bounds are too wide.
 
+use super::blocks::{StepBlocks, WHOLE_BLOCKS};
 use super::entries::{NoDerivative, RelativeErrors, Sensitivity};
 use super::step::Step;
 use crate::driver::Hardware;
-use crate::error::{ErrorKind, Result};
+use crate::error::{ErrorKind, Result, Setback};
 use crate::floquet::multipliers::estimated;
 use crate::floquet::order::{distance, nearest};
+use crate::floquet::plan::is_few;
 use crate::floquet::result::{Floquet, Multiplier};
 use crate::floquet::vectors::allowed_angle;
 use crate::model::{Recurrence, Rounding};
 use crate::number::{Field, UNIT};
 use crate::options::RunOptions;
+use crate::step::SparseSteps;
 use faer::c64;
 
 /// The difference from a twin, times this, is the estimate. The vectors use the same margin.
 const SAFETY: f64 = 20.0;
 /// The least tolerance of a second run. Multipliers rounded to f64 can still meet it.
 const FINEST_TOLERANCE: f64 = 1e-14;
+/// With sparse steps, which stay in f64, it is this share of the first.
+const KRYLOV_SHARPENING: f64 = 1e-2;
 /// Vectors with a larger estimate have no right digit.
 const NO_DIGITS: f64 = 0.5;
 
@@ -31,21 +36,58 @@ pub fn with_sensitivities<T: Hardware>(
     let numbers = wanted * system.period() as f64 * per_step as f64 + system.rows.len() as f64;
     options.reserve::<c64>(7.0 * numbers, "the sensitivities")?;
 
-    let complex = system.unforced().imported(Rounding::default());
+    let unforced = system.unforced();
+    let complex: Recurrence<c64> = match &unforced.sparse {
+        Some(sparse) if system.dimension > WHOLE_BLOCKS => {
+            options.reserve::<c64>(sparse.blocks.entries() as f64, "the sensitivities")?;
+            unforced.imported(Rounding::default())
+        }
+        _ => unforced
+            .dense("finding the sensitivities", options)?
+            .imported(Rounding::default()),
+    };
+    let leading = complex
+        .sparse
+        .as_ref()
+        .filter(|_| complex.leading_count() > 0);
+    let factors = match leading.map(|sparse| SparseSteps::new(sparse, &[], 0, options)) {
+        Some(Err(Setback::Final(error))) => return Err(error),
+        outcome => outcome.and_then(|own| own.ok()),
+    };
+    let complex = match factors.is_none() && leading.is_some() {
+        true => complex
+            .dense("a singular leading block", options)?
+            .into_owned(),
+        false => complex,
+    };
     let tolerance = options.tolerance;
     let run = |twin: u64, options: &RunOptions| {
-        let options = options.with(|o| o.vectors(true).left_vectors(true));
+        let mut options = options.with(|o| o.vectors(true).left_vectors(true));
+        options.draw = twin;
         let moved = system.imported::<T>(Rounding { bits: 0, twin });
         let mut found = estimated(&moved, &options)?;
-        differentiate(&complex, &mut found.multipliers, tolerance);
+        differentiate(
+            &complex,
+            factors.as_ref(),
+            &mut found.multipliers,
+            tolerance,
+        );
         Ok(found)
     };
-    checked(&run, options)
+    let finest = match system
+        .sparse_if_faster()
+        .filter(|_| is_few(wanted as usize, size))
+    {
+        Some(_) => KRYLOV_SHARPENING * tolerance,
+        None => 0.0,
+    };
+    checked(&run, FINEST_TOLERANCE.max(finest), options)
 }
 
-/// The first run, made good by two finer ones if the bound from its vectors is too large.
+/// The first run, made good by two with the `finest` tolerance if the bound from its vectors is too large.
 fn checked(
     run: &dyn Fn(u64, &RunOptions) -> Result<Floquet>,
+    finest: f64,
     options: &RunOptions,
 ) -> Result<Floquet> {
     let allowed = allowed_angle(options);
@@ -56,7 +98,7 @@ fn checked(
     // The bound knows only the angles of the vectors. Where components differ widely in size, the
     // small ones are usually far better than that, and a twin with moved data shows it.
     if found.multipliers.iter().any(misses) {
-        let finer = options.with(|o| o.tolerance(FINEST_TOLERANCE));
+        let finer = options.with(|o| o.tolerance(finest));
         match run(0, &finer).and_then(|first| Ok([first, run(1, &finer)?])) {
             Ok([first, twin]) => {
                 for multiplier in &mut found.multipliers {
@@ -118,7 +160,12 @@ fn improve(multiplier: &mut Multiplier, finer: &Floquet, twin: &Floquet) {
 }
 
 /// Gives each multiplier its sensitivity or the reason why it has none, in one pass over the period.
-fn differentiate(system: &Recurrence<c64>, multipliers: &mut [Multiplier], tolerance: f64) {
+fn differentiate(
+    system: &Recurrence<c64>,
+    factors: Option<&SparseSteps<c64>>,
+    multipliers: &mut [Multiplier],
+    tolerance: f64,
+) {
     let mut open = Vec::new();
     for multiplier in multipliers {
         multiplier.no_derivative = match multiplier.vector_error_estimate {
@@ -133,7 +180,7 @@ fn differentiate(system: &Recurrence<c64>, multipliers: &mut [Multiplier], toler
     }
 
     for phase in 0..system.period() {
-        let Some(step) = Step::new(system, phase) else {
+        let Some(step) = Step::new(system, factors, phase) else {
             break;
         };
         for (multiplier, steps, errors) in &mut open {
@@ -167,7 +214,7 @@ fn differentiate(system: &Recurrence<c64>, multipliers: &mut [Multiplier], toler
 fn difference(first: &Sensitivity, twin: &Sensitivity) -> f64 {
     let mut errors = RelativeErrors::default();
     for (phase, (step, other)) in first.steps.iter().zip(&twin.steps).enumerate() {
-        errors.add(&Step::blocks(&first.system, phase), step, |i, j| {
+        errors.add(&StepBlocks::new(&first.system, phase), step, |i, j| {
             (step.at(i, j) - other.at(i, j)).l1_norm()
         });
     }

@@ -4,11 +4,11 @@
 //! multiplier by y(k+1)* dC x(k) / y(k+1)* C x(k). The lengths of the vectors cancel, so each step
 //! is taken alone, and its derivatives are the outer product of two vectors.
 
-use super::parameter::Derivative;
+use super::blocks::StepBlocks;
 use crate::dense::{Matrix, ScaledMatrix};
 use crate::model::Recurrence;
-use crate::number::{Field, Magnitude, Scaled, UNIT};
-use faer::{Mat, c64};
+use crate::number::{Field, Scaled};
+use faer::c64;
 
 /// Why a multiplier has no [`Sensitivity`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,7 +37,7 @@ impl NoDerivative {
 ///
 /// A block is named by its phase in the common [period](Recurrence::period) and by its lag. Lag 0
 /// is the leading coefficient. Blocks are made when they are asked for, in O(d^2), and are `None`
-/// for a phase or a lag that the equation does not have.
+/// for a phase or a lag that the equation does not have, and [on a pattern](Self::is_on_pattern).
 ///
 /// # Example
 ///
@@ -75,103 +75,126 @@ impl Sensitivity {
 
     /// Whether the equation has a leading coefficient. If not, lag 0 stands for the identity.
     pub fn has_leading(&self) -> bool {
-        !self.system.leading.is_empty()
+        self.system.leading_count() > 0
+    }
+
+    /// Whether the blocks are sparse and of an order over 1000. Then no whole block is made: ask for single entries. The
+    /// error estimate holds for those at the [`positions`](Self::positions).
+    pub fn is_on_pattern(&self) -> bool {
+        self.system.sparse.is_some()
+    }
+
+    /// The rows and the columns of a block.
+    pub fn shape(&self, phase: usize, lag: usize) -> (usize, usize) {
+        let size = |later: bool| self.system.size_at((phase + usize::from(later)) as u128);
+        (size(true), size(lag == 0))
+    }
+
+    /// The row and the column of each entry of a block, row by row. On a pattern, those that the block holds.
+    pub fn positions(&self, phase: usize, lag: usize) -> Vec<(usize, usize)> {
+        let (rows, cols) = self
+            .place(phase, lag)
+            .map_or((0, 0), |_| self.shape(phase, lag));
+        let Some(sparse) = &self.system.sparse else {
+            return (0..rows * cols).map(|at| (at / cols, at % cols)).collect();
+        };
+        let Some(block) = sparse.blocks.layout.block(phase, lag) else {
+            return Vec::new();
+        };
+        let pattern = sparse.blocks.pattern_of(std::slice::from_ref(block));
+        (0..rows)
+            .flat_map(|i| pattern.row(i).map(move |(j, _)| (i, j)))
+            .collect()
+    }
+
+    /// One entry of the equation itself.
+    pub fn coefficient(&self, phase: usize, lag: usize, at: (usize, usize)) -> Option<Scaled<c64>> {
+        self.logarithmic_at(phase, lag, at)?;
+        Some(Scaled::from_c64(self.system.entry(phase, lag, at)))
+    }
+
+    /// The multiplier's derivative by one entry.
+    pub fn derivative(&self, phase: usize, lag: usize, at: (usize, usize)) -> Option<Scaled<c64>> {
+        Some(self.logarithmic_at(phase, lag, at)?.mul(&self.multiplier))
+    }
+
+    /// That times the entry over the multiplier.
+    pub fn elasticity(&self, phase: usize, lag: usize, at: (usize, usize)) -> Option<Scaled<c64>> {
+        let logarithmic = self.logarithmic_at(phase, lag, at)?;
+        Some(logarithmic.mul(&Scaled::from_c64(self.system.entry(phase, lag, at))))
     }
 
     /// The block of the equation itself.
     pub fn coefficients(&self, phase: usize, lag: usize) -> Option<ScaledMatrix<c64>> {
-        self.place(phase, lag)?;
-        let entries = self.system.block(phase, lag).map(Field::approx);
-        Some(ScaledMatrix::from_entries(entries))
+        self.whole(phase, lag, &|_, entry| entry)
     }
 
     /// The multiplier's derivative by each entry of a block.
     pub fn derivatives(&self, phase: usize, lag: usize) -> Option<ScaledMatrix<c64>> {
-        let logarithmic = self.logarithmic(phase, self.place(phase, lag)?);
-        let entries = logarithmic.map(|entry| entry.mul(&self.multiplier));
-        Some(ScaledMatrix::from_entries(entries))
+        self.whole(phase, lag, &|logarithmic, _| {
+            logarithmic.mul(&self.multiplier)
+        })
     }
 
     /// Each derivative times its entry over the multiplier: the relative change for a relative change.
     pub fn elasticities(&self, phase: usize, lag: usize) -> Option<ScaledMatrix<c64>> {
-        let logarithmic = self.logarithmic(phase, self.place(phase, lag)?);
-        let block = self.system.block(phase, lag);
-        let entry = |i, j| logarithmic[(i, j)].mul(&Scaled::from_c64(block[(i, j)]));
-        let entries = Matrix::from_fn(block.rows(), block.cols(), entry);
-        Some(ScaledMatrix::from_entries(entries))
+        self.whole(phase, lag, &|logarithmic, entry| logarithmic.mul(&entry))
     }
 
-    /// The multiplier's derivative by a parameter that has this `name` and `value`, by the chain rule.
-    ///
-    /// `slopes` gives the derivative of the block of a phase and a lag, lag 0 included. There is no
-    /// derivative unless each is finite and d x d, and the sum is within ten times the analysis's tolerance.
-    pub fn by_parameter(
+    /// What `make` gives for each derivative of the logarithm and its entry.
+    fn whole(
         &self,
-        name: &str,
-        value: f64,
-        slopes: impl Fn(usize, usize) -> Mat<c64>,
-    ) -> Derivative {
-        let d = self.system.dimension;
-        let mut sum = Scaled::<c64>::zero();
-        let mut largest_derivative = Magnitude::zero();
-        let mut largest_elasticity = Magnitude::zero();
-        // The sizes of the slopes, and of the slopes over their entries, weigh the two error measures.
-        let mut absolute = Magnitude::zero();
-        let mut relative = Some(Magnitude::zero());
-        for phase in 0..self.period() {
-            for (place, &lag) in [0].iter().chain(self.lags()).enumerate() {
-                let slopes = slopes(phase, lag);
-                if slopes.shape() != (d, d) || !slopes.is_all_finite() {
-                    return Derivative::none(name);
-                }
-                let logarithmic = self.logarithmic(phase, place);
-                let block = self.system.block(phase, lag);
-                for at in (0..d * d).map(|at| (at / d, at % d)) {
-                    let [slope, entry] = [slopes[at], block[at]].map(Scaled::from_c64);
-                    let size = logarithmic[at].magnitude();
-                    largest_derivative = largest_derivative.larger(size);
-                    largest_elasticity = largest_elasticity.larger(size.mul(&entry.magnitude()));
-                    if !slope.is_zero() {
-                        sum = sum.add(&logarithmic[at].mul(&slope));
-                        absolute = absolute.add(&slope.magnitude());
-                        relative = relative
-                            .filter(|_| !entry.is_zero())
-                            .map(|total| total.add(&slope.div(&entry).magnitude()));
-                    }
-                }
-            }
-        }
-
-        let scale = sum
-            .magnitude()
-            .larger(Derivative::least_scale(value).into());
-        let by_derivatives = largest_derivative.mul(&absolute).ratio(scale);
-        let by_elasticities = relative.map(|total| largest_elasticity.mul(&total).ratio(scale));
-        let growth = by_derivatives.min(by_elasticities.unwrap_or(f64::INFINITY));
-        let error = self.error_estimate.map(|error| (error + UNIT) * growth);
-        Derivative::new(
-            (name, value),
-            sum.mul(&self.multiplier),
-            error,
-            self.tolerance,
-        )
+        phase: usize,
+        lag: usize,
+        make: &dyn Fn(Scaled<c64>, Scaled<c64>) -> Scaled<c64>,
+    ) -> Option<ScaledMatrix<c64>> {
+        let place = self.place(phase, lag).filter(|_| !self.is_on_pattern())?;
+        let (logarithmic, block) = (
+            self.logarithmic(phase, lag, place),
+            self.system.block(phase, lag),
+        );
+        let entry = |i, j| make(logarithmic[(i, j)], Scaled::from_c64(block[(i, j)]));
+        Some(ScaledMatrix::from_entries(Matrix::from_fn(
+            logarithmic.rows(),
+            logarithmic.cols(),
+            entry,
+        )))
     }
 
     /// The place of a block in a step's row.
     fn place(&self, phase: usize, lag: usize) -> Option<usize> {
-        let place = [0]
-            .iter()
-            .chain(self.lags())
-            .position(|&other| other == lag);
+        let place = match self.lags().get(lag.wrapping_sub(1)) {
+            Some(&own) if own == lag => Some(lag),
+            _ => [0]
+                .iter()
+                .chain(self.lags())
+                .position(|&other| other == lag),
+        };
         place.filter(|_| phase < self.period())
     }
 
     /// The derivatives of the multiplier's logarithm.
-    fn logarithmic(&self, phase: usize, place: usize) -> Matrix<Scaled<c64>> {
-        let (step, d) = (&self.steps[phase], self.system.dimension);
-        Matrix::from_fn(d, d, |i, j| {
-            Scaled::from_c64(step.weights[i]).mul(&Scaled::from_c64(step.read[place * d + j]))
+    pub(super) fn logarithmic(
+        &self,
+        phase: usize,
+        lag: usize,
+        place: usize,
+    ) -> Matrix<Scaled<c64>> {
+        let (rows, cols) = self.shape(phase, lag);
+        Matrix::from_fn(rows, cols, |i, j| {
+            self.steps[phase].scaled_at(i, place * self.system.dimension + j)
         })
+    }
+
+    fn logarithmic_at(
+        &self,
+        phase: usize,
+        lag: usize,
+        (i, j): (usize, usize),
+    ) -> Option<Scaled<c64>> {
+        let (place, (rows, cols)) = (self.place(phase, lag)?, self.shape(phase, lag));
+        (i < rows && j < cols)
+            .then(|| self.steps[phase].scaled_at(i, place * self.system.dimension + j))
     }
 }
 
@@ -185,21 +208,19 @@ pub struct RelativeErrors {
 impl RelativeErrors {
     pub fn add(
         &mut self,
-        blocks: &Matrix<c64>,
+        blocks: &StepBlocks,
         derivative: &StepDerivative,
         error_at: impl Fn(usize, usize) -> f64,
     ) {
-        for i in 0..blocks.rows() {
-            for (j, entry) in blocks.row(i).iter().enumerate() {
-                // `min` turns NaN into infinity.
-                let error = error_at(i, j).min(f64::INFINITY);
-                let value = derivative.at(i, j).size();
-                for (kind, factor) in [1.0, entry.l1_norm()].into_iter().enumerate() {
-                    self.values[kind] = self.values[kind].max(factor * value);
-                    self.errors[kind] = self.errors[kind].max(factor * error);
-                }
+        blocks.for_each(|i, j, entry| {
+            // `min` turns NaN into infinity.
+            let error = error_at(i, j).min(f64::INFINITY);
+            let value = derivative.at(i, j).size();
+            for (kind, factor) in [1.0, entry.l1_norm()].into_iter().enumerate() {
+                self.values[kind] = self.values[kind].max(factor * value);
+                self.errors[kind] = self.errors[kind].max(factor * error);
             }
-        }
+        });
     }
 
     pub fn worst(&self) -> f64 {
@@ -214,11 +235,22 @@ pub struct StepDerivative {
     pub weights: Vec<c64>,
     /// The values that the blocks multiply. The new one is on the other side, and so is negated.
     pub read: Vec<c64>,
+    /// Bounds on the lengths of the errors: of the weights, and of the new value and any older one.
+    pub weights_error: f64,
+    #[cfg_attr(
+        not(feature = "io"),
+        allow(dead_code, reason = "only the parameters of a problem file need them")
+    )]
+    pub read_errors: [f64; 2],
 }
 
 impl StepDerivative {
     pub fn at(&self, i: usize, j: usize) -> c64 {
         self.weights[i] * self.read[j]
+    }
+
+    fn scaled_at(&self, i: usize, j: usize) -> Scaled<c64> {
+        Scaled::from_c64(self.weights[i]).mul(&Scaled::from_c64(self.read[j]))
     }
 }
 

@@ -4,12 +4,15 @@
 //! weighs the rows of the equation by the w that has w* E equal to that block. Then the derivative
 //! by an entry of A is w* at its row times x(k) at its column, over y(k+1)* C x(k).
 
+use super::blocks::StepBlocks;
 use super::entries::{Bounds, StepDerivative};
-use crate::dense::{Lu, Matrix, clearly_invertible, reduce};
+use crate::dense::{Lu, Matrix, clearly_invertible, conjugate, reduce};
 use crate::floquet::result::Multiplier;
-use crate::kernel::{axpy, dot, norm};
+use crate::kernel::{axpy, dot, norm, normalize};
 use crate::model::Recurrence;
-use crate::number::{Field, UNIT};
+use crate::number::{Field, Random, UNIT};
+use crate::schur::Side;
+use crate::step::SparseSteps;
 use faer::c64;
 
 /// A leading coefficient fixes w alone if its condition number is under the inverse of this.
@@ -20,10 +23,17 @@ const ROUNDING: f64 = 8.0 * UNIT;
 pub struct Step<'a> {
     system: &'a Recurrence<c64>,
     phase: usize,
-    /// E and the terms as they were stated, side by side.
-    pub blocks: Matrix<c64>,
-    /// Some d independent columns of those, and their inverse. `None` where there is no E.
-    basis: Option<(Vec<usize>, Matrix<c64>)>,
+    pub blocks: StepBlocks,
+    leading: Leading<'a>,
+}
+
+/// What gives the weights of the rows.
+enum Leading<'a> {
+    Identity,
+    /// Some d independent columns of the blocks, and their inverse.
+    Basis(Vec<usize>, Matrix<c64>),
+    /// The factors of a sparse E, and a bound on the norm of its inverse.
+    Factors(&'a SparseSteps<c64>, f64),
 }
 
 /// A multiplier's unit vectors on both sides of a step.
@@ -45,36 +55,37 @@ impl Ends {
 }
 
 impl<'a> Step<'a> {
-    pub fn blocks(system: &Recurrence<c64>, phase: usize) -> Matrix<c64> {
-        let (d, lags) = (system.dimension, system.stated_lags());
-        let mut blocks = Matrix::zeros(d, (1 + lags.len()) * d);
-        for (place, &lag) in [0].iter().chain(lags).enumerate() {
-            blocks.paste(0, place * d, system.block(phase, lag).view());
-        }
-        blocks
-    }
-
-    /// `None` if the rows of the step are dependent, as they are in no regular equation.
-    pub fn new(system: &'a Recurrence<c64>, phase: usize) -> Option<Self> {
-        let blocks = Self::blocks(system, phase);
-        let mut basis = None;
-        if !system.leading.is_empty() {
-            let columns = if clearly_invertible(&system.leading_at(phase), INVERTIBLE) {
-                (0..system.dimension).collect()
-            } else {
-                reduce(&mut blocks.clone(), 0..blocks.cols())
-            };
-            if columns.len() < system.dimension {
-                return None;
+    /// With the `factors` of sparse leading blocks. `None` if the rows of the step are dependent, as they are in no
+    /// regular equation.
+    pub fn new(
+        system: &'a Recurrence<c64>,
+        factors: Option<&'a SparseSteps<c64>>,
+        phase: usize,
+    ) -> Option<Self> {
+        let (d, blocks) = (system.dimension, StepBlocks::new(system, phase));
+        let leading = match &blocks {
+            _ if system.leading_count() == 0 => Leading::Identity,
+            StepBlocks::Patterns(_) => {
+                Leading::Factors(factors?, inverse_norm(factors?, phase, d)?)
             }
-            let inverse = Lu::new(blocks.select_columns(&columns), 1)?.inverse();
-            basis = Some((columns, inverse));
-        }
+            StepBlocks::Whole(blocks) => {
+                let columns = if clearly_invertible(&system.leading_at(phase), INVERTIBLE) {
+                    (0..d).collect()
+                } else {
+                    reduce(&mut blocks.clone(), 0..blocks.cols())
+                };
+                if columns.len() < d {
+                    return None;
+                }
+                let inverse = Lu::new(blocks.select_columns(&columns), 1)?.inverse();
+                Leading::Basis(columns, inverse)
+            }
+        };
         Some(Self {
             system,
             phase,
             blocks,
-            basis,
+            leading,
         })
     }
 
@@ -89,21 +100,28 @@ impl<'a> Step<'a> {
         for lag in self.system.stated_lags() {
             read.extend(&before[(lag - 1) * d..lag * d]);
         }
-        let image = Vec::from_iter((0..d).map(|i| times(self.blocks.row(i), &read)));
+        let (mut image, mut sizes) = (vec![c64::ZERO; d], vec![0.0; d]);
+        self.blocks.for_each(|i, j, entry| {
+            image[i] += entry * read[j];
+            sizes[i] += (entry * read[j]).l1_norm();
+        });
 
         // y(k+1)* C x(k), of which the older blocks are only shifted.
-        let (mut weights, mut weight_bounds) = self.row_weights(&ends, &image);
+        let (mut weights, mut weight_bounds, mut weights_error) =
+            self.row_weights(&ends, &image)?;
         let shifted = dot(&ends.left[1][d..], &before[..before.len() - d]);
         let total = times(&weights, &image) + shifted;
-        let sizes = (0..d).map(|i| {
-            let terms = self.blocks.row(i).iter().zip(&read);
-            weights[i].l1_norm() * terms.map(|(a, x)| (a * x).l1_norm()).sum::<f64>()
-        });
+        let sizes = weights
+            .iter()
+            .zip(sizes)
+            .map(|(weight, size)| weight.l1_norm() * size);
         let mut total_error = ends.error() + ROUNDING * sizes.sum::<f64>() / total.norm();
-        if self.basis.is_some() {
+        if !matches!(self.leading, Leading::Identity) {
             let errors = weight_bounds.iter().zip(&image);
-            total_error += errors.map(|(e, x)| e * x.norm()).sum::<f64>() / total.norm();
+            let by_entries = errors.map(|(e, x)| e * x.norm()).sum::<f64>();
+            total_error += by_entries.min(weights_error * norm(&image)) / total.norm();
         }
+        weights_error = (weights_error + norm(&weights) * total_error) / total.norm();
         for (weight, bound) in weights.iter_mut().zip(&mut weight_bounds) {
             *weight = Field::div(weight, &total);
             *bound = *bound / total.norm() + weight.norm() * total_error;
@@ -122,7 +140,16 @@ impl<'a> Step<'a> {
             weights: weight_bounds,
             read: read_bounds,
         };
-        is_finite.then_some((StepDerivative { weights, read }, bounds))
+        let derivative = StepDerivative {
+            read_errors: [
+                gain.norm() * ends.angle + norm(&read[..d]) * 3.0 * total_error,
+                ends.angle,
+            ],
+            weights,
+            read,
+            weights_error,
+        };
+        is_finite.then_some((derivative, bounds))
     }
 
     fn ends(&self, multiplier: &Multiplier) -> Option<Ends> {
@@ -140,19 +167,28 @@ impl<'a> Step<'a> {
         })
     }
 
-    /// The entries of w*, and bounds on their errors.
+    /// The entries of w*, and bounds on their errors and on the length of those.
     ///
     /// A singular E leaves w open. But y(k+1)* C is a known multiple of y(k)*, which gives w* times
     /// each of the other blocks too.
-    fn row_weights(&self, ends: &Ends, image: &[c64]) -> (Vec<c64>, Vec<f64>) {
+    fn row_weights(&self, ends: &Ends, image: &[c64]) -> Option<(Vec<c64>, Vec<f64>, f64)> {
         let d = self.system.dimension;
         let [before, after] = &ends.left;
-        let Some((columns, inverse)) = &self.basis else {
-            let weights = after[..d].iter().map(Field::conj).collect();
-            return (weights, vec![ends.angle; d]);
+        let (Leading::Basis(columns, inverse), StepBlocks::Whole(blocks)) =
+            (&self.leading, &self.blocks)
+        else {
+            let (mut weights, mut error) = (
+                Vec::from_iter(after[..d].iter().map(Field::conj)),
+                ends.angle,
+            );
+            if let Leading::Factors(factors, inverse_norm) = self.leading {
+                let rounding = factors.divide(self.phase, Side::Left, &mut weights).ok()?;
+                error = error * inverse_norm + rounding * norm(&weights);
+            }
+            return Some((weights, vec![error; d], error));
         };
 
-        let (multiple, multiple_error) = self.left_gain(ends, image);
+        let (multiple, multiple_error) = self.left_gain(blocks, ends, image);
         let mut weights = vec![c64::ZERO; d];
         let mut bounds = vec![0.0; d];
         for (row, &column) in columns.iter().enumerate() {
@@ -173,30 +209,47 @@ impl<'a> Step<'a> {
 
         // The inverse is that of slightly different columns.
         for (row, &column) in columns.iter().enumerate() {
-            let terms = (0..d).map(|i| (weights[i] * self.blocks[(i, column)]).l1_norm());
+            let terms = (0..d).map(|i| (weights[i] * blocks[(i, column)]).l1_norm());
             let error = ROUNDING * terms.sum::<f64>();
             for (bound, entry) in bounds.iter_mut().zip(inverse.row(row)) {
                 *bound += error * entry.norm();
             }
         }
-        (weights, bounds)
+        let length = norm(&bounds);
+        Some((weights, bounds, length))
     }
 
     /// The multiple of y(k)* that y(k+1)* C is, and its relative error. It follows from the gain of
     /// the right vector, which both sides of the equation show without a division by E.
-    fn left_gain(&self, ends: &Ends, image: &[c64]) -> (c64, f64) {
+    fn left_gain(&self, blocks: &Matrix<c64>, ends: &Ends, image: &[c64]) -> (c64, f64) {
         let d = self.system.dimension;
         let [before, after] = &ends.right;
-        let led = (0..d).map(|i| times(&self.blocks.row(i)[..d], &after[..d]));
+        let led = (0..d).map(|i| times(&blocks.row(i)[..d], &after[..d]));
         let new = Vec::from_iter(led.chain(after[d..].iter().copied()));
         let old = [image, &before[..before.len() - d]].concat();
         let gain = dot(&new, &old) / norm(&new) / norm(&new);
 
-        let scale = self.blocks.norm() + f64::from(self.system.order > 1);
+        let scale = blocks.norm() + f64::from(self.system.order > 1);
         let gain_error = ends.angle * scale * (norm(&new).recip() + norm(&old).recip());
         let multiple = Field::div(&(gain * ends.overlaps[1]), &ends.overlaps[0]);
         (multiple, gain_error + 2.0 * ends.error())
     }
+}
+
+/// Twice what a few steps of the power method make of the norm of the inverse of a leading block of order `d`.
+fn inverse_norm(factors: &SparseSteps<c64>, phase: usize, d: usize) -> Option<f64> {
+    let mut random = Random::new(12);
+    let (mut x, mut growth) = (
+        Vec::from_iter((0..d).map(|_| c64::from(0.5 + random.off_zero()))),
+        0.0,
+    );
+    normalize(&mut x, c64::ONE);
+    for side in [Side::Right, Side::Left].repeat(3) {
+        factors.divide(phase, side, &mut x).ok()?;
+        conjugate(&mut x);
+        growth = normalize(&mut x, c64::ONE);
+    }
+    Some(2.0 * growth)
 }
 
 /// A row times a column, with no conjugate.

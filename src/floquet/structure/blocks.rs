@@ -6,7 +6,7 @@ use crate::model::Recurrence;
 use crate::number::Field;
 
 /// What a component's coupling to itself counts for in balancing, which cannot change it.
-const DIAGONAL_WEIGHT: f64 = 1e-3;
+pub const DIAGONAL_WEIGHT: f64 = 1e-3;
 
 /// Entry (i, j) is the summed size of all coefficients by which component j enters equation i.
 pub fn couplings<S: Field>(system: &Recurrence<S>) -> Matrix<f64> {
@@ -42,18 +42,30 @@ pub fn natural_units(mut couplings: Matrix<f64>) -> Vec<i128> {
     (0..d).map(|i| first[i] + more[i]).collect()
 }
 
-/// The strongly connected components of the graph of `couplings` (Tarjan 1972), in an order that
-/// makes the matrix block upper triangular.
+/// In an order that makes the matrix block upper triangular.
 pub fn diagonal_blocks(couplings: &Matrix<f64>) -> Vec<Vec<usize>> {
+    let size = couplings.rows();
+    strong_components(size, |i, from| {
+        (from..size)
+            .find(|&j| couplings[(i, j)] != 0.0)
+            .map(|j| (j, j))
+    })
+}
+
+/// The strongly connected components of a graph (Tarjan 1972), each before those that it reaches. `edge(i, from)` gives the
+/// number and the end of the first edge of i whose number is at least `from`.
+pub fn strong_components(
+    size: usize,
+    edge: impl Fn(usize, usize) -> Option<(usize, usize)>,
+) -> Vec<Vec<usize>> {
     const UNSEEN: usize = usize::MAX;
     const PLACED: usize = usize::MAX - 1;
-    let size = couplings.rows();
     let mut blocks = Vec::new();
 
     // For each open component, the earliest place on the stack that it is known to reach.
     let mut earliest = vec![UNSEEN; size];
     let mut stack = Vec::new();
-    // The search path: a component, its place on the stack, and the next neighbour to look at.
+    // The search path: a component, its place on the stack, and the next edge to look at.
     let mut path = Vec::new();
 
     for root in 0..size {
@@ -63,20 +75,23 @@ pub fn diagonal_blocks(couplings: &Matrix<f64>) -> Vec<Vec<usize>> {
             path.push((root, 0, 0));
         }
         while let Some((component, place, from)) = path.pop() {
-            match (from..size).find(|&j| couplings[(component, j)] != 0.0) {
-                Some(next) if earliest[next] == UNSEEN => {
+            match edge(component, from) {
+                Some((number, next)) if earliest[next] == UNSEEN => {
                     earliest[next] = stack.len();
-                    path.extend([(component, place, next), (next, stack.len(), 0)]);
+                    path.extend([(component, place, number), (next, stack.len(), 0)]);
                     stack.push(next);
                 }
-                Some(next) => {
+                Some((number, next)) => {
                     earliest[component] = earliest[component].min(earliest[next]);
-                    path.push((component, place, next + 1));
+                    path.push((component, place, number + 1));
                 }
                 None if earliest[component] == place => {
                     let mut block = stack.split_off(place);
                     block.iter().for_each(|&member| earliest[member] = PLACED);
-                    block.sort_unstable();
+                    match block.len() == size {
+                        true => block = (0..size).collect(),
+                        false => block.sort_unstable(),
+                    }
                     blocks.push(block);
                 }
                 None => {}

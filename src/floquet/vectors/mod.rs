@@ -9,6 +9,7 @@ mod comparison;
 mod orbit;
 mod record;
 mod search;
+mod sparse;
 mod twins;
 mod zero;
 

@@ -3,18 +3,20 @@
 use super::check::step_misses;
 use super::comparison::{Comparison, VECTOR_TOLERANCES, Vectors, allowed_angle};
 use super::orbit::Orbit;
-use super::twins::Sample;
+use super::sparse::by_sparse_steps;
+use super::twins::{Sample, Stepped};
 use super::zero::of_zeros;
 use crate::driver::{Hardware, Precision, Trial};
-use crate::error::{Attempt, Cure, Result, cures};
+use crate::error::{Attempt, Cure, Result, Setback, cures, error};
 use crate::floquet::dense::climb::climb;
 use crate::floquet::dense::factors::Factors;
-use crate::floquet::dense::plan::{Parts, Route, Wanted, plan, run_of};
+use crate::floquet::dense::plan::{Parts, Route, Wanted, formed_seconds, plan, run_of};
 use crate::floquet::dense::problem::Problem;
 use crate::floquet::krylov::{Space, unchecked_modes};
 use crate::floquet::modes::run::{Run, at_precision};
 use crate::floquet::order::Estimated;
-use crate::floquet::plan::{Method, Request};
+use crate::floquet::plan::{FALLBACK_SECONDS, Method, Request, is_few};
+use crate::floquet::sparse::{EXACT_STATE, patience};
 use crate::floquet::structure::blocks::arranged;
 use crate::kernel::Element;
 use crate::model::{Recurrence, Rounding};
@@ -33,11 +35,16 @@ pub fn vectors<T: Hardware>(
     multipliers: &[Estimated],
     options: &RunOptions,
 ) -> Result<Vec<Vectors>> {
-    let given = system.imported::<c64>(Rounding::default());
-    let steps = DenseSteps::new(&given);
     let nonzero = multipliers.iter().take_while(|pair| !pair.0.is_zero());
     let (targets, zeros) = multipliers.split_at(nonzero.count());
+    let is_whole = zeros.is_empty() || !options.vectors;
+    if is_whole && let Some(found) = without_dense_blocks(system, targets, options)? {
+        return Ok(found);
+    }
 
+    let system = &*system.dense("finding these vectors", options)?;
+    let given = system.imported::<c64>(Rounding::default());
+    let steps = DenseSteps::new(&given);
     let mut found = Vec::new();
     if !targets.is_empty() {
         let (system, arrangement) = &arranged(system);
@@ -63,6 +70,39 @@ pub fn vectors<T: Hardware>(
         found.extend(orbits.into_iter().zip(misses).map(vectors));
     }
     Ok(found)
+}
+
+/// `None` if the blocks are dense, or are better made so.
+fn without_dense_blocks<T: Hardware>(
+    system: &Recurrence<T>,
+    targets: &[Estimated],
+    options: &RunOptions,
+) -> Result<Option<Vec<Vectors>>> {
+    let (size, Some(sparse)) = (system.state_size(), &system.sparse) else {
+        return Ok(None);
+    };
+    if targets.is_empty() {
+        return Ok(Some(Vec::new()));
+    } else if !is_few(targets.len(), size) || system.sparse_if_faster().is_none() {
+        return Ok(None);
+    }
+
+    let can_fall_back = formed_seconds(system) < FALLBACK_SECONDS;
+    match by_sparse_steps(sparse, targets, patience(system), options) {
+        // Exact ranks tell a repeated multiplier from close ones.
+        Ok(found) if size <= EXACT_STATE && found.iter().any(|own| own.repeated) => Ok(None),
+        Ok(found) => Ok(match judged(found, options) {
+            Trial::Accepted(found) => Some(found),
+            Trial::Short { partial, .. } => partial.filter(|_| !can_fall_back),
+        }),
+        Err(Setback::Final(error)) => Err(error),
+        Err(_) if can_fall_back => Ok(None),
+        Err(_) => Err(error!(
+            NoConvergence,
+            [With("ask for another number", Top), Omit(Vectors)],
+            "the vectors did not separate from the rest, and the problem is too large to find all"
+        )),
+    }
 }
 
 fn of_nonzero<T: Hardware>(
@@ -110,7 +150,7 @@ fn of_nonzero<T: Hardware>(
 }
 
 /// The best result is that with the fewest misses.
-fn judged(found: Vec<Vectors>, options: &RunOptions) -> Trial<Vec<Vectors>> {
+pub fn judged(found: Vec<Vectors>, options: &RunOptions) -> Trial<Vec<Vectors>> {
     let misses = |vectors: &&Vectors| options.checked && vectors.error > allowed_angle(options);
     match found.iter().filter(misses).count() {
         0 => Trial::Accepted(found),
@@ -132,7 +172,7 @@ fn by_krylov<T: Hardware>(
     let samples = run.with_twin(&|run| {
         let system = run.imported::<T, T>(problem.system);
         let modes = unchecked_modes(&DenseSteps::new(&system), count, space, run)?;
-        Ok(Sample::new(system, modes))
+        Ok(Sample::new(Stepped::Dense(system), modes))
     })?;
     comparison.vectors(&samples, run)
 }
@@ -146,7 +186,7 @@ fn by_factors<T: Hardware, S: Float + Element>(
     let samples = run.with_twin(&|run| {
         let factors = Factors::<S>::new(problem, route, run)?;
         let modes = factors.modes(false, run.options.left_vectors)?;
-        Ok(Sample::new(factors.system, modes))
+        Ok(Sample::new(Stepped::Dense(factors.system), modes))
     })?;
     comparison.vectors(&samples, run)
 }

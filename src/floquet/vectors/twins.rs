@@ -10,9 +10,10 @@ use crate::kernel::Element;
 use crate::model::Recurrence;
 use crate::number::{Field, Float, Scaled, UNIT};
 use crate::schur::{Packing, Side};
-use crate::step::DenseSteps;
+use crate::step::{DenseSteps, Steps};
 use faer::c64;
 use num_complex::Complex;
+use std::sync::Arc;
 
 /// Run 0 gives the answer, and the last one checks it. Without a check they are the same.
 pub trait Twins: Sync {
@@ -37,16 +38,22 @@ pub trait Twins: Sync {
     ) -> Attempt<Vec<Orbit>>;
 }
 
-/// One run: the equation in its arithmetic, and what it found.
+/// The equation of a run, in its arithmetic.
+pub enum Stepped<S> {
+    Dense(Recurrence<S>),
+    Sparse(Arc<dyn Steps<S> + Send>),
+}
+
+/// One run, and what it found.
 pub struct Sample<S> {
-    system: Recurrence<S>,
+    system: Stepped<S>,
     modes: Modes<S>,
     /// The multipliers at the working precision.
     products: Vec<Scaled<Complex<S>>>,
 }
 
 impl<S: Float + Element> Sample<S> {
-    pub fn new(system: Recurrence<S>, modes: Modes<S>) -> Self {
+    pub fn new(system: Stepped<S>, modes: Modes<S>) -> Self {
         let products = (0..modes.values.len()).map(|row| modes.product(row));
         Self {
             products: products.collect(),
@@ -95,6 +102,9 @@ impl<S: Float + Element> Twins for Vec<Sample<S>> {
         let Sample { system, modes, .. } = &self[run];
         let chosen = (rows.len() < modes.values.len()).then(|| modes.select(rows));
         let modes = chosen.as_ref().unwrap_or(modes);
-        orbits(&DenseSteps::new(system), modes, side, arrangement)
+        match system {
+            Stepped::Dense(system) => orbits(&DenseSteps::new(system), modes, side, arrangement),
+            Stepped::Sparse(steps) => orbits(&**steps, modes, side, arrangement),
+        }
     }
 }

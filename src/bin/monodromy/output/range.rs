@@ -7,7 +7,9 @@ use crate::failure::{Failure, Result, exit_status};
 use crate::progress::Progress;
 use monodromy::io::{AnyProblem, Problem};
 use monodromy::report::{Digits, Fields, Form, Grid, Layout, Printable, Subject, Value};
-use monodromy::report::{error_value, initial_of, range_sentence, range_summary, value_of};
+use monodromy::report::{
+    error_value, initial_of, range_sentence, range_summary, require_rows_of_one_size, value_of,
+};
 use monodromy::{Error, Options};
 use std::io::{self, Write};
 
@@ -47,6 +49,9 @@ struct Stream<'a> {
 
 impl Stream<'_> {
     fn solve<T: Printable>(mut self, problem: &Problem<T>, options: &Options) -> Result {
+        if problem.system.is_rectangular() {
+            require_rows_of_one_size(self.out.format.form())?;
+        }
         let mut solver = problem.system.solve(initial_of(problem)?, options)?;
         let mut trajectory = solver.range(self.first..=self.last);
 
