@@ -1,4 +1,8 @@
 //! dhat's peak of the heap during a call, beyond its input and including its result. Prints a Markdown table.
+//! With the argument `sparse` it is that of sparse blocks.
+
+#[path = "suite/plate.rs"]
+mod plate;
 
 use monodromy::faer::{Mat, Par, mat};
 use monodromy::{Initial, Options, Recurrence, batch, weierstrass};
@@ -30,11 +34,37 @@ fn dense(d: usize, r: usize, p: usize) -> Recurrence<f64> {
     Recurrence::periodic(&(0..p).map(phase).collect::<Vec<_>>()).unwrap()
 }
 
+fn sparse(options: &Options) {
+    for (side, is_implicit) in [
+        (100, false),
+        (316, false),
+        (1000, false),
+        (100, true),
+        (316, true),
+    ] {
+        let (system, d) = (plate::plate(side, is_implicit), side * side);
+        let shape = format!(
+            "d = {d}{}; unit d",
+            if is_implicit { ", implicit" } else { "" }
+        );
+        report(&format!("largest multiplier, {shape}"), d, || {
+            system.floquet(&options.clone().top(1)).unwrap()
+        });
+        let start = Initial::vectors(&[vec![1.0; d]]).unwrap();
+        report(&format!("24 steps, {shape}"), d, || {
+            system.solve(&start, options).unwrap().at(24).unwrap()
+        });
+    }
+}
+
 fn main() {
     fastrand::seed(1);
     let options = Options::default();
     dense(16, 8, 64).monodromy(&options).unwrap();
     println!("| call | peak, KiB | f64 for each unit |\n| --- | ---: | ---: |");
+    if std::env::args().any(|argument| argument == "sparse") {
+        return sparse(&options);
+    }
     let shapes = [
         (16, 8, 128),
         (16, 8, 12800),

@@ -81,8 +81,8 @@ def fma_limit(timings: dict[str, Suite]) -> Timing:
     return max(timings["limit"].values(), key=lambda timing: timing.rate)
 
 
-def heap() -> str:
-    return output("cargo", "bench", *FEATURES, "--bench", "memory")
+def heap(*arguments: str) -> str:
+    return output("cargo", "bench", *FEATURES, "--bench", "memory", "--", *arguments)
 
 
 def peers() -> dict[str, Race]:

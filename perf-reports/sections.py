@@ -51,7 +51,7 @@ def cases(suite: Suite, words: int) -> list[str]:
 def heading(machine: str, limit: Timing) -> str:
     return f"""# Performance
 
-`perf-reports/regenerate` writes this page from one run of `benches/`, in a default release build.
+`perf-reports/regenerate` writes this page from one run of `benches/`, in a default release build. Sparse blocks have [their own](sparse.md).
 
 Machine: {machine}. The FMA limit of one core, the best seen in the same run, is {limit.rate:.1f} GFLOP/s.
 

@@ -178,6 +178,7 @@ pub mod forms {
 #[doc = include_str!("../README.md")]
 #[doc = include_str!("../docs/library.md")]
 #[doc = include_str!("../docs/sensitivities.md")]
+#[doc = include_str!("../docs/sparse.md")]
 #[doc = include_str!("../docs/continuous.md")]
 #[doc = include_str!("../docs/charts.md")]
 struct Manual;

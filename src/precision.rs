@@ -47,6 +47,7 @@ tower!(exact ComplexRational);
 pub trait Hardware:
     Tower<Double: Float, Big: Float> + Float + Copy + faer::traits::ComplexField + Into<c64>
 {
+    #[inline]
     fn to_c64(self) -> c64 {
         self.into()
     }

@@ -9,9 +9,11 @@ mod exact;
 mod kernels;
 mod large;
 mod limit;
+mod plate;
 mod powers;
 mod problems;
 mod products;
+mod sparse;
 mod spectra;
 
 use criterion::Criterion;
@@ -43,6 +45,7 @@ fn main() {
         large::schur,
         large::multipliers,
         large::long_lags,
+        sparse::plates,
         #[cfg(feature = "kernels")]
         kernels::against_faer,
         exact::forms,

@@ -86,7 +86,9 @@ def _indices(at: Any, may_step: bool) -> dict[str, Any]:
 
 
 def shaped_range(fields: dict[str, Any], first: int, last: int) -> None:
-    """Gives the values of a range the form of those at separate indices."""
+    """Gives the values of a range the form of those at separate indices, unless they have it."""
+    if "shape" not in fields:
+        return
     d, columns = fields.pop("shape")
     shape = (-1, d) if columns == 1 else (-1, d, columns)
     values = fields["values"]

@@ -140,7 +140,10 @@ class Matrix(Estimated):
 
 
 class Solution(Estimated):
-    """`values` has the shape (indices, d), or (indices, d, c) for c solutions at once."""
+    """`values` has the shape (indices, d), or (indices, d, c) for c solutions at once.
+
+    Values that differ in size come as a list.
+    """
 
     _arrays = ("basis",)
 
@@ -218,10 +221,12 @@ class Floquet(Spectrum):
         return np.array([own["exponent"] for own in self._fields["details"]], dtype=np.complex128)
 
     @property
-    def vectors(self) -> Array | None:
-        """If they were asked for, the unit states, of shape (multipliers, p, N)."""
+    def vectors(self) -> Any:
+        """If they were asked for, the unit states, of shape (multipliers, p, N). Lists if N changes."""
         each = [own.vectors for own in self.details]
-        return None if any(own is None for own in each) else np.array(each)
+        if any(own is None for own in each):
+            return None
+        return each if any(isinstance(own, list) for own in each) else np.array(each)
 
 
 class Weierstrass(Spectrum):

@@ -14,14 +14,25 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ._errors import InputError
+from ._errors import InputError, LimitError
 from ._numbers import ComplexFraction
 
-Arrays = list[tuple[str, NDArray[Any]]]
+
+class Sparse(NamedTuple):
+    """A private copy of a sparse matrix, as the row, the column and the value of each entry."""
+
+    shape: tuple[int, int]
+    rows: NDArray[np.uint32]
+    columns: NDArray[np.uint32]
+    values: NDArray[Any]
+
+
+Arrays = list[tuple[str, NDArray[Any] | Sparse]]
 
 _MAX_DEPTH = 16
 #: float64 holds every integer up to this.
 _LARGEST_PLAIN_INTEGER = 2**53
+_LARGEST_INDEX = 2**31 - 1
 #: A longer axis counts steps, and its names are left out.
 _MOST_NAMES = 100_000
 #: Keys whose arrays are not blocks or vectors, and so stand in the text.
@@ -104,8 +115,10 @@ class Writer:
         self.has_fraction = False
         self.has_float = False
         self.has_text = False
+        #: The sparse matrices so far, each with its name, so that one which several phases share is held once.
+        self._sparse: dict[int, tuple[object, str]] = {}
 
-    def name(self, array: NDArray[Any]) -> str:
+    def name(self, array: NDArray[Any] | Sparse) -> str:
         self.arrays.append((f"array {len(self.arrays)}.npy", array))
         return self.arrays[-1][0]
 
@@ -132,6 +145,8 @@ class Writer:
             return self._object(value, place, depth)
         if isinstance(value, (numbers.Number, np.generic, ComplexFraction)):
             return self._number(value, place)
+        if hasattr(value, "tocoo") and (text := self._sparse_matrix(value, place)):
+            return text
         if hasattr(value, "toarray"):
             return self._array(np.asarray(value.toarray()), place, depth)
         if hasattr(value, "__array__"):
@@ -167,6 +182,21 @@ class Writer:
             return self.write(np.asarray(array).tolist(), place, depth + 1)
         self.has_float |= array.dtype.kind in "fc"
         return f'"{self.name(plain)}"'
+
+    def _sparse_matrix(self, matrix: Any, place: str) -> str | None:
+        """None unless it has two axes, and floats hold its entries."""
+        if id(matrix) not in self._sparse:
+            entries = matrix.tocoo()
+            values = plain_array(entries.data)
+            if values is None or len(entries.shape) != 2:
+                return None
+            if max(entries.shape) > _LARGEST_INDEX:
+                raise LimitError(f"{place} has the shape {entries.shape}; keep each length under 2**31")
+            self.has_float |= entries.dtype.kind in "fc"
+            rows, columns = (np.array(own, dtype=np.uint32) for own in (entries.row, entries.col))
+            shape = (int(entries.shape[0]), int(entries.shape[1]))
+            self._sparse[id(matrix)] = matrix, self.name(Sparse(shape, rows, columns, values))
+        return f'"{self._sparse[id(matrix)][1]}"'
 
     def source(self, problem: Mapping[str, object], exact: bool | None) -> Source:
         """Unless `exact` is given, a problem is exact if it has a fraction, and no float or parameter."""

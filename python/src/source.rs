@@ -5,8 +5,9 @@ use crate::problem::Problem;
 use crate::runner::Settings;
 use monodromy::io::{Family, Loaded, Reader};
 use monodromy::{Options, Result, Vary, c64};
-use numpy::{PyReadonlyArrayDyn, PyUntypedArrayMethods};
+use numpy::{PyReadonlyArray1, PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::prelude::*;
+use pyo3::types::PyTuple;
 use std::path::PathBuf;
 
 /// A longer text, or any that may name a file, is read where Ctrl-C can stop it.
@@ -16,6 +17,8 @@ const SMALL_TEXT_BYTES: usize = 4096;
 pub struct Array {
     pub shape: Vec<usize>,
     values: Values,
+    /// The row and the column of each value, if it is a sparse matrix.
+    positions: Option<[Vec<u32>; 2]>,
 }
 
 enum Values {
@@ -28,10 +31,25 @@ impl<'py> FromPyObject<'_, 'py> for Array {
 
     /// The Python half has made it contiguous, aligned and of one of the two types.
     fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        if let Ok(sparse) = object.cast::<PyTuple>() {
+            let (shape, rows, columns, values): (
+                _,
+                PyReadonlyArray1<u32>,
+                PyReadonlyArray1<u32>,
+                Self,
+            ) = sparse.extract()?;
+            let positions = Some([rows.to_vec()?, columns.to_vec()?]);
+            return Ok(Self {
+                shape,
+                positions,
+                ..values
+            });
+        }
         if let Ok(real) = object.extract::<PyReadonlyArrayDyn<'py, f64>>() {
             let values = Values::Real(real.as_slice()?.to_vec());
             return Ok(Self {
                 shape: real.shape().to_vec(),
+                positions: None,
                 values,
             });
         }
@@ -39,6 +57,7 @@ impl<'py> FromPyObject<'_, 'py> for Array {
         let values = Values::Complex(complex.as_slice()?.to_vec());
         Ok(Self {
             shape: complex.shape().to_vec(),
+            positions: None,
             values,
         })
     }
@@ -54,7 +73,11 @@ impl Array {
             Values::Real(values) => Values::Real(values[range].to_vec()),
             Values::Complex(values) => Values::Complex(values[range].to_vec()),
         };
-        Self { shape, values }
+        Self {
+            shape,
+            values,
+            positions: None,
+        }
     }
 }
 
@@ -64,9 +87,19 @@ pub fn with_arrays(
     reader: Reader,
     arrays: impl IntoIterator<Item = (String, Array)>,
 ) -> Result<Reader> {
-    let add = |reader: Reader, (name, array): (String, Array)| match array.values {
-        Values::Real(values) => reader.with_array(&name, &array.shape, values),
-        Values::Complex(values) => reader.with_complex_array(&name, &array.shape, values),
+    let add = |reader: Reader, (name, array): (String, Array)| match (
+        array.values,
+        &array.positions,
+        &array.shape[..],
+    ) {
+        (Values::Real(values), Some([rows, columns]), &[height, width]) => {
+            reader.with_sparse_array(&name, [height, width], [rows, columns], &values)
+        }
+        (Values::Complex(values), Some([rows, columns]), &[height, width]) => {
+            reader.with_complex_sparse_array(&name, [height, width], [rows, columns], &values)
+        }
+        (Values::Real(values), _, shape) => reader.with_array(&name, shape, values),
+        (Values::Complex(values), _, shape) => reader.with_complex_array(&name, shape, values),
     };
     arrays.into_iter().try_fold(reader, add)
 }
@@ -95,11 +128,20 @@ impl<'py> FromPyObject<'_, 'py> for Source {
             Parameter::Text(text) => reader.set(name, text),
             Parameter::Float(value) => reader.set_float(name, *value),
         };
-        let arrays: Arrays = object.getattr("arrays")?.extract()?;
+
+        // One copy at a time is held beside the reader's own.
+        let mut reader = parameters.iter().fold(reader, set);
+        for array in object.getattr("arrays")?.try_iter()? {
+            let array = array?.extract()?;
+            reader = object
+                .py()
+                .detach(|| with_arrays(reader, [array]))
+                .map_err(raise)?;
+        }
         Ok(Self {
             text: object.getattr("text")?.extract()?,
             path: object.getattr("path")?.extract()?,
-            reader: with_arrays(parameters.iter().fold(reader, set), arrays).map_err(raise)?,
+            reader,
         })
     }
 }

@@ -68,7 +68,9 @@ impl Numbers {
             (Value::Integer(value), _) => self.push((*value as f64).plain()),
             (Value::Number(cell), _) => self.push(cell.clone()),
             (Value::List(items), _) => items.iter().for_each(|item| self.extend(item)),
-            (Value::Integers(_, make), _) => make().into_iter().for_each(|own| self.extend(&own.into())),
+            (Value::Integers(_, make), _) => {
+                make().into_iter().for_each(|own| self.extend(&own.into()))
+            }
             (Value::Grid(grid) | Value::Flat(grid), _) => {
                 let count = grid.rows * grid.cols;
                 match (grid.quick_parts(), &mut *self) {

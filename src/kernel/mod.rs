@@ -25,7 +25,9 @@ mod rotation;
 mod row;
 mod short;
 mod split;
+mod stencil;
 mod steps;
+mod supernodes;
 mod sweep;
 #[cfg(test)]
 mod tests;
@@ -49,7 +51,9 @@ pub use loops::{Extent, add_squares, axpy, dot, extent, norm, subtract_terms};
 pub use pack::{MOST_LANES, Pack, in_lanes};
 pub use rotation::{Rotation, rotate_columns, rotate_rows};
 pub use split::split_unit;
+pub use stencil::{Diagonal, Start, Values, for_entries};
 pub use steps::LEAP;
+pub use supernodes::Supernodes;
 pub use sweep::{Bands, Ring, Run, Sweep, by_crew};
 pub use view::{View, ViewMut, outside, slice, slice_mut};
 
@@ -107,6 +111,16 @@ pub trait Element: Field {
     /// Takes `steps` steps of the recurrence.
     fn sweep(sweep: &mut Sweep<'_, Self>, ring: &mut Ring<'_, Self>, steps: usize) {
         sweep::by_products(sweep, ring, steps);
+    }
+
+    /// Sets `out` to the `start` plus `weight` times the products of some diagonals of a sparse matrix.
+    fn sum_diagonals(
+        out: &mut [Self],
+        diagonals: &[Diagonal<'_, Self>],
+        weight: &Self,
+        start: Start,
+    ) {
+        stencil::reference(out, diagonals, weight, start);
     }
 
     /// A part of a Fourier transform.
@@ -168,6 +182,11 @@ macro_rules! hardware_element {
     };
 }
 hardware_element!(f64 {
+    #[inline]
+    fn sum_diagonals(out: &mut [Self], diagonals: &[Diagonal<'_, Self>], weight: &Self, start: Start) {
+        stencil::in_registers(Level::current(), out, diagonals, *weight, start);
+    }
+
     fn halve(halvings: Halvings<'_, Self>) {
         butterfly::real(Level::current(), halvings);
     }

@@ -426,3 +426,36 @@ fn determinants_in_lanes_are_those_of_exact_arithmetic() {
     assert!(product(&[1.0, 1.0, 1.0, 1.0 + 1e-9], 2, 1e6).is_none());
     assert!(product(&[1e-200, 0.0, 0.0, 1e-200], 2, 1e6).is_none());
 }
+
+#[test]
+fn sums_of_diagonals_match_the_reference_at_every_level() {
+    let mut source = Random::new(21);
+    for level in Level::available() {
+        for case in 0..60 {
+            let rows = 1 + source.below(150);
+            let lengths =
+                Vec::from_iter((0..case % 7).map(|_| if source.below(2) == 0 { 1 } else { rows }));
+            let data = Vec::from_iter(
+                lengths
+                    .iter()
+                    .map(|&own| [own, rows].map(|count| random::<f64>(count, &mut source))),
+            );
+            let diagonals = Vec::from_iter(data.iter().map(|[values, x]| match &values[..] {
+                [value] => Diagonal {
+                    values: Values::Steady(value),
+                    x,
+                },
+                values => Diagonal {
+                    values: Values::Varying(values),
+                    x,
+                },
+            }));
+            let start = [Start::Destination, Start::Constant(0.25)][case % 2];
+            let mut got = random::<f64>(rows, &mut source);
+            let mut want = got.clone();
+            stencil::in_registers(level, &mut got, &diagonals, 0.7, start);
+            stencil::reference(&mut want, &diagonals, &0.7, start);
+            assert_close(&got, &want, 1e-14, level.name());
+        }
+    }
+}

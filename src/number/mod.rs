@@ -162,6 +162,7 @@ pub trait Field: Clone + Debug + Send + Sync + 'static {
         f64::MANTISSA_DIGITS
     }
     /// The same value, with later operations rounded to `bits` if the type has a choice.
+    #[inline]
     fn with_bits(self, _bits: u32) -> Self {
         self
     }

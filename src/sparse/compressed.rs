@@ -1,9 +1,9 @@
 //! One sparse matrix.
 
 use super::Pattern;
+use super::packed::Packed;
 use crate::kernel::{Extent, extent};
 use crate::number::Field;
-use std::ops::Range;
 use std::sync::Arc;
 
 /// Clones share their storage.
@@ -12,13 +12,15 @@ pub struct Compressed<S> {
     pub pattern: Arc<Pattern>,
     /// At the places that the pattern gives.
     pub values: Arc<Vec<S>>,
-    /// For each stencil, a bit for each of its first diagonals that holds one value throughout. A product reads that once.
-    pub(super) steady: Arc<[u64]>,
+    pub(super) packed: Arc<Packed<S>>,
     pub extent: Extent,
     /// Whether all values are real and none is negative. Known only in the fast arithmetics.
     pub is_nonnegative: bool,
+    /// Known only in f64.
+    pub is_symmetric: bool,
 }
 
+#[inline(always)]
 pub(super) fn is_nonnegative<S: Field>(value: &S) -> bool {
     let value = value.rounded_c64();
     value.re >= 0.0 && value.im == 0.0
@@ -27,19 +29,14 @@ pub(super) fn is_nonnegative<S: Field>(value: &S) -> bool {
 impl<S: Field> Compressed<S> {
     #[inline(never)]
     pub fn new(pattern: Arc<Pattern>, values: Vec<S>) -> Self {
-        let is_steady =
-            |diagonal: &[S]| S::FAST && diagonal.iter().all(|own| own.sub(&diagonal[0]).is_zero());
-        let steady = pattern.stencils.iter().map(|rows| {
-            let [first, end] = [rows.start, rows.end].map(|row| pattern.starts[row as usize]);
-            let diagonals = values[first as usize..end as usize].chunks_exact(rows.len());
-            let bits = (0..u64::BITS).zip(diagonals);
-            bits.fold(0, |all, (bit, own)| all | u64::from(is_steady(own)) << bit)
-        });
+        let values = Arc::new(values);
         Self {
-            steady: steady.collect(),
+            packed: Arc::new(Packed::new(&pattern, &values)),
             extent: extent(if S::BOUNDED { &values } else { &[] }),
-            is_nonnegative: S::FAST && values.iter().all(is_nonnegative),
-            values: Arc::new(values),
+            is_nonnegative: S::FAST && values.iter().all(|own| is_nonnegative(own)),
+            is_symmetric: S::as_plain(&values)
+                .is_some_and(|own| pattern.is_symmetric(own, f64::clone)),
+            values,
             pattern,
         }
     }
@@ -118,46 +115,4 @@ impl<S: Field> Compressed<S> {
             }
         }
     }
-}
-
-/// The sizes of the entries of some matrices, each times its factor, summed on a pattern that has them all.
-pub fn summed_sizes<S: Field>(union: &Pattern, matrices: &[(f64, &Compressed<S>)]) -> Vec<f64> {
-    let mut sums = vec![0.0; union.entries()];
-    let (mut alike, mut done) = (Vec::new(), 0);
-    for &(factor, matrix) in matrices {
-        match std::ptr::eq(union, &*matrix.pattern) {
-            true => alike.push((factor, matrix)),
-            false => matrix.add_to(union, &mut sums, |value| factor * value.size()),
-        }
-    }
-
-    // All matrices take a diagonal in turn while its sums are in cache, and a steady one is read once.
-    let mut add = |places: Range<usize>, steady: &dyn Fn(&Compressed<S>) -> bool| {
-        let mut constant = 0.0;
-        for &(factor, matrix) in &alike {
-            if steady(matrix) {
-                constant += factor * matrix.values[places.start].size();
-                continue;
-            }
-            for (sum, value) in sums[places.clone()]
-                .iter_mut()
-                .zip(&matrix.values[places.clone()])
-            {
-                *sum += factor * value.size();
-            }
-        }
-        sums[places].iter_mut().for_each(|sum| *sum += constant);
-    };
-    for (at, rows) in union.stencils.iter().enumerate() {
-        let [first, end] = [rows.start, rows.end].map(|row| union.starts[row as usize] as usize);
-        add(done..first, &|_| false);
-        for (diagonal, first) in (first..end).step_by(rows.len()).enumerate() {
-            add(first..first + rows.len(), &|own| {
-                diagonal < 64 && own.steady[at] >> diagonal & 1 == 1
-            });
-        }
-        done = end;
-    }
-    add(done..union.entries(), &|_| false);
-    sums
 }

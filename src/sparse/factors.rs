@@ -10,7 +10,10 @@ use crate::options::RunOptions;
 use crate::rates::{FACTOR_ENTRY_SECONDS, FACTOR_ROW_SECONDS};
 use crate::schur::Side;
 use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::sparse::linalg::cholesky::{self, LltRef, SymbolicCholesky, SymmetricOrdering};
+use faer::sparse::linalg::SymbolicSupernodalParams;
+use faer::sparse::linalg::cholesky::{
+    self, CholeskySymbolicParams, SymbolicCholesky, SymmetricOrdering,
+};
 use faer::sparse::linalg::lu::{self, LuRef, NumericLu, SymbolicLu};
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use faer::{Conj, MatMut, Par};
@@ -19,6 +22,9 @@ use faer::{Conj, MatMut, Par};
 const SINGULAR: f64 = 1e14;
 /// LU factors have about so many times the entries of a Cholesky factor of the same pattern.
 const LU_FILL: f64 = 4.0;
+
+/// Supernodes of up to so many columns may have such a share of zeros. It is less than faer's, as each solve reads them.
+const MERGED_COLUMNS: [(usize, f64); 3] = [(4, 0.5), (16, 0.2), (usize::MAX, 0.03)];
 
 pub struct Factors<T> {
     /// For each phase, its place among the distinct blocks.
@@ -84,7 +90,12 @@ impl<T: Hardware> Factors<T> {
             columns,
             faer::Side::Lower,
             SymmetricOrdering::Amd,
-            Default::default(),
+            CholeskySymbolicParams {
+                supernodal_params: SymbolicSupernodalParams {
+                    relax: Some(&MERGED_COLUMNS),
+                },
+                ..Default::default()
+            },
         )
         .map_err(out_of_memory)?;
         let mut entries = symbolic.len_val() as f64;
@@ -121,26 +132,18 @@ impl<T: Hardware> Factors<T> {
     }
 
     /// Divides by the block of a step, or on the left side by its transpose.
-    pub fn solve(&self, step: usize, side: Side, values: &mut [T]) {
+    pub fn solve(&self, step: usize, side: Side, values: &mut Vec<T>) {
         self.solve_by(self.places[step % self.places.len()], side, values);
     }
 
-    fn solve_by(&self, at: usize, side: Side, values: &mut [T]) {
+    fn solve_by(&self, at: usize, side: Side, values: &mut Vec<T>) {
         let size = values.len();
         match &self.kind {
             Kind::Cholesky(symbolic, factors) => {
                 // The transpose of a Hermitian matrix is its conjugate.
                 let is_conjugated = T::COMPLEX && side == Side::Right;
                 is_conjugated.then(|| conjugate(values));
-                let mut room = MemBuffer::new(symbolic.solve_in_place_scratch::<T>(1, Par::Seq));
-                let column = MatMut::from_column_major_slice_mut(values, size, 1);
-                let stack = MemStack::new(&mut room);
-                LltRef::new(symbolic, &factors[at]).solve_in_place_with_conj(
-                    Conj::No,
-                    column,
-                    Par::Seq,
-                    stack,
-                );
+                super::cholesky::solve(symbolic, &factors[at], values);
                 is_conjugated.then(|| conjugate(values));
             }
             Kind::Lu(symbolic, factors) => {

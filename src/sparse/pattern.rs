@@ -158,13 +158,21 @@ impl Pattern {
 
     /// Whether the pattern is symmetric, and each of the `values` on it is what `mirrored` makes of the opposite one.
     pub fn is_symmetric<S: PartialEq>(&self, values: &[S], mirrored: impl Fn(&S) -> S) -> bool {
+        if self.rows() != self.cols {
+            return false;
+        }
+
         // The rows meet the entries of each column in the order in which its own row has them.
         let mut met = vec![0u32; self.rows()];
         for i in 0..self.rows() {
-            for (j, place) in self.row(i).skip(met[i] as usize) {
+            let columns = self.columns_of(i);
+            for own in met[i] as usize..columns.len() {
+                let j = columns[own] as usize;
                 let number = met[j] as usize;
                 let is_paired = j >= i && self.columns_of(j).get(number) == Some(&(i as u32));
-                if !is_paired || values[place] != mirrored(&values[self.place(j, number)]) {
+                if !is_paired
+                    || values[self.place(i, own)] != mirrored(&values[self.place(j, number)])
+                {
                     return false;
                 }
                 met[j] += 1;

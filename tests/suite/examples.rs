@@ -17,6 +17,7 @@ examples!(
     leontief: "../../examples/leontief.rs",
     papers: "../../examples/papers.rs",
     samuelson_hicks: "../../examples/samuelson_hicks.rs",
+    seasonal_heat: "../../examples/seasonal_heat.rs",
     seasonal_population: "../../examples/seasonal_population.rs",
     wind_tunnel: "../../examples/wind_tunnel.rs"
 );

@@ -50,11 +50,17 @@ mod ranges;
 #[cfg(feature = "io")]
 mod reader_cures;
 mod readers;
+mod rectangular;
 #[cfg(feature = "cli")]
 mod runs;
 mod schur;
 mod sensitivities;
 mod solutions;
+#[cfg(feature = "cli")]
+mod sparse_files;
+mod sparse_models;
+mod sparse_multipliers;
+mod sparse_values;
 mod structure;
 mod support;
 #[cfg(feature = "io")]

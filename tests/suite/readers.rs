@@ -334,8 +334,8 @@ fn doubtful_and_oversized_files_are_refused_with_the_cause() {
         ),
         (
             "a.mtx",
-            b"%%MatrixMarket matrix coordinate real general\n1000000 1000000 0\n".to_vec(),
-            "2^28",
+            b"%%MatrixMarket matrix coordinate real general\n10000000000 10000000000 0\n".to_vec(),
+            "2^31",
         ),
         (
             "a.json",

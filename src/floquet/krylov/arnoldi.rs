@@ -19,6 +19,11 @@ use std::ops::Range;
 const KEPT_SHARE: f64 = FRAC_1_SQRT_2;
 /// What is left of a vector under this share of its length is noise.
 const NOISE_SHARE: f64 = 1e-15;
+/// From so many vectors of this length on, a pass over the basis costs far more than one over two of them.
+const WORTH_LANCZOS: usize = 5;
+const LONG_VECTORS: usize = 2048;
+/// The room of a space grows by this factor, up to its capacity.
+const ROOM_GROWTH: usize = 4;
 
 /// B V = V H + W C, up to the span of some locked vectors, which is taken to be invariant.
 ///
@@ -137,7 +142,12 @@ impl<'a, T: Hardware> Arnoldi<'a, T> {
     /// One Arnoldi step, where V may grow to `capacity` vectors. Returns the first new subdiagonal entry.
     pub fn extend(&mut self, capacity: usize) -> Attempt<f64> {
         if self.end + self.width > self.projection.cols() {
-            let (length, room) = (self.basis.cols(), self.locked.len() + capacity);
+            let (length, whole) = (self.basis.cols(), self.locked.len() + capacity);
+            let room = if length < LONG_VECTORS {
+                whole
+            } else {
+                whole.min(ROOM_GROWTH * self.end)
+            };
             for (matrix, cols) in [(&mut self.basis, length), (&mut self.projection, room)] {
                 let earlier = std::mem::replace(matrix, Matrix::zeros(room + self.width, cols));
                 matrix.paste(0, 0, earlier.view());
@@ -169,6 +179,16 @@ impl<'a, T: Hardware> Arnoldi<'a, T> {
         for (j, row) in rows.clone().enumerate() {
             before[j] = norm(self.basis.row(row));
             lengths[j] = before[j];
+        }
+
+        // Where B is nearly symmetric, most of an image lies along the last two vectors. Without that part, one pass serves.
+        if self.width == 1
+            && column.is_some()
+            && first >= WORTH_LANCZOS
+            && self.basis.cols() >= LONG_VECTORS
+        {
+            self.project_out(rows.clone(), first - 2..first, column);
+            lengths[0] = norm(self.basis.row(first));
         }
 
         // The whole block meets the old vectors in matrix products.

@@ -34,7 +34,10 @@ impl<'a, T: Hardware> Operator<'a, T> {
         mut images: ViewMut<'_, T>,
     ) -> Attempt<()> {
         let width = self.columns.cols();
-        for j in 0..width {
+        if width == 1 {
+            self.columns.entries_mut().copy_from_slice(vectors.row(0));
+        }
+        for j in (0..width).filter(|_| width > 1) {
             let rows = self.columns.entries_mut().chunks_exact_mut(width);
             for (row, entry) in rows.zip(vectors.row(j)) {
                 row[j] = *entry;
@@ -44,6 +47,12 @@ impl<'a, T: Hardware> Operator<'a, T> {
         let first = || taken + self.columns.largest().exponent;
         let shift = taken - *self.exponent.get_or_insert_with(first);
         let factor = <T as Field>::one().ldexp(shift);
+        if width == 1 {
+            for (entry, image) in images.row(0).iter_mut().zip(self.columns.entries()) {
+                *entry = Field::mul(image, &factor);
+            }
+            return Ok(());
+        }
         for j in 0..width {
             let rows = self.columns.entries().chunks_exact(width);
             for (entry, row) in images.row(j).iter_mut().zip(rows) {
@@ -59,8 +68,10 @@ impl<'a, T: Hardware> Operator<'a, T> {
         // A real operator takes the real and the imaginary part in turn.
         let units = &[c64::ONE, c64::I][..if T::COMPLEX { 1 } else { 2 }];
         let mut product = c64::ZERO;
-        for unit in units {
-            let part = Matrix::from_fn(1, vector.len(), |_, i| T::from_c64(vector[i] / unit));
+        let is_real = !T::COMPLEX && vector.iter().all(|entry| entry.im == 0.0);
+        for unit in units.iter().take(if is_real { 1 } else { 2 }) {
+            let part =
+                Matrix::from_fn(1, vector.len(), |_, i| T::from_c64(vector[i] * unit.conj()));
             let mut image = Matrix::zeros(1, vector.len());
             self.apply(part.view(), 1, image.view_mut())?;
             let terms = vector.iter().zip(image.row(0));

@@ -35,6 +35,8 @@ const BLOCK_ROOMS: [f64; 2] = [128.0, 320.0];
 const LEAST_SPREAD: f64 = 0.03;
 /// Between two looks by the clock, the periods take at least so many times that.
 const LOOK_INTERVAL: f64 = 5.0;
+/// Steps of this modelled time are worth a look, however few.
+const RIPE_SECONDS: f64 = 1e-3;
 /// Convergence seldom speeds up by more than this factor while the steps grow by half.
 const MOST_SPEEDUP: f64 = 4.0;
 /// After a look that came too soon, the forecast must fall by this factor.
@@ -222,7 +224,8 @@ impl Looks {
         let is_expected = made_up >= 1.0 && self.unexamined_seconds > look_seconds;
 
         // Where periods are dear, a look costs less than the steps that it saves, unless it is hopeless.
-        let is_late = added >= FRESH_ROOM && self.unexamined_seconds > LOOK_INTERVAL * look_seconds;
+        let is_ripe = added >= FRESH_ROOM || self.unexamined_seconds > RIPE_SECONDS;
+        let is_late = is_ripe && self.unexamined_seconds > LOOK_INTERVAL * look_seconds;
         let is_hopeless = made_up > 0.0 && made_up * MOST_SPEEDUP < 1.0 && self.steps < 1.5 * step;
         is_foretold || is_expected || (is_late && !is_hopeless)
     }

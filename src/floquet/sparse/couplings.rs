@@ -13,6 +13,8 @@ const MOST_SWEEPS: usize = 40;
 pub struct Couplings {
     pattern: Arc<Pattern>,
     sizes: Vec<f64>,
+    /// Whether that is known without a look at the sizes.
+    is_symmetric: bool,
 }
 
 impl Couplings {
@@ -29,7 +31,12 @@ impl Couplings {
             .zip(&blocks.matrices)
             .filter(|own| own.0 > 0.0);
         let sizes = crate::sparse::summed_sizes(&pattern, &Vec::from_iter(weighted));
-        Self { pattern, sizes }
+        let is_symmetric = blocks.matrices.iter().all(|own| own.is_symmetric);
+        Self {
+            pattern,
+            sizes,
+            is_symmetric,
+        }
     }
 
     #[inline]
@@ -111,7 +118,7 @@ impl Couplings {
         let size = self.pattern.rows();
         let opposite =
             |i: usize, j: usize| self.pattern.find(j, i).map_or(0.0, |at| self.sizes[at]);
-        if self.pattern.is_symmetric(&self.sizes, f64::clone) {
+        if self.is_symmetric || self.pattern.is_symmetric(&self.sizes, f64::clone) {
             return None;
         }
 

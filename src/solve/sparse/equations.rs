@@ -9,7 +9,7 @@ use crate::error::{Attempt, ErrorKind, Result, Setback};
 use crate::floquet::{Stability, floquet};
 use crate::kernel::Element;
 use crate::model::{Initial, Recurrence, Rounding, SparseBlocks};
-use crate::number::{Field, UNIT};
+use crate::number::UNIT;
 use crate::options::RunOptions;
 use crate::rates::DOUBLE_SPARSE_FACTOR;
 use crate::sparse::Factors;
@@ -73,7 +73,7 @@ impl<T: Hardware> Equations<T> {
         matches!(&self.majorized, Some(Some(own)) if (step + 1) as f64 * own.rounding <= options.tolerance)
     }
 
-    fn passes<S: Field>(&self, twin: u64, options: &RunOptions) -> Passes<S, T> {
+    fn passes<S: Element>(&self, twin: u64, options: &RunOptions) -> Passes<S, T> {
         let blocks = self.sparse().meant(Rounding { bits: 0, twin });
         Passes::new(blocks, self.factors.clone(), options.threads())
     }

@@ -12,8 +12,8 @@ use super::track::Track;
 use crate::dense::Polynomial;
 use crate::driver::Hardware;
 use crate::error::{Attempt, Setback};
-use crate::kernel::{axpy, dot, norm};
-use crate::number::{Field, Powering, Scaled, UNIT};
+use crate::kernel::{Element, axpy, dot, norm};
+use crate::number::{Field, Float, Powering, Scaled, UNIT};
 use crate::options::RunOptions;
 use crate::progress::Meter;
 
@@ -52,14 +52,14 @@ struct Fit<S> {
     residual: f64,
 }
 
-fn state_of<S: Field, T: Hardware>(track: &Track<S, T>) -> (Vec<S>, i128) {
+fn state_of<S: Element, T: Hardware>(track: &Track<S, T>) -> (Vec<S>, i128) {
     (
         track.history.values().flatten().cloned().collect(),
         track.history.exponent,
     )
 }
 
-impl<S: crate::number::Float> Fit<S> {
+impl<S: Element + Float> Fit<S> {
     /// From where the `track` is. `None` if no recurrence leaves a residual under the `goal`.
     fn new<T: Hardware>(
         track: &mut Track<S, T>,

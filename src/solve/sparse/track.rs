@@ -3,7 +3,7 @@
 use crate::dense::Matrix;
 use crate::driver::Hardware;
 use crate::error::Attempt;
-use crate::kernel::{Extent, axpy, extent};
+use crate::kernel::{Element, Extent, axpy, extent};
 use crate::model::{Recurrence, Rounding};
 use crate::number::{Field, Magnitude, Random, convert};
 use crate::progress::Meter;
@@ -27,7 +27,7 @@ pub struct Forced<S, T> {
     flops: f64,
 }
 
-impl<S: Field, T: Hardware> Forced<S, T> {
+impl<S: Element, T: Hardware> Forced<S, T> {
     pub fn new(passes: Passes<S, T>, forcing: Vec<S>, inputs: Vec<S>) -> Arc<Self> {
         let blocks: &Blocks<S> = &passes.blocks;
         let summands = blocks
@@ -76,7 +76,7 @@ pub struct Track<S, T> {
     newest: Option<Extent>,
 }
 
-impl<S: Field, T: Hardware> Track<S, T> {
+impl<S: Element, T: Hardware> Track<S, T> {
     /// From a column of the `initial` states. A `twin` other than 0 moves it in the last place, and covers underflow.
     pub fn new(
         equation: &Arc<Forced<S, T>>,

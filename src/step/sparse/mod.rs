@@ -13,13 +13,13 @@ use super::{Monodromy, Sides, States, Step, Steps, Visitor, Workload};
 use crate::dense::{Block, FLUSHED, Matrix, conjugate, flush, scale};
 use crate::driver::Hardware;
 use crate::error::Attempt;
-use crate::kernel::extent;
+use crate::kernel::{Element, Start, extent};
 use crate::model::{Rounding, SparseBlocks};
 use crate::number::{Field, UNIT, convert};
 use crate::options::RunOptions;
 use crate::progress::Meter;
 use crate::schur::Side;
-use crate::sparse::{Blocks, Factors, Piece, Start};
+use crate::sparse::{Blocks, Factors, Piece};
 use faer::c64;
 use std::ops::Range;
 use std::sync::Arc;
@@ -114,10 +114,11 @@ fn update<T: Field, S: Field>(
     change: impl Fn(&mut T, T),
 ) {
     if width == 1 {
-        return rows
-            .iter_mut()
-            .zip(values)
-            .for_each(|(entry, value)| change(entry, convert(value, 0)));
+        let values = &values[..rows.len()];
+        for at in 0..rows.len() {
+            change(&mut rows[at], convert(&values[at], 0));
+        }
+        return;
     }
     for (row, value) in rows.chunks_exact_mut(width).zip(values) {
         change(&mut row[j], convert(value, 0));
@@ -128,7 +129,7 @@ fn set_column<T: Field, S: Field>(rows: &mut [T], width: usize, j: usize, values
     update(rows, width, j, values, |entry, value| *entry = value);
 }
 
-impl<S: Field, T: Hardware> Passes<S, T> {
+impl<S: Element, T: Hardware> Passes<S, T> {
     /// The new value from those that the terms `read`. Given the `bits` of the arithmetic, also what the step rounds.
     fn checked_step(
         &self,
@@ -171,8 +172,9 @@ impl<S: Field, T: Hardware> Passes<S, T> {
         }
         let terms = layout.terms_at(phase).iter().zip(read);
         for (block, x) in terms.chain(leading.zip(Some(&value))) {
+            let x = Vec::from_iter(x.iter().map(|own| S::from_f64(own.size())));
             for (weight, matrix) in self.blocks.summands(block) {
-                matrix.add_sizes(weight, x, &mut sizes);
+                matrix.add_sizes(weight, &x, &mut sizes);
             }
         }
         Ok([value, sizes])
@@ -189,7 +191,7 @@ impl<S: Field, T: Hardware> Passes<S, T> {
     }
 }
 
-impl<S: Field, T: Hardware> Steps<T> for Passes<S, T> {
+impl<S: Element, T: Hardware> Steps<T> for Passes<S, T> {
     fn period(&self) -> usize {
         self.blocks.layout.period()
     }
@@ -261,8 +263,13 @@ impl<S: Field, T: Hardware> Steps<T> for Passes<S, T> {
                 conjugate(&mut own);
                 self.divide(phase, Side::Left, &mut own)?;
                 for (block, lag) in layout.terms_at(phase).iter().zip(&layout.lags) {
-                    share.fill(S::zero());
-                    self.add_transposed(block, &Piece::whole(&own), 0, &mut share);
+                    self.transposed(
+                        block,
+                        &Piece::whole(&own),
+                        Start::Constant(0.0),
+                        0,
+                        &mut share,
+                    );
                     largest = largest.max(extent(&share).largest);
                     update(
                         states.block_mut((lag - 1) * d, d),
@@ -371,7 +378,7 @@ struct SparseMonodromy<'a, S, T> {
     meter: &'a Meter,
 }
 
-impl<S: Field, T: Hardware> Monodromy<T> for SparseMonodromy<'_, S, T> {
+impl<S: Element, T: Hardware> Monodromy<T> for SparseMonodromy<'_, S, T> {
     fn apply(&mut self, columns: &mut Matrix<T>, periods: u128) -> Attempt<i128> {
         let (layout, width) = (&self.passes.blocks.layout, columns.cols());
         let (period, length) = (layout.period(), layout.dimension * width);

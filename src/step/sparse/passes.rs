@@ -7,16 +7,16 @@ use super::History;
 use crate::dense::{share_count, share_jobs};
 use crate::driver::Hardware;
 use crate::error::{Attempt, Setback};
-use crate::kernel::{Extent, extent};
-use crate::number::{Field, UNIT, convert};
+use crate::kernel::{Element, Extent, Start, extent};
+use crate::number::{UNIT, convert};
 use crate::schur::Side;
-use crate::sparse::{Blocks, Factors, Piece, Start};
+use crate::sparse::{Blocks, Factors, Piece};
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
 /// The rows of a tile are so many times the reach, within these bounds.
 const TILE_REACHES: usize = 32;
-const TILE_ROWS: [usize; 2] = [1 << 12, 1 << 15];
+const TILE_ROWS: [usize; 2] = [1 << 14, 1 << 15];
 /// The most steps of a pass, and the share of a tile that its rim may take on each side.
 const MOST_STEPS: usize = 8;
 const RIM_SHARE: usize = 8;
@@ -42,7 +42,7 @@ pub struct Passes<S, T> {
     entries_in_row: usize,
 }
 
-impl<S: Field, T: Hardware> Passes<S, T> {
+impl<S: Element, T: Hardware> Passes<S, T> {
     pub fn new(blocks: Blocks<S>, factors: Option<Arc<Factors<T>>>, threads: usize) -> Self {
         let layout = &blocks.layout;
         let (mut reach, mut bits) = (1, 1.0f64);
@@ -126,7 +126,13 @@ impl<S: Field, T: Hardware> Passes<S, T> {
                 newest =
                     newest.join(
                         self.in_shares(&mut values[lag - 1], side, 1, &|first, out| {
-                            self.add_transposed(block, &Piece::whole(spare), first, out);
+                            self.transposed(
+                                block,
+                                &Piece::whole(spare),
+                                Start::Destination,
+                                first,
+                                out,
+                            );
                             extent(out)
                         }),
                     );
@@ -183,10 +189,13 @@ impl<S: Field, T: Hardware> Passes<S, T> {
                 self.sum(step(number), &|_| Piece { ..*x }, start, first, out);
                 return drive(number, first, out);
             }
-            if let Start::Constant(cover) = start {
-                out.fill(S::from_f64(cover));
-            }
-            self.add_transposed(&self.blocks.layout.terms_at(step(number))[0], x, first, out);
+            self.transposed(
+                &self.blocks.layout.terms_at(step(number))[0],
+                x,
+                start,
+                first,
+                out,
+            );
         };
         if count == 1 {
             take(0, &Piece::whole(from), first, out);
@@ -196,7 +205,7 @@ impl<S: Field, T: Hardware> Passes<S, T> {
         let rows = out
             .len()
             .div_ceil(out.len().div_ceil(tile_rows(self.reach)));
-        let room = || vec![S::zero(); rows + 2 * (count - 1) * self.reach];
+        let room = || vec![S::zero(); from.len().min(rows + 2 * (count - 1) * self.reach)];
         let (mut earlier, mut later, mut whole) = (room(), room(), extent::<S>(&[]));
         for (tile, first) in out.chunks_mut(rows).zip((first..).step_by(rows)) {
             let mut held = None;
@@ -243,15 +252,18 @@ impl<S: Field, T: Hardware> Passes<S, T> {
         }
     }
 
-    pub(super) fn add_transposed(
+    /// Sets `out`, which begins at entry `first`, to the `start` plus the product of a block's transpose with `x`.
+    pub(super) fn transposed(
         &self,
         block: &Range<usize>,
         x: &Piece<S>,
+        mut start: Start,
         first: usize,
         out: &mut [S],
     ) {
         for (weight, matrix) in self.blocks.summands(block) {
-            matrix.add_transposed(weight, x, first, out);
+            matrix.multiply_transposed(weight, x, start, first, out);
+            start = Start::Destination;
         }
     }
 
@@ -262,7 +274,7 @@ impl<S: Field, T: Hardware> Passes<S, T> {
             let (weight, x) = (weight.neg(), Piece::whole(x));
             match side {
                 Side::Right => matrix.multiply(&weight, &x, Start::Destination, 0, sums),
-                Side::Left => matrix.add_transposed(&weight, &x, 0, sums),
+                Side::Left => matrix.multiply_transposed(&weight, &x, Start::Destination, 0, sums),
             }
         }
     }
