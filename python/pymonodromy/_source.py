@@ -115,7 +115,7 @@ class Writer:
         self.has_fraction = False
         self.has_float = False
         self.has_text = False
-        #: The sparse matrices so far, each with its name, so that one which several phases share is held once.
+        #: The sparse matrices so far, each with its name, so that one which phases share is held once.
         self._sparse: dict[int, tuple[object, str]] = {}
 
     def name(self, array: NDArray[Any] | Sparse) -> str:

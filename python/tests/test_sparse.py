@@ -13,7 +13,9 @@ def line(points):
     return sp.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(points, points))
 
 
-@pytest.mark.parametrize("form", [sp.csr_array, sp.csc_matrix, sp.coo_array, sp.bsr_array, sp.dia_array, sp.lil_array])
+@pytest.mark.parametrize(
+    "form", [sp.csr_array, sp.csc_matrix, sp.coo_array, sp.bsr_array, sp.dia_array, sp.lil_array]
+)
 @pytest.mark.parametrize("factor", [1, 0.5, 1j])
 def test_every_format_and_type_gives_the_same_matrix(form, factor):
     dense = factor * np.random.default_rng(1).integers(-3, 4, (70, 70))
@@ -35,7 +37,9 @@ def test_a_large_matrix_is_never_made_dense():
 def test_a_sum_gives_sensitivities_on_its_pattern():
     points, spread = 1200, 1e4
     leading = {"sum": [[1, "identity"], ["-spread", line(points)]]}
-    system = md.Recurrence.from_matrix({"sum": [[2, "identity"]]}, leading=leading, parameters={"spread": spread})
+    system = md.Recurrence.from_matrix(
+        {"sum": [[2, "identity"]]}, leading=leading, parameters={"spread": spread}
+    )
     found = system.floquet(top=1, sensitivities=True).details[0]
     rate = 4 * np.sin(np.pi / 2 / (points + 1)) ** 2
     assert found.value == pytest.approx(2 / (1 + spread * rate), rel=1e-9)
@@ -43,7 +47,9 @@ def test_a_sum_gives_sensitivities_on_its_pattern():
 
     block = found.elasticities[0][0]
     mode = np.sin(np.pi * np.arange(1, points + 1) / (points + 1))
-    assert np.allclose(sp.coo_array((block.values, (block.rows, block.columns))).diagonal(), mode**2 / (mode @ mode))
+    assert np.allclose(
+        sp.coo_array((block.values, (block.rows, block.columns))).diagonal(), mode**2 / (mode @ mode)
+    )
 
 
 def test_phases_that_differ_in_size_give_lists():

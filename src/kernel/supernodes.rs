@@ -3,7 +3,8 @@
 //! Most supernodes have a few columns, so everything is inlined, and a panel of columns shares each pass over the vector.
 #![allow(
     clippy::needless_range_loop,
-    reason = "indices keep the sums in registers"
+    clippy::manual_memcpy,
+    reason = "indices keep the sums in registers, and a few values are not worth a call"
 )]
 
 use super::Level;

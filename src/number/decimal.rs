@@ -79,7 +79,7 @@ impl Decimal {
         let power = if size < 1e-3 { 1e15 } else { 1e9 };
         let scaled = size * if size < 1e3 { power } else { 1e3 };
         let is_whole = (scaled - ((scaled + WHOLE) - WHOLE)).abs() <= 4.0 * f64::EPSILON * scaled;
-        (size != 0.0) & (is_whole | (size < 1e-9) | (size > 1e300))
+        (size != 0.0) & (is_whole | !(1e-9..=1e300).contains(&size))
     }
 
     /// As [`of`](Self::of), unless the float is that decimal exactly.

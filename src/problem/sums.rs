@@ -12,6 +12,9 @@ use crate::sparse::Compressed;
 use std::collections::HashMap;
 use std::sync::Arc;
 
+type Summands<'a, T> = dyn FnMut(&Entry, Option<&Stored>, usize) -> Result<Vec<Weighted<T>>> + 'a;
+type Fractions = Option<Written<Vec<ComplexRational>>>;
+
 impl Equation {
     /// Holds all blocks one by one if any is, gives each identity its size, and finds the sizes of the phases.
     pub fn settle(&mut self) -> Result<()> {
@@ -76,10 +79,7 @@ impl Equation {
     }
 
     /// The unforced equation of the held blocks, where `summands` makes some of each weight and its matrix.
-    pub fn of_summands<T: Field>(
-        &self,
-        summands: &mut dyn FnMut(&Entry, Option<&Stored>, usize) -> Result<Vec<Weighted<T>>>,
-    ) -> Result<Recurrence<T>> {
+    pub fn of_summands<T: Field>(&self, summands: &mut Summands<T>) -> Result<Recurrence<T>> {
         let mut blocks = |sums: &[Sum], is_negated: bool| -> Result<Vec<_>> {
             let mut blocks = Vec::new();
             for sum in sums {
@@ -148,10 +148,7 @@ impl<T: Field> Matrices<T> {
 
 impl Source {
     /// Some numbers as scalars, and their fractions if those are not what their floats stand for.
-    fn values<T: Field>(
-        &self,
-        numbers: Numbers,
-    ) -> Result<(Vec<T>, Option<Written<Vec<ComplexRational>>>)> {
+    fn values<T: Field>(&self, numbers: Numbers) -> Result<(Vec<T>, Fractions)> {
         if T::EXACT {
             return Ok((
                 self.resolve(0, |convert| Ok(convert(numbers)))?.values,

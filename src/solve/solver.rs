@@ -15,6 +15,8 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 use std::panic::AssertUnwindSafe;
 
+type Marcher<T> = Box<dyn Marching<T>>;
+
 /// Classes are forgotten once those kept hold about this many numbers.
 const KEPT_NUMBERS: usize = 1 << 24;
 const METHODS: [Method; 3] = [Method::Auto, Method::Squaring, Method::Stepping];
@@ -43,7 +45,7 @@ pub struct Solver<T> {
     pub(crate) options: RunOptions,
     pub(crate) initial: Initial<T>,
     /// Until the dense routes take over. Only then are the next three set.
-    marcher: Option<AssertUnwindSafe<Box<dyn Marching<T>>>>,
+    marcher: Option<AssertUnwindSafe<Marcher<T>>>,
     singular: bool,
     /// The number of subsequences that are solved apart.
     stride: usize,
@@ -86,7 +88,7 @@ impl<T: Element> Solver<T> {
     pub(crate) fn with_marcher(
         system: &Recurrence<T>,
         initial: &Initial<T>,
-        marcher: fn(&Recurrence<T>, &RunOptions) -> Option<Box<dyn Marching<T>>>,
+        marcher: fn(&Recurrence<T>, &RunOptions) -> Option<Marcher<T>>,
         options: &RunOptions,
     ) -> Result<Self> {
         system.validate(options)?;

@@ -8,6 +8,7 @@ use faer::{Conj, MatMut, Par};
 use std::any::Any;
 
 /// Divides the `values` by L L*.
+#[allow(clippy::ptr_arg, reason = "a slice cannot be downcast")]
 pub fn solve<T: Hardware>(symbolic: &SymbolicCholesky<u32>, factor: &[T], values: &mut Vec<T>) {
     // faer's solve spends several times the arithmetic of a small supernode on its calls.
     if let (SymbolicCholeskyRaw::Supernodal(nodes), Some(order)) = (symbolic.raw(), symbolic.perm())

@@ -19,13 +19,15 @@ use std::sync::Arc;
 /// A refined division errs by this share of what the witness is allowed.
 const REFINED_SHARE: f64 = 1e-2;
 
+/// The equation in double-double, and that of its witness.
+type WithWitness<D, T> = (Arc<Forced<D, T>>, Arc<Forced<T, T>>);
+
 pub struct Equations<T: Hardware> {
     /// Its blocks are sparse.
     pub system: Recurrence<T>,
     factors: Option<Arc<Factors<T>>>,
     majorized: Option<Option<Majorized<T>>>,
-    /// The equation in double-double, and that of its witness.
-    witnessed: Option<(Arc<Forced<T::Double, T>>, Arc<Forced<T, T>>)>,
+    witnessed: Option<WithWitness<T::Double, T>>,
 }
 
 impl<T: Hardware> Equations<T> {

@@ -187,9 +187,11 @@ fn relation<S: Field>(terms: &[Vec<S>], mut next: Vec<S>) -> Polynomial<S> {
     Polynomial::from_relation(&next)
 }
 
+type Fitted<D, T> = (Track<D, T>, Fit<D>);
+
 /// A solution and its twin, each with its fit.
 pub struct Modal<T: Hardware> {
-    twins: [(Track<T::Double, T>, Fit<T::Double>); 2],
+    twins: [Fitted<T::Double, T>; 2],
     period: u128,
     /// The error that each period adds, and the most periods over which it adds up.
     drift: f64,
