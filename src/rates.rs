@@ -13,6 +13,8 @@ pub const LOOSE_ENTRY_SECONDS: f64 = 1e-9;
 pub const SPARSE_PRODUCT_SECONDS: f64 = 1e-7;
 /// A sparse product in double-double, over that in f64.
 pub const DOUBLE_SPARSE_FACTOR: f64 = 12.0;
+/// The same with an exponent for each entry.
+pub const WIDE_SPARSE_FACTOR: f64 = 100.0;
 /// An entry of a sparse triangular factor and a row of it, in a solve both ways.
 pub const FACTOR_ENTRY_SECONDS: f64 = 8e-10;
 pub const FACTOR_ROW_SECONDS: f64 = 2e-8;

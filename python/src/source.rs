@@ -5,7 +5,7 @@ use crate::problem::Problem;
 use crate::runner::Settings;
 use monodromy::io::{Family, Loaded, Reader};
 use monodromy::{Options, Result, Vary, c64};
-use numpy::{PyReadonlyArray1, PyReadonlyArrayDyn, PyUntypedArrayMethods};
+use numpy::{PyArrayMethods, PyReadonlyArray1, PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
 use std::path::PathBuf;

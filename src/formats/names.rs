@@ -52,6 +52,12 @@ impl Components {
                 let down = self.enter(&rows, across.clone())?;
                 (down.clone(), if columns.is_empty() { down } else { across })
             }
+            // A rectangular phase, whose two sides have components of their own.
+            Expected::Square if array.shape.len() == 2 => {
+                require_forwards(&rows)?;
+                let across = self.enter(&columns, None)?;
+                (self.enter(&rows, None)?, across)
+            }
             Expected::Vectors(d @ 2..) if width == d => {
                 require_forwards(&rows)?;
                 let last = keys(&rows).pop().unwrap_or_default();
@@ -92,11 +98,12 @@ impl Components {
         implied: Option<Vec<usize>>,
     ) -> Result<Option<Vec<usize>>> {
         let known = self.order(names)?;
-        if known.is_none() && !names.is_empty() {
-            let name = |at| names[source(&implied, at)].clone();
-            self.lists.push((0..names.len()).map(name).collect());
+        let order = known.or(implied);
+        let ordered = Vec::from_iter((0..names.len()).map(|at| names[source(&order, at)].clone()));
+        if !names.is_empty() && !self.lists.contains(&ordered) {
+            self.lists.push(ordered);
         }
-        Ok(known.or(implied))
+        Ok(order)
     }
 
     /// The place of each component among the `names`, if any of them is known.
@@ -110,11 +117,15 @@ impl Components {
                 "the name {name:.40?} stands twice; make the names differ"
             );
         }
-        for known in self.lists.iter().filter(|known| known.len() == names.len()) {
-            let found = Vec::from_iter(keys(known).iter().map(|key| places.get(key).copied()));
-            if let Some(order) = found.iter().copied().collect() {
-                return Ok(Some(order));
-            }
+        let alike = || self.lists.iter().filter(|known| known.len() == names.len());
+        let found = |known: &[String]| {
+            Vec::from_iter(keys(known).iter().map(|key| places.get(key).copied()))
+        };
+        if let Some(order) = alike().find_map(|known| found(known).into_iter().collect()) {
+            return Ok(Some(order));
+        }
+        for known in alike() {
+            let found = found(known);
             let shared = found.iter().flatten().count();
             let odd = &known[found.iter().position(Option::is_none).unwrap_or_default()];
             let stays =

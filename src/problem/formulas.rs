@@ -136,6 +136,12 @@ impl Formulas {
 
     /// What is wrong with a string as a formula, if it is no file and seems meant as a formula.
     pub fn fault(&self, text: &str) -> Option<Error> {
+        if text == "identity" && !is_file(&self.folder, text) {
+            return Some(error!(
+                Input,
+                r#"it is a block only within a sum; write {{"sum": [[1, "identity"]]}}"#
+            ));
+        }
         let has_operator = text.contains(['(', ')', '*', '^', '+', '<', '>', '=']);
         let has_extension = text.rsplit_once('.').is_some_and(|(_, extension)| {
             extension.starts_with(char::is_alphabetic) && !extension.contains(['(', ')', '*', '^'])

@@ -1,5 +1,6 @@
 //! From a key's value, inline or in files, to an array of the shape that the key needs.
 
+use super::document::BARE_FILE;
 use super::equation::InitialValues;
 use super::evaluation::Evaluation;
 use super::formulas::Formulas;
@@ -98,7 +99,10 @@ impl<'a> Shapes<'a> {
             .map_err(|cause| self.evaluation.formulas.fault(name).unwrap_or(cause))
             .and_then(Array::require_finite)
             .and_then(|array| self.components.aligned(array, key.1.shape))
-            .map_err(|cause| cause.at(format_args!("{place}: {name:.200?}")))?;
+            .map_err(|cause| match name {
+                BARE_FILE => cause,
+                _ => cause.at(format_args!("{place}: {name:.200?}")),
+            })?;
         if self.evaluation.phase.is_some() {
             self.loaded.insert(key, array.clone());
         }
@@ -245,11 +249,11 @@ impl<'a> Shapes<'a> {
         sizes: &[usize],
         d: usize,
     ) -> Result<Array> {
+        let mut phase = 0;
         let vectors = node.each_item(key, |vector, place| {
-            let array = self
-                .array(vector, place, Expected::Any)?
-                .into_dense(self.reading);
-            let Array { shape, numbers, .. } = array.map_err(|cause| cause.at(place))?;
+            phase += 1;
+            let expected = Expected::Columns(rectangular::size_at(sizes, d, phase));
+            let Array { shape, numbers, .. } = self.array(vector, place, expected)?;
             ensure!(
                 shape.iter().all(|&own| own == 1 || own == numbers.len()),
                 Input,

@@ -149,7 +149,12 @@ impl<'a> Statement<'a> {
             equation,
             initial: initial.transpose()?,
             name: self.name()?,
-            labels: self.labels(d)?,
+            // The names in the tables of one phase do not fit another.
+            labels: if sizes.is_empty() || self.get("labels").is_some() {
+                self.labels(d)?
+            } else {
+                Vec::new()
+            },
             files: self.shapes.reading.files(),
             source: Source {
                 formulas: Arc::clone(&self.document.formulas),

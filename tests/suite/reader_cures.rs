@@ -1,6 +1,6 @@
 //! Files that come packed or printed are read, or refused with a cure that suits them.
 
-use crate::file_bytes::{gzip, npy, npz};
+use crate::file_bytes::{gzip, npy};
 use crate::readers::read;
 use monodromy::Options;
 use monodromy::io::{AnyProblem, Jobs, Reader};
@@ -21,19 +21,6 @@ fn a_printed_matrix_is_told_how_to_be_saved() {
         assert!(message.contains("savetxt"), "{message}");
     }
     assert!(refusal("a.json", b"[[1, 2] [3, 4]]").contains("a comma or a bracket"));
-}
-
-#[test]
-fn a_sparse_archive_of_scipy_is_told_of_matrix_market() {
-    let names = [
-        "indices.npy",
-        "indptr.npy",
-        "format.npy",
-        "shape.npy",
-        "data.npy",
-    ];
-    let members = names.map(|name| (name, npy("<f8", "False", "1,", &[0; 8])));
-    assert!(refusal("a.npz", &npz(&members)).contains("mmwrite"));
 }
 
 #[test]

@@ -334,7 +334,7 @@ fn doubtful_and_oversized_files_are_refused_with_the_cause() {
         ),
         (
             "a.mtx",
-            b"%%MatrixMarket matrix coordinate real general\n10000000000 10000000000 0\n".to_vec(),
+            b"%%MatrixMarket matrix coordinate real general\n4000000000 4000000000 0\n".to_vec(),
             "2^31",
         ),
         (

@@ -85,7 +85,8 @@ fn agree_with_plain_products<T: Sample>(count: u64) {
         let found = system.floquet(&options.clone().vectors(true)).unwrap();
         assert!(
             mismatch(values(&found), &wanted, 1e-3 * wanted[0].norm()) < 1e-8,
-            "seed {seed}"
+            "seed {seed}: {sizes:?} {:?} for {wanted:?}",
+            values(&found)
         );
         for multiplier in &found.multipliers {
             let vectors = multiplier.vectors.as_ref().unwrap();

@@ -490,6 +490,10 @@ fn a_run_keeps_its_memory_limit_or_is_refused() {
             assert!(peak <= limit, "{command}: {peak} of {limit} MiB");
             has_passed
         });
-        assert!(!runs[0] && runs[3], "{command}: {runs:?}");
+        // Only the product makes the matrix dense.
+        assert!(
+            runs[0] == (command != "product") && runs[3],
+            "{command}: {runs:?}"
+        );
     }
 }

@@ -193,6 +193,10 @@ fn a_sum_that_cannot_be_a_block_is_refused_with_the_cure() {
             json!({"matrix": {"sum": ["line.mtx"]}}),
             "a number or a formula and its block",
         ),
+        (
+            json!({"matrix": "identity", "leading": ["line.mtx"]}),
+            "only within a sum",
+        ),
         (json!({"matrix": {"sum": []}}), "at least one term"),
         (
             json!({"coefficients": [["line.mtx", [[1]]]]}),
@@ -204,7 +208,7 @@ fn a_sum_that_cannot_be_a_block_is_refused_with_the_cure() {
             "make it 80 x 80",
         ),
         (
-            json!({"matrix": [[1]], "forcing": [{"sum": [[1, [[1]]]]}]}),
+            json!({"matrix": [[1]], "forcing": [{"sum": [[2, [[1]]]]}]}),
             "only for a block",
         ),
     ] {
@@ -232,7 +236,7 @@ fn values_of_rectangular_phases_have_no_padding_in_any_output() {
     };
     let shown = lines(&folder.run("solve p.json --at 1,2", 0).0);
     assert!(
-        shown.contains(&"1 0.5 3".to_owned()) && shown.contains(&"2 5".to_owned()),
+        shown.contains(&"1 0.5 3.0".to_owned()) && shown.contains(&"2 5.0".to_owned()),
         "{shown:?}"
     );
     assert!(
@@ -251,5 +255,25 @@ fn values_of_rectangular_phases_have_no_padding_in_any_output() {
             .split(',')
             .count(),
         2
+    );
+}
+
+#[test]
+fn the_tables_of_rectangular_phases_are_matched_by_their_names() {
+    let problem =
+        r#"{"coefficients": [["a.csv"], ["b.csv"]], "initial": [[0]], "forcing": ["f.csv", [0]]}"#;
+    let folder = Folder::with(&[
+        ("p.json", problem),
+        ("a.csv", ",seed\nseedling,0.4\nseed,0.5\n"),
+        ("b.csv", ",seed,seedling\nseed,0.9,25\n"),
+        ("f.csv", "stage,count\nseed,10\nseedling,2\n"),
+    ]);
+    let radius = folder.json("floquet p.json", 0)["spectral_radius"]
+        .as_f64()
+        .unwrap();
+    assert!((radius - (0.4 * 25.0 + 0.5 * 0.9)).abs() < 1e-12);
+    assert_eq!(
+        folder.json("solve p.json --at 2", 0)["values"],
+        json!([[59.0]])
     );
 }

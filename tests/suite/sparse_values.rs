@@ -189,3 +189,75 @@ fn a_mode_that_has_yet_to_show_is_not_extrapolated_away() {
         "{refusal}"
     );
 }
+
+/// From the components that each column feeds, with their shares.
+fn chain(d: usize, column: impl Fn(usize) -> Vec<(usize, f64)>) -> Recurrence<f64> {
+    use monodromy::faer::sparse::{SparseColMat, Triplet};
+    let entries = (0..d).flat_map(|j| {
+        column(j)
+            .into_iter()
+            .map(move |(i, own)| Triplet::new(i, j, own))
+    });
+    let matrix =
+        SparseColMat::<usize, f64>::try_new_from_triplets(d, d, &Vec::from_iter(entries)).unwrap();
+    Recurrence::from_sparse_blocks(
+        &[1],
+        &[[monodromy::SparseBlock::from_columns(matrix.as_ref()).unwrap()]],
+    )
+    .unwrap()
+}
+
+fn pulse(d: usize, at: usize) -> Initial<f64> {
+    Initial::vectors(&[Vec::from_iter((0..d).map(|i| f64::from(i == at)))]).unwrap()
+}
+
+#[test]
+fn what_a_pulse_leaves_behind_keeps_its_digits_far_below_the_range_of_floats() {
+    let (d, steps) = (4000, 3000);
+    let river = chain(d, |j| {
+        [(j, 0.5), (j + 1, 0.5)]
+            .into_iter()
+            .filter(|own| own.0 < d)
+            .collect()
+    });
+    let left = river
+        .solve(&pulse(d, d - 3), &Options::default())
+        .unwrap()
+        .at(steps)
+        .unwrap();
+    let wanted = (3000.0 * 2999.0 / 2.0f64).ln() - 3000.0 * 2f64.ln();
+    assert!((left.get(d - 1, 0).ln_abs() - wanted).abs() < 1e-9);
+
+    // Here the pulse is still at full size while its tail underflows.
+    let river = chain(d, |j| {
+        [(j, 0.0625), (j + 1, 0.9375)]
+            .into_iter()
+            .filter(|own| own.0 < d)
+            .collect()
+    });
+    let left = river
+        .solve(&pulse(d, d - 401), &Options::default())
+        .unwrap()
+        .at(steps)
+        .unwrap();
+    let choices: f64 = (1..=400)
+        .map(|k| (f64::from(2600 + k) / f64::from(k)).ln())
+        .sum();
+    let wanted = choices + 400.0 * 0.9375f64.ln() + 2600.0 * 0.0625f64.ln();
+    assert!((left.get(d - 1, 0).ln_abs() - wanted).abs() < 1e-9);
+}
+
+#[test]
+fn a_gambler_is_ruined_at_a_far_index() {
+    let d = 5000;
+    let game = chain(d, |j| match j % (d - 1) {
+        0 => vec![(j, 1.0)],
+        _ => vec![(j - 1, 0.6), (j + 1, 0.4)],
+    });
+    let last = game
+        .solve(&pulse(d, 3), &Options::default())
+        .unwrap()
+        .at(1_000_000_000_000)
+        .unwrap();
+    assert!((last.get(0, 0).value().unwrap() - 1.0).abs() < 1e-9);
+}

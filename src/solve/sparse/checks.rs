@@ -1,6 +1,7 @@
 //! The two ways to step a solution with a check: in f64 under a majorant, and in double-double beside a witness.
 
 use super::track::{Forced, Track};
+use super::wide::{Wide, WideTrack};
 use crate::dense::{Matrix, share_jobs};
 use crate::driver::Hardware;
 use crate::error::{Attempt, Setback};
@@ -135,11 +136,26 @@ impl<T: Hardware> Majorized<T> {
         })
     }
 
+    /// Whether nothing cancels in the solutions from an `initial` state, so that only underflow can fail them.
+    pub fn is_plain(&self, initial: &[T]) -> bool {
+        self.is_nonnegative && moduli(initial) == initial
+    }
+
+    pub fn wide_run(&self, initial: &[T]) -> Box<dyn Run<T>> {
+        Box::new(Wide {
+            solution: WideTrack::new(&self.solution, initial),
+            majorant: (!self.is_plain(initial))
+                .then(|| WideTrack::new(&self.majorant, &moduli(initial))),
+            rounding: self.rounding,
+            step: 0,
+        })
+    }
+
     pub fn run(&self, initial: &Matrix<T>, column: usize) -> Box<dyn Run<T>> {
         let own = initial.column(column);
         let sizes = moduli(&own);
         let solution = Track::new(&self.solution, initial, column, 0);
-        let is_its_own = self.is_nonnegative && sizes == own && !solution.starts_near_underflow;
+        let is_its_own = self.is_plain(&own) && !solution.starts_near_underflow;
         let majorant = || Track::covering(&self.majorant, &Matrix::from_column(&sizes));
         Box::new(UnderMajorant {
             majorant: (!is_its_own).then(majorant),

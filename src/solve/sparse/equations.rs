@@ -11,7 +11,7 @@ use crate::kernel::Element;
 use crate::model::{Initial, Recurrence, Rounding, SparseBlocks};
 use crate::number::UNIT;
 use crate::options::RunOptions;
-use crate::rates::DOUBLE_SPARSE_FACTOR;
+use crate::rates::{DOUBLE_SPARSE_FACTOR, WIDE_SPARSE_FACTOR};
 use crate::sparse::Factors;
 use crate::step::Passes;
 use std::sync::Arc;
@@ -55,24 +55,44 @@ impl<T: Hardware> Equations<T> {
         Ok(())
     }
 
-    /// The operations and the modelled time of so many `steps`, in f64 or if they are `fine` in double-double.
-    pub fn work(&self, steps: f64, are_fine: bool) -> (f64, f64) {
+    /// The operations and the modelled time of so many `steps`.
+    pub fn work(&self, steps: f64, precision: Precision) -> (f64, f64) {
         let (entries, products) = self.sparse().blocks.work();
         let periods = steps / self.system.period() as f64;
         let solves = self.factors.as_ref().map_or(0.0, |own| own.seconds * steps);
-        let seconds = match are_fine {
-            true => DOUBLE_SPARSE_FACTOR * products * periods + 3.0 * solves,
-            false => products * periods + solves,
+        let seconds = match precision {
+            Precision::Native => products * periods + solves,
+            Precision::Wide => WIDE_SPARSE_FACTOR * products * periods,
+            _ => DOUBLE_SPARSE_FACTOR * products * periods + 3.0 * solves,
         };
         (2.0 * entries as f64 * periods, seconds)
     }
 
     /// Whether a majorant can meet the tolerance at this step.
-    pub fn has_majorant(&mut self, step: u128, options: &RunOptions) -> bool {
+    fn has_majorant(&mut self, step: u128, options: &RunOptions) -> bool {
         if self.majorized.is_none() && self.factors.is_none() {
             self.majorized = Some(Majorized::new(&self.system, &self.sparse().blocks, options));
         }
         matches!(&self.majorized, Some(Some(own)) if (step + 1) as f64 * own.rounding <= options.tolerance)
+    }
+
+    /// The arithmetics that may reach a step, in the order in which they are tried.
+    pub fn precisions(
+        &mut self,
+        initial: &Initial<T>,
+        step: u128,
+        options: &RunOptions,
+    ) -> &'static [Precision] {
+        use Precision::{Double, Native, Wide};
+        match (
+            options.checked && self.has_majorant(step, options),
+            &self.majorized,
+        ) {
+            _ if !options.checked => &[Native],
+            (true, Some(Some(own))) if own.is_plain(initial.state.entries()) => &[Native, Wide],
+            (true, _) => &[Native, Double, Wide],
+            (false, _) => &[Double],
+        }
     }
 
     fn passes<S: Element>(&self, twin: u64, options: &RunOptions) -> Passes<S, T> {
@@ -93,13 +113,14 @@ impl<T: Hardware> Equations<T> {
         options.reserve_bytes(numbers * size_of::<T>() as f64, "stepping the solution")
     }
 
-    /// The solutions at their start: beside a witness if they are `fine`, and else under any majorant.
+    /// The solutions at their start: in double-double beside a witness, and else under any majorant.
     pub fn stepped(
         &mut self,
         initial: &Initial<T>,
-        are_fine: bool,
+        precision: Precision,
         options: &RunOptions,
     ) -> Result<Runs<T>> {
+        let are_fine = precision == Precision::Double;
         let (columns, state) = (0..initial.state.cols(), &initial.state);
         self.reserve(initial, if are_fine { 4.0 } else { 1.0 }, 16.0, options)?;
         let runs = if are_fine {
@@ -123,7 +144,11 @@ impl<T: Hardware> Equations<T> {
             self.witnessed = Some((fine, witness));
             runs
         } else if let Some(Some(majorized)) = &self.majorized {
-            columns.map(|column| majorized.run(state, column)).collect()
+            let run = |column: usize| match precision {
+                Precision::Wide => majorized.wide_run(&state.column(column)),
+                _ => majorized.run(state, column),
+            };
+            columns.map(run).collect()
         } else {
             let plain = Forced::of(self.passes(0, options), &self.system, 0);
             columns
@@ -133,11 +158,7 @@ impl<T: Hardware> Equations<T> {
         Ok(Runs {
             runs,
             technique: Technique::Stepping,
-            precision: if are_fine {
-                Precision::Double
-            } else {
-                Precision::Native
-            },
+            precision,
         })
     }
 

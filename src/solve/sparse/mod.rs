@@ -4,6 +4,7 @@ mod checks;
 mod equations;
 mod modes;
 mod track;
+mod wide;
 
 use super::engine::Request;
 use crate::dense::{Block, FLUSHED, Matrix, ScaledMatrix, flush};
@@ -67,7 +68,7 @@ struct Marcher<T: Hardware> {
     stepped: Option<Runs<T>>,
     modal: Option<Runs<T>>,
     /// What has failed for these initial values.
-    needs_witness: bool,
+    failed: Vec<Precision>,
     lacks_modes: bool,
 }
 
@@ -100,12 +101,8 @@ impl<T: Hardware> Marching<T> for Marcher<T> {
     }
 
     fn restart(&mut self) {
-        (
-            self.stepped,
-            self.modal,
-            self.needs_witness,
-            self.lacks_modes,
-        ) = (None, None, false, false);
+        (self.stepped, self.modal, self.lacks_modes) = (None, None, false);
+        self.failed.clear();
     }
 
     fn fresh(&self) -> Box<dyn Marching<T>> {
@@ -119,7 +116,7 @@ impl<T: Hardware> Marcher<T> {
             equations: Equations::new(system),
             stepped: None,
             modal: None,
-            needs_witness: false,
+            failed: Vec::new(),
             lacks_modes: false,
         })
     }
@@ -150,20 +147,28 @@ impl<T: Hardware> Marcher<T> {
     ) -> Result<Option<(ScaledMatrix<T>, Accuracy)>> {
         let (mut estimate, may_leap) = (f64::INFINITY, options.method == Method::Auto);
         let dense_seconds = self.dense_seconds(step, options);
-        loop {
-            self.stepped.take_if(|own| own.runs[0].step() > step);
-            let is_fine = self.needs_witness
-                || options.checked && !self.equations.has_majorant(step, options);
-            let serves = |own: &&Runs<T>| (own.precision == Precision::Double) >= is_fine;
-            let steps = step
-                - self
-                    .stepped
-                    .as_ref()
-                    .filter(serves)
-                    .map_or(0, |own| own.runs[0].step());
+        // Steps in double-double that are under way serve a nearer index too.
+        self.stepped.take_if(|own| own.runs[0].step() > step);
+        let under_way = self
+            .stepped
+            .as_ref()
+            .map(|own| own.precision)
+            .filter(|&own| own == Precision::Double);
+        let precisions = self
+            .equations
+            .precisions(initial, step, options)
+            .iter()
+            .copied();
+        let mut precisions = Vec::from_iter(
+            precisions.filter(|own| !self.failed.contains(own) && Some(*own) != under_way),
+        );
+        precisions.splice(..0, under_way);
+        for precision in precisions {
+            self.stepped.take_if(|own| own.precision != precision);
+            let steps = step - self.stepped.as_ref().map_or(0, |own| own.runs[0].step());
             let (flops, seconds) = self
                 .equations
-                .work(steps as f64 * initial.state.cols() as f64, is_fine);
+                .work(steps as f64 * initial.state.cols() as f64, precision);
 
             let quickest = seconds.min(dense_seconds);
             if may_leap && quickest > WORTH_MODES && !self.lacks_modes {
@@ -189,12 +194,9 @@ impl<T: Hardware> Marcher<T> {
                 },
             )?;
 
-            if is_fine && !self.needs_witness {
-                (self.stepped, self.needs_witness) = (None, true);
-            }
             let runs = match &mut self.stepped {
                 Some(runs) => runs,
-                none => none.insert(self.equations.stepped(initial, is_fine, options)?),
+                none => none.insert(self.equations.stepped(initial, precision, options)?),
             };
             match runs.value(
                 (step, age),
@@ -209,14 +211,19 @@ impl<T: Hardware> Marcher<T> {
                 }
                 Err(_) => self.stepped = None,
             }
-            if is_fine || !options.checked {
-                break;
-            }
-            self.needs_witness = true;
+            self.failed.push(precision);
         }
+        self.failed.clear();
 
-        if dense_seconds < FALLBACK_SECONDS {
+        if dense_seconds < CLIMB_SECONDS {
             return Ok(None);
+        }
+        if estimate > 1.0 {
+            return Err(error!(
+                Accuracy,
+                "the solution has decayed so far, or cancels so much, that no digit is left in double-double, and higher \
+                 precision takes dense blocks, which are too large; ask for a nearer index"
+            ));
         }
         let refusal = error!(
             Accuracy,
@@ -240,7 +247,7 @@ impl<T: Hardware> Marcher<T> {
             let period = self.equations.system.forced_period() as f64;
             let each = self
                 .equations
-                .work(period * initial.state.cols() as f64, true)
+                .work(period * initial.state.cols() as f64, Precision::Double)
                 .1;
             let periods =
                 (MODES_SHARE * seconds / each).min((CLIMB_SECONDS / each).max(MODES_PERIODS));

@@ -216,21 +216,34 @@ impl<T: Hardware> Modal<T> {
             }
             Ok(())
         };
-        let ([mut own, mut twin], [mut own_fit, mut twin_fit]) = (tracks, [None, None]);
-        side_by_side(
-            options.threads(),
-            [
-                &mut || fitted(&mut own, FIRST_PERIODS, &mut own_fit),
-                &mut || fitted(&mut twin, FIRST_PERIODS + 7, &mut twin_fit),
-            ],
-        )?;
-        let (own_fit, twin_fit) = own_fit.zip(twin_fit).ok_or(Setback::Precision)?;
-        Ok(Self {
-            drift: own_fit.residual + reach.period as f64 * rounding,
-            memory: f64::INFINITY,
-            period: reach.period,
-            twins: [(own, own_fit), (twin, twin_fit)],
-        })
+        let ([mut own, mut twin], mut first) = (tracks, FIRST_PERIODS);
+        loop {
+            let [mut own_fit, mut twin_fit] = [None, None];
+            side_by_side(
+                options.threads(),
+                [&mut || fitted(&mut own, first, &mut own_fit), &mut || {
+                    fitted(&mut twin, first + 7, &mut twin_fit)
+                }],
+            )?;
+            let (own_fit, twin_fit) = own_fit.zip(twin_fit).ok_or(Setback::Precision)?;
+
+            // An early fit also holds modes that are dying, which make its roots ill-conditioned.
+            let last = (reach.periods as u128).max(own.step.max(twin.step) / reach.period);
+            let [far, far_twin] = [(&own, &own_fit), (&twin, &twin_fit)].map(|(track, fit)| {
+                let mut track = track.clone();
+                fit.jump(&mut track, last - fit.step / reach.period, reach.period);
+                track
+            });
+            if SAFETY * far.distance(&far_twin) <= options.tolerance / 4.0 {
+                return Ok(Self {
+                    drift: own_fit.residual + reach.period as f64 * rounding,
+                    memory: f64::INFINITY,
+                    period: reach.period,
+                    twins: [(own, own_fit), (twin, twin_fit)],
+                });
+            }
+            first = 2 * (own.step.max(twin.step) - reach.first_step) / reach.period;
+        }
     }
 
     /// Whether the solution has become exactly zero.

@@ -24,7 +24,7 @@ pub struct Forced<S, T> {
     extent: Extent,
     /// A pass multiplies no entry by less than this.
     least_gain: f64,
-    flops: f64,
+    pub flops: f64,
 }
 
 impl<S: Element, T: Hardware> Forced<S, T> {
