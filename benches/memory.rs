@@ -35,13 +35,7 @@ fn dense(d: usize, r: usize, p: usize) -> Recurrence<f64> {
 }
 
 fn sparse(options: &Options) {
-    for (side, is_implicit) in [
-        (100, false),
-        (316, false),
-        (1000, false),
-        (100, true),
-        (316, true),
-    ] {
+    for (side, is_implicit) in plate::SHAPES {
         let (system, d) = (plate::plate(side, is_implicit), side * side);
         let shape = format!(
             "d = {d}{}; unit d",

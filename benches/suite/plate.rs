@@ -3,6 +3,15 @@
 use monodromy::faer::sparse::{SparseColMat, Triplet};
 use monodromy::{Recurrence, SparseBlock};
 
+/// The side of the square, and whether the steps are implicit.
+pub const SHAPES: [(usize, bool); 5] = [
+    (100, false),
+    (316, false),
+    (1000, false),
+    (100, true),
+    (316, true),
+];
+
 /// Twelve months of diffusion on a square with a fertile spot in its middle. Each month has its own matrix.
 pub fn plate(side: usize, is_implicit: bool) -> Recurrence<f64> {
     let cells = side * side;

@@ -1,6 +1,6 @@
 //! Sparse blocks: a population that spreads over a square, at ten times the size in turn.
 
-use crate::plate::plate;
+use crate::plate::{SHAPES, plate};
 use crate::problems::measure;
 use criterion::Criterion;
 use monodromy::values::Solution;
@@ -9,13 +9,7 @@ use std::cell::LazyCell;
 
 pub fn plates(criterion: &mut Criterion) {
     let options = Options::default();
-    for (side, is_implicit) in [
-        (100, false),
-        (316, false),
-        (1000, false),
-        (100, true),
-        (316, true),
-    ] {
+    for (side, is_implicit) in SHAPES {
         let (d, kind) = (
             side * side,
             if is_implicit { "implicit" } else { "explicit" },
