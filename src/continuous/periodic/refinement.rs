@@ -2,7 +2,7 @@
 //!
 //! The spectral radius may take all the work that the cap allows. Lesser multipliers get a limited effort after that.
 
-use super::run::{Found, NO_DIGITS, Run};
+use super::run::{Found, NO_DIGITS, Run, rivals};
 use crate::continuous::collocation::{Collocated, FAINT_SHARE, Mesh};
 use crate::continuous::equation::real::PRECISIONS;
 use crate::continuous::survey::Survey;
@@ -218,7 +218,19 @@ impl Refinement<'_> {
         );
         let collocated = Collocated::new(mesh, precision, self.options)?;
         let options = self.options.with(|o| o.unchecked(!is_checked));
-        let spectrum = |count| collocated.spectrum(count, options.clone());
+        let spectrum = |count| {
+            let found = collocated.spectrum(count, options.clone())?;
+
+            // A finer arithmetic serves only those that are asked for, and their rivals are compared too.
+            let more = rivals(&found.multipliers, count);
+            match (more > count && precision > Precision::Native)
+                .then(|| collocated.spectrum(more, options.clone()))
+            {
+                Some(Err(cause)) if cause.kind() == ErrorKind::Cancelled => Err(cause),
+                Some(Ok(all)) => Ok(all),
+                _ => Ok(found),
+            }
+        };
 
         // Trouble with a lesser multiplier must not cost the largest.
         let may_ask_less = self.wanted > 1 && self.best.is_none();

@@ -5,6 +5,7 @@ use crate::continuous::survey::request::Request;
 use crate::driver::{Accuracy, Precision, Technique};
 use crate::floquet::{Estimated, Floquet, Multiplier, Spectrum, arrange, highest_reach, resolved};
 use crate::number::{Field, Magnitude, Scaled, UNIT};
+use crate::sorting::SortOnce;
 use faer::c64;
 
 /// The change from one mesh to the next, times this, bounds the error if that shrank by a third.
@@ -46,6 +47,16 @@ pub struct Run {
     pub sure: usize,
     /// A bound on the moduli of all the others, if some that were wanted are among them.
     pub below: Option<Magnitude>,
+}
+
+/// How many of the `multipliers` are among the `sought` largest, or may pass those.
+pub fn rivals(multipliers: &[Estimated], sought: usize) -> usize {
+    let mut growths = Vec::from_iter(multipliers.iter().map(|own| own.0.ln_abs()));
+    growths.order_by(|a, b| b.total_cmp(a));
+    match growths.get(sought - 1).filter(|last| last.is_finite()) {
+        Some(last) => growths.partition_point(|&own| own >= last - RIVALRY),
+        None => growths.len().min(sought),
+    }
 }
 
 impl Run {
@@ -96,11 +107,7 @@ impl Run {
 
     /// For each multiplier that is sought or may pass those: the nearest on the `coarser` mesh, and its distance.
     fn partners(&self, coarser: &Self) -> Vec<Option<(Found, f64)>> {
-        let last = self.found.get(self.sought - 1);
-        let cut = last.map(|last| last.value.abs() * (1.0 - RIVALRY));
-        let is_rival = |found: &&Found| Some(found.value.abs()) >= cut;
-        let rivals = self.found.iter().take_while(is_rival).count();
-
+        let rivals = rivals(&self.estimated(), self.sought);
         let mut free = coarser.found.clone();
         let partner = |&Found { value, .. }: &Found| {
             let change = |at: usize| (value - free[at].value).abs().ratio(value.abs());
