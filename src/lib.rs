@@ -146,6 +146,7 @@ pub use weak_delay::reduction::Undelayed;
 
 /// What products, solutions and exponentials return.
 pub mod values {
+    pub use crate::continuous::Response;
     pub use crate::descriptor::Consistency;
     pub use crate::exponential::Exponential;
     pub use crate::power::Computed;

@@ -204,11 +204,14 @@ class Analyses(Generic[MatrixT, SolutionT, FloquetT, WeierstrassT, JordanT, Dela
         self,
         top: int | None = None,
         *,
+        trivial: int | None = None,
         vectors: bool | None = None,
         sensitivities: bool | None = None,
         **options: Unpack[Options],
     ) -> FloquetT:
         """The multipliers and the stability. `top` keeps the largest, and is far cheaper for a large state.
+
+        So many as `trivial` says, of those nearest to 1, are set aside.
 
         >>> import pymonodromy as md
         >>> result = md.Recurrence([[3], [0.25]]).floquet(sensitivities=True)
@@ -217,7 +220,7 @@ class Analyses(Generic[MatrixT, SolutionT, FloquetT, WeierstrassT, JordanT, Dela
         >>> result.details[0].sensitivities.ravel().round(9)
         array([0.25, 3.  ])
         """
-        arguments = {"top": top, "vectors": vectors, "sensitivities": sensitivities}
+        arguments = {"top": top, "trivial": trivial, "vectors": vectors, "sensitivities": sensitivities}
         result: FloquetT = self._run(results.Floquet, "floquet", arguments, options)
         return result
 

@@ -154,6 +154,13 @@ class Solution(Estimated):
     basis: Array | None
 
 
+class Response(Estimated):
+    """The state of a differential equation. `values` has the shape (times, d)."""
+
+    times: Array
+    values: Array
+
+
 class Multiplier(Result):
     """All that is known of one multiplier."""
 
@@ -163,6 +170,8 @@ class Multiplier(Result):
     log_abs: float
     arg: float
     exponent: complex
+    #: In continuous time: that of the mode's strongest harmonic, in radians per unit time.
+    frequency: float | None
     error_estimate: float | None
     vectors: Array | None
     left_vectors: Array | None
@@ -209,6 +218,8 @@ class Floquet(Spectrum):
     spectral_radius: float
     stability: str
     tolerance: float
+    #: Those that were set aside, each with the keys of a `Multiplier`.
+    trivial: list[Any] | None
 
     @property
     def details(self) -> list[Multiplier]:

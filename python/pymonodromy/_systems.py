@@ -36,7 +36,7 @@ def split_axes(keywords: Mapping[str, Any]) -> tuple[list[str], list[str], dict[
     options = {
         key: value
         for key, value in keywords.items()
-        if key in Options.__annotations__ and not isinstance(value, (tuple, list))
+        if key in (*Options.__annotations__, "trivial") and not isinstance(value, (tuple, list))
     }
     names = [key for key in keywords if key not in options]
     return names, [axis_text(name, keywords[name]) for name in names], options
@@ -120,7 +120,7 @@ class System:
     def chart(self, /, *, title: str | None = None, **axes: Any) -> results.Chart:
         """The stability over one or two parameters, each given as `name=(first, last, count)`.
 
-        It also takes the keywords of `Options`.
+        It also takes `trivial`, as `floquet` does, and the keywords of `Options`.
 
         >>> import pymonodromy as md
         >>> loop = md.Continuous(0, delays=[(1, "-gain")], parameters={"gain": 1})
@@ -290,12 +290,19 @@ class Callables(NamedTuple):
         return _native.from_callables(a, self.period, delays, mass, self.breaks)
 
 
-def _delay_pairs(delays: Any) -> list[tuple[Any, Any]]:
+def _terms(items: Any, name: str, keys: tuple[str, str]) -> list[dict[str, Any]]:
     try:
-        pairs = [(own["tau"], own["b"]) if isinstance(own, Mapping) else own for own in delays]
-        return [(tau, b) for tau, b in pairs]
-    except (KeyError, TypeError, ValueError):
-        raise InputError(f"delays is {delays!r:.60}; give a list of pairs (tau, b)") from None
+        return [dict(own) if isinstance(own, Mapping) else dict(zip(keys, own, strict=True)) for own in items]
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is {items!r:.60}; give a list of pairs ({', '.join(keys)})") from None
+
+
+def _times(times: Any) -> list[float]:
+    try:
+        values = np.atleast_1d(np.asarray(times)).astype(np.float64, casting="same_kind")
+        return [float(own) for own in values.tolist()]
+    except (TypeError, ValueError):
+        raise InputError(f"times is {times!r:.60}; give a real number, or a list of them") from None
 
 
 class Continuous(System):
@@ -304,6 +311,9 @@ class Continuous(System):
     `delays` is a list of pairs (tau, B). Entries are numbers, or formulas in t and the `parameters`.
     Or else `a`, `mass` and each tau and B are numbers or callables of t that repeat with the period. A
     pulse of a thousandth of the period is seen; `breaks` lists the ends of shorter ones, and jumps.
+
+    With `stiffness` in place of `a` it is M x'' + C x' + K x = ..., and a delay may be a dict with `b_rate`.
+    `impulses` is a list of pairs (at, jump). These, `forcing` and `history` take numbers and formulas.
 
     >>> import numpy as np, pymonodromy as md
     >>> by_formulas = md.Continuous([[0, 1], ["-3 - 0.2*cos(t)", -0.1]], period="2*pi")
@@ -314,25 +324,36 @@ class Continuous(System):
 
     def __init__(
         self,
-        a: Any,
+        a: Any = None,
         period: Any = None,
         delays: Iterable[Any] = (),
         mass: Any = None,
         breaks: Any = None,
         *,
+        stiffness: Any = None,
+        damping: Any = None,
+        impulses: Iterable[Any] = (),
+        forcing: Any = None,
+        history: Any = None,
         parameters: Mapping[str, Any] | None = None,
         labels: Iterable[str] | None = None,
         name: str | None = None,
     ) -> None:
-        pairs = _delay_pairs(delays)
+        terms = _terms(delays, "delays", ("tau", "b"))
+        kicks = _terms(impulses, "impulses", ("at", "jump")) or None
         about = present(parameters=parameters, labels=labels, name=name)
-        if any(callable(own) for own in (a, mass, *(part for pair in pairs for part in pair))):
-            if about:
-                raise InputError(f"{' and '.join(about)} cannot go with callables; write formulas instead")
-            self._read(Callables.of(a, period, pairs, mass, breaks))
+        more = present(stiffness=stiffness, damping=damping, impulses=kicks, forcing=forcing, history=history)
+        parts = [part for term in terms for part in term.values()]
+        if any(callable(own) for own in (a, mass, *parts, *more.values())):
+            if about or more:
+                raise InputError(
+                    f"{' and '.join(about | more)} cannot go with callables; write formulas instead"
+                )
+            if any(set(term) != {"tau", "b"} for term in terms):
+                raise InputError("with callables each delay has tau and b alone; give pairs (tau, b)")
+            self._read(Callables.of(a, period, [(term["tau"], term["b"]) for term in terms], mass, breaks))
             return
-        terms = [{"tau": tau, "b": b} for tau, b in pairs]
-        equation = present(a=a, period=period, delays=terms, mass=mass, breaks=breaks)
+        equation = present(a=a, period=period, delays=terms, mass=mass, breaks=breaks) | more
         self._read(Writer().source({"continuous": equation, **about}, exact=False))
 
     @property
@@ -341,16 +362,46 @@ class Continuous(System):
         return self._problem.facts()["duration"]
 
     def floquet(
-        self, top: int | None = None, *, sensitivities: bool = False, **options: Unpack[Options]
+        self,
+        top: int | None = None,
+        *,
+        trivial: int | None = None,
+        vectors: bool = False,
+        times: Any = None,
+        sensitivities: bool = False,
+        **options: Unpack[Options],
     ) -> results.Floquet:
         """The `top` largest multipliers: by default six, or all d if there is no delay.
 
-        With `sensitivities`, each of `details` has its `derivatives` by the parameters.
+        With `sensitivities`, each of `details` has its `derivatives` by the parameters. With `vectors`
+        it has its mode at the `times`. So many as `trivial` says, of those nearest to 1, are set aside.
         """
         if sensitivities:
             self._written("derivatives")
-        arguments = {"top": top, "sensitivities": sensitivities}
+        arguments: dict[str, Any] = {"times": None if times is None else _times(times)}
+        arguments |= {"top": top, "trivial": trivial, "vectors": vectors, "sensitivities": sensitivities}
         result: results.Floquet = self._run(results.Floquet, "floquet", arguments, options)
+        return result
+
+    def solve(self, times: Any, **options: Unpack[Options]) -> results.Response:
+        """The state at some times, from the `history` and under any `forcing`.
+
+        >>> import pymonodromy as md
+        >>> md.Continuous(0, delays=[(1, -1)], history=[1]).solve([0.5, 2]).values.ravel().round(9)
+        array([ 0.5, -0.5])
+        """
+        result: results.Response = self._run(results.Response, "solve", {"times": _times(times)}, options)
+        return result
+
+    def steady(self, times: Any, **options: Unpack[Options]) -> results.Response:
+        """The solution that repeats with the `forcing`, stable or not.
+
+        >>> import pymonodromy as md
+        >>> spring = md.Continuous(stiffness=5, period="2*pi", forcing=["cos(t)"])
+        >>> float(spring.steady(0).values[0, 0].round(9))
+        0.25
+        """
+        result: results.Response = self._run(results.Response, "steady", {"times": _times(times)}, options)
         return result
 
     def discretize(self, top: int | None = None, **options: Unpack[Options]) -> Recurrence:

@@ -111,6 +111,7 @@ pub fn settings(command: &str, keywords: &Bound<'_, PyDict>) -> PyResult<Setting
             "certify" => options.certify(argument.flag()?),
             "as_written" => options.as_written(argument.flag()?),
             "max_memory" => options.max_memory(argument.count()?),
+            "trivial" if command == "chart" => options.trivial(argument.count()?),
             "threads" => match argument.count()? {
                 count @ 1..=MAX_THREADS => {
                     settings.threads = Some(count);
@@ -148,6 +149,7 @@ impl Request {
                 indices: Vec::new(),
                 range: None,
             },
+            "steady" => Analysis::Steady { times: Vec::new() },
             "product" => Analysis::Product(Span::Period),
             "floquet" | "discretize" => Analysis::Floquet,
             "weierstrass" => Analysis::Weierstrass,
@@ -174,6 +176,11 @@ impl Request {
     fn set(&mut self, argument: &Argument<'_, '_>) -> PyResult<()> {
         match (&mut self.analysis, argument.name) {
             (Analysis::Solve { indices, .. }, "at") => *indices = argument.value.extract()?,
+            (Analysis::Steady { times }, "times") => *times = argument.value.extract()?,
+            (analysis @ Analysis::Solve { .. }, "times") => {
+                let times = argument.value.extract()?;
+                *analysis = Analysis::Transient { times };
+            }
             (analysis, "range") => {
                 let (first, last) = argument.value.extract()?;
                 *analysis = Analysis::Trajectory { first, last };
@@ -210,6 +217,8 @@ fn with_argument(
         "polynomial" => options.annihilator(argument.annihilator()?),
         "block_size" => options.block_size(argument.count()?),
         "top" => options.top(argument.count()?),
+        "trivial" => options.trivial(argument.count()?),
+        "times" => options.times(&argument.value.extract::<Vec<f64>>()?),
         "vectors" => options.vectors(argument.flag()?),
         "sensitivities" => options.sensitivities(argument.flag()?),
         "factors" => options.factors(argument.flag()?),

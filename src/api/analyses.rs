@@ -5,7 +5,7 @@ use crate::dense::ScaledMatrix;
 use crate::descriptor::Consistency;
 use crate::error::Setting::{self, *};
 use crate::error::{ErrorDetail, ErrorKind, Result, cures, error};
-use crate::floquet::Floquet;
+use crate::floquet::{Floquet, Measure, set_aside};
 use crate::formula::closed_form::Formula;
 use crate::formula::columns::PowerFormula;
 use crate::formula::general::GeneralFormula;
@@ -26,8 +26,10 @@ const PRODUCT: Analysis = Analysis(
     &[Certify, Setting::Method, Annihilator, BlockSize],
 );
 const SOLVE: Analysis = Analysis("solve", &[Certify, Setting::Method, Inconsistent]);
-pub(super) const FLOQUET: Analysis =
-    Analysis("floquet", &[Top, Vectors, LeftVectors, Sensitivities]);
+pub(super) const FLOQUET: Analysis = Analysis(
+    "floquet",
+    &[Top, Setting::Trivial, Vectors, LeftVectors, Sensitivities],
+);
 pub(super) const WEIERSTRASS: Analysis =
     Analysis("weierstrass", &[Factors, Setting::Jordan, ForceQz]);
 const FORMULA: Analysis = Analysis("closed forms", &[Inconsistent]);
@@ -176,11 +178,14 @@ impl<T: Scalar> Recurrence<T> {
     /// ```
     pub fn floquet(&self, options: &Options) -> Result<Floquet> {
         let options = &self.checked(options, FLOQUET)?;
-        (T::table().floquet)(self, options).map_err(|error| match error.detail() {
-            Some(ErrorDetail::Memory { .. }) if options.top.is_none() => {
-                error.cured_by(cures![With("ask for fewer multipliers", Top)])
+        let analyse = |options: &RunOptions| (T::table().floquet)(self, options);
+        set_aside(options.top, Measure::Value, options, &analyse).map_err(|error| {
+            match error.detail() {
+                Some(ErrorDetail::Memory { .. }) if options.top.is_none() => {
+                    error.cured_by(cures![With("ask for fewer multipliers", Top)])
+                }
+                _ => error,
             }
-            _ => error,
         })
     }
 

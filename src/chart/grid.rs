@@ -119,7 +119,10 @@ struct Grid<'a> {
 
 impl<'a> Grid<'a> {
     fn new(axes: &'a [Vary], floquet: Analysis<'a>, options: &Options) -> Result<Self> {
-        let run = RunOptions::new(options, options::Analysis("chart", &[Setting::Top]))?;
+        let run = RunOptions::new(
+            options,
+            options::Analysis("chart", &[Setting::Top, Setting::Trivial]),
+        )?;
         ensure!(
             matches!(axes.len(), 1 | 2),
             Input,
@@ -145,6 +148,7 @@ impl<'a> Grid<'a> {
             whole: run.for_pass(count, count * CHART_POINT_SECONDS),
             single: Options {
                 progress: Meter::default(),
+                skips_modes: true,
                 ..options.clone().top(1).par(Par::Seq)
             },
         })

@@ -2,12 +2,13 @@
 
 use super::collocation::{Collocated, Rule};
 use super::equation::Continuous;
+use super::response::{self, Response};
 use super::survey::request::Request;
 use super::{constant, periodic};
 use crate::driver::Accuracy;
-use crate::error::Setting::{Sensitivities, Top};
+use crate::error::Setting::{Sensitivities, Times, Top, Trivial, Vectors};
 use crate::error::{Result, ensure};
-use crate::floquet::Floquet;
+use crate::floquet::{Floquet, Measure, set_aside};
 use crate::model::Recurrence;
 use crate::options::{Analysis, Options, RunOptions};
 
@@ -17,6 +18,8 @@ use crate::options::{Analysis, Options, RunOptions};
 pub struct Discretization {
     /// The recurrence, with a phase for each element. Its value Y holds x at the element's end, and
     /// then for each of `delayed` that component at each of `stages`.
+    ///
+    /// A complex component is two neighbours here, its real and its imaginary part. So the conjugates join the multipliers.
     pub system: Recurrence<f64>,
     /// The ends of the elements, from 0 to the time over which a multiplier is taken.
     pub times: Vec<f64>,
@@ -38,28 +41,75 @@ impl Continuous {
     ///
     /// # Errors
     ///
-    /// `Input` for a coefficient that is not finite or not d x d, a closure that does not repeat, a negative delay or a singular M,
-    /// and if vectors are asked for. `Accuracy` if the spectral radius misses the tolerance, or if that is under 1e-14
+    /// `Input` for a coefficient that is not finite or not d x d, a closure that does not repeat, a negative delay or a singular M.
+    /// `Accuracy` if the spectral radius or a mode that is asked for misses the tolerance, or if that is under 1e-14
     /// and there is a period. `Limit` if the mesh would be too fine.
     pub fn floquet(&self, options: &Options) -> Result<Floquet> {
         self.multipliers(&Self::checked(options)?)
     }
 
     pub(super) fn checked(options: &Options) -> Result<RunOptions> {
+        let options = RunOptions::new(
+            options,
+            Analysis("floquet", &[Top, Trivial, Vectors, Times, Sensitivities]),
+        )?;
         ensure!(
-            !options.vectors && !options.left_vectors,
+            options.vectors || options.times.is_none(),
             Input,
-            "vectors are those of a recurrence; use discretize, and ask for the vectors of its result"
+            [Use(Vectors), Omit(Times)],
+            "the times are those of the vectors"
         );
-        RunOptions::new(options, Analysis("floquet", &[Top, Sensitivities]))
+        Ok(options)
     }
 
     pub(super) fn multipliers(&self, options: &RunOptions) -> Result<Floquet> {
-        let request = Request::new(self, options)?;
-        match self.period {
-            Some(_) => periodic::floquet(&request),
-            None => constant::floquet(&request),
+        let whole = Request::new(self, options)?;
+        let analyse = |options: &RunOptions| {
+            let request = whole.under(options);
+            match self.period {
+                Some(_) => periodic::floquet(&request),
+                None => constant::floquet(&request),
+            }
+        };
+        let measure = self
+            .period
+            .map_or(Measure::Root(whole.survey.span), |_| Measure::Value);
+        let mut floquet = set_aside(Some(whole.wanted), measure, options, &analyse)?;
+        if options.vectors {
+            response::add_vectors(&mut floquet.multipliers, &whole)?;
         }
+        Ok(floquet)
+    }
+
+    /// The state at some `times`, from the [history](Self::with_history) and under any [forcing](Self::with_forcing).
+    ///
+    /// The error is relative to the largest entry of the state near each time, and of the past that it reads there.
+    ///
+    /// # Errors
+    ///
+    /// `Input` if there is neither a history nor a forcing, and for faults of the coefficients as in [`floquet`](Self::floquet).
+    /// `Accuracy` if the tolerance is missed, as where rounding adds up over millions of periods. `Limit` if the mesh would be too fine.
+    pub fn solve(&self, times: &[f64], options: &Options) -> Result<Response> {
+        response::solve(
+            self,
+            times,
+            &RunOptions::new(options, Analysis("solve in continuous time", &[]))?,
+        )
+    }
+
+    /// The solution that repeats with the [forcing](Self::with_forcing), stable or not, at some `times`.
+    ///
+    /// The error is relative to the largest entry over the period.
+    ///
+    /// # Errors
+    ///
+    /// As for [`solve`](Self::solve). `Input` also without a forcing, and `Accuracy` at resonance.
+    pub fn steady(&self, times: &[f64], options: &Options) -> Result<Response> {
+        response::steady(
+            self,
+            times,
+            &RunOptions::new(options, Analysis("steady", &[]))?,
+        )
     }
 
     /// A recurrence whose [`top`](Options::top) largest multipliers are those of the equation.

@@ -65,6 +65,8 @@ pub enum Technique {
     Binet,
     /// The sum over the fundamental solution rho.
     Rho,
+    /// One sparse system for all the steps of a period.
+    Cyclic,
 }
 
 impl Technique {
@@ -100,6 +102,7 @@ impl Technique {
             Self::MultinomialSum => "multinomial sum",
             Self::Binet => "binet",
             Self::Rho => "rho",
+            Self::Cyclic => "cyclic system",
         }
     }
 }

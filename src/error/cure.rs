@@ -38,6 +38,8 @@ pub enum Setting {
     Project,
     /// [`Inconsistent::Family`](crate::Inconsistent::Family).
     Family,
+    Trivial,
+    Times,
 }
 
 impl Setting {
@@ -55,6 +57,8 @@ impl Setting {
             Self::BlockSize => "Options::block_size",
             Self::Inconsistent => "Options::inconsistent",
             Self::Top => "Options::top",
+            Self::Trivial => "Options::trivial",
+            Self::Times => "Options::times",
             Self::Vectors => "Options::vectors",
             Self::LeftVectors => "Options::left_vectors",
             Self::Sensitivities => "Options::sensitivities",

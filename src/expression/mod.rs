@@ -1,5 +1,6 @@
 //! Formulas in problem files: compiled once to a tape, and evaluated in several arithmetics.
 
+mod assembly;
 mod balls;
 mod disc;
 mod evaluator;

@@ -109,6 +109,8 @@ pub struct Tape {
     literals: Vec<Literal>,
     /// The registers that depend on time, in order.
     pub(super) varying: Vec<Register>,
+    /// Whether t is minus the time that an evaluation is given.
+    is_reversed: bool,
     shared_operations: HashMap<Operation, Register>,
     /// The places of the literals that are not inputs.
     shared_literals: HashMap<Option<Rational>, usize>,
@@ -145,6 +147,34 @@ impl Tape {
 
     pub fn time(&mut self) -> Register {
         self.push(Operation::Time)
+    }
+
+    /// With zero in place of all that varies and that the `outputs` do not need. No more may be put on it.
+    pub fn needed_by(&self, outputs: &[Register], is_reversed: bool) -> Self {
+        let mut is_needed = vec![false; self.registers()];
+        outputs
+            .iter()
+            .filter(|&&at| at < self.registers())
+            .for_each(|&at| is_needed[at] = true);
+        let mut tape = Self {
+            operations: self.operations.clone(),
+            literals: self.literals.clone(),
+            is_reversed,
+            ..Self::default()
+        };
+        tape.literals.push(Literal::new(Rational::default()));
+        for &at in self.varying.iter().rev() {
+            if is_needed[at] {
+                self.operations[at]
+                    .operands()
+                    .for_each(|own| is_needed[own] = true);
+                tape.varying.push(at);
+            } else {
+                tape.operations[at] = Operation::Literal(self.literals.len());
+            }
+        }
+        tape.varying.reverse();
+        tape
     }
 
     pub fn registers(&self) -> usize {
@@ -191,6 +221,7 @@ impl Tape {
     ) -> A::Value {
         match self.operations[register] {
             Operation::Literal(at) => arithmetic.literal(&self.literals[at]),
+            Operation::Time if self.is_reversed => arithmetic.unary(Unary::Negate, time),
             Operation::Time => time.clone(),
             Operation::Unary(operation, x) => arithmetic.unary(operation, &values[x]),
             Operation::Binary(operation, x, y) => {

@@ -82,6 +82,7 @@ pub fn estimated<T: Hardware>(system: &Recurrence<T>, options: &RunOptions) -> R
     let multipliers = described(listed, found, period, options);
     let floquet = Floquet {
         multipliers,
+        trivial: Vec::new(),
         unresolved,
         infinite,
         spectral_radius,

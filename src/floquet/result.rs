@@ -48,6 +48,9 @@ pub struct Multiplier {
     pub value: Scaled<c64>,
     /// The Floquet exponent for one step: the principal logarithm over the period. Its real part is minus infinity for zero.
     pub exponent: c64,
+    /// In continuous time: that of the harmonic of its mode in which x is largest, in radians per unit time. A real equation's
+    /// are not negative.
+    pub frequency: Option<f64>,
     /// The estimated relative error, unless the check was switched off.
     pub error_estimate: Option<f64>,
     /// With [`Options::vectors`](crate::Options::vectors): N x p, a unit state for each phase. Real for a real multiplier of a real equation.
@@ -55,6 +58,8 @@ pub struct Multiplier {
     /// Those of a repeated multiplier are orthonormal at phase 0. A defective one has too few, and
     /// repeats them. Where phases differ in size, a state has the [entries of its phase](crate::Recurrence::size_at), and
     /// zeros fill its column.
+    ///
+    /// In continuous time: the state of the mode at each of [`Options::times`](crate::Options::times), with a largest entry of 1.
     pub vectors: Option<Mat<c64>>,
     /// With [`Options::left_vectors`](crate::Options::left_vectors), unless the multiplier is zero: N x p, a unit vector y(k) for
     /// each phase, such that y(k+1)* C(k) is a multiple of y(k)*, where C(k) is the step. Repeated
@@ -79,6 +84,7 @@ impl Multiplier {
         Self {
             value,
             exponent,
+            frequency: None,
             error_estimate,
             vectors: None,
             left_vectors: None,
@@ -100,6 +106,8 @@ pub struct Floquet {
     ///
     /// Each is within the tolerance of itself. The list ends before the first that is not.
     pub multipliers: Vec<Multiplier>,
+    /// Those that [`Options::trivial`](crate::Options::trivial) set aside, in the same order.
+    pub trivial: Vec<Multiplier>,
     /// The rest, if the list ended early.
     pub unresolved: Option<Unresolved>,
     /// The number of infinite multipliers, which a singular leading coefficient causes.
@@ -133,6 +141,7 @@ impl Floquet {
             .reduce(f64::max);
         Self {
             multipliers,
+            trivial: Vec::new(),
             unresolved,
             infinite: 0,
             spectral_radius,

@@ -180,7 +180,7 @@ impl Array {
             let refusal = || {
                 error!(
                     Input,
-                    "a sum stands only for a block of a recurrence; write the entries out"
+                    "a sum stands only for a block of an equation; write the entries out"
                 )
             };
             let matrix = sum.matrix().ok_or_else(refusal)?;

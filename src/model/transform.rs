@@ -3,7 +3,8 @@
 use super::Recurrence;
 use super::meaning::Meaning;
 use crate::kernel::extent;
-use crate::number::{Field, gcd};
+use crate::number::{ComplexRational, Field, gcd};
+use faer::c64;
 use std::sync::Arc;
 
 impl<T: Field> Recurrence<T> {
@@ -190,5 +191,48 @@ fn rescale<T: Field>(values: &mut [T], length: usize, units: &[i128]) {
                 }
             }
         }
+    }
+}
+
+impl Recurrence<f64> {
+    /// The unforced complex equation that this one is the real form of. Each of the `pairs` has the places of a real part and
+    /// of its imaginary part.
+    pub(crate) fn paired(&self, pairs: Vec<[usize; 2]>) -> Recurrence<c64> {
+        let paired = self.joined_by(&pairs, |&re, &im| c64::new(re, im));
+        let join = |re: &ComplexRational, im: &ComplexRational| {
+            ComplexRational::new(re.re.clone(), im.re.clone())
+        };
+        Recurrence {
+            meaning: self
+                .meaning
+                .rearranged(move |exact| exact.joined_by(&pairs, join)),
+            ..paired
+        }
+    }
+}
+
+impl<T: Field> Recurrence<T> {
+    fn joined_by<C: Field>(
+        &self,
+        pairs: &[[usize; 2]],
+        join: impl Fn(&T, &T) -> C,
+    ) -> Recurrence<C> {
+        let d = self.dimension;
+        let joined = |blocks: &[T], terms: usize| {
+            let mut entries = Vec::with_capacity(blocks.len() / 4);
+            for rows in blocks.chunks_exact(terms * d * d) {
+                for &[re, im] in pairs {
+                    let columns =
+                        (0..terms).flat_map(|term| pairs.iter().map(move |own| term * d + own[0]));
+                    entries.extend(
+                        columns.map(|j| join(&rows[re * terms * d + j], &rows[im * terms * d + j])),
+                    );
+                }
+            }
+            entries
+        };
+        let rows = joined(&self.rows, self.lags.len());
+        Recurrence::from_rows(pairs.len(), self.order, self.lags.clone(), rows)
+            .with_leading_blocks(joined(&self.leading, 1))
     }
 }

@@ -43,6 +43,10 @@ pub struct Options {
     pub(crate) block_size: Option<usize>,
     pub(crate) inconsistent: Inconsistent,
     pub(crate) top: Option<usize>,
+    pub(crate) trivial: usize,
+    pub(crate) times: Option<Vec<f64>>,
+    /// Whether only the multipliers will be read, as in a chart.
+    pub(crate) skips_modes: bool,
     pub(crate) vectors: bool,
     pub(crate) left_vectors: bool,
     pub(crate) sensitivities: bool,
@@ -70,6 +74,9 @@ impl Default for Options {
             block_size: None,
             inconsistent: Inconsistent::Refuse,
             top: None,
+            trivial: 0,
+            times: None,
+            skips_modes: false,
             vectors: false,
             left_vectors: false,
             sensitivities: false,
@@ -159,7 +166,24 @@ impl Options {
         }
     }
 
-    /// Asks `floquet` for the Floquet vectors at every phase.
+    /// Makes `floquet` and charts set aside the `count` multipliers nearest to 1, as those of a limit cycle or a free rotor.
+    /// They go to [`Floquet::trivial`](crate::Floquet::trivial), and count for neither the verdict nor [`top`](Self::top).
+    pub fn trivial(self, count: usize) -> Self {
+        Self {
+            trivial: count,
+            ..self
+        }
+    }
+
+    /// Sets the times at which `floquet` gives the [`vectors`](Self::vectors) of a differential equation. Default: 0 alone.
+    pub fn times(self, times: &[f64]) -> Self {
+        Self {
+            times: Some(times.to_vec()),
+            ..self
+        }
+    }
+
+    /// Asks `floquet` for the Floquet vectors at every phase, or in continuous time for the modes at some [`times`](Self::times).
     pub fn vectors(self, vectors: bool) -> Self {
         Self { vectors, ..self }
     }

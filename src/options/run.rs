@@ -55,6 +55,8 @@ impl RunOptions {
                 options.inconsistent != Inconsistent::Refuse,
             ),
             (Setting::Top, options.top.is_some()),
+            (Setting::Trivial, options.trivial > 0),
+            (Setting::Times, options.times.is_some()),
             (Setting::Vectors, options.vectors),
             (Setting::LeftVectors, options.left_vectors),
             (Setting::Sensitivities, options.sensitivities),

@@ -7,6 +7,8 @@ use std::f64::consts::LN_10;
 
 /// A trajectory keeps the extremes of this many stretches.
 const STRETCHES: f64 = 1200.0;
+/// A span of time is drawn in so many steps.
+const TIME_TICKS: f64 = 1e9;
 /// A curve of more points has no dots on them.
 const MAX_DOTS: usize = 100;
 /// On a linear scale, a point so many decades under the largest looks like zero.
@@ -20,6 +22,8 @@ const LINEAR_DECADES: f64 = 250.0;
 pub struct TrajectoryPlot {
     first: i64,
     last: i64,
+    /// The times of those two, if the indices stand for times.
+    times: Option<[f64; 2]>,
     labels: Vec<String>,
     curves: Vec<Curve>,
 }
@@ -33,9 +37,28 @@ impl TrajectoryPlot {
         Self {
             first,
             last,
+            times: None,
             labels: labels.to_vec(),
             curves: vec![Default::default(); labels.len().min(COLOURS.len())],
         }
+    }
+
+    /// Curves against time, from their `values` at each of the `times`.
+    pub(crate) fn of_times(
+        times: &[f64],
+        labels: &[String],
+        values: &dyn Fn(usize) -> Vec<Scaled<f64>>,
+    ) -> Self {
+        let (first, last) = bounds(times.iter().copied());
+        let mut plot = Self::new(0, TIME_TICKS as i64, labels);
+        plot.times = Some([first, last]);
+        for (at, time) in times.iter().enumerate() {
+            plot.push(
+                ((time - first) / (last - first) * TIME_TICKS) as i64,
+                values(at),
+            );
+        }
+        plot
     }
 
     /// Records the curves' values at one index.
@@ -69,11 +92,15 @@ impl TrajectoryPlot {
 
         // Far indices are told apart only as offsets.
         let is_far = self.first.unsigned_abs() / 1000 > self.last.abs_diff(self.first);
-        let (origin, x_label) = match is_far {
-            true => (self.first, format!("index - {}", self.first)),
-            false => (0, "index".to_owned()),
+        let (origin, x_label) = match (self.times, is_far) {
+            (Some(_), _) => (0, "t".to_owned()),
+            (None, true) => (self.first, format!("index - {}", self.first)),
+            (None, false) => (0, "index".to_owned()),
         };
-        let offset = |index: i64| (i128::from(index) - i128::from(origin)) as f64;
+        let offset = |index: i64| match self.times {
+            Some([first, last]) => first + index as f64 / TIME_TICKS * (last - first),
+            None => (i128::from(index) - i128::from(origin)) as f64,
+        };
         let x = Axis::new(&x_label, offset(self.first), offset(self.last));
 
         let (low, high) = bounds(extremes.iter().flat_map(heights));

@@ -110,18 +110,22 @@ impl Shapes<'_> {
         Self::square_blocks(array, 2, place, form)
     }
 
+    /// The weight and the block of one term of a sum.
+    pub(super) fn summand<'n>(term: &'n Node, place: Place<'_>) -> Result<(&'n Node, &'n Node)> {
+        let form = r#"a number or a formula and its block, such as [0.5, "k.mtx"]"#;
+        match term.items() {
+            Some([weight, block]) => Ok((weight, block)),
+            _ => Err(term.is_not(place, form)),
+        }
+    }
+
     /// The value of `{"sum": ...}`.
     pub(super) fn sum(&mut self, node: &Node, place: Place<'_>) -> Result<Array> {
         let [terms] = node.members(["sum"], place)?;
-        let (key, form) = (
-            format!("{place}.sum"),
-            r#"a number or a formula and its block, such as [0.5, "k.mtx"]"#,
-        );
+        let key = format!("{place}.sum");
         let mut shape = None;
         let term = |term: &Node, place: Place<'_>| {
-            let Some([weight, block]) = term.items() else {
-                return Err(term.is_not(place, form));
-            };
+            let (weight, block) = Self::summand(term, place)?;
             let weight = self.entry(weight, Place::Item(&place, 0))?;
             if block.is_identity() {
                 return Ok((weight, None));

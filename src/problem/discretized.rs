@@ -7,13 +7,22 @@ impl ContinuousProblem {
     /// The text of a problem file for a [discretization](crate::Continuous::discretize) of this equation.
     pub fn problem_file(&self, steps: &Discretization) -> String {
         let (system, times, stages) = (&steps.system, &steps.times, &steps.stages);
-        let label = |at: usize| match self.labels.get(at) {
-            Some(label) => label.clone(),
-            None => format!("x{}", at + 1),
+        let form = self.equation.form;
+        let label = |real: usize| {
+            let at = real / form.parts();
+            let part = if form.is_complex {
+                ["Re ", "Im "][real % 2]
+            } else {
+                ""
+            };
+            match self.labels.get(at) {
+                Some(label) => format!("{part}{label}"),
+                None => format!("{part}x{}", at + 1),
+            }
         };
         let at_stages =
             |&at: &usize| (1..=stages.len()).map(move |k| format!("{} at stage {k}", label(at)));
-        let labels = (0..self.equation.dimension()).map(label);
+        let labels = (0..form.reals()).map(label);
         let labels = Vec::from_iter(labels.chain(steps.delayed.iter().flat_map(at_stages)));
 
         let mut comment = format!(

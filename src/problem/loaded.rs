@@ -1,7 +1,6 @@
 //! A problem file of either kind: a recurrence, or a differential equation.
 
-use super::coefficients::Instance;
-use super::continuous::Template;
+use super::continuous::{Instance, Template};
 use super::document::Document;
 use super::shapes::Load;
 use super::statement::Statement;
@@ -76,7 +75,7 @@ impl Loaded {
     pub(crate) fn not_a_recurrence() -> Error {
         error!(
             Input,
-            "the problem is in continuous time, where only floquet and chart apply; make a \
+            "the problem is in continuous time, where floquet, chart, steady and solve at times apply; make a \
              recurrence of it with discretize"
         )
     }

@@ -1,7 +1,6 @@
 //! From a problem file to its equation.
 
 mod blocks;
-pub mod coefficients;
 pub mod continuous;
 mod discretized;
 pub mod document;

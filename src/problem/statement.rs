@@ -116,15 +116,28 @@ impl<'a> Statement<'a> {
             "period counts the phases of a recurrence; move it into continuous"
         );
         for key in ["lags", "leading", "forcing", "inputs", "initial", "start"] {
+            let cure = match key {
+                "forcing" => "move it into continuous",
+                "initial" => "give a history in continuous",
+                _ => "drop it",
+            };
             ensure!(
                 self.get(key).is_none(),
                 Input,
-                "{key} belongs to a recurrence, and cannot go with continuous; drop it"
+                "{key} belongs to a recurrence, and cannot go with continuous; {cure}"
             );
         }
         let mut template = Template::read(node, &mut self.shapes, &self.document.formulas)?;
         template.name = self.name()?;
-        template.labels = self.labels(template.dimension)?;
+
+        // The names of x serve its rates too.
+        let (form, listed) = (template.form, self.get("labels").and_then(Node::items));
+        let names_all = listed.is_some_and(|names| names.len() == form.states());
+        template.labels = self.labels(if names_all { form.states() } else { form.size })?;
+        if form.is_second_order && template.labels.len() == form.size {
+            let rates = Vec::from_iter(template.labels.iter().map(|name| format!("{name}'")));
+            template.labels.extend(rates);
+        }
         template.files = self.shapes.reading.files();
         Ok(Some(Arc::new(template)))
     }

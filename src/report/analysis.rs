@@ -1,9 +1,9 @@
 //! The choice of analysis, for a problem of any scalar type.
 
 use super::{Context, FormulaKind, Keyed, Notation, Printable, Report, Span, Subject};
-use super::{delay, floquet, formula, matrix, solve, structure};
+use super::{delay, floquet, formula, matrix, response, solve, structure};
 use crate::api::with_lanes;
-use crate::error::{Result, Setting};
+use crate::error::{Result, Setting, error};
 use crate::options::{self, RunOptions};
 use crate::problem::loaded::Loaded;
 use crate::problem::typed::{AnyProblem, Problem};
@@ -23,6 +23,13 @@ pub enum Analysis {
         first: i64,
         last: i64,
     },
+    /// In continuous time: the solution from the history, and the periodic one.
+    Transient {
+        times: Vec<f64>,
+    },
+    Steady {
+        times: Vec<f64>,
+    },
     Product(Span),
     Floquet,
     Weierstrass,
@@ -41,17 +48,34 @@ pub enum Analysis {
 impl Analysis {
     pub fn report(&self, loaded: &Loaded, context: &Context) -> Result<Report> {
         let mut report = match loaded {
-            Loaded::Continuous(problem) if matches!(self, Self::Floquet) => {
+            Loaded::Continuous(problem) => {
                 let subject = Subject {
                     name: &problem.name,
                     labels: &problem.labels,
                     dimension: problem.equation.dimension(),
                     sizes: &[],
-                    is_real: true,
+                    is_real: !problem.equation.is_complex(),
                 };
-                floquet::report(loaded, &subject, context)
+                let (equation, options) = (&problem.equation, &context.options);
+                match self {
+                    Self::Floquet => floquet::report(loaded, &subject, context),
+                    Self::Transient { times } => response::report(
+                        "The solution is:",
+                        times,
+                        &|| equation.solve(times, options),
+                        &subject,
+                        context,
+                    ),
+                    Self::Steady { times } => response::report(
+                        "The periodic solution is:",
+                        times,
+                        &|| equation.steady(times, options),
+                        &subject,
+                        context,
+                    ),
+                    _ => Err(Loaded::not_a_recurrence()),
+                }
             }
-            Loaded::Continuous(_) => Err(Loaded::not_a_recurrence()),
             Loaded::Recurrence(any) => match any {
                 AnyProblem::Real(problem) => self.typed(problem, loaded, context),
                 AnyProblem::Complex(problem) => self.typed(problem, loaded, context),
@@ -99,6 +123,10 @@ impl Analysis {
         match *self {
             Self::Solve { ref indices, range } => solve::report(problem, indices, range, context),
             Self::Trajectory { first, last } => solve::trajectory(problem, first, last, context),
+            Self::Transient { .. } | Self::Steady { .. } => Err(error!(
+                Input,
+                "times belong to a problem with the key \"continuous\"; solve a recurrence at indices"
+            )),
             Self::Product(span) => matrix::product(system, span, context),
             Self::Floquet => floquet::report(loaded, &Subject::of(problem), context),
             Self::Weierstrass => structure::weierstrass(system, context),
@@ -115,6 +143,7 @@ impl Analysis {
 pub fn require_applicable(options: &Options, command: &str) -> Result<()> {
     let read: &[Setting] = match command {
         "solve" | "product" | "expm" => &[Setting::Certify],
+        "chart" => &[Setting::Trivial],
         _ => &[],
     };
     RunOptions::new(options, options::Analysis(command, read)).map(drop)

@@ -20,6 +20,8 @@ fn flag(setting: Setting) -> &'static str {
         Setting::BlockSize => "--block-size",
         Setting::Inconsistent => "--inconsistent",
         Setting::Top => "--top",
+        Setting::Trivial => "--trivial",
+        Setting::Times => "--times",
         Setting::Vectors => "--vectors",
         Setting::Sensitivities => "--sensitivities",
         Setting::Factors => "--factors",

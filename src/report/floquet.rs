@@ -10,6 +10,10 @@ use crate::{Floquet, Multiplier, Result, Stability};
 const COLUMNS: [&str; 4] = ["re", "im", "log_abs", "arg"];
 /// A bound times this is still one when it is cut to the digits that the excess leaves.
 const ROUNDED_UP: f64 = 1.01;
+/// A person is told of a trivial multiplier that is farther from 1.
+const TRIVIAL_REACH: f64 = 1e-3;
+/// A person sees a damping ratio to no finer than this.
+const RATIO_DIGITS: f64 = 1e-7;
 
 pub fn report(loaded: &Loaded, subject: &Subject<'_>, context: &Context) -> Result<Report> {
     let floquet = context.timed(&|| loaded.floquet(&context.options))?;
@@ -35,6 +39,12 @@ pub fn described(
             let describe = |multiplier| multiplier_fields(multiplier, subject);
             let multipliers = floquet.multipliers.into_iter().map(describe);
             fields.add("multipliers", Value::list(multipliers));
+            if !floquet.trivial.is_empty() {
+                fields.add(
+                    "trivial",
+                    Value::list(floquet.trivial.into_iter().map(describe)),
+                );
+            }
             fields.add("infinite", floquet.infinite);
             fields.add("spectral_radius", floquet.spectral_radius);
             fields.add("stability", floquet.stability.name());
@@ -49,12 +59,16 @@ pub fn described(
             fields.add("multipliers", Value::list(multipliers.clone().map(row)));
 
             let vectors = multipliers.clone().flat_map(|found| &found.vectors);
-            let key = "their vectors, with a row for each phase";
+            let key = match is_continuous {
+                true => "their modes, with a row for each time",
+                false => "their vectors, with a row for each phase",
+            };
             fields.add(key, Value::list(vectors.map(|own| subject.states(own))));
             if context.options.sensitivities {
                 let describe = |multiplier| sensitivities::for_person(multiplier, subject);
                 fields.add("sensitivities", Value::list(multipliers.map(describe)));
             }
+            fields.add("trivial", Value::list(floquet.trivial.iter().map(row)));
         }
         Form::Rows | Form::Array => {
             let rows = Vec::from_iter(floquet.multipliers.iter().map(columns));
@@ -78,6 +92,7 @@ fn multiplier_fields(multiplier: Multiplier, subject: &Subject<'_>) -> Fields {
         fields.add(key, cell);
     }
     fields.add("exponent", multiplier.exponent.plain());
+    fields.add_some("frequency", multiplier.frequency);
     fields.add_some("error_estimate", multiplier.error_estimate);
     fields.add_some(
         "vectors",
@@ -105,6 +120,16 @@ fn sentence(floquet: &Floquet) -> String {
 
     if floquet.is_defective {
         sentence += " A multiplier on the unit circle is defective.";
+    }
+    let distances = floquet
+        .trivial
+        .iter()
+        .map(|own| (own.value.saturated() - 1.0).norm());
+    let farthest = distances.fold(0.0, f64::max);
+    if farthest > TRIVIAL_REACH {
+        sentence += &format!(
+            " That leaves out a multiplier as trivial, though it is {farthest:.1e} from 1."
+        );
     }
     if floquet.infinite > 0 {
         let infinite = counted(floquet.infinite, "infinite multiplier");
@@ -146,6 +171,20 @@ fn multiplier_row(multiplier: &Multiplier, is_continuous: bool) -> Fields {
         let logarithm = principal.max(exponent.norm() * span);
         let error = error.map(|error| error / logarithm.clamp(f64::EPSILON, 1.0));
         fields.add("exponent", Digits::alone(error, exponent.plain()));
+        if let Some(frequency) = multiplier.frequency {
+            let size = exponent.re.hypot(frequency);
+            let ratio = -exponent.re / size.max(f64::MIN_POSITIVE);
+            let is_lost = ratio.abs() <= error.unwrap_or(0.0);
+            let ratios = Digits::of(error.map(|own| own.max(RATIO_DIGITS)), [1.0.into()]);
+            fields.add(
+                "frequency",
+                Digits::of(error, [size.into()]).cut(frequency.into()),
+            );
+            fields.add(
+                "damping_ratio",
+                ratios.cut(if is_lost { 0.0 } else { ratio }.into()),
+            );
+        }
     } else {
         fields.add("growth_per_step", logarithms.cut(exponent.re.into()));
     }

@@ -14,6 +14,7 @@ mod floquet;
 mod formula;
 mod grid;
 mod matrix;
+mod response;
 mod sensitivities;
 mod solve;
 mod structure;

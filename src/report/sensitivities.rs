@@ -224,5 +224,6 @@ fn add_entry_table(fields: &mut Fields, entries: Rc<Entries>, subject: &Subject<
     });
     let mut header = vec!["phase", "lag", "to", "from"];
     header.extend(["entry", "sensitivity", "elasticity"]);
+    let header = header.into_iter().map(str::to_owned).collect();
     fields.add("by entry", Value::Rows(Rows { header, count, row }));
 }

@@ -221,16 +221,11 @@ impl Layout {
             n => format!("{} ({})", subject.component(at / n), at % n + 1),
         };
         let names = Vec::from_iter((0..subject.dimension * solutions).map(name));
-        let parts = |name| [format!("Re {name}"), format!("Im {name}")];
-        let curves = match subject.is_real {
-            true => &names,
-            false => &names.iter().flat_map(parts).collect(),
-        };
 
         let mut shape = vec![count, subject.dimension as u128];
         shape.extend((solutions > 1).then_some(solutions as u128));
         Self {
-            plot: plot.then(|| TrajectoryPlot::new(first, last, curves)),
+            plot: plot.then(|| TrajectoryPlot::new(first, last, &subject.curves(&names))),
             header: [vec!["index".to_owned()], names].concat(),
             shape,
             complex: !subject.is_real,

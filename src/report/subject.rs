@@ -33,6 +33,15 @@ impl<'a> Subject<'a> {
         }
     }
 
+    /// The curves that draw the columns with these `names`.
+    pub(super) fn curves(&self, names: &[String]) -> Vec<String> {
+        let parts = |name| [format!("Re {name}"), format!("Im {name}")];
+        match self.is_real {
+            true => names.to_vec(),
+            false => names.iter().flat_map(parts).collect(),
+        }
+    }
+
     /// The states of a multiplier at each phase.
     pub(super) fn states(&self, vectors: &Mat<c64>) -> Value {
         let grid = Grid::vectors(vectors);

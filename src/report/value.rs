@@ -28,7 +28,7 @@ pub enum Value {
 /// A table that is only for people, whose rows are made as they are written.
 #[derive(Clone)]
 pub struct Rows {
-    pub header: Vec<&'static str>,
+    pub header: Vec<String>,
     pub count: usize,
     pub row: Rc<dyn Fn(usize) -> Vec<String>>,
 }

@@ -72,6 +72,23 @@ impl<T: Hardware> Factors<T> {
             *values = places.map(|(_, place)| values[place]).collect();
         }
 
+        let factors = Self::of_rows(pattern, places, distinct, are_hermitian, options)?;
+        let limit = options
+            .rank_tolerance
+            .map_or(SINGULAR, |own| own.recip().min(SINGULAR));
+        (factors.condition < limit)
+            .then_some(factors)
+            .ok_or(Setback::Precision)
+    }
+
+    /// For `distinct` matrices, each with its values row by row, whatever their condition.
+    pub fn of_rows(
+        pattern: &Pattern,
+        places: Vec<usize>,
+        distinct: Vec<Vec<T>>,
+        are_hermitian: bool,
+        options: &RunOptions,
+    ) -> Attempt<Self> {
         let (size, count) = (pattern.rows(), distinct.len());
         let columns = SymbolicSparseColMatRef::new_checked(
             size,
@@ -123,12 +140,7 @@ impl<T: Hardware> Factors<T> {
         let condition = |at: usize| factors.condition_of(at, pattern, &distinct[at]);
         let conditions = map_tasks(options.threads(), count, &condition);
         factors.condition = conditions.into_iter().fold(1.0, f64::max);
-        let limit = options
-            .rank_tolerance
-            .map_or(SINGULAR, |own| own.recip().min(SINGULAR));
-        (factors.condition < limit)
-            .then_some(factors)
-            .ok_or(Setback::Precision)
+        Ok(factors)
     }
 
     /// Divides by the block of a step, or on the left side by its transpose.

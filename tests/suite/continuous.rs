@@ -252,7 +252,7 @@ fn bad_equations_are_refused_with_their_place() {
             "near t",
         ),
         (json!({"a": [["pi", 1]]}), "square"),
-        (json!({"a": {"im": 1}}), "complex"),
+        (json!({"a": 1, "period": {"im": 1}}), "complex"),
         (
             json!({"a": 1, "delays": [{"tau": 1, "b": [[1, 0], [0, 1]]}]}),
             "like a",

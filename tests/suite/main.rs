@@ -34,6 +34,8 @@ mod lanes;
 mod large;
 mod largest;
 mod long_periods;
+#[cfg(feature = "cli")]
+mod models;
 mod multipliers;
 #[cfg(feature = "cli")]
 mod names;
@@ -51,6 +53,8 @@ mod ranges;
 mod reader_cures;
 mod readers;
 mod rectangular;
+#[cfg(feature = "cli")]
+mod responses;
 #[cfg(feature = "cli")]
 mod runs;
 mod schur;

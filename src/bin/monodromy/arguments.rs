@@ -105,7 +105,7 @@ impl Common {
         if let Some(path) = &self.plot {
             if !has_picture {
                 return refuse(
-                    "--plot draws solve, floquet, chart, and a batch of floquet with --grid; drop it",
+                    "--plot draws solve, steady, floquet, chart, and a batch of floquet with --grid; drop it",
                 );
             }
             if extension(path) != "svg" {

@@ -19,7 +19,9 @@ pub fn echoes(survey: &Survey) -> Result<(Vec<f64>, bool)> {
     let mut known = survey.breaks.clone();
     let (mut later, mut earlier) = (known.clone(), known.clone());
     let mut most = MAX_FIRST_ECHOES;
-    for _ in 0..GENERATIONS {
+
+    // After an impulse the solution itself jumps, and not only its slope.
+    for _ in 0..GENERATIONS + survey.equation.impulses.min(1) {
         let (mut arrived, mut departed) = (Vec::new(), Vec::new());
         for stretch in &survey.stretches {
             let is_inside = |time: &f64| (stretch.from..=stretch.to).contains(time);

@@ -16,7 +16,7 @@ pub struct Element<'a, S: 'static> {
     grid: &'a Grid<'a, S>,
     number: usize,
     left: Matrix<S>,
-    /// It has d columns for x at the element's start, and then those of a block for each of `lags`.
+    /// It has d columns for x at the element's start, and then those of a block for each of `lags`. Any forcing has one more.
     right: Matrix<S>,
     lags: Vec<usize>,
 }
@@ -36,7 +36,13 @@ fn weights<S: Real>(basis: &Basis<S>, place: &S) -> Vec<(usize, S)> {
 }
 
 impl<'a, S: Real> Element<'a, S> {
-    pub fn new(grid: &'a Grid<'a, S>, number: usize, sampler: &mut Sampler<'_, S>) -> Result<Self> {
+    /// `forcing` samples a signal.
+    pub fn new(
+        grid: &'a Grid<'a, S>,
+        number: usize,
+        sampler: &mut Sampler<'_, S>,
+        mut forcing: Option<&mut Sampler<'_, f64>>,
+    ) -> Result<Self> {
         let (d, terms) = (sampler.equation.dimension, sampler.equation.delays);
         let (start, step) = grid.place_of(number as i64);
         let stages = grid.rule.points.len();
@@ -45,17 +51,26 @@ impl<'a, S: Real> Element<'a, S> {
         let mut times = Vec::with_capacity(stages);
         let mut blocks = Vec::with_capacity(stages * (terms + 1) * d * d);
         let mut delays = Vec::with_capacity(stages * terms);
+        let mut forces = Vec::new();
         for point in &grid.rule.points {
             let time = start.add(&point.mul(&step));
             let values = sampler.at(&time)?;
             blocks.extend_from_slice(&values.blocks);
             delays.extend_from_slice(&values.delays);
+            if let Some(signal) = &mut forcing {
+                let force = signal.signal(time.rounded())?;
+                forces.extend(sampler.over_mass(force.into_iter().map(S::of).collect()));
+            }
             times.push(time);
         }
         let block = |stage, term| &blocks[(stage * (terms + 1) + term) * d * d..][..d * d];
 
         let windows = grid.windows(number, &times, &delays, sampler)?;
-        let mut element = Self::with_slopes(grid, number, &windows);
+        let mut element = Self::with_slopes(grid, number, &windows, forcing.is_some());
+        for (row, force) in forces.iter().enumerate() {
+            let last = element.right.cols() - 1;
+            element.right[(row, last)] = step.mul(force);
+        }
         for stage in 0..stages {
             let (rows, value) = ([(stage, step.clone())], [(stage, S::of(1.0))]);
             element.add(block(stage, 0), &rows, 0, &value)?;
@@ -75,7 +90,12 @@ impl<'a, S: Real> Element<'a, S> {
     }
 
     /// With no coefficient yet, and room for the blocks that the `windows` read.
-    fn with_slopes(grid: &'a Grid<'a, S>, number: usize, windows: &[Vec<Window>]) -> Self {
+    fn with_slopes(
+        grid: &'a Grid<'a, S>,
+        number: usize,
+        windows: &[Vec<Window>],
+        is_forced: bool,
+    ) -> Self {
         let (d, stages) = (grid.survey.equation.dimension, grid.rule.points.len());
         let mut left = Matrix::<S>::zeros(stages * d, stages * d);
         for stage in 0..stages {
@@ -91,7 +111,10 @@ impl<'a, S: Real> Element<'a, S> {
             grid,
             number,
             left,
-            right: Matrix::zeros(stages * d, d + lags.len() * grid.components.len()),
+            right: Matrix::zeros(
+                stages * d,
+                d + lags.len() * grid.components.len() + usize::from(is_forced),
+            ),
             lags,
         }
     }

@@ -7,7 +7,9 @@ use crate::continuous::equation::real::Real;
 use crate::continuous::equation::sampler::Sampler;
 use crate::continuous::equation::times::{INSET, SAME_TIME};
 use crate::continuous::survey::Survey;
+use crate::dense::Matrix;
 use crate::error::Result;
+use std::collections::BTreeMap;
 
 pub struct Grid<'a, S: 'static> {
     pub survey: &'a Survey,
@@ -20,10 +22,12 @@ pub struct Grid<'a, S: 'static> {
     nodes: Vec<S>,
     /// How far a jump may still be from its node, as a share of the span.
     pub displacement: f64,
+    /// Some elements, each with the J that acts just before it.
+    pub jumps: BTreeMap<usize, Matrix<S>>,
 }
 
 impl<'a, S: Real> Grid<'a, S> {
-    pub fn new(mesh: &'a Mesh, sampler: &mut Sampler<'_, S>) -> Self {
+    pub fn new(mesh: &'a Mesh, sampler: &mut Sampler<'_, S>) -> Result<Self> {
         let (survey, floats) = (&*mesh.survey, mesh.nodes());
         let mut nodes = Vec::from_iter(floats.iter().copied().map(S::of));
         let mut displacement = 0.0f64;
@@ -48,17 +52,39 @@ impl<'a, S: Real> Grid<'a, S> {
                 displacement = displacement.max(miss / period);
             }
         }
-        Self {
+
+        let (count, mut jumps) = (floats.len() - 1, BTreeMap::new());
+        for (time, jump) in sampler.impulses(INSET * survey.span)? {
+            let periods = (time.rounded() / survey.span).floor();
+            let time = time.sub(&S::of(periods).mul(&nodes[count]));
+            let distance = |at: usize| (floats[at] - time.rounded()).abs();
+            let after = floats
+                .partition_point(|&node| node < time.rounded())
+                .clamp(1, count);
+            let at = after - usize::from(distance(after - 1) < distance(after));
+            match at % count {
+                0 => displacement = displacement.max(time.sub(&nodes[at]).size() / survey.span),
+                _ => nodes[at] = time,
+            }
+            let earlier = jumps.remove(&(at % count));
+            jumps.insert(
+                at % count,
+                earlier.map_or_else(|| jump.clone(), |own| jump.times(&own)),
+            );
+        }
+        Ok(Self {
             survey,
             rule: Rule::of(mesh.stages),
             components: mesh.components(),
             timeline: Timeline {
                 nodes: floats,
                 unit: S::PRECISION.unit(),
+                is_continuous: jumps.is_empty(),
             },
             nodes,
             displacement,
-        }
+            jumps,
+        })
     }
 
     /// The start and the length of an element of any period.

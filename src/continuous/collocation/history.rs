@@ -1,10 +1,10 @@
 //! Which earlier elements a delayed term reads.
 
-use crate::continuous::equation::times::{HELD, SAME_TIME};
+use crate::continuous::equation::times::{HELD, INSET, SAME_TIME};
 use crate::continuous::numerics::bracket::sign_change;
 use crate::error::{Result, ensure};
 
-/// The solution is continuous at a node, so a cut that misses it by a share of an element errs by the square of that.
+/// Where the solution is continuous at a node, a cut that misses it by a share of an element errs by the square of that.
 /// The share is this times the root of the unit of rounding.
 const CUT_RESOLUTION: f64 = 0.1;
 const MAX_CUTS: usize = 100_000;
@@ -18,6 +18,8 @@ pub struct Timeline {
     pub nodes: Vec<f64>,
     /// The unit of rounding of the arithmetic that the cuts are for.
     pub unit: f64,
+    /// Whether the solution is.
+    pub is_continuous: bool,
 }
 
 /// Part of an element, on which a delayed term reads one element.
@@ -59,8 +61,14 @@ impl Timeline {
         tau: Tau<'_>,
     ) -> Result<Vec<Window>> {
         let (start, end) = (self.nodes[element], self.nodes[element + 1]);
-        let resolution = CUT_RESOLUTION * self.unit.sqrt() * (end - start);
-        let source_of = |past: f64| self.element_at(past).min(element as i64);
+        let sliver = SAME_TIME * (self.cycle().1 + pasts[0].1.abs());
+
+        // A past that is held at the time of an impulse reads the value after it.
+        let (resolution, lead) = match self.is_continuous {
+            true => (CUT_RESOLUTION * self.unit.sqrt() * (end - start), 0.0),
+            false => (0.0, 2.0 * INSET * self.cycle().1),
+        };
+        let source_of = |past: f64| self.element_at(past + lead).min(element as i64);
 
         let mut windows = Vec::new();
         let (mut from, mut source) = (start, source_of(pasts[0].1));
@@ -84,7 +92,6 @@ impl Timeline {
         windows.push(Window { from, to, source });
 
         // Where a node maps to a node, rounding leaves a sliver, which joins its neighbour.
-        let sliver = SAME_TIME * (self.cycle().1 + pasts[0].1.abs());
         let middle = windows[windows.len() / 2];
         windows.retain(|window| window.to - window.from > sliver);
         if windows.is_empty() {

@@ -2,7 +2,7 @@
 
 use super::echoes::echoes;
 use super::quadrature::{MAX_STAGES, step_error};
-use crate::continuous::equation::times::SAME_TIME;
+use crate::continuous::equation::times::{SAME_TIME, within_period};
 use crate::continuous::survey::Survey;
 use crate::error::{Result, ensure};
 use crate::number::UNIT;
@@ -61,7 +61,13 @@ fn preferred_stages(d: usize, tolerance: f64) -> usize {
 impl Mesh {
     /// The coarsest mesh that a model of the error expects to meet the `goal`.
     pub fn new(survey: &Rc<Survey>, goal: f64) -> Result<Self> {
+        Self::through(survey, goal, &[])
+    }
+
+    /// The same, with some further `nodes`.
+    pub fn through(survey: &Rc<Survey>, goal: f64, nodes: &[f64]) -> Result<Self> {
         let (echoes, are_all) = echoes(survey)?;
+        let echoes = within_period([&echoes, nodes].concat(), survey.span);
         let preferred = preferred_stages(survey.equation.dimension, goal);
         let mut delays = survey.stretches.iter().flat_map(|stretch| &stretch.delays);
         let mut mesh = Self {

@@ -7,6 +7,7 @@ use super::grid::Grid;
 use super::mesh::Mesh;
 use crate::continuous::equation::real::Real;
 use crate::continuous::equation::sampler::Sampler;
+use crate::dense::Matrix;
 use crate::driver::Precision;
 use crate::error::Result;
 use crate::floquet::{Spectrum, crowded_spectrum};
@@ -60,7 +61,30 @@ impl Collocated {
         if self.mesh.survey.has_delay() {
             options.faint_share = FAINT_SHARE.powf(periods.recip());
         }
-        crowded_spectrum(&self.system, count, periods as u128, &options)
+        match self.mesh.survey.equation.is_complex() {
+            true => crowded_spectrum(
+                &self.system.paired(self.pairs()),
+                count,
+                periods as u128,
+                &options,
+            ),
+            false => crowded_spectrum(&self.system, count, periods as u128, &options),
+        }
+    }
+
+    /// The rows of a block that hold the two parts of a complex value.
+    fn pairs(&self) -> Vec<[usize; 2]> {
+        let components = self.mesh.components();
+        let rows = |part: usize| {
+            let components = &components;
+            (0..components.len()).filter(move |&row| components[row] % 2 == part)
+        };
+        rows(0).zip(rows(1)).map(Into::into).collect()
+    }
+
+    /// The number of multipliers that the recurrence has.
+    pub fn state_size(&self) -> usize {
+        self.system.state_size() / self.mesh.survey.equation.form.parts()
     }
 
     /// The error that rounding the times and the coefficients gives a well-conditioned multiplier. Meshes share much of
@@ -87,7 +111,7 @@ impl Collocated {
 
 fn collocate<S: Real>(mesh: Mesh, options: &RunOptions) -> Result<Collocated> {
     let sampler = &mut Sampler::<S>::new(&mesh.survey.equation);
-    let grid = Grid::new(&mesh, sampler);
+    let grid = Grid::new(&mesh, sampler)?;
     let (count, width) = (grid.timeline.nodes.len() - 1, grid.components.len());
     let unknowns = (mesh.stages * sampler.equation.dimension) as f64;
     let reserve = |lags: usize| {
@@ -100,7 +124,7 @@ fn collocate<S: Real>(mesh: Mesh, options: &RunOptions) -> Result<Collocated> {
     reserve(lags.len())?;
     for number in 0..count {
         options.meter.advance(unknowns.powi(3))?;
-        let solved = Element::new(&grid, number, sampler)?.solve()?;
+        let solved = Element::new(&grid, number, sampler, None)?.solve()?;
         for &lag in &solved.lags {
             if let Err(at) = lags.binary_search(&lag) {
                 lags.insert(at, lag);
@@ -113,8 +137,14 @@ fn collocate<S: Real>(mesh: Mesh, options: &RunOptions) -> Result<Collocated> {
     let length = lags.len() * width * width;
     let mut blocks = vec![S::zero(); count * length];
     let (mut cancellation, mut growth) = (0.0, 0.0);
-    for (solved, phase) in elements.iter().zip(blocks.chunks_exact_mut(length)) {
-        write_phase(&grid, solved, &lags, phase);
+    for (number, phase) in blocks.chunks_exact_mut(length).enumerate() {
+        write_phase(
+            &grid,
+            &elements[number],
+            grid.jumps.get(&number),
+            &lags,
+            phase,
+        );
         let (least, largest) = row_sizes(&grid, phase);
         cancellation += least.recip();
         growth += largest.ln();
@@ -129,8 +159,14 @@ fn collocate<S: Real>(mesh: Mesh, options: &RunOptions) -> Result<Collocated> {
     })
 }
 
-/// Writes an element's block for each of `lags`.
-fn write_phase<S: Real>(grid: &Grid<'_, S>, solved: &Solved<S>, lags: &[usize], phase: &mut [S]) {
+/// Writes an element's block for each of `lags`. A block ends with the state before any impulse, so a `jump` acts on the start.
+fn write_phase<S: Real>(
+    grid: &Grid<'_, S>,
+    solved: &Solved<S>,
+    jump: Option<&Matrix<S>>,
+    lags: &[usize],
+    phase: &mut [S],
+) {
     let (d, width) = (grid.survey.equation.dimension, grid.components.len());
     let increments = &solved.increments;
     let mut at_end = vec![S::zero(); increments.cols()];
@@ -157,12 +193,15 @@ fn write_phase<S: Real>(grid: &Grid<'_, S>, solved: &Solved<S>, lags: &[usize], 
                 }
             }
         };
-        add(1, &increment[..d]);
+        let mut start = Matrix::from_fn(1, d, |_, j| increment[j].clone());
+        start[(0, component)] = start[(0, component)].add(&S::of(1.0));
+        if let Some(jump) = jump {
+            start = start.times(jump);
+        }
+        add(1, start.entries());
         for (&lag, values) in solved.lags.iter().zip(increment[d..].chunks_exact(width)) {
             add(lag, values);
         }
-        let start = &mut phase[row * width + component];
-        *start = start.add(&S::of(1.0));
     }
 }
 

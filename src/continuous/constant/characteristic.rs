@@ -1,8 +1,7 @@
 //! The characteristic matrix s M - A - sum of B e^(-s tau) of an equation with constant coefficients.
 
-use crate::continuous::equation::Values;
 use crate::continuous::equation::real::Real;
-use crate::continuous::equation::sampler::{Sampler, square};
+use crate::continuous::equation::sampler::Sampler;
 use crate::continuous::numerics::defect::has_multiple_pole;
 use crate::continuous::survey::Survey;
 use crate::dense::{Lu, Matrix, scale};
@@ -17,10 +16,12 @@ const TERM_UNITS: f64 = 8.0;
 /// That of e^z is so many times that, for each of 1 + |z|.
 const EXPONENTIAL_UNITS: f64 = 4.0;
 
-pub struct Characteristic<'a, S> {
-    values: Values<S>,
+pub struct Characteristic<S> {
+    /// A and then each B, with its delay.
+    terms: Vec<(Matrix<Complex<S>>, S)>,
+    mass: Matrix<Complex<S>>,
     /// Of the components, in which pivots are chosen.
-    units: &'a [f64],
+    units: Vec<f64>,
     functions: Elementary<S>,
 }
 
@@ -32,15 +33,32 @@ struct Evaluated<S> {
     terms: Matrix<f64>,
 }
 
-impl<'a, S: Real> Characteristic<'a, S>
+impl<S: Real> Characteristic<S>
 where
     Complex<S>: Element,
 {
-    pub fn new(survey: &'a Survey) -> Result<Self> {
-        let sampler = &mut Sampler::new(&survey.equation);
+    pub fn new(survey: &Survey) -> Result<Self> {
+        let (sampler, form) = (
+            &mut Sampler::<S>::new(&survey.equation),
+            survey.equation.form,
+        );
+        let (values, d, parts) = (sampler.undivided(&S::zero())?, form.states(), form.parts());
+        let block = |reals: &[S]| {
+            Matrix::from_fn(d, d, |i, j| {
+                let part = |part: usize| reals[((parts * i + part) * d + j) * parts].clone();
+                Complex::new(part(0), if form.is_complex { part(1) } else { S::zero() })
+            })
+        };
+        let blocks = values.blocks.chunks_exact(form.reals().pow(2)).map(block);
         Ok(Self {
-            values: sampler.undivided(&S::zero())?.clone(),
-            units: &survey.units,
+            terms: blocks
+                .zip([&[S::zero()], &values.delays[..]].concat())
+                .collect(),
+            mass: match values.mass.is_empty() {
+                true => Matrix::identity(d),
+                false => block(&values.mass),
+            },
+            units: survey.units.iter().step_by(parts).copied().collect(),
             functions: S::functions(),
         })
     }
@@ -59,25 +77,20 @@ where
 
     /// `Range` after an overflow.
     fn at(&self, s: &Complex<S>) -> Attempt<Evaluated<S>> {
-        let (d, values) = (self.units.len(), &self.values);
-        let real = |value: &S| Complex::new(value.clone(), S::zero());
-        let mut slope = match values.mass.is_empty() {
-            true => Matrix::identity(d),
-            false => square(&values.mass).map(real),
-        };
+        let (d, mut slope) = (self.units.len(), self.mass.clone());
         let mut value = slope.map(|entry| entry.mul(s));
         let mut terms = value.map(Field::size);
 
-        let taus = [&[S::zero()], &values.delays[..]].concat();
-        for (block, tau) in values.blocks.chunks_exact(d * d).zip(&taus) {
-            let (tau, mut gain, mut weight) = (real(tau), Complex::<S>::one(), 1.0);
-            if !tau.is_zero() && !block.iter().all(S::is_zero) {
+        for (block, tau) in &self.terms {
+            let (block, tau) = (block.entries(), Complex::new(tau.clone(), S::zero()));
+            let (mut gain, mut weight) = (Complex::<S>::one(), 1.0);
+            if !tau.is_zero() && !block.iter().all(Field::is_zero) {
                 let exponent = s.mul(&tau).neg();
                 gain = self.exp(&exponent).ok_or(Setback::Range)?;
                 weight = EXPONENTIAL_UNITS * (1.0 + exponent.size());
             }
             for at in (0..d * d).filter(|&at| !block[at].is_zero()) {
-                let (place, term) = ((at / d, at % d), real(&block[at]).mul(&gain));
+                let (place, term) = ((at / d, at % d), block[at].mul(&gain));
                 value[place] = value[place].sub(&term);
                 slope[place] = slope[place].add(&term.mul(&tau));
                 terms[place] += weight * term.size();

@@ -40,7 +40,8 @@ pub fn floquet(request: &Request<'_>) -> Result<Floquet> {
         return Ok(floquet);
     }
     let mut on_axis = roots.found.clone();
-    on_axis.retain(|root| root.is_on_axis(options.tolerance) && root.plain().im >= 0.0);
+    let has_no_partner = |root: &Root| root.plain().im >= 0.0 || survey.equation.is_complex();
+    on_axis.retain(|root| root.is_on_axis(options.tolerance) && has_no_partner(root));
     let may_meet = |root: &Root| root.cluster(&roots.found).is_some();
     Ok(floquet.with_defect(match &pencil {
         None => polish::is_any_defective(&on_axis, &roots.found, survey)?,
@@ -79,7 +80,14 @@ fn listed(roots: &Roots, request: &Request<'_>) -> Result<Floquet> {
         let value = exponential(root.value.re.mul(&true_span), root.value.im.mul(&true_span));
         let error = (root.error * span + FINAL_ROUNDING).min(tolerance);
         let error = request.options.checked.then_some(error);
-        multipliers.push(Multiplier::new(value, root.plain(), error));
+        let (mut multiplier, frequency) =
+            (Multiplier::new(value, root.plain(), error), root.plain().im);
+        multiplier.frequency = Some(if request.survey.equation.is_complex() {
+            frequency
+        } else {
+            frequency.abs()
+        });
+        multipliers.push(multiplier);
     }
     by_modulus_and_angle(&mut multipliers, |multiplier| multiplier.value, tolerance);
     multipliers.truncate(request.wanted);

@@ -42,7 +42,9 @@ pub fn polish(roots: &mut [Root], count: usize, request: &Request<'_>) -> Result
             Precision::Big(_) => iterate::<Big>(roots, goals, request)?,
         }
     }
-    make_symmetric(roots);
+    if !request.survey.equation.is_complex() {
+        make_symmetric(roots);
+    }
     Ok(())
 }
 

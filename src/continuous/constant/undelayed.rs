@@ -64,7 +64,15 @@ pub fn eigenvalues(pencil: &Recurrence<f64>, request: &Request<'_>) -> Result<Ro
     let relative = tolerance / 4.0 / (rate * survey.span).max(1.0);
     let relative = relative.clamp(tolerance.min(1e-12), 1.0);
     let options = request.options.with(|o| o.tolerance(relative));
-    let spectrum = spectrum(pencil, pencil.dimension, &options)?;
+    let d = survey.equation.dimension();
+    let spectrum = match survey.equation.is_complex() {
+        true => spectrum(
+            &pencil.paired((0..d).map(|i| [2 * i, 2 * i + 1]).collect()),
+            d,
+            &options,
+        )?,
+        false => spectrum(pencil, d, &options)?,
+    };
     let root = |&(value, error): &Estimated| {
         let size = match value.is_zero() {
             true => UNIT * rate,
@@ -96,6 +104,9 @@ pub fn is_defective(
     // `jordan` refuses the options that belong to `floquet`.
     let jordan = pencil.jordan(&Options {
         top: None,
+        trivial: 0,
+        times: None,
+        vectors: false,
         sensitivities: false,
         ..Options::clone(options)
     })?;

@@ -1,19 +1,23 @@
 //! The differential equation, and its coefficients at a time.
 
+mod closures;
+pub mod form;
 pub mod real;
 pub mod sampler;
+pub mod signal;
 pub mod times;
 
 use crate::error::{Result, ensure};
 use crate::model::Fractions;
 use crate::number::{Big, Double, Field, Rational};
-use faer::Mat;
+use form::Form;
+use signal::Signal;
 use std::sync::Arc;
 
 /// Writes some of the coefficients at a time.
 type Fill = Arc<dyn Fn(f64, &mut Values<f64>) -> Result<()> + Send + Sync>;
 
-/// The real equation M(t) x'(t) = A(t) x(t) + B_1(t) x(t - tau_1(t)) + ..., with periodic or constant
+/// The equation M(t) x'(t) = A(t) x(t) + B_1(t) x(t - tau_1(t)) + ..., with periodic or constant
 /// coefficients.
 ///
 /// The coefficients are closures. They are sampled so densely that a pulse of a thousandth of the period is seen, and are
@@ -33,15 +37,20 @@ type Fill = Arc<dyn Fn(f64, &mut Values<f64>) -> Result<()> + Send + Sync>;
 #[derive(Clone)]
 #[must_use]
 pub struct Continuous {
+    pub(crate) form: Form,
+    /// That of the real equation of first order, to which all else here belongs.
     pub(crate) dimension: usize,
     pub(crate) period: Option<f64>,
     pub(crate) delays: usize,
     pub(crate) has_mass: bool,
+    pub(crate) impulses: usize,
     /// Times at which a coefficient is not smooth.
     pub(crate) breaks: Vec<f64>,
     /// If there are none, the `fills` give the coefficients.
     pub(crate) formulas: Option<Arc<dyn Formulas>>,
     fills: Vec<Fill>,
+    pub(crate) forcing: Option<Signal>,
+    pub(crate) history: Option<Signal>,
 }
 
 /// The coefficients at one time.
@@ -52,16 +61,25 @@ pub struct Values<S> {
     pub delays: Vec<S>,
     /// Empty for the identity.
     pub mass: Vec<S>,
+    /// The time of each, and then its J. They are the same at all times.
+    pub impulses: Vec<S>,
 }
 
 impl<S> Values<S> {
     pub fn entries(&self) -> impl Iterator<Item = &S> {
-        self.blocks.iter().chain(&self.delays).chain(&self.mass)
+        self.blocks
+            .iter()
+            .chain(&self.delays)
+            .chain(&self.mass)
+            .chain(&self.impulses)
     }
 
     pub fn entries_mut(&mut self) -> impl Iterator<Item = &mut S> {
         let blocks = self.blocks.iter_mut();
-        blocks.chain(&mut self.delays).chain(&mut self.mass)
+        blocks
+            .chain(&mut self.delays)
+            .chain(&mut self.mass)
+            .chain(&mut self.impulses)
     }
 
     pub fn map<U>(&self, mut change: impl FnMut(&S) -> U) -> Values<U> {
@@ -69,6 +87,7 @@ impl<S> Values<S> {
             blocks: self.blocks.iter().map(&mut change).collect(),
             delays: self.delays.iter().map(&mut change).collect(),
             mass: self.mass.iter().map(&mut change).collect(),
+            impulses: self.impulses.iter().map(&mut change).collect(),
         }
     }
 }
@@ -105,56 +124,16 @@ impl std::fmt::Debug for Continuous {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         formatter
             .debug_struct("Continuous")
-            .field("dimension", &self.dimension)
+            .field("dimension", &self.dimension())
             .field("period", &self.period)
             .field("delays", &self.delays)
             .finish_non_exhaustive()
     }
 }
 
-fn copy_block(block: &Mat<f64>, d: usize, name: &str, entries: &mut [f64]) -> Result<()> {
-    let (rows, columns) = block.shape();
-    ensure!(
-        (rows, columns) == (d, d),
-        Input,
-        "{name} is {rows} x {columns}; make it {d} x {d}"
-    );
-    for (at, entry) in entries[..d * d].iter_mut().enumerate() {
-        *entry = block[(at / d, at % d)];
-    }
-    Ok(())
-}
-
 impl Continuous {
-    /// x'(t) = `a`(t) x(t), where `a` repeats with the period.
-    ///
-    /// # Errors
-    ///
-    /// `Input` if the period is not positive, or `a` is empty. Other faults of the coefficients
-    /// show when the equation is analysed.
-    pub fn periodic(
-        period: f64,
-        a: impl Fn(f64) -> Mat<f64> + Send + Sync + 'static,
-    ) -> Result<Self> {
-        let d = a(0.0).nrows();
-        let fill = move |t, values: &mut Values<f64>| copy_block(&a(t), d, "a", &mut values.blocks);
-        Ok(Self::empty(d, Some(period))?.with_fill(fill))
-    }
-
-    /// x'(t) = `a` x(t). The closures that are added to it must not depend on time either.
-    ///
-    /// # Errors
-    ///
-    /// `Input` if `a` is empty.
-    pub fn constant(a: &Mat<f64>) -> Result<Self> {
-        let a = a.clone();
-        let d = a.nrows();
-        let fill = move |_, values: &mut Values<f64>| copy_block(&a, d, "a", &mut values.blocks);
-        Ok(Self::empty(d, None)?.with_fill(fill))
-    }
-
-    pub(crate) fn empty(dimension: usize, period: Option<f64>) -> Result<Self> {
-        ensure!(dimension > 0, Input, "a is empty; give at least one row");
+    pub(crate) fn empty(form: Form, period: Option<f64>) -> Result<Self> {
+        ensure!(form.size > 0, Input, "a is empty; give at least one row");
         if let Some(period) = period {
             ensure!(
                 (1e-100..1e100).contains(&period),
@@ -163,41 +142,18 @@ impl Continuous {
             );
         }
         Ok(Self {
-            dimension,
+            form,
+            dimension: form.reals(),
+            impulses: 0,
             period,
             delays: 0,
             has_mass: false,
             breaks: Vec::new(),
             formulas: None,
             fills: Vec::new(),
+            forcing: None,
+            history: None,
         })
-    }
-
-    /// Any formulas become a closure too, as nothing more is known of the whole.
-    fn with_fill(
-        mut self,
-        fill: impl Fn(f64, &mut Values<f64>) -> Result<()> + Send + Sync + 'static,
-    ) -> Self {
-        if let Some(formulas) = self.formulas.take() {
-            self.fills.push(Arc::new(move |time, values| {
-                formulas.in_f64().fill(&time, values)
-            }));
-        }
-        self.fills.push(Arc::new(fill));
-        self
-    }
-
-    pub(crate) fn call_closures(&self, time: f64) -> Result<Values<f64>> {
-        let mut values = self.zeros();
-        for fill in &self.fills {
-            fill(time, &mut values)?;
-        }
-        ensure!(
-            values.entries().all(Field::is_finite),
-            Input,
-            "a coefficient or a delay is NaN or infinite at t = {time:?}; give finite ones"
-        );
-        Ok(values)
     }
 
     pub(crate) fn zeros<S: Field>(&self) -> Values<S> {
@@ -206,29 +162,8 @@ impl Continuous {
             blocks: vec![S::zero(); (self.delays + 1) * area],
             delays: vec![S::zero(); self.delays],
             mass: vec![S::zero(); usize::from(self.has_mass) * area],
+            impulses: vec![S::zero(); self.impulses * (1 + area)],
         }
-    }
-
-    /// Adds the term `b`(t) x(t - `tau`(t)). A delay may be longer than the period, and not negative.
-    pub fn with_delay(
-        mut self,
-        tau: impl Fn(f64) -> f64 + Send + Sync + 'static,
-        b: impl Fn(f64) -> Mat<f64> + Send + Sync + 'static,
-    ) -> Self {
-        let d = self.dimension;
-        let term = self.delays;
-        self.delays += 1;
-        self.with_fill(move |t, values| {
-            values.delays[term] = tau(t);
-            copy_block(&b(t), d, "b", &mut values.blocks[(term + 1) * d * d..])
-        })
-    }
-
-    /// Sets M, which must be invertible at all times.
-    pub fn with_mass(mut self, mass: impl Fn(f64) -> Mat<f64> + Send + Sync + 'static) -> Self {
-        let d = self.dimension;
-        self.has_mass = true;
-        self.with_fill(move |t, values| copy_block(&mass(t), d, "mass", &mut values.mass))
     }
 
     /// Adds times at which a coefficient or a delay jumps, has a corner, or changes within a
@@ -239,9 +174,14 @@ impl Continuous {
         self
     }
 
-    /// The size d of x.
+    /// The size d of the state: that of x, or twice that for an equation of second order.
     pub fn dimension(&self) -> usize {
-        self.dimension
+        self.form.states()
+    }
+
+    /// Whether the coefficients are complex.
+    pub fn is_complex(&self) -> bool {
+        self.form.is_complex
     }
 
     /// The period, unless the coefficients are constant.

@@ -15,6 +15,8 @@ pub struct Sampler<'a, S> {
     values: Values<S>,
     /// Whether the determinant of M was positive so far.
     mass_is_positive: Option<bool>,
+    /// The last M, and its factors.
+    factored: Option<(Vec<S>, Lu<S>)>,
 }
 
 /// The d x d matrix with these `entries`.
@@ -30,6 +32,7 @@ impl<'a, S: Real> Sampler<'a, S> {
             formulas: equation.formulas.as_deref().map(S::evaluation),
             values: equation.zeros(),
             mass_is_positive: None,
+            factored: None,
         }
     }
 
@@ -71,23 +74,49 @@ impl<'a, S: Real> Sampler<'a, S> {
         Ok(&self.values)
     }
 
+    /// A `vector` divided by M at the time that was [sampled](Self::at) last.
+    pub fn over_mass(&self, mut vector: Vec<S>) -> Vec<S> {
+        if let Some((_, factors)) = &self.factored {
+            factors.solve_vector(&mut vector, false);
+        }
+        vector
+    }
+
     pub fn delay(&mut self, term: usize, time: f64) -> Result<f64> {
         Ok(self.undivided(&S::of(time))?.delays[term].rounded())
     }
 
+    /// The time and the J of each impulse. `within` is a time at which the coefficients are smooth.
+    pub fn impulses(&mut self, within: f64) -> Result<Vec<(S, Matrix<S>)>> {
+        if self.equation.impulses == 0 {
+            return Ok(Vec::new());
+        }
+        let length = 1 + self.equation.dimension.pow(2);
+        let all = self
+            .undivided(&S::of(within))?
+            .impulses
+            .chunks_exact(length);
+        Ok(all.map(|own| (own[0].clone(), square(&own[1..]))).collect())
+    }
+
     /// `None` if M is singular, or its determinant has changed sign since the first sample.
     fn divide(&mut self) -> Option<()> {
-        let (d, mass) = (self.equation.dimension, square(&self.values.mass));
-        let is_first = self.mass_is_positive.is_none();
-        if is_first && !clearly_invertible(&mass.map(S::rounded), MASS_MARGIN) {
-            return None;
-        }
-        let factors = Lu::new(mass, 1)?;
-        let is_positive = !factors.determinant().mantissa.is_negative();
-        if *self.mass_is_positive.get_or_insert(is_positive) != is_positive {
-            return None;
+        let (d, mass) = (self.equation.dimension, &self.values.mass);
+        let is_same = |earlier: &[S]| earlier.iter().zip(mass).all(|(a, b)| a.sub(b).is_zero());
+        if !self.factored.as_ref().is_some_and(|own| is_same(&own.0)) {
+            let is_first = self.mass_is_positive.is_none();
+            if is_first && !clearly_invertible(&square(mass).map(S::rounded), MASS_MARGIN) {
+                return None;
+            }
+            let factors = Lu::new(square(mass), 1)?;
+            let is_positive = !factors.determinant().mantissa.is_negative();
+            if *self.mass_is_positive.get_or_insert(is_positive) != is_positive {
+                return None;
+            }
+            self.factored = Some((mass.clone(), factors));
         }
 
+        let (_, factors) = self.factored.as_ref()?;
         for block in self.values.blocks.chunks_exact_mut(d * d) {
             block.clone_from_slice(factors.solve(View::new(block, d, d, d)).entries());
         }

@@ -25,9 +25,9 @@ const SHARP_TOLERANCE: f64 = 1e-11;
 
 /// The `marginal` result of a `run`, made unstable if a multiplier is defective or turns out to be outside the circle.
 pub fn reviewed(marginal: Floquet, mut run: Run, request: &Request<'_>) -> Result<Floquet> {
-    let options = request.options;
+    let (options, is_real) = (request.options, !request.survey.equation.is_complex());
     let mut near = near_circle(&run, options)?;
-    if meetings(&near, NEIGHBOURHOOD).is_empty() {
+    if meetings(&near, NEIGHBOURHOOD, is_real).is_empty() {
         return Ok(marginal);
     }
 
@@ -43,7 +43,7 @@ pub fn reviewed(marginal: Floquet, mut run: Run, request: &Request<'_>) -> Resul
         }
     }
 
-    let meetings = meetings(&near, options.tolerance);
+    let meetings = meetings(&near, options.tolerance, is_real);
     Ok(marginal.with_defect(match run.collocated.precision {
         _ if meetings.is_empty() => false,
         Precision::Big(bits) => is_defective::<Big>(&run.collocated, &meetings, bits, options)?,
@@ -80,7 +80,7 @@ fn near_circle(run: &Run, options: &RunOptions) -> Result<Vec<Estimated>> {
     near.retain(is_near);
 
     // If all that were sought are near, more may be.
-    let (size, mut count) = (run.collocated.system.state_size(), run.sought);
+    let (size, mut count) = (run.collocated.state_size(), run.sought);
     while run.found.len() < size && (count..size).contains(&near.len()) {
         count = 2 * count + 1;
         let checked = options.with(|o| o.unchecked(false));
@@ -93,8 +93,9 @@ fn near_circle(run: &Run, options: &RunOptions) -> Result<Vec<Estimated>> {
     Ok(near)
 }
 
-/// Each place in the upper half plane, within `reach` of the circle, at which multipliers may be equal; and their width.
-fn meetings(multipliers: &[Estimated], reach: f64) -> Vec<(c64, f64)> {
+/// Each place within `reach` of the circle at which multipliers may be equal, and their width. Of a real equation, those in
+/// the upper half plane.
+fn meetings(multipliers: &[Estimated], reach: f64, is_real: bool) -> Vec<(c64, f64)> {
     let near = multipliers.iter().filter(|pair| pair.0.ln_abs() >= -reach);
     let near = Vec::from_iter(near.map(|(value, error)| (value.saturated(), *error)));
     let mut meetings: Vec<(c64, f64)> = Vec::new();
@@ -104,7 +105,7 @@ fn meetings(multipliers: &[Estimated], reach: f64) -> Vec<(c64, f64)> {
             .iter()
             .map(distance)
             .all(|(gap, width)| gap > width);
-        if value.im >= 0.0 && is_new {
+        if (value.im >= 0.0 || !is_real) && is_new {
             let width = cluster_width(error, &mut near.iter().map(distance));
             meetings.extend(width.map(|width| (value, width)));
         }

@@ -68,7 +68,11 @@ impl Run {
     ) -> Self {
         let multipliers = &mut spectrum.multipliers;
         multipliers.retain(|&(value, error)| !value.is_zero() || error > 0.0);
-        arrange(multipliers, true, tolerance);
+        arrange(
+            multipliers,
+            !collocated.mesh.survey.equation.is_complex(),
+            tolerance,
+        );
 
         let of_data = collocated.rounding_of_data();
         let usual = USUAL_UNITS * UNIT * (collocated.mesh.elements() + 4.0);

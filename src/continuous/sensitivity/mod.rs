@@ -77,7 +77,10 @@ fn differentiated(
     let mut differences = Differences {
         model,
         values,
-        options: options.with(|o| o.unchecked(false).top(top)),
+        options: options.with(|o| Options {
+            skips_modes: true,
+            ..o.unchecked(false).vectors(false).top(top)
+        }),
         tracks: Vec::new(),
     };
     let centre = differences.multipliers(0, 0.0)?;

@@ -44,9 +44,15 @@ impl Survey {
     /// For meshes whose error is to be about the `goal`.
     pub fn new(equation: &Continuous, goal: f64, options: &RunOptions) -> Result<Rc<Self>> {
         let (d, sampler) = (equation.dimension, &mut Sampler::new(equation));
-        let mut breaks = Vec::new();
+        ensure!(
+            equation.impulses == 0 || equation.period.is_some(),
+            Input,
+            "impulses repeat with the period, and there is none; give one"
+        );
+        let impulses = sampler.impulses(INSET * equation.period.unwrap_or(0.0))?;
+        let mut breaks = Vec::from_iter(impulses.iter().map(|own| own.0));
         let mut stretches = if let Some(period) = equation.period {
-            breaks = all_breaks(sampler, period)?;
+            breaks = all_breaks(sampler, period, breaks)?;
             partition::smooth_stretches(sampler, period, &breaks, goal, options)?
         } else {
             let longest = peak(&sampler.undivided(&0.0)?.delays);
@@ -70,6 +76,18 @@ impl Survey {
                     delays[j] = delays[j].max(stretch.delays[term - 1].longest);
                 }
             }
+        }
+
+        // An impulse couples components as a coefficient does that takes the whole period for it.
+        for (_, jump) in &impulses {
+            for (i, j) in (0..d * d)
+                .map(|at| (at / d, at % d))
+                .filter(|(i, j)| i != j)
+            {
+                sizes[(i, j)] += jump[(i, j)].abs() / span;
+                means[(i, j)] += jump[(i, j)].abs() / span;
+            }
+            rate = rate.max(perron_root(&sizes));
         }
 
         // A component that is driven by others, and does not act back, is measured by how hard they drive it.
@@ -156,9 +174,13 @@ impl Survey {
     }
 }
 
-/// The named breaks, and 0 if the coefficients end the period otherwise than they begin it.
-fn all_breaks(sampler: &mut Sampler<'_, f64>, period: f64) -> Result<Vec<f64>> {
-    let mut breaks = sampler.equation.breaks.clone();
+/// These `breaks` and the named ones, and 0 if the coefficients end the period otherwise than they begin it.
+fn all_breaks(
+    sampler: &mut Sampler<'_, f64>,
+    period: f64,
+    mut breaks: Vec<f64>,
+) -> Result<Vec<f64>> {
+    breaks.extend(&sampler.equation.breaks);
     ensure!(
         breaks.iter().all(|time| time.is_finite()),
         Input,

@@ -30,16 +30,30 @@ impl<'a> Request<'a> {
             [Raise(Tolerance)],
             "the tolerance is {tolerance:e}, and a differential equation with a period takes none under {LEAST_PERIODIC_TOLERANCE:e}"
         );
-        let survey = Survey::new(equation, tolerance, options)?;
+        Ok(Self::of_survey(
+            Survey::new(equation, tolerance, options)?,
+            options,
+        ))
+    }
+
+    /// For the same equation and tolerance.
+    pub fn under<'b>(&self, options: &'b RunOptions) -> Request<'b> {
+        Request::of_survey(Rc::clone(&self.survey), options)
+    }
+
+    fn of_survey(survey: Rc<Survey>, options: &'a RunOptions) -> Self {
         let wanted = match survey.has_delay() {
             true => options.top.unwrap_or(DEFAULT_TOP),
-            false => options.top.unwrap_or(usize::MAX).min(equation.dimension),
+            false => options
+                .top
+                .unwrap_or(usize::MAX)
+                .min(survey.equation.dimension()),
         };
-        Ok(Self {
+        Self {
             survey,
             wanted,
             options,
-        })
+        }
     }
 
     /// The `listed` multipliers and a bound on the rest, with the verdict of the spectral radius alone.
@@ -49,7 +63,7 @@ impl<'a> Request<'a> {
         below: Option<Magnitude>,
         accuracy: Accuracy,
     ) -> Floquet {
-        let d = self.survey.equation.dimension;
+        let d = self.survey.equation.dimension();
         let count = (!self.survey.has_delay()).then(|| d - listed.len());
         let unresolved = below.map(|below| Unresolved { below, count });
         Floquet::of_list(listed, unresolved, accuracy, self.options.tolerance)

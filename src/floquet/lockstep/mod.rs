@@ -45,6 +45,7 @@ pub fn suits(system: &Recurrence<f64>, options: &RunOptions) -> bool {
     let packs = 4 * system.rows.len() + 64 * system.state_size();
     let fits = || options.reserve::<f64>((MOST_LANES * packs) as f64, "the lanes");
     !(options.vectors || options.left_vectors || options.sensitivities)
+        && options.trivial == 0
         && system.leading.is_empty()
         && system.sparse.is_none()
         && !system.is_rectangular()
@@ -158,6 +159,7 @@ fn analysis(
         .reduce(Magnitude::larger)?;
     let estimate = worst_estimate(&found, count, options);
     Some(Floquet {
+        trivial: Vec::new(),
         multipliers: described(&found[..count], Vec::new(), system.period(), options),
         unresolved: None,
         infinite: 0,

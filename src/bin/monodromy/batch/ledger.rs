@@ -151,9 +151,11 @@ fn command(arguments: &BatchArguments, common: &Common) -> String {
         AnalysisFlags::Solve(solve) => {
             line.values("at", solve.at.iter());
             line.values("range", solve.range.map(|(a, b)| format!("{a}..{b}")));
+            line.values("times", solve.times.iter().flat_map(|own| &own.0));
             line.values("inconsistent", [solve.inconsistent.0]);
             line.values("method", [solve.method.0]);
         }
+        AnalysisFlags::Steady(steady) => line.values("times", &steady.times.0),
         AnalysisFlags::Product(product) => {
             line.values("power", product.power);
             line.values("steps", product.steps);
@@ -164,6 +166,8 @@ fn command(arguments: &BatchArguments, common: &Common) -> String {
         }
         AnalysisFlags::Floquet(floquet) => {
             line.values("top", floquet.top);
+            line.values("trivial", floquet.trivial);
+            line.values("times", floquet.times.iter().flat_map(|own| &own.0));
             line.flag("vectors", floquet.vectors);
             line.flag("sensitivities", floquet.sensitivities);
         }

@@ -8,9 +8,16 @@ use monodromy::{Algorithm, Annihilator, ComplexRational, Inconsistent, Method};
 use monodromy::{Rational, RhoMethod, Vary};
 use std::path::PathBuf;
 
+const TIMES: &str = "T,...|A..B:N";
+const MOST_TIMES: u64 = 1_000_000;
+
+#[derive(Clone)]
+pub struct Times(pub Vec<f64>);
+
 #[derive(Subcommand)]
 pub enum AnalysisFlags {
     Solve(Solve),
+    Steady(Steady),
     Product(Product),
     Floquet(Floquet),
     Weierstrass(Weierstrass),
@@ -21,7 +28,7 @@ pub enum AnalysisFlags {
     Rho(Rho),
 }
 
-/// The solution at some indices
+/// The solution at some indices, or in continuous time at some times
 #[derive(Args)]
 #[command(group = ArgGroup::new("indices").required(true))]
 #[command(
@@ -39,12 +46,28 @@ pub struct Solve {
     #[arg(long, group = "indices", value_name = "A..B")]
     #[arg(value_parser = range, allow_hyphen_values = true)]
     pub range: Option<(i64, i64)>,
+    /// In continuous time: times such as 1,2.5, or N even ones from A to B
+    #[arg(long, group = "indices", value_name = TIMES, value_parser = times, allow_hyphen_values = true)]
+    pub times: Option<Times>,
     /// What to do with initial values that no solution takes, or too few to fix one
     #[arg(long, default_value = "refuse", value_parser = one_of(POLICIES))]
     pub inconsistent: Choice<Inconsistent>,
     /// How far indices are reached
     #[arg(long, default_value = "auto", value_parser = one_of(SOLVE_METHODS))]
     pub method: Choice<Method>,
+}
+
+/// The periodic response of a forced differential equation, stable or not
+#[derive(Args)]
+#[command(
+    after_help = "Example:\n  monodromy steady problem.json --times 0..6:61 --out response.csv"
+)]
+pub struct Steady {
+    /// A problem file with the key "continuous"; - for standard input
+    pub problem: PathBuf,
+    /// Times such as 1,2.5, or N even ones from A to B
+    #[arg(long, value_name = TIMES, value_parser = times, allow_hyphen_values = true)]
+    pub times: Times,
 }
 
 /// The monodromy matrix B, a power of it, or the product over any number of steps
@@ -84,9 +107,15 @@ pub struct Floquet {
     /// Only the K largest multipliers, which is far cheaper for a large state
     #[arg(long, value_name = "K", value_parser = whole::<usize>)]
     pub top: Option<usize>,
-    /// Add each multiplier's unit state at every phase
+    /// Set aside the K multipliers nearest to 1, as for a limit cycle or a free rotor
+    #[arg(long, value_name = "K", value_parser = whole::<usize>)]
+    pub trivial: Option<usize>,
+    /// Add each multiplier's unit state at every phase, or in continuous time its mode
     #[arg(long)]
     pub vectors: bool,
+    /// The times of those modes [default: 0]
+    #[arg(long, value_name = TIMES, value_parser = times, allow_hyphen_values = true, requires = "vectors")]
+    pub times: Option<Times>,
     /// Add each simple multiplier's derivative and elasticity by every entry, its derivative by each parameter, and its left vectors
     #[arg(long)]
     pub sensitivities: bool,
@@ -197,6 +226,9 @@ pub struct Chart {
     /// An axis: N even steps of a parameter that include both ends. Give one or two
     #[arg(long, required = true, value_name = "NAME=FROM..TO:N")]
     pub vary: Vec<Vary>,
+    /// Set aside the K multipliers nearest to 1, as for a limit cycle or a free rotor
+    #[arg(long, value_name = "K", value_parser = whole::<usize>)]
+    pub trivial: Option<usize>,
     /// The picture's title [default: the problem's name]
     #[arg(long)]
     pub title: Option<String>,
@@ -222,6 +254,26 @@ fn range(text: &str) -> Result<(i64, i64), &'static str> {
         return Err("the first index is after the last; swap them");
     }
     Ok((first, last))
+}
+
+fn times(text: &str) -> Result<Times, &'static str> {
+    let number = |text: &str| Some(text.trim().parse::<Rational>().ok()?.to_f64());
+    let count = text
+        .rsplit_once(':')
+        .and_then(|(_, count)| whole::<u64>(count).ok());
+    if count > Some(MOST_TIMES) {
+        return Err("give at most a million times");
+    }
+    let times = match text.contains("..") {
+        true => format!("t={text}")
+            .parse()
+            .ok()
+            .map(|axis: Vary| axis.values()),
+        false => text.split(',').map(number).collect(),
+    };
+    times.map(Times).ok_or(
+        "give times such as 1,2.5, or the first, the last and their number, such as 0..10:101",
+    )
 }
 
 fn polynomial(text: &str) -> Result<Annihilator, &'static str> {

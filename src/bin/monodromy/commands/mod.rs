@@ -18,7 +18,7 @@ use std::path::PathBuf;
 
 pub fn analyse(flags: &AnalysisFlags, common: &Common) -> Result {
     let (name, path) = flags.name_and_file();
-    common.require_applicable(name, matches!(name, "solve" | "floquet"))?;
+    common.require_applicable(name, matches!(name, "solve" | "steady" | "floquet"))?;
     let loaded = common.reader().load(path)?;
     require_safe(common, loaded.files().chain([path]))?;
     let mut out = open(common, flags.beside_array())?;
@@ -66,7 +66,8 @@ pub fn chart(flags: &Chart, common: &Common) -> Result {
     let out = open(common, None)?;
 
     let progress = Progress::start();
-    let context = common.context(progress.follow(common.options()));
+    let options = with_some(common.options(), Options::trivial, flags.trivial);
+    let context = common.context(progress.follow(options));
     let chart = context.timed(&|| family.chart(&context.options))?;
     drop(progress);
 

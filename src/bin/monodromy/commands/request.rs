@@ -11,6 +11,7 @@ impl AnalysisFlags {
     pub fn name_and_file(&self) -> (&'static str, &Path) {
         match self {
             Self::Solve(flags) => ("solve", &flags.problem),
+            Self::Steady(flags) => ("steady", &flags.problem),
             Self::Product(flags) => ("product", &flags.problem),
             Self::Floquet(flags) => ("floquet", &flags.problem),
             Self::Weierstrass(flags) => ("weierstrass", &flags.problem),
@@ -29,8 +30,14 @@ impl AnalysisFlags {
                 options = options.method(flags.method.1);
                 options = options.inconsistent(flags.inconsistent.1);
                 let (indices, range) = (flags.at.clone(), flags.range);
-                Analysis::Solve { indices, range }
+                match flags.times.clone() {
+                    Some(times) => Analysis::Transient { times: times.0 },
+                    None => Analysis::Solve { indices, range },
+                }
             }
+            Self::Steady(flags) => Analysis::Steady {
+                times: flags.times.0.clone(),
+            },
             Self::Product(flags) => {
                 options = options.algorithm(flags.algorithm.1).method(flags.method.1);
                 options = with_some(options, Options::block_size, flags.block_size);
@@ -43,6 +50,12 @@ impl AnalysisFlags {
             }
             Self::Floquet(flags) => {
                 options = with_some(options, Options::top, flags.top);
+                options = with_some(options, Options::trivial, flags.trivial);
+                options = with_some(
+                    options,
+                    Options::times,
+                    flags.times.as_ref().map(|own| &own.0[..]),
+                );
                 options = options.vectors(flags.vectors);
                 options = options.sensitivities(flags.sensitivities);
                 Analysis::Floquet

@@ -237,10 +237,7 @@ impl Page<'_> {
     fn nested(&mut self, value: &Value, indent: &str) -> Result<()> {
         match value {
             Value::Grid(grid) => self.table(&Table::new(&[], grid.clone()), None, indent),
-            Value::Rows(rows) => {
-                let header = Vec::from_iter(rows.header.iter().map(|&name| name.to_owned()));
-                self.aligned(&header, rows.count, &*rows.row, indent)
-            }
+            Value::Rows(rows) => self.aligned(&rows.header, rows.count, &*rows.row, indent),
             Value::Object(fields) => {
                 (fields.iter()).try_for_each(|(key, value)| self.field(key, value, indent))
             }

@@ -1,8 +1,7 @@
 //! The coefficients of a differential equation from its template, in each arithmetic that an analysis asks for.
 
-use super::continuous::Template;
-use super::evaluation::CAUSES;
-use crate::continuous::{Continuous, Enclosures, Evaluation, Formulas, Real, Values};
+use super::Template;
+use crate::continuous::{Continuous, Enclosures, Evaluation, Formulas, Real, Signal, Values};
 use crate::error::{Result, error};
 use crate::expression::{
     Analytic, Disc, Evaluator, Events, FineTape, Input, Interval, Lost, Outward, Register, Rounded,
@@ -11,10 +10,13 @@ use crate::expression::{
 use crate::formats::entry::Entry;
 use crate::model::Fractions;
 use crate::number::{Big, Double, Field, Rational};
+use crate::problem::evaluation::CAUSES;
 use std::sync::Arc;
 
 /// A constant that f64 may have got wrong by more than this share of itself is evaluated again.
 const CONSTANT_NOISE: f64 = 1e-14;
+/// A jump of a history within this share of its span from an end is at that end.
+const TIME_MARGIN: f64 = 1e-14;
 
 /// A template with all its parameters set.
 #[derive(Debug)]
@@ -30,7 +32,7 @@ pub struct Instance {
 
 impl Instance {
     pub fn new(template: &Arc<Template>, inputs: Vec<Input>) -> Arc<Self> {
-        let tape = &template.formulas.tape;
+        let tape = &template.values.tape;
         let around = |value: f64| Interval::point(value).rounded();
         let floats = Vec::from_iter(inputs.iter().map(|(at, value)| (*at, value.to_f64())));
         let intervals = Vec::from_iter(floats.iter().map(|&(at, value)| (at, around(value))));
@@ -51,7 +53,7 @@ impl Instance {
             }
         }
 
-        registers.extend(template.numbers.entries().map(|entry| entry.nearest().re));
+        registers.extend(template.values.after_tape().map(|entry| entry.nearest().re));
         bounds.extend(registers[tape.registers()..].iter().copied().map(around));
         Arc::new(Self {
             template: Arc::clone(template),
@@ -62,23 +64,41 @@ impl Instance {
     }
 
     pub fn equation(self: &Arc<Self>) -> Result<Continuous> {
+        let template = &self.template;
+        let mut equation = self.over(template.period.map(|at| self.registers[at]))?;
+        let signal = |template: &Arc<Template>| -> Signal {
+            let (template, inputs) = (Arc::clone(template), self.inputs.clone());
+            Arc::new(move |span| Self::new(&template, inputs.clone()).over(Some(span)))
+        };
+        equation.forcing = template.forcing.as_ref().map(signal);
+        equation.history = template.history.as_ref().map(signal);
+        Ok(equation)
+    }
+
+    /// With its breaks from 0 to the end of a `span`, which is the period if it has one.
+    fn over(self: &Arc<Self>, span: Option<f64>) -> Result<Continuous> {
         let (template, registers) = (&self.template, &self.registers);
-        let (d, delays) = (template.dimension, template.delays);
-        let mut equation = Continuous::empty(d, template.period.map(|at| registers[at]))?;
-        equation.delays = delays;
-        equation.has_mass = template.entries.len() > (delays + 1) * d * d + delays;
-        if let Some(period) = equation.period {
-            equation.breaks = Events::new(self.tape(), registers, period).jumps()?;
-            template.require_periodic(&equation.breaks, period, registers.clone())?;
-            let given = template.breaks.iter().map(|&at| registers[at]);
-            equation.breaks.extend(given);
+        let mut equation = Continuous::empty(template.form, span)?;
+        (equation.delays, equation.has_mass) = (template.delays, template.has_mass);
+        equation.impulses = template.impulses;
+        if let Some(span) = span {
+            equation.breaks = Events::new(self.tape(), registers, span).jumps()?;
+            match template.period {
+                Some(_) => template.require_periodic(&equation.breaks, span, registers.clone())?,
+                None => equation
+                    .breaks
+                    .retain(|time| (TIME_MARGIN..1.0 - TIME_MARGIN).contains(&(time / span))),
+            }
+            equation
+                .breaks
+                .extend(template.breaks.iter().map(|&at| registers[at]));
         }
         equation.formulas = Some(self.clone());
         Ok(equation)
     }
 
     fn tape(&self) -> &Tape {
-        &self.template.formulas.tape
+        &self.template.values.tape
     }
 
     /// Sets each of the `values` from its register. `Input` if one has none.
@@ -88,11 +108,16 @@ impl Instance {
         values: &mut Values<S>,
         value_of: impl Fn(Register) -> Option<S>,
     ) -> Result<()> {
-        let (d, delays) = (self.template.dimension, self.template.delays);
-        let blocks = values.blocks.iter_mut().take((delays + 1) * d * d);
-        let taus = values.delays.iter_mut().take(delays);
-        let places = blocks.chain(taus).chain(&mut values.mass);
-        for (at, (value, &register)) in places.zip(&self.template.entries).enumerate() {
+        let template = &self.template;
+        let area = template.form.reals().pow(2);
+        let blocks = values.blocks.iter_mut().take((template.delays + 1) * area);
+        let taus = values.delays.iter_mut().take(template.delays);
+        let mass = values
+            .mass
+            .iter_mut()
+            .take(usize::from(template.has_mass) * area);
+        let places = blocks.chain(taus).chain(mass).chain(&mut values.impulses);
+        for (at, (value, &register)) in places.zip(&template.entries).enumerate() {
             *value = value_of(register).ok_or_else(|| {
                 let place = self.template.place(at);
                 error!(
@@ -112,9 +137,9 @@ impl Instance {
             false => Ok(S::of_fraction(&evaluator.fraction(at, bits)?.value)),
         };
         let mut values = Vec::from_iter((0..tape.registers()).map(constant));
-        values.extend(self.template.numbers.entries().map(|entry| match entry {
+        values.extend(self.template.values.after_tape().map(|entry| match entry {
             Entry::Exact(value) => Ok(S::of_fraction(&value)),
-            float => Ok(self.template.floats.real(float.nearest().re, bits)),
+            float => Ok(self.template.values.floats.real(float.nearest().re, bits)),
         }));
         Box::new((self, FineTape::new(tape, &self.registers, values)))
     }
@@ -144,22 +169,22 @@ impl Formulas for Instance {
 
     fn has_only_floats(&self) -> bool {
         let is_number = |&at: &Register| at >= self.tape().registers();
-        !self.template.numbers.is_written() && self.template.entries.iter().all(is_number)
+        !self.template.values.numbers.is_written() && self.template.entries.iter().all(is_number)
     }
 
     fn fractions(&self, floats: &Values<f64>, bits: u32) -> Fractions<Values<Rational>> {
         let (template, formulas) = (&self.template, &self.template.formulas);
         let mut evaluator = Evaluator::new(self.tape(), &self.inputs, None);
-        let (mut are_exact, mut are_typed) = (!formulas.has_irrational, !formulas.has_computed);
+        let mut are_exact = !formulas.has_irrational;
+        let mut are_typed = !formulas.has_computed && !template.values.has_computed;
         let mut registers = template.entries.iter();
         let values = floats.map(|&float| {
             let register = registers.next().copied().unwrap_or_default();
-            let number = register.checked_sub(self.tape().registers());
-            match number.map(|at| template.numbers.get(at)) {
+            match template.values.number_at(register) {
                 Some(Entry::Exact(value)) => *value,
                 Some(_) => {
-                    are_typed &= template.floats.are_typed(&[float]);
-                    template.floats.exact(float)
+                    are_typed &= template.values.floats.are_typed(&[float]);
+                    template.values.floats.exact(float)
                 }
                 None => {
                     let fraction = evaluator.fraction(register, bits);
