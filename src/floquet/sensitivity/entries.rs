@@ -236,6 +236,10 @@ pub struct StepDerivative {
     /// The values that the blocks multiply. The new one is on the other side, and so is negated.
     pub read: Vec<c64>,
     /// Bounds on the lengths of the errors: of the weights, and of the new value and any older one.
+    #[cfg_attr(
+        not(feature = "io"),
+        allow(dead_code, reason = "only the parameters of a file need it")
+    )]
     pub weights_error: f64,
     #[cfg_attr(
         not(feature = "io"),
