@@ -54,17 +54,16 @@ impl Sparse {
     pub fn among(self, patterns: &mut Patterns, reading: &Reading<'_>) -> Result<Array> {
         let (pattern, places) = Pattern::of_positions(self.shape, &self.positions);
         drop(self.positions);
-        let mut numbers = Numbers::Real(vec![0.0; pattern.entries()]);
-        for (entry, place) in self.numbers.entries().zip(places) {
-            let sum = match numbers.get(place as usize) {
-                Entry::Float(held) if held.is_zero() => entry,
-                held => match held.plus(&entry) {
-                    sum if reading.exact || sum.nearest().is_finite() => sum,
-                    overflow => Entry::Float(overflow.nearest()),
-                },
-            };
-            numbers.set(place as usize, sum);
-        }
+        let mut floats = vec![0.0; pattern.entries()];
+        let numbers = match self.numbers {
+            Numbers::Real(values) if values.len() == floats.len() => {
+                for (value, place) in values.into_iter().zip(places) {
+                    floats[place as usize] = value;
+                }
+                Numbers::Real(floats)
+            }
+            listed => summed(&listed, places, Numbers::Real(floats), reading),
+        };
 
         let array = Array::of_stored(Stored::new(patterns.shared(Arc::new(pattern)), numbers));
         match self.shape.0.max(self.shape.1) <= SMALL_BLOCKS {
@@ -72,4 +71,19 @@ impl Sparse {
             false => Ok(array),
         }
     }
+}
+
+/// Adds each of the `listed` numbers to the one of the `sums` at its place.
+fn summed(listed: &Numbers, places: Vec<u32>, mut sums: Numbers, reading: &Reading<'_>) -> Numbers {
+    for (entry, place) in listed.entries().zip(places) {
+        let sum = match sums.get(place as usize) {
+            Entry::Float(held) if held.is_zero() => entry,
+            held => match held.plus(&entry) {
+                sum if reading.exact || sum.nearest().is_finite() => sum,
+                overflow => Entry::Float(overflow.nearest()),
+            },
+        };
+        sums.set(place as usize, sum);
+    }
+    sums
 }

@@ -80,6 +80,17 @@ impl Pattern {
             .iter()
             .for_each(|own| ends[own[0] as usize + 1] += 1);
         (1..=rows).for_each(|row| ends[row] += ends[row - 1]);
+
+        // Compressed rows come in order, and need neither sorting nor a search.
+        if positions.is_sorted_by(|a, b| a < b) {
+            let pattern = Self::new(cols, ends, positions.iter().map(|own| own[1]).collect());
+            let mut places = Vec::with_capacity(positions.len());
+            for row in 0..rows {
+                places.extend(pattern.row(row).map(|(_, place)| place as u32));
+            }
+            return (pattern, places);
+        }
+
         let mut listed = vec![0; positions.len()];
         for &[row, column] in positions {
             listed[ends[row as usize] as usize] = column;
